@@ -1,0 +1,65 @@
+"""Parameter estimation for discrete-time models, with proof."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from surefit import models
+    from surefit.arithmetic.functions import Function
+    from surefit.arithmetic.interval import Interval
+    from surefit.errors import InputError, SurefitError, WorkerError
+    from surefit.io.problem_file import load
+    from surefit.io.saved import load_result
+    from surefit.problem.model import Model
+    from surefit.problem.problem import Problem
+    from surefit.tasks.approximate import approximate
+    from surefit.tasks.enclose import enclose
+    from surefit.tasks.estimate import estimate, estimate_many
+    from surefit.tasks.fit import fit
+    from surefit.tasks.identify import identify
+    from surefit.tasks.results import Proof, Result, Solution, Status
+    from surefit.tasks.simulate import simulate
+    from surefit.tasks.solve import solve
+    from surefit.tasks.verify import verify
+
+__all__ = [
+    "Function", "InputError", "Interval", "Model", "Problem", "Proof", "Result", "Solution",
+    "Status", "SurefitError", "WorkerError", "approximate", "enclose", "estimate", "estimate_many",
+    "fit", "identify", "load", "load_result", "models", "simulate", "solve", "verify",
+]  # fmt: skip
+
+# Each name is imported when it is first used, so that the command starts quickly.
+_HOMES = {
+    "arithmetic.functions": "Function",
+    "arithmetic.interval": "Interval",
+    "errors": "InputError SurefitError WorkerError",
+    "io.problem_file": "load",
+    "io.saved": "load_result",
+    "problem.model": "Model",
+    "problem.problem": "Problem",
+    "tasks.approximate": "approximate",
+    "tasks.enclose": "enclose",
+    "tasks.estimate": "estimate estimate_many",
+    "tasks.fit": "fit",
+    "tasks.identify": "identify",
+    "tasks.results": "Proof Result Solution Status",
+    "tasks.simulate": "simulate",
+    "tasks.solve": "solve",
+    "tasks.verify": "verify",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "models":
+            return import_module("surefit.models")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"surefit.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'surefit' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Exact numbers, outward-rounded intervals and the analytic functions."""

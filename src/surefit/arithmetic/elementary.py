@@ -1,0 +1,259 @@
+"""The built-in analytic functions. To add one, add an entry to the table at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from flint import arb, arb_series, fmpq
+
+from surefit.arithmetic.context import Series
+from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, ONE, WHOLE, Enclosure
+from surefit.arithmetic.functions import RealPower, Unary, X
+
+Range = Callable[[Enclosure], Enclosure]
+Formula = Callable[[Any, Any], Any]  # of the argument x and the value y, in either arithmetic
+
+_UNIT = Enclosure(arb(-1), arb(1))
+_FAR = arb(2**40)  # arguments are cut here, so that nested exponentials keep small exponents
+_NEAR = Enclosure(-_FAR, _FAR)
+
+
+@dataclass(eq=False)
+class Elementary(Unary):
+    name: str
+    _series: Series
+    _range: Range
+    _slope: Formula
+    _curvature: Formula
+    _preimage: Callable[[Enclosure, Enclosure], Enclosure]
+    monotone: bool = True
+    total: bool = True
+    domain: tuple[fmpq | None, fmpq | None] = (None, None)
+
+    def series(self, s: arb_series) -> arb_series:
+        return self._series(s)
+
+    def enclose(self, x: Enclosure) -> Enclosure:
+        return self._range(x)
+
+    def slope(self, x: X, y: X) -> X:
+        return self._slope(x, y)
+
+    def curvature(self, x: X, y: X) -> X:
+        return self._curvature(x, y)
+
+    def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
+        return self._preimage(y, x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _by_name, (self.name,)
+
+
+def _by_name(name: str) -> Unary:
+    return FUNCTIONS[name]
+
+
+def pi() -> Enclosure:
+    return Enclosure.of(arb.pi())
+
+
+def _rising(at: Callable[[arb], arb], domain: Enclosure = WHOLE, image: Enclosure = WHOLE) -> Range:
+    """The range of a function that increases on an open domain and takes values in `image`."""
+
+    def enclose(x: Enclosure) -> Enclosure:
+        if x.hi <= domain.lo or x.lo >= domain.hi:
+            return EMPTY
+        lo = Enclosure.of(at(x.lo)).lo if x.lo > domain.lo else image.lo
+        hi = Enclosure.of(at(x.hi)).hi if x.hi < domain.hi else image.hi
+        return Enclosure(lo, hi) & image
+
+    return enclose
+
+
+def _tamed(enclose: Range) -> Range:
+    """The same rising function, on an argument widened so that no finite end is far out."""
+
+    def tamed(x: Enclosure) -> Enclosure:
+        if x.within(_NEAR):
+            return enclose(x)
+        lo = -INFINITY if x.lo < -_FAR else min(x.lo, _FAR)
+        return enclose(Enclosure(lo, INFINITY if x.hi > _FAR else max(x.hi, -_FAR)))
+
+    return tamed
+
+
+_ABOVE_MINUS_ONE = Enclosure(arb(-1), INFINITY)
+_exp = _tamed(_rising(arb.exp, image=NONNEGATIVE))
+_expm1 = _tamed(_rising(arb.expm1, image=_ABOVE_MINUS_ONE))
+_sinh = _tamed(_rising(arb.sinh))
+_log = _rising(arb.log, NONNEGATIVE)
+_log1p = _rising(arb.log1p, _ABOVE_MINUS_ONE)
+_cosh_of_size = _tamed(_rising(arb.cosh, image=Enclosure(arb(1), INFINITY)))
+
+
+def _atan(x: Enclosure) -> Enclosure:
+    limit = (arb.pi() / 2).upper()
+    return _rising(arb.atan, image=Enclosure(-limit, limit))(x)
+
+
+def _turns(x: Enclosure, base: Enclosure, period: Enclosure) -> Enclosure:
+    """An interval that holds every integer k for which base + k·period may meet x."""
+    k = (x - base) * period.reciprocal()
+    return Enclosure(k.lo.ceil().lower(), k.hi.floor().upper()) if k.is_bounded() else WHOLE
+
+
+def _repeats(x: Enclosure, base: Enclosure, period: Enclosure) -> Enclosure:
+    """x, trimmed to the first and last copies of `base` that meet it."""
+    k = _turns(x, base, period)
+    return EMPTY if k.is_empty() else x & (base + k * period)
+
+
+def _quarter_turns(count: int) -> Enclosure:
+    return Enclosure.of(arb.pi() * count / 2)
+
+
+def _wave(at: Callable[[arb], arb], crest: int) -> Range:
+    """The range of sin or cos: its values at the ends, and ±1 where x may hold a crest or trough."""
+
+    def enclose(x: Enclosure) -> Enclosure:
+        if not x.is_bounded():
+            return _UNIT
+        y, turn = Enclosure.of(at(x.lo)) | Enclosure.of(at(x.hi)), _quarter_turns(4)
+        for quarter, extreme in ((crest, ONE), (crest + 2, -ONE)):
+            if not _turns(x, _quarter_turns(quarter), turn).is_empty():
+                y = y | extreme
+        return y & _UNIT
+
+    return enclose
+
+
+def _wave_preimage(crest: int) -> Callable[[Enclosure, Enclosure], Enclosure]:
+    def preimage(y: Enclosure, x: Enclosure) -> Enclosure:
+        y = y & _UNIT
+        if y.is_empty():
+            return EMPTY
+        angle = Enclosure.of(y.lo.acos()) | Enclosure.of(y.hi.acos())
+        top, turn = _quarter_turns(crest), _quarter_turns(4)
+        return _repeats(x, top + angle, turn) | _repeats(x, top - angle, turn)
+
+    return preimage
+
+
+def _tan(x: Enclosure) -> Enclosure:
+    if _turns(x, _quarter_turns(1), pi()).is_empty():  # no pole
+        return _rising(arb.tan)(x)
+    return WHOLE
+
+
+def _atan_preimage(y: Enclosure, x: Enclosure) -> Enclosure:
+    limit = (arb.pi() / 2).lower()
+    lo = Enclosure.of(y.lo.tan()).lo if -limit < y.lo < limit else -INFINITY
+    return x & Enclosure(lo, Enclosure.of(y.hi.tan()).hi if -limit < y.hi < limit else INFINITY)
+
+
+def _cosh_preimage(y: Enclosure, x: Enclosure) -> Enclosure:
+    if y.hi < 1:
+        return EMPTY
+    lo = Enclosure.of(y.lo.acosh()).lo if y.lo > 1 else arb(0)
+    size = Enclosure(lo, Enclosure.of(y.hi.acosh()).hi)
+    return (x & size) | (x & -size)
+
+
+def _inverse(enclose: Range) -> Callable[[Enclosure, Enclosure], Enclosure]:
+    return lambda y, x: x & enclose(y)
+
+
+def _atan_series(s: arb_series) -> arb_series:
+    # Arb's own is NaN on wide balls. Integrate s′/(1 + s²), with a tight square in front.
+    head = Enclosure.of(s[0])
+    denominator = (s * s).coeffs()[1:]
+    front = (head.power(2) + ONE).ball()
+    quotient = s.derivative() * arb_series([front, *denominator], prec=s.prec).inv()
+    return quotient.integral() + _atan(head).ball()
+
+
+def _tanh_series(s: arb_series) -> arb_series:
+    side = -1 if s[0] < 0 else 1  # keeps the exponential small
+    return (2 * (1 + (s * (-2 * side)).exp()).inv() - 1) * side
+
+
+def _ln10(x: X) -> X:
+    return x.of(arb(10).log())
+
+
+def _bell(x: X) -> X:
+    return (-x.power(2)).image(EXP) * x.of(2 / arb.pi().sqrt())
+
+
+def _one_plus_square(x: X) -> X:
+    return x.power(2) + x.of(1)
+
+
+_POSITIVE = (fmpq(0), None)
+# Each entry: name, Arb series, range, G′(x, y), G″(x, y), preimage.
+_TABLE: list[Unary] = [
+    Elementary("exp", arb_series.exp, _exp, lambda x, y: y, lambda x, y: y, _inverse(_log)),
+    Elementary(
+        "log", arb_series.log, _log,
+        lambda x, y: x.power(-1), lambda x, y: -x.power(-2),
+        _inverse(_exp), total=False, domain=_POSITIVE,
+    ),
+    Elementary(
+        "log10", lambda s: s.log() * (1 / arb(10).log()),
+        _rising(lambda x: x.log_base(10), NONNEGATIVE),
+        lambda x, y: (x * _ln10(x)).power(-1), lambda x, y: -(x.power(2) * _ln10(x)).power(-1),
+        _inverse(lambda y: _exp(y * _ln10(y))), total=False, domain=_POSITIVE,
+    ),
+    RealPower(fmpq(1, 2), "sqrt"),
+    Elementary(
+        "expm1", lambda s: s.exp() - 1, _expm1,
+        lambda x, y: x.image(EXP), lambda x, y: x.image(EXP), _inverse(_log1p),
+    ),
+    Elementary(
+        "log1p", lambda s: (s + 1).log(), _log1p,
+        lambda x, y: (x + x.of(1)).power(-1), lambda x, y: -(x + x.of(1)).power(-2),
+        _inverse(_expm1), total=False, domain=(fmpq(-1), None),
+    ),
+    Elementary(
+        "sin", arb_series.sin, _wave(arb.sin, 1),
+        lambda x, y: x.image(FUNCTIONS["cos"]), lambda x, y: -y, _wave_preimage(1), monotone=False,
+    ),
+    Elementary(
+        "cos", arb_series.cos, _wave(arb.cos, 0),
+        lambda x, y: -x.image(FUNCTIONS["sin"]), lambda x, y: -y, _wave_preimage(0), monotone=False,
+    ),
+    Elementary(
+        "tan", arb_series.tan, _tan,
+        lambda x, y: _one_plus_square(y), lambda x, y: (y + y.power(3)) * y.of(2),
+        lambda y, x: _repeats(x, _atan(y), pi()), monotone=False, total=False,
+    ),
+    Elementary(
+        "atan", _atan_series, _atan,
+        lambda x, y: _one_plus_square(x).power(-1),
+        lambda x, y: x * _one_plus_square(x).power(-2) * x.of(-2), _atan_preimage,
+    ),
+    Elementary(
+        "sinh", lambda s: (s.exp() - (-s).exp()) * arb(0.5), _sinh,
+        lambda x, y: x.image(FUNCTIONS["cosh"]), lambda x, y: y, _inverse(_rising(arb.asinh)),
+    ),
+    Elementary(
+        "cosh", lambda s: (s.exp() + (-s).exp()) * arb(0.5), lambda x: _cosh_of_size(x.absolute()),
+        lambda x, y: x.image(FUNCTIONS["sinh"]), lambda x, y: y, _cosh_preimage, monotone=False,
+    ),
+    Elementary(
+        "tanh", _tanh_series, _tamed(_rising(arb.tanh, image=_UNIT)),
+        lambda x, y: x.image(FUNCTIONS["cosh"]).power(-2),
+        lambda x, y: y * x.image(FUNCTIONS["cosh"]).power(-2) * y.of(-2),
+        _inverse(_rising(arb.atanh, _UNIT)),
+    ),
+    Elementary(
+        "erf", arb_series.erf, _tamed(_rising(arb.erf, image=_UNIT)),
+        lambda x, y: _bell(x), lambda x, y: x * _bell(x) * x.of(-2),
+        _inverse(_rising(arb.erfinv, _UNIT)),
+    ),
+]  # fmt: skip
+
+FUNCTIONS = {function.name: function for function in _TABLE}
+EXP, LOG, SQRT = FUNCTIONS["exp"], FUNCTIONS["log"], FUNCTIONS["sqrt"]

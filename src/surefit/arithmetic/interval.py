@@ -1,0 +1,141 @@
+"""The intervals that results are made of: exact, immutable and free of any working precision."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flint import arb, fmpq
+
+from surefit import limits
+from surefit.arithmetic import exact
+from surefit.arithmetic.enclosure import INFINITY, Enclosure
+from surefit.errors import InputError
+
+Bound = Fraction | float  # a float is only ever an infinity
+_HUGE = arb((1, 3 * limits.EXPONENT))
+_TINY = arb((1, -3 * limits.EXPONENT))
+
+
+@dataclass(frozen=True, init=False)
+class Interval:
+    """The closed interval [lo, hi]. Its ends are exact fractions; an unbounded side is ±inf."""
+
+    lo: Bound
+    hi: Bound
+
+    def __init__(self, lo: Any, hi: Any) -> None:
+        object.__setattr__(self, "lo", _bound(lo))
+        object.__setattr__(self, "hi", _bound(hi))
+        if self.lo > self.hi:
+            raise InputError(f"The interval [{lo}, {hi}] is reversed.")
+
+    @property
+    def mid(self) -> Bound:
+        return (self.lo + self.hi) / 2
+
+    @property
+    def width(self) -> Bound:
+        return self.hi - self.lo
+
+    def __contains__(self, value: Any) -> bool:
+        if isinstance(value, Interval):
+            return self.lo <= value.lo and value.hi <= self.hi
+        return self.lo <= _bound(value) <= self.hi
+
+    def __iter__(self) -> Iterator[Bound]:
+        return iter((self.lo, self.hi))
+
+    def __float__(self) -> float:
+        return float(self.mid)
+
+    def __str__(self) -> str:
+        return "[{}, {}]".format(*texts(self))
+
+    def __repr__(self) -> str:
+        return "Interval({!r}, {!r})".format(*texts(self))
+
+
+def _bound(value: Any) -> Bound:
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, fmpq):
+        return exact.to_fraction(value)
+    if isinstance(value, float | str) and str(value) in ("inf", "-inf"):
+        return float(value)
+    return exact.to_fraction(exact.rational(value, "Interval"))
+
+
+def ends(interval: Interval) -> tuple[fmpq, fmpq]:
+    """The ends of a bounded interval as flint's rationals."""
+    return exact.to_fmpq(Fraction(interval.lo)), exact.to_fmpq(Fraction(interval.hi))
+
+
+def texts(interval: Interval) -> list[str]:
+    """Both ends as decimals: exact if they can be, and otherwise rounded outward."""
+
+    def text(end: Bound, up: bool) -> str:
+        if isinstance(end, float):
+            return str(end)
+        value = exact.to_fmpq(end)
+        written = exact.rational_text(value)
+        if "/" not in written:
+            return written
+        narrow = 0 < interval.width < abs(end)
+        spent = exact.decade(exact.to_fmpq(Fraction(abs(end) / interval.width))) if narrow else 0
+        return exact.bound_text(value, up, 40 + spent)
+
+    return [text(interval.lo, False), text(interval.hi, True)]
+
+
+def _lower_end(x: arb) -> Bound:
+    """x as a fraction, lowered where its exponent is too large to write out."""
+    if x < -_HUGE:
+        return -math.inf
+    if x > _HUGE:
+        x = _HUGE
+    elif -_TINY < x < _TINY:
+        x = arb(0) if x >= 0 else -_TINY
+    return exact.to_fraction(x.fmpq())
+
+
+def from_enclosure(x: Enclosure) -> Interval:
+    mantissa, exponent = x.hi.man_exp() if x.hi.is_finite() else (None, 0)
+    negated = -INFINITY if mantissa is None else arb((-mantissa, exponent))  # exact, unlike -x.hi
+    return Interval(_lower_end(x.lo), -_lower_end(negated))
+
+
+def to_enclosure(interval: Interval) -> Enclosure:
+    lo, hi = interval
+    return Enclosure(
+        -INFINITY if isinstance(lo, float) else Enclosure.of(exact.to_fmpq(lo)).lo,
+        INFINITY if isinstance(hi, float) else Enclosure.of(exact.to_fmpq(hi)).hi,
+    )
+
+
+def rounded(interval: Interval, digits: int) -> Interval:
+    """Each end rounded outward to so many significant digits."""
+    lo, hi = (
+        end if isinstance(end, float) else exact.bound_text(exact.to_fmpq(end), up, digits)
+        for end, up in zip(interval, (False, True), strict=True)
+    )
+    return Interval(lo, hi)
+
+
+def shortened(interval: Interval, digits: int = 3) -> Interval:
+    """Rounded outward to the place at which the width has so many digits."""
+    if not 0 < interval.width < math.inf:
+        return rounded(interval, 40)
+    lo, hi = ends(interval)
+    place = exact.decade(hi - lo) - digits + 1
+    return Interval(exact.round_down(lo, place), exact.round_up(hi, place))
+
+
+def hull(intervals: Sequence[Interval]) -> Interval:
+    return Interval(min(x.lo for x in intervals), max(x.hi for x in intervals))
+
+
+def clipped(interval: Interval, to: Interval) -> Interval:
+    """The part inside `to`, or the nearest end of `to` if there is none."""
+    return Interval(*(min(max(end, to.lo), to.hi) for end in interval))

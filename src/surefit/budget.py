@@ -1,0 +1,97 @@
+"""The time limit, Ctrl-C and progress reports: what every long loop polls."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+
+from surefit.arithmetic.context import released
+from surefit.errors import InputError, quoted
+
+DEFAULT_SECONDS = 60.0
+_REPORT_EVERY = 0.1  # seconds
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback receives, about ten times a second."""
+
+    phase: str
+    fraction: float | None  # a rough share of the phase that is done, where one is known
+    boxes: int  # examined so far
+    seconds: float
+
+
+Callback = Callable[[Progress], object]
+
+
+class Budget:
+    """Says when to stop. Loops poll it and wind up by themselves, so results stay valid."""
+
+    def __init__(self, seconds: float | None = None, progress: Callback | None = None, within: "Budget | None" = None) -> None:
+        if seconds is not None and (
+            isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0
+        ):
+            raise InputError(f"time_limit must be a number of seconds above 0: {quoted(seconds)}.")
+        # Wall-clock time, because a deadline must mean the same in a worker process.
+        self.start = time.time()
+        self.deadline = float("inf") if seconds is None else self.start + float(seconds)
+        self.interrupted = False
+        self.phase = "preparing"
+        self.fraction: float | None = None
+        self.boxes = 0
+        self._progress, self._within = progress, within
+        self._next_report = self.start
+
+    def begin(self, phase: str) -> None:
+        self.phase, self.fraction = phase, None
+
+    def spent(self) -> bool:
+        if self._within is not None and self._within.spent():
+            self.interrupted |= self._within.interrupted
+            return True
+        now = time.time()
+        if now >= self._next_report:
+            self._next_report = now + _REPORT_EVERY
+            self._report(now)
+        return self.interrupted or now >= self.deadline
+
+    def _report(self, now: float) -> None:
+        with released():  # other threads get their turn, and the callback sees its own context
+            if self._progress is not None:
+                try:
+                    self._progress(Progress(self.phase, self.fraction, self.boxes, now - self.start))
+                except KeyboardInterrupt:
+                    self.interrupted = True
+
+    def cause(self) -> str:
+        return "an interrupt" if self.interrupted else "the time limit"
+
+    def for_worker(self) -> "Budget":
+        """The same deadline without the callback, which may not survive pickling."""
+        copy = Budget()
+        copy.deadline = self.deadline
+        return copy
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a request to stop. A second one raises as usual."""
+
+        def request_stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,59 @@
+"""Reading a node as a product of powers, and taking its logarithm."""
+
+from collections.abc import Callable
+
+from flint import fmpq
+
+from surefit.arithmetic.elementary import EXP, LOG
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.functions import IntegerPower, RealPower
+from surefit.expression.graph import Form, Graph, Kind, Node, form, opened
+
+Factors = list[tuple[Node, int]]
+_MOST_STEPS = 200  # nested squarings share their nodes, and would unfold without end
+
+
+def factorise(node: Node) -> tuple[fmpq, Factors]:
+    """c and (fₖ, pₖ) with node = c·Π fₖ^pₖ wherever the node is defined, and c ≠ 0."""
+    scale, factors, stack = fmpq(1), [], [(node, 1)]
+    for _ in range(_MOST_STEPS):
+        if not stack:
+            break
+        part, power = stack.pop()
+        if abs(power) > 100:
+            factors.append((part, power))
+        elif part.kind is Kind.PRODUCT:
+            stack += [(child, power) for child in part.children[::-1]]
+        elif part.kind is Kind.FUNCTION and isinstance(part.function, IntegerPower):
+            stack.append((part.children[0], power * part.function.n))
+        elif part.kind is Kind.SUM and len(part.weights) == 1 and part.weights[0] and not part.constant:
+            scale *= part.weights[0] ** power
+            stack.append((part.children[0], power))
+        else:
+            factors.append((part, power))
+    return scale, factors + stack
+
+
+def is_exp(node: Node) -> bool:
+    return node.kind is Kind.FUNCTION and node.function is EXP
+
+
+def logarithm(graph: Graph, value: Form, enclose: Callable[[Node], Enclosure | None]) -> Form:
+    """log(value), as a sum where no factor can be negative. `enclose` bounds a node over the ranges.
+
+    The domain is unchanged: a product of factors ≥ 0 is positive exactly where each of them is,
+    and a nested reciprocal is undefined only where one of them is 0.
+    """
+    scale, factors = factorise(graph.node(value))
+    terms = [graph.apply(LOG, graph.number(scale))]
+    for factor, power in factors:
+        if is_exp(factor):
+            term = opened(factor.children[0])
+        elif (x := enclose(factor)) is None or not x.lo >= 0:
+            return graph.apply(LOG, value)
+        elif factor.kind is Kind.FUNCTION and isinstance(factor.function, RealPower):
+            term = graph.scale(graph.apply(LOG, form(factor.children[0])), factor.function.q)
+        else:
+            term = graph.apply(LOG, form(factor))
+        terms.append(graph.scale(term, fmpq(power)))
+    return graph.sum(terms, [1] * len(terms)) if scale > 0 else graph.apply(LOG, value)

@@ -1,0 +1,205 @@
+"""The expression graph: sums, products and functions of the unknowns, each stored once.
+
+Building it folds constants and collects like terms, exactly. It never changes a domain: x/x stays
+a product, and 0*log(x) keeps its logarithm with the weight 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from flint import fmpq
+
+from surefit import limits
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
+from surefit.errors import InputError
+from surefit.expression.numbers import is_defined
+
+_0, _1 = fmpq(0), fmpq(1)
+
+
+class Kind(Enum):
+    VARIABLE = auto()
+    SUM = auto()  # constant + Σ weight·child; a plain number has no children
+    PRODUCT = auto()  # of two children
+    FUNCTION = auto()  # of one child
+
+
+class Node:
+    __slots__ = (
+        "children", "constant", "function", "kind", "name", "partial", "variables", "weights"
+    )  # fmt: skip
+    name: str
+    constant: fmpq
+    weights: tuple[fmpq, ...]
+    function: Unary
+
+    def __init__(self, kind: Kind, children: tuple[Node, ...] = ()) -> None:
+        self.kind, self.children = kind, children
+        self.partial: bool = any(child.partial for child in children)  # may be undefined
+        self.variables: frozenset[str] = (
+            children[0].variables
+            if len(children) == 1
+            else frozenset().union(*[child.variables for child in children])
+        )
+
+
+class Form(NamedTuple):
+    """constant + Σ weight·node: a sum that is still being collected."""
+
+    constant: fmpq
+    terms: dict[Node, fmpq]
+
+
+class Graph:
+    """The algebra whose values are forms over shared nodes."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+
+    def variable(self, name: str) -> Form:
+        if name not in self._nodes:
+            node = self._nodes[name] = Node(Kind.VARIABLE)
+            node.name, node.variables = name, frozenset([name])
+        return form(self._nodes[name])
+
+    def number(self, value: fmpq) -> Form:
+        return Form(value, {})
+
+    def pi(self) -> Form:
+        return self.scale(self.apply(FUNCTIONS["atan"], self.number(_1)), fmpq(4))
+
+    def node(self, value: Form) -> Node:
+        constant, terms = value
+        children, weights = tuple(terms), tuple(terms.values())
+        if len(terms) == 1 and not constant and weights[0] == _1:
+            return children[0]
+        # Hashing a long rational is slow, so a digest stands in; a clash takes a longer key.
+        key: Hashable = (children, _digest(constant), *map(_digest, weights))
+        while (node := self._nodes.get(key)) is not None:
+            if node.constant == constant and node.weights == weights:
+                return node
+            key = (key, str(constant), *map(str, weights))
+        node = self._nodes[key] = Node(Kind.SUM, children)
+        node.constant, node.weights = constant, weights
+        return node
+
+    def sum(self, terms: Sequence[Form], signs: Sequence[int]) -> Form:
+        constant, collected = _0, dict[Node, fmpq]()
+        for value, sign in zip(terms, signs, strict=True):
+            if value.constant:
+                constant = constant + value.constant if sign > 0 else constant - value.constant
+            for node, weight in value.terms.items():
+                signed = weight if sign > 0 else -weight
+                collected[node] = collected[node] + signed if node in collected else signed
+        return Form(constant, {n: w for n, w in collected.items() if w or n.partial})
+
+    def subtract(self, a: Form, b: Form) -> Form:
+        return self.sum([a, b], [1, -1])
+
+    def scale(self, value: Form, factor: fmpq) -> Form:
+        terms = {n: w * factor for n, w in value.terms.items() if factor or n.partial}
+        return Form(value.constant * factor if value.constant else _0, terms)
+
+    def multiply(self, a: Form, b: Form) -> Form:
+        if _is_huge(a) or _is_huge(b):
+            a, b = form(self.node(a)), form(self.node(b))  # stop folding
+        if not a.terms or not b.terms:
+            return self.scale(a, b.constant) if a.terms else self.scale(b, a.constant)
+        (p, left), (q, right) = self._scaled(a), self._scaled(b)
+        if left is right:
+            return self.scale(self._function(IntegerPower(2), left), p * q)
+        key = (Kind.PRODUCT, frozenset((left, right)))
+        if key not in self._nodes:
+            self._nodes[key] = Node(Kind.PRODUCT, (left, right))
+        return Form(_0, {self._nodes[key]: p * q})
+
+    def _scaled(self, value: Form) -> tuple[fmpq, Node]:
+        """The form as a number other than 0 times a node."""
+        if len(value.terms) == 1 and not value.constant:
+            ((node, weight),) = value.terms.items()
+            if weight:
+                return weight, node
+        return _1, self.node(value)
+
+    def power(self, base: Form, exponent: Form) -> Form:
+        """With an exponent that is not a plain number, the base must be positive or exactly 0."""
+        if exponent.terms:
+            if not base.terms and not base.constant:
+                return self.scale(self.apply(LOG, exponent), _0)  # 0^y = 0, for y > 0 only
+            return self.apply(EXP, self.multiply(exponent, self.apply(LOG, base)))
+        q = exponent.constant
+        if abs(q) > limits.POWER:
+            raise InputError(f"A known exponent must be a number within ±{limits.POWER:,}.")
+        if q.q != 1:
+            return self.apply(RealPower(q), base)
+        n = int(q.p)
+        if n in (0, 1):
+            return base if n else self.sum([self.scale(base, _0), self.number(_1)], [1, 1])
+        weight, node = self._scaled(base) if base.terms else (base.constant, None)
+        if (not weight and n < 0) or weight.height_bits() * abs(n) > limits.EXACT_BITS:
+            return self._function(IntegerPower(n), self.node(base))
+        if node is None:
+            return self.number(weight**n)
+        return self.scale(self._function(IntegerPower(n), node), weight**n)
+
+    def apply(self, function: Unary, argument: Form) -> Form:
+        if not argument.terms and argument.constant in (0, 1):
+            # Exact values such as exp(0) and sqrt(0), which a zero count brings about.
+            with precision():
+                x = Enclosure.of(argument.constant)
+                y = function.enclose(x)
+                if y.lo == y.hi and is_defined(function, x, y):
+                    return self.number(y.lo.fmpq())
+        return self._function(function, self.node(argument))
+
+    def _function(self, function: Unary, argument: Node) -> Form:
+        key = (function.name, argument)
+        if key not in self._nodes:
+            node = self._nodes[key] = Node(Kind.FUNCTION, (argument,))
+            node.function, node.partial = function, node.partial or not function.total
+        return form(self._nodes[key])
+
+
+def form(node: Node) -> Form:
+    return Form(_0, {node: _1})
+
+
+def opened(node: Node) -> Form:
+    """A node as a form, with a sum's terms laid out."""
+    if node.kind is Kind.SUM:
+        return Form(node.constant, dict(zip(node.children, node.weights, strict=True)))
+    return form(node)
+
+
+def _digest(value: fmpq) -> int:
+    return hash(value.p) ^ value.q.bit_length() if value else 0
+
+
+def _is_huge(value: Form) -> bool:
+    return value.constant.height_bits() > limits.EXACT_BITS or any(
+        weight.height_bits() > limits.EXACT_BITS for weight in value.terms.values()
+    )
+
+
+def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] = ()) -> list[Node]:
+    """The nodes under the roots, children first, leaving out what is known already.
+
+    A model run forward nests thousands deep, so no pass over the graph may recurse.
+    """
+    seen: dict[Node, None] = {}
+    for root in roots:
+        stack = [root]
+        while stack:
+            node = stack[-1]
+            waiting = [c for c in node.children if c not in seen and c not in known]
+            if waiting:
+                stack += waiting[::-1]
+            elif stack.pop() not in known:
+                seen[node] = None
+    return list(seen)

@@ -1,0 +1,96 @@
+"""Syntax trees: an equation as it was written, evaluated in whichever algebra a task needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeVar
+
+from flint import fmpq
+
+from surefit.arithmetic.functions import Unary
+
+V = TypeVar("V")
+
+
+class Algebra(Protocol[V]):
+    def number(self, value: fmpq) -> V: ...
+    def pi(self) -> V: ...
+    def sum(self, terms: Sequence[V], signs: Sequence[int]) -> V: ...
+    def multiply(self, a: V, b: V) -> V: ...
+    def power(self, base: V, exponent: V) -> V: ...
+    def apply(self, function: Unary, argument: V) -> V: ...
+
+
+class Name(NamedTuple):
+    name: str
+    lag: int = 0
+    indexed: bool = False  # written with [t] or [t-k]
+
+
+@dataclass(frozen=True, slots=True)
+class Pi:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Addition:
+    terms: tuple[Tree, ...]
+    signs: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Multiplication:
+    factors: tuple[Tree, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Power:
+    """Also division: a/b is a·b^(-1)."""
+
+    base: Tree
+    exponent: Tree
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    function: Unary
+    argument: Tree
+
+
+Tree = fmpq | Name | Pi | Addition | Multiplication | Power | Call
+
+
+def evaluate(tree: Tree, algebra: Algebra[V], lookup: Callable[[Name], V]) -> V:
+    if isinstance(tree, Name):
+        return lookup(tree)
+    if isinstance(tree, Multiplication):
+        product = evaluate(tree.factors[0], algebra, lookup)
+        for factor in tree.factors[1:]:
+            product = algebra.multiply(product, evaluate(factor, algebra, lookup))
+        return product
+    if isinstance(tree, Addition):
+        return algebra.sum([evaluate(term, algebra, lookup) for term in tree.terms], tree.signs)
+    if isinstance(tree, Call):
+        return algebra.apply(tree.function, evaluate(tree.argument, algebra, lookup))
+    if isinstance(tree, Power):
+        base = evaluate(tree.base, algebra, lookup)
+        return algebra.power(base, evaluate(tree.exponent, algebra, lookup))
+    return algebra.pi() if isinstance(tree, Pi) else algebra.number(tree)
+
+
+def names_in(tree: Tree) -> Iterator[Name]:
+    """Every use of a name, from left to right."""
+    stack = [tree]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, Name):
+            yield part
+        elif isinstance(part, Addition):
+            stack += part.terms[::-1]
+        elif isinstance(part, Multiplication):
+            stack += part.factors[::-1]
+        elif isinstance(part, Power):
+            stack += [part.exponent, part.base]
+        elif isinstance(part, Call):
+            stack.append(part.argument)

@@ -1,0 +1,109 @@
+"""A part of the graph laid out as a list of steps, and its interval evaluation.
+
+The passes here and in `derivatives` run on one enclosure or on a batch, whichever the box holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from surefit.arithmetic.context import working_bits
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.functions import Unary, X
+from surefit.expression.graph import Kind, Node, in_order
+
+VARIABLE, SUM, PRODUCT, FUNCTION = Kind.VARIABLE, Kind.SUM, Kind.PRODUCT, Kind.FUNCTION
+# Stand-ins for the functions of some nodes: their Taylor enclosures.
+Substitutes = Mapping[Node, Unary]
+AS_WRITTEN: Substitutes = {}
+
+
+class Step(NamedTuple):
+    kind: Kind | None  # None picks rows of a batch: see `stacked`
+    children: tuple[int, ...]
+    node: Node
+    rows: Any = None
+
+
+# For a sum: its constant and its weights. None stands for a constant 0 and for a weight 1.
+Coefficients = tuple[Any, list[Any]]
+
+
+class Tape:
+    def __init__(self, roots: Sequence[Node]) -> None:
+        nodes = in_order(roots)
+        self.slots = {node: slot for slot, node in enumerate(nodes)}
+        self.steps = [Step(n.kind, tuple([self.slots[c] for c in n.children]), n) for n in nodes]
+        self.outputs = [self.slots[root] for root in roots]
+        self.variables = {n.name: self.slots[n] for n in nodes if n.kind is VARIABLE}
+        self._coefficients: dict[int, dict[int, Coefficients]] = {}
+
+    def coefficients(self) -> dict[int, Coefficients]:
+        """Those of each sum, enclosed at the working precision."""
+        bits = working_bits()
+        if bits not in self._coefficients:
+            self._coefficients[bits] = {
+                slot: (
+                    Enclosure.of(node.constant) if node.constant or not node.children else None,
+                    [None if weight == 1 else Enclosure.of(weight) for weight in node.weights],
+                )
+                for node, slot in self.slots.items()
+                if node.kind is SUM
+            }
+        return self._coefficients[bits]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Children first, so that pickle finds each one already written and does not recurse.
+        return _unpickled, (list(self.slots), self.outputs)
+
+
+def _unpickled(nodes: list[Node], outputs: list[int]) -> Tape:
+    return Tape([nodes[slot] for slot in outputs])
+
+
+def evaluate(
+    tape: Tape,
+    box: Mapping[str, X],
+    functions: Substitutes = AS_WRITTEN,
+    known: Mapping[int, X] | None = None,
+) -> list[X] | None:
+    """Enclose every step over the points of the box at which it is defined; None if there are none.
+
+    This is the natural interval extension (Moore's fundamental theorem). Steps in `known` are
+    also confined to the interval given, and the enclosures then hold for the points that comply.
+    """
+    coefficients = tape.coefficients()
+    values: list[X] = []
+    for slot, (kind, children, node, rows) in enumerate(tape.steps):
+        if kind is VARIABLE:
+            value = box[node.name]
+        elif kind is SUM:
+            value, weights = coefficients[slot]
+            for child, weight in zip(children, weights, strict=True):
+                term = values[child] if weight is None else values[child] * weight
+                value = term if value is None else value + term
+        elif kind is PRODUCT:
+            value = values[children[0]] * values[children[1]]
+        elif kind is FUNCTION:
+            value = values[children[0]].image(functions.get(node, node.function))
+            if value.is_empty():
+                return None
+        else:
+            value = rows.pick(values[children[0]])
+        if known and slot in known:
+            value = value & known[slot]
+            if value.is_empty():
+                return None
+        values.append(value)
+    return values
+
+
+def is_smooth(tape: Tape, values: Sequence[X], functions: Substitutes = AS_WRITTEN) -> Any:
+    """Whether every step is proved analytic on the whole box that gave these values."""
+    smooth: Any = True
+    for slot, (kind, children, node, _) in enumerate(tape.steps):
+        if kind is FUNCTION:
+            function = functions.get(node, node.function)
+            smooth = smooth & function.smooth(values[children[0]], values[slot])
+    return smooth

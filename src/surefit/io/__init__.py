@@ -1,0 +1,1 @@
+"""Problem files, tables, reports, saved results and plots."""

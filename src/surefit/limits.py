@@ -1,0 +1,13 @@
+"""Sizes past which input is refused at once. notes/limits.md explains them to users."""
+
+EQUATION_LENGTH = 100_000  # characters
+NESTING = 100  # brackets, calls and powers inside one another
+POWER = 10_000  # size of a constant exponent, as in x^10000
+DIGITS = 20_000  # digits of one number
+EXPONENT = 20_000  # size of a number's decimal exponent, as in 1e20000
+ROWS = 1_000_000  # time steps, gaps included
+DELAY = 10_000  # time steps
+DEGREE = 200  # of a Taylor polynomial that the user asks for
+ACCURACY = 5_000  # decimal digits asked of `eps` or of `simulate`
+PRECISION = 1 << 17  # bits of working precision
+EXACT_BITS = 1 << 18  # beyond this size a rational is enclosed instead of carried exactly

@@ -1,0 +1,1 @@
+"""Models, data and error bounds, and the equations that they unroll into."""

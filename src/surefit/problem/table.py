@@ -1,0 +1,144 @@
+"""Columns as the user gave them, and how a model's names find them."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from surefit import limits
+from surefit.arithmetic import exact
+from surefit.errors import InputError, listing, quoted, suggestion
+
+# How Python, pandas, R and spreadsheets write a missing value.
+_MISSING = frozenset(["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"])
+
+
+@dataclass
+class Table:
+    headers: Sequence[str]
+    columns: Sequence[Sequence[Any]]
+    source: str = "the data"
+    lines: Sequence[int] | None = None  # in a file, where each row stands
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def row_label(self, row: int) -> str:
+        return f"row {row}" if self.lines is None else f"row {self.lines[row]}"
+
+    def cell(self, column: int, row: int) -> str:
+        """Where a cell is, for a message."""
+        return f"In {self.source}, {self.row_label(row)}, column {quoted(self.headers[column])}"
+
+    def texts(self, column: int, rows: Iterable[int]) -> list[str | None]:
+        cells = self.columns[column]
+        texts = [exact.text_of(cells[row]) for row in rows]
+        return [None if len(t) < 5 and t.lower() in _MISSING else t for t in texts]
+
+    def labels(self, column: int, rows: Iterable[int]) -> list[str | None]:
+        """The cells of a column of names, in which "NA" or "none" may well be a name."""
+        cells = self.columns[column]
+        texts = [exact.text_of(cells[row]) for row in rows]
+        return [None if text in ("", "None", "nan", "<NA>") else text for text in texts]
+
+    def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
+        """The cells of a numeric column, as text that `exact.read` should accept."""
+        texts, cells = self.texts(column, rows), self.columns[column]
+        floats = all(t is None or not isinstance(cells[r], str) for t, r in zip(texts, rows, strict=True))
+        if floats and all(t is None or t.endswith(".0") for t in texts):
+            # Counts that a gap turned into floats. Their ".0" is not a measured digit.
+            return [t and t[:-2] for t in texts]
+        return texts
+
+    def blank_rows(self) -> Sequence[int]:
+        """Rows that may be a missing step or only spacing. In memory a row is always meant."""
+        return ()
+
+    def find(self, name: str, taken: Collection[str] = (), chosen: bool = False) -> int | None:
+        """The column for a name, whatever its spaces and letter case.
+
+        `taken` are names that have a meaning of their own; `chosen` says that the user named
+        this very column, which settles a doubt about letter case.
+        """
+        same = [k for k, header in enumerate(self.headers) if header == name]
+        alike = [
+            k
+            for k, header in enumerate(self.headers)
+            if plain(header) == plain(name) and (header == name or header not in taken)
+        ]
+        found = same if same and (chosen or self.lines is None) else alike
+        if len(found) > 1:
+            both = " and ".join(f"{quoted(self.headers[k])} (column {k + 1})" for k in found[:2])
+            way_out = (
+                "Rename one of them."
+                if len(same) > 1
+                else f'Choose with columns = {{ {name} = "{self.headers[found[0]]}" }}.'
+            )
+            raise InputError(f"In {self.source}, '{name}' is ambiguous: it may be {both}. {way_out}")
+        return found[0] if found else None
+
+    def require(self, name: Any, setting: str) -> int:
+        column = self.find(str(name), chosen=True)
+        if column is None:
+            raise InputError(f"{setting}: {self.lacks(str(name))}")
+        return column
+
+    def lacks(self, name: str) -> str:
+        hint = suggestion(name, self.headers)
+        if not hint and self.headers:
+            hint = f" Its columns are: {listing(h for h in self.headers if h)}."
+        return f"there is no column {quoted(name)} in {self.source}.{hint}{self.advice()}"
+
+    def advice(self) -> str:
+        """Anything else that may explain why a name was not found."""
+        return ""
+
+
+def plain(header: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", header).split()).casefold()
+
+
+def as_table(data: Any) -> Table:
+    """A mapping of names to sequences, a data frame or a structured array."""
+    if data is None or isinstance(data, Table):
+        return Table([], []) if data is None else data
+    if isinstance(data, Mapping):
+        pairs = list(data.items())
+    elif getattr(getattr(data, "dtype", None), "names", None):
+        pairs = [(name, data[name]) for name in data.dtype.names]
+    elif hasattr(data, "columns") and hasattr(data, "iloc"):  # pandas
+        pairs = [(name, data.iloc[:, k]) for k, name in enumerate(data.columns)]
+        pairs += [(n, data.index.get_level_values(n)) for n in data.index.names if n not in (None, *data.columns)]
+    elif hasattr(data, "columns"):
+        pairs = [(name, data[name]) for name in data.columns]
+    else:
+        raise InputError(
+            "The data must be a mapping of names to sequences or a data frame, "
+            f"not {type(data).__name__}. To read a file, name it in a problem file."
+        )
+    headers = [str(name).strip() for name, _ in pairs]
+    columns = [_cells(name, column) for name, (_, column) in zip(headers, pairs, strict=True)]
+    for header, column in zip(headers, columns, strict=True):
+        if len(column) != len(columns[0]):
+            raise InputError(
+                f"In the data, column {quoted(header)} has {len(column)} values and "
+                f"{quoted(headers[0])} has {len(columns[0])}. Mark missing values with nan."
+            )
+    return Table(headers, columns)
+
+
+def _cells(name: str, column: Any) -> Sequence[Any]:
+    if isinstance(column, str | bytes | Mapping | set) or not hasattr(column, "__len__"):
+        raise InputError(f"In the data, {quoted(name)} must be a sequence of values.")
+    if getattr(column, "ndim", 1) != 1:
+        raise InputError(f"In the data, {quoted(name)} must have one dimension.")
+    if len(column) > limits.ROWS:
+        raise InputError(f"The data may have at most {limits.ROWS:,} rows.")
+    if hasattr(column, "mask") and hasattr(column, "filled"):  # a masked numpy array
+        return [None if str(cell) == "--" else cell for cell in column]
+    if hasattr(column, "to_numpy") and str(column.dtype).lower() in ("float16", "float32"):
+        # Iterating would widen 0.1 to the double 0.10000000149.
+        return list(column.to_numpy())
+    return list(column)

@@ -1,0 +1,1 @@
+"""Searches over boxes. Nothing here knows of models, data or time."""

@@ -1,0 +1,45 @@
+"""Where to cut a box in two. Any choice is sound."""
+
+from collections.abc import Mapping, Sequence
+
+from flint import arb
+
+from surefit.arithmetic.enclosure import Box, Enclosure
+
+OFF_CENTRE = 0.4873  # round numbers, where roots like to sit, then fall inside a part
+MANY_DECADES = 1000
+
+
+def halves(box: Box, name: str) -> list[Box]:
+    """Two boxes that cover this one, or none if the side is too narrow for the precision."""
+    x = box[name]
+    if (x.lo > 0 and x.hi > x.lo * MANY_DECADES) or (x.hi < 0 and x.lo < x.hi * MANY_DECADES):
+        cut = ((x.lo * x.hi).sqrt() * x.lo.sgn() * (2 * OFF_CENTRE)).mid()
+        # A lower end that contraction has left at 1e-300 should not cost a thousand cuts.
+        cut = max(cut, (x.hi * 2.0**-12).mid()) if x.lo > 0 else min(cut, (x.lo * 2.0**-12).mid())
+    else:
+        cut = (x.lo + (x.hi - x.lo) * OFF_CENTRE).mid()
+    if not x.lo < cut < x.hi:
+        return []
+    return [box | {name: Enclosure(x.lo, cut)}, box | {name: Enclosure(cut, x.hi)}]
+
+
+def most_effective(
+    box: Box,
+    sides: Sequence[str],
+    jacobian: Sequence[Mapping[str, Enclosure]],
+    scale: Mapping[str, arb],
+) -> str:
+    """The side with the largest share of the equations' spread (Araya and Neveu's smear sum)."""
+    widths = {name: box[name].width() for name in sides}
+    # The relative width breaks ties, and makes sure that no side is neglected for ever.
+    relative = {name: widths[name] / scale[name] for name in sides}
+    widest = max(r.mid() for r in relative.values())
+    scores = {name: float(relative[name] / widest) * 0.1 for name in sides}
+    for row in jacobian:
+        smears = {name: row[name].magnitude() * widths[name] for name in sides if name in row}
+        total = sum(smears.values(), arb(0))
+        if total.is_finite() and total > 0:
+            for name, smear in smears.items():
+                scores[name] += float(smear / total)
+    return max(sides, key=scores.__getitem__)

@@ -1,0 +1,150 @@
+"""The square system (the paper's Algorithm 4): equations in order, kept if they raise the rank.
+
+The Jacobian is taken at a random point, in balls. Its rank there is a proved lower bound on the
+generic rank; that no more could be had is only numerical evidence. The choice proves nothing else,
+so a poor one can cost an answer but cannot make one false.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from flint import arb, fmpq
+
+from surefit import limits
+from surefit.arithmetic.context import BASE_PRECISION, precision, working_bits
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.budget import Budget
+from surefit.expression.graph import Node, in_order
+from surefit.expression.tape import PRODUCT, SUM, VARIABLE
+from surefit.solver.blocks import Matching
+from surefit.solver.echelon import Echelon
+from surefit.solver.system import Equation
+
+Ranges = Mapping[str, tuple[fmpq, fmpq]]
+Point = dict[str, arb]
+_1, _NAN = arb(1), arb("nan")
+_POINTS = 4
+
+
+class Linearisation:
+    """Values and gradients of nodes at one point. An undefined value is NaN."""
+
+    def __init__(self, point: Point, unknowns: Iterable[str]) -> None:
+        self.point, self.unknowns = point, frozenset(unknowns)
+        self._done: dict[Node, tuple[arb, Point]] = {}
+
+    def at(self, root: Node) -> tuple[arb, Point]:
+        done = self._done
+        for node in in_order([root], done):
+            gradient: Point = {}
+            if node.kind is VARIABLE:
+                value = self.point[node.name]
+                done[node] = value, {node.name: _1} if node.name in self.unknowns else {}
+                continue
+            parts = [done[child] for child in node.children]
+            if node.kind is SUM:
+                slopes = [arb(weight) for weight in node.weights]
+                value = sum((s * p[0] for s, p in zip(slopes, parts, strict=True)), arb(node.constant))
+            elif node.kind is PRODUCT:
+                value, slopes = parts[0][0] * parts[1][0], [parts[1][0], parts[0][0]]
+            else:
+                x = Enclosure.of(parts[0][0])
+                y = node.function.enclose(x)
+                smooth = x.is_bounded() and not y.is_empty() and node.function.smooth(x, y)
+                value = y.ball() if smooth else _NAN
+                slopes = [node.function.slope(x, y).ball() if smooth else _NAN]
+            for slope, (_, inner) in zip(slopes, parts, strict=True):
+                for name, d in inner.items():
+                    gradient[name] = gradient[name] + slope * d if name in gradient else slope * d
+            done[node] = value, gradient
+        return done[root]
+
+
+@dataclass
+class Choice:
+    equations: list[Equation]
+    echelon: Echelon[str]  # its pivots count the proved rank
+    bits: int = BASE_PRECISION  # a working precision that suits the system's condition
+    finished: bool = True
+    doubts: int = 0  # equations skipped for their numbers, or kept without any
+
+
+def random_points(ranges: Ranges) -> Iterator[dict[str, fmpq]]:
+    """Seeded. Later points lean towards 0, where a model run forward is less likely to explode."""
+    rng = random.Random(1)
+    for attempt in range(_POINTS):
+        point = {}
+        for name, (lo, hi) in ranges.items():
+            x = lo + (hi - lo) * fmpq(rng.randrange(1 << 28, 7 << 28), 1 << 31)
+            nearest = min(max(fmpq(0), lo), hi)
+            point[name] = nearest + (x - nearest) / (1, 1, 10, 300)[attempt]
+        yield point
+
+
+def choose_square(
+    equations: Callable[[Linearisation], Iterable[Equation]],
+    ranges: Ranges,
+    budget: Budget,
+    data_bits: Callable[[], int],
+    near: Mapping[str, Enclosure] | None = None,
+) -> Choice:
+    """Variables whose range is one number are not unknowns. `near` overrides the random point.
+
+    An equation that seems dependent may only be hidden by rounding, so the precision rises, up to
+    what the digits of the data can call for, before one is skipped.
+    """
+    unknowns = [name for name, (lo, hi) in ranges.items() if lo < hi]
+    bits, most_bits, best = BASE_PRECISION, None, None
+    for point in random_points(ranges):
+        while True:
+            with precision(bits):
+                at = {n: arb(x) for n, x in point.items()} | {n: x.ball() for n, x in (near or {}).items()}
+                linearisation = Linearisation(at, unknowns)
+                choice = _one_pass(equations(linearisation), linearisation, unknowns, budget, bits == most_bits)
+            if not choice.doubts or bits == most_bits or not choice.finished:
+                break
+            most_bits = most_bits or min(4 * BASE_PRECISION + 2 * data_bits(), limits.PRECISION // 8)
+            bits = min(4 * bits, most_bits)
+        if best is None or not choice.finished or _merit(choice) > _merit(best):
+            best = choice
+        rank = len(choice.echelon.rows)
+        if not choice.doubts or not choice.finished or rank == len(unknowns):
+            break
+    assert best is not None
+    return best
+
+
+def _merit(choice: Choice) -> tuple[int, int]:
+    return len(choice.echelon.rows), -choice.doubts
+
+
+def _one_pass(
+    equations: Iterable[Equation], at: Linearisation, unknowns: list[str], budget: Budget, final: bool
+) -> Choice:
+    choice, matching = Choice([], Echelon()), Matching(unknowns)
+    for equation in equations:
+        if budget.spent():
+            choice.finished = False
+            break
+        path = matching.path(equation.node.variables)
+        if path is None:
+            continue  # earlier equations have used up all its unknowns
+        value, gradient = at.at(equation.node)
+        defined = value.is_finite() and all(map(arb.is_finite, gradient.values()))
+        raises_rank = defined and choice.echelon.add(gradient) is None
+        if not raises_rank:
+            choice.doubts += 1
+            if not final:
+                break
+        if raises_rank or not defined:  # with no numbers to go by, trust the structure
+            matching.add(equation.node.variables, path)
+            choice.equations.append(equation)
+            if len(choice.equations) == len(unknowns):
+                break
+    lost = working_bits() - choice.echelon.accuracy
+    if lost > 40:
+        choice.bits = min(-(-(2 * lost + 96) // 64) * 64, limits.PRECISION)
+    return choice

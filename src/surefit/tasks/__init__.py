@@ -1,0 +1,1 @@
+"""The questions that a user can ask, one to a file."""

@@ -1,0 +1,53 @@
+"""Unknowns that have too few equations. The data may pin some of them all the same: a Ricker
+series at equilibrium says nothing of r, but gives K."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flint import arb, fmpq
+
+from surefit.arithmetic import exact, interval
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.solver.clusters import hull
+from surefit.solver.contract import contract
+from surefit.solver.halving import FIRST_TOLERANCE
+from surefit.solver.linear import narrow_linearly
+from surefit.solver.roots import Outcome, Root, last_place, padded, touches_edge
+from surefit.solver.search import Effort, Reason
+from surefit.solver.system import System
+from surefit.tasks.combine import span
+from surefit.tasks.plan import Plan
+from surefit.tasks.settings import eps_for
+from surefit.taylor.widened import WithinTolerance
+
+
+def narrow_loose(
+    plan: Plan, outcomes: Sequence[Outcome], eps: fmpq | None, budget: Budget
+) -> tuple[list[Outcome], dict[str, Interval]]:
+    """An outcome for those that contraction alone makes narrow, and bounds on the rest."""
+    ranges = {name: Interval(*ends) for name, ends in plan.reduction.ranges.items()}
+    known = dict(ranges)
+    for outcome in outcomes:
+        known |= span([root.core for root in outcome.roots] + outcome.pending)
+    system = System([e for e in plan.choice.equations if e not in plan.square], plan.loose)
+    goals = eps_for({name: plan.reduction.ranges[name] for name in plan.loose}, eps)
+    with precision(plan.choice.bits + max(0, *(-4 * exact.decade(e) for e in goals.values()))):
+        box = {name: interval.to_enclosure(side) for name, side in known.items()}
+        fine = {name: arb(goal / 16).lower() for name, goal in goals.items()}
+        scale = {name: box[name].width() for name in goals}
+        effort = Effort(WithinTolerance(arb(FIRST_TOLERANCE)), budget, fine, fine, scale, most_boxes=200)
+        parts = narrow_linearly(system, box, effort) if system.names else [box]
+        kept = [c for part in parts if (c := contract(system.tape, part, plan.loose)) is not None]
+        if not kept:
+            return [Outcome([], [], [], True, [e.name for e in plan.choice.equations])], {}
+        cores = {name: interval.from_enclosure(hull(kept)[name]) for name in plan.loose}
+    narrow = {n: core for n, core in cores.items() if 2 * core.width < exact.to_fraction(goals[n])}
+    wide = {name: core for name, core in cores.items() if name not in narrow}
+    if outcomes and not narrow:
+        return [], wide
+    sides = {n: interval.clipped(padded(core, last_place(goals[n])), ranges[n]) for n, core in narrow.items()}
+    root = Root(sides, narrow, Reason.TOO_FEW, touches_edge(sides, ranges))
+    return [Outcome([root], [], [], True, [])], wide

@@ -1,0 +1,1 @@
+"""Taylor enclosures of the analytic functions, and the system widened by them."""
