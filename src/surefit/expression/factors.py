@@ -1,13 +1,12 @@
 """Reading a node as a product of powers, and taking its logarithm."""
 
-from collections.abc import Callable
-
 from flint import fmpq
 
 from surefit.arithmetic.elementary import EXP, LOG
-from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.expression.graph import Form, Graph, Kind, Node, form, opened
+from surefit.expression.tape import Tape, evaluate
 
 Factors = list[tuple[Node, int]]
 _MOST_STEPS = 200  # nested squarings share their nodes, and would unfold without end
@@ -38,8 +37,8 @@ def is_exp(node: Node) -> bool:
     return node.kind is Kind.FUNCTION and node.function is EXP
 
 
-def logarithm(graph: Graph, value: Form, enclose: Callable[[Node], Enclosure | None]) -> Form:
-    """log(value), as a sum where no factor can be negative. `enclose` bounds a node over the ranges.
+def logarithm(graph: Graph, value: Form, box: Box) -> Form:
+    """log(value), as a sum if no factor can be negative in the box.
 
     The domain is unchanged: a product of factors ≥ 0 is positive exactly where each of them is,
     and a nested reciprocal is undefined only where one of them is 0.
@@ -49,7 +48,7 @@ def logarithm(graph: Graph, value: Form, enclose: Callable[[Node], Enclosure | N
     for factor, power in factors:
         if is_exp(factor):
             term = opened(factor.children[0])
-        elif (x := enclose(factor)) is None or not x.lo >= 0:
+        elif (values := evaluate(Tape([factor]), box)) is None or not values[-1].lo >= 0:
             return graph.apply(LOG, value)
         elif factor.kind is Kind.FUNCTION and isinstance(factor.function, RealPower):
             term = graph.scale(graph.apply(LOG, form(factor.children[0])), factor.function.q)

@@ -6,7 +6,7 @@ a product, and 0*log(x) keeps its logarithm with the weight 0.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -54,6 +54,15 @@ class Form(NamedTuple):
 
     constant: fmpq
     terms: dict[Node, fmpq]
+
+
+class Constraint(NamedTuple):
+    """lo ≤ node ≤ hi."""
+
+    name: str
+    node: Node
+    lo: fmpq
+    hi: fmpq
 
 
 class Graph:
@@ -175,6 +184,24 @@ def opened(node: Node) -> Form:
     if node.kind is Kind.SUM:
         return Form(node.constant, dict(zip(node.children, node.weights, strict=True)))
     return form(node)
+
+
+def substituted(roots: Sequence[Node], numbers: Mapping[str, fmpq]) -> list[Node]:
+    """The roots in a new graph, with some variables set to numbers."""
+    graph, done = Graph(), dict[Node, Form]()
+    for node in in_order(roots):
+        parts = [done[child] for child in node.children]
+        if node.kind is Kind.VARIABLE:
+            known = node.name in numbers
+            done[node] = graph.number(numbers[node.name]) if known else graph.variable(node.name)
+        elif node.kind is Kind.SUM:
+            terms = [graph.number(node.constant), *map(graph.scale, parts, node.weights)]
+            done[node] = graph.sum(terms, [1] * len(terms))
+        elif node.kind is Kind.PRODUCT:
+            done[node] = graph.multiply(*parts)
+        else:
+            done[node] = graph.apply(node.function, parts[0])
+    return [graph.node(done[root]) for root in roots]
 
 
 def _digest(value: fmpq) -> int:

@@ -40,6 +40,10 @@ class Setup:
     def unknowns(self) -> dict[str, Range]:
         return {n: r for n, r in (self.parameters | self.starts).items() if r[0] < r[1]}
 
+    def first_row(self, column: str) -> int:
+        """The earliest row of a state that the model predicts."""
+        return next((rule.first_row for rule in rules(self.model) if rule.name == column), 0)
+
     def initial_for(self, series: Series, state: str, row: int) -> Range | None:
         """The most specific entry of [initial]. A plain range also serves a delay's early rows."""
         for key in (series.name(state, row), f"{state}[{row}]"):

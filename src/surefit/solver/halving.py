@@ -23,6 +23,7 @@ from surefit.taylor.widened import FixedChoice, FixedDegree, WithinTolerance
 FIRST_TOLERANCE = fmpq(1, 10**10)  # E in the first round. A smaller one only slows the search.
 _CLOSER_LOOKS = 2  # rounds that a narrow but undecided box gets
 _CLOSER_LOOK_BOXES = 250
+_MOST_MERGES = 10  # rounds after which boxes that keep running together are left so
 _FIXED_DEGREE_BOXES = 400
 _WIDE_COEFFICIENT_BOXES = 1500
 
@@ -218,19 +219,26 @@ class Halving:
         return hopeless and len(self.records) > 0 and excess >= self.excess_of(parent.box)
 
     def merged(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Boxes that touch may hold the same root, so their hull goes back to being undecided."""
-        settled = [c for c in candidates if not c.pending]
+        """Boxes that touch may hold the same root, so their hull goes back to being undecided.
+        Rounding breaks up the cluster round a multiple root, so undecided boxes need only be near."""
+        undecided = [c for c in candidates if not c.pending and not c.unique]
+        nearby = [{n: c.box[n].inflated(self.goal(n) / 8) for n in self.part.eps} for c in undecided]
+        settled = [c for c in candidates if c.unique] + self.joined(undecided, nearby)
+        return self.joined(settled, [c.box for c in settled]) + [c for c in candidates if c.pending]
+
+    def joined(self, candidates: list[Candidate], boxes: list[Box]) -> list[Candidate]:
         result = []
-        for group in clusters([c.box for c in settled], self.part.unknowns):
-            members = [settled[k] for k in group]
+        for group in clusters(boxes, self.part.unknowns):
+            members = [candidates[k] for k in group]
             if len(members) > 1:
-                looks = max(c.closer_looks for c in members)
-                reason = first_reason(c.reason for c in members)
-                final = self.part.blur is not Reason.ROUNDING or looks >= _CLOSER_LOOKS or len(self.records) > 8
-                regions: list[Box | None] = [None] * len(self.part.blocks)
-                members = [Candidate(hull(c.box for c in members), regions, reason, None, looks, final)]
+                whole = Candidate(hull(c.box for c in members), [None] * len(self.part.blocks))
+                whole.reason = first_reason(c.reason for c in members)
+                whole.closer_looks = max(c.closer_looks for c in members)
+                seen_enough = whole.closer_looks >= _CLOSER_LOOKS and not self.excess_of(whole.box)
+                whole.final = seen_enough or self.part.blur is not Reason.ROUNDING or len(self.records) >= _MOST_MERGES
+                members = [whole]
             result += members
-        return result + [c for c in candidates if c.pending]
+        return result
 
 
 def solve_block(block: System, box: Box, effort: Effort) -> list[Finding]:

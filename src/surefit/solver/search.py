@@ -35,6 +35,7 @@ class Reason(StrEnum):
     ROUNDING = "rounding and the Taylor remainder hide what happens in this box"
     SINGULAR = "the Jacobian may be singular here: a multiple root, or roots very close together"
     CURVE = "the roots appear to form a curve or surface (numerical evidence)"
+    FLAT = "the sum of squares is not proved smooth and strictly convex here"
     TOO_FEW = "every root lies here, but with too few equations none can be proved to exist"
     UNSEARCHED = "not yet searched"
 

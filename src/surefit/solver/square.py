@@ -8,7 +8,7 @@ so a poor one can cost an answer but cannot make one false.
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from flint import arb, fmpq
@@ -70,6 +70,14 @@ class Choice:
     bits: int = BASE_PRECISION  # a working precision that suits the system's condition
     finished: bool = True
     doubts: int = 0  # equations skipped for their numbers, or kept without any
+
+    def determined(self, names: Sequence[str]) -> list[str]:
+        """An unknown is determined if some combination of the rows has no other free column."""
+        if len(self.echelon.rows) == len(names):
+            return list(names)
+        with precision(4 * self.bits):
+            rows = self.echelon.reduced()
+        return [n for n in names if n in rows and not any(x > 0 or x < 0 for x in rows[n].values())]
 
 
 def random_points(ranges: Ranges) -> Iterator[dict[str, fmpq]]:

@@ -9,7 +9,6 @@ from dataclasses import replace
 from flint import arb, fmpq
 
 from surefit import limits
-from surefit.arithmetic.context import precision
 from surefit.arithmetic.exact import whole_number
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.errors import InputError, quoted, suggestion
@@ -52,7 +51,7 @@ def identify(
         now = _Experiment(setup, measured, planned - have)
         choice = now.choose(budget)
         names = list(now.setup.unknowns)
-        determined, more, combinations = _determined(choice, names), None, []
+        determined, more, combinations = choice.determined(names), None, []
         if len(determined) == len(names):
             more = 0
         elif choice.finished:
@@ -92,15 +91,6 @@ def _measured(setup: Setup, observed: Sequence[str] | None) -> tuple[str, ...]:
             hint = suggestion(name, model.states + model.outputs)
             raise InputError(f"observed: {quoted(name)} is not a state or an output.{hint}")
     return tuple(names)
-
-
-def _determined(choice: Choice, names: list[str]) -> list[str]:
-    """An unknown is determined if some combination of the rows has no other free column."""
-    if len(choice.echelon.rows) == len(names):
-        return names
-    with precision(4 * choice.bits):
-        rows = choice.echelon.reduced()
-    return [n for n in names if n in rows and not any(x > 0 or x < 0 for x in rows[n].values())]
 
 
 class _Experiment:

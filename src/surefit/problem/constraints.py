@@ -1,0 +1,109 @@
+"""A problem with error bounds, unrolled into inequalities.
+
+Besides the unknowns there is a variable for each true value that is only known within its bound,
+named like N[0], and for each process error that no record pins down, named like "error N[3]".
+"""
+
+from __future__ import annotations
+
+from flint import fmpq
+
+from surefit.budget import Budget
+from surefit.errors import InputError
+from surefit.expression.graph import Constraint, Form, Graph
+from surefit.problem.bounds import ErrorBound
+from surefit.problem.data import Cell
+from surefit.problem.problem import Range, Setup
+from surefit.problem.unroll import Entry, predictions
+
+_1 = fmpq(1)
+
+
+class Constraints:
+    """`times` makes every bound so many times as large. With `outliers`, any one constraint can be
+    left out, so no variable's range may rest on the record that the constraint is about.
+    If the budget is spent afterwards, some constraints may be missing."""
+
+    def __init__(self, setup: Setup, outliers: bool, budget: Budget, times: fmpq = _1) -> None:
+        self.setup, self.outliers, self.times = setup, outliers, times
+        self.graph = graph = Graph()
+        self.ranges = dict(setup.unknowns)
+        self.items: list[Constraint] = []
+        self.trusted: list[str] = []  # records that bound a variable, and so cannot be outliers
+        for p in predictions(setup, graph, graph.variable, carry=self._true_value):
+            if budget.spent():
+                break
+            if p.column in setup.model.outputs:
+                self._require(p.name, p.predicted, self._measured(p.column, p.recorded))
+
+    def _require(self, name: str, value: Form, allowed: Range) -> None:
+        self.items.append(Constraint(name, self.graph.node(value), *allowed))
+
+    def _variable(self, name: str, allowed: Range) -> Form:
+        if allowed[0] == allowed[1]:
+            return self.graph.number(allowed[0])
+        self.ranges[name] = allowed
+        return self.graph.variable(name)
+
+    def _measured(self, column: str, cell: Cell) -> Range:
+        bound = self.setup.measurement.get(column)
+        return (cell.value, cell.value) if bound is None else self._before(bound, cell, column)
+
+    def _before(self, bound: ErrorBound, cell: Cell, column: str) -> Range:
+        """The values that an error within the bound can turn into this one."""
+        lo, hi = bound.errors(cell, self.times)
+        if not bound.relative:
+            return cell.value - hi, cell.value - lo
+        if lo <= -1:
+            raise InputError(
+                f"errors: a bound of 100% or more on '{column}' leaves its true value unbounded. "
+                "Use a factor, as in { factor = 3 }."
+            )
+        a, b = cell.value / (1 + lo), cell.value / (1 + hi)
+        return min(a, b), max(a, b)
+
+    def _true_value(self, entry: Entry[Form]) -> Form | None:
+        cell, predicted, graph = entry.recorded, entry.predicted, self.graph
+        if predicted is None:
+            return None if cell is None else self._start(entry, cell)
+        process = self.setup.process.get(entry.column)
+        if cell is None:
+            return self._disturbed(entry, predicted, process)
+        lo, hi = allowed = self._measured(entry.column, cell)
+        if entry.column not in self.setup.measurement:  # the record is the true value
+            self._require(entry.name, predicted, self._before(process, cell, entry.column) if process else allowed)
+            return graph.number(cell.value)
+        if process is None or self.outliers or (process.relative and lo <= 0 <= hi):
+            value = self._disturbed(entry, predicted, process)
+            self._require(entry.name, value, allowed)
+            return value
+        # A variable for the true value keeps the functions from nesting.
+        value, (least, most) = self._variable(entry.name, allowed), process.errors(cell, self.times)
+        if process.relative:
+            ratio = graph.multiply(value, graph.power(predicted, graph.number(-_1)))
+            self._require(entry.name, ratio, (1 + least, 1 + most))
+        else:
+            self._require(entry.name, graph.subtract(value, predicted), (least, most))
+        return value
+
+    def _disturbed(self, entry: Entry[Form], predicted: Form, process: ErrorBound | None) -> Form:
+        if process is None:
+            return predicted
+        graph = self.graph
+        error = self._variable(f"error {entry.name}", process.errors(entry.recorded, self.times))
+        if process.relative:
+            return graph.multiply(predicted, graph.sum([graph.number(_1), error], [1, 1]))
+        return graph.sum([predicted, error], [1, 1])
+
+    def _start(self, entry: Entry[Form], cell: Cell) -> Form:
+        """A recorded value that the model does not predict: a starting state, or an input."""
+        allowed = self._measured(entry.column, cell)
+        if entry.column not in self.setup.measurement:
+            return self.graph.number(cell.value)
+        given = self.setup.initial_for(entry.series, entry.column, entry.row)
+        if given is None or entry.row >= self.setup.first_row(entry.column):
+            self.trusted.append(entry.name)
+            return self._variable(entry.name, allowed)
+        value = self._variable(entry.name, given)
+        self._require(entry.name, value, allowed)
+        return value

@@ -1,0 +1,1 @@
+"""The set of points that satisfy inequalities: its hull, its witnesses and its pieces."""

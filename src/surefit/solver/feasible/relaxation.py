@@ -1,0 +1,189 @@
+"""A linear relaxation of a tape over a box, and the bounds that it proves.
+
+Each variable and each nonlinear step is a column u in [-1, 1], scaled to the step's enclosure.
+Rows tie a product to its factors (McCormick, 1976) and a function to its argument (tangents and
+chords, or Taylor's theorem). Every feasible point of the box satisfies every row.
+
+A linear program only suggests multipliers y ≥ 0. Weak duality holds for any such y: where all rows
+are ≤ 0, an objective is at least itself plus Σ y·row, and that sum is bounded over the columns in
+ball arithmetic (Neumaier and Shcherbina, 2004).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from flint import arb
+
+from surefit.arithmetic.enclosure import INFINITY, ZERO, Enclosure
+from surefit.arithmetic.functions import Unary
+from surefit.expression.tape import FUNCTION, PRODUCT, SUM, VARIABLE, Tape
+from surefit.solver.feasible.programs import Guess, Program
+
+Affine = dict[int, arb]  # by column; the constant has the key -1
+_CONSTANT = -1
+_0, _1 = arb(0), arb(1)
+
+
+def _combination(terms: Iterable[tuple[arb, Affine]], constant: arb = _0) -> Affine:
+    total = {_CONSTANT: constant}
+    for factor, form in terms:
+        for column, x in form.items():
+            total[column] = total[column] + factor * x if column in total else factor * x
+    return total
+
+
+def _least(form: Affine) -> arb:
+    """A lower bound over the columns, or -inf."""
+    total = form[_CONSTANT] - sum((abs(x) for column, x in form.items() if column >= 0), _0)
+    return Enclosure.of(total).lo
+
+
+class Relaxation:
+    def __init__(self, tape: Tape, values: list[Enclosure]) -> None:
+        """`values` enclose each step at the feasible points."""
+        self.tape, self.values = tape, values
+        self.forms: list[Affine | None] = []
+        self.rows: list[Affine] = []
+        self.owners: list[int] = []  # the step of each row
+        self.columns = 0
+        for slot, (kind, children, node, _) in enumerate(tape.steps):
+            parts = [form for child in children if (form := self.forms[child]) is not None]
+            whole = len(parts) == len(children)
+            if not node.variables:
+                form = {_CONSTANT: values[slot].ball()} if values[slot].is_bounded() else None
+            elif kind is SUM and whole:
+                form = _combination(zip(map(arb, node.weights), parts, strict=True), arb(node.constant))
+                self._confine(slot, form)
+            else:
+                form = self._column(values[slot])
+                if form and whole and kind is PRODUCT:
+                    self._product(slot, form, parts, [values[child] for child in children])
+                elif form and whole and kind is FUNCTION:
+                    self._function(slot, form, parts[0], node.function, values[children[0]])
+            self.forms.append(form)
+        self._program: Program | None = None
+
+    def _column(self, x: Enclosure) -> Affine | None:
+        if not x.is_bounded():
+            return None
+        self.columns += 1
+        return {_CONSTANT: x.mid(), self.columns - 1: (x - x.centre()).magnitude()}
+
+    def _row(self, slot: int, terms: list[tuple[arb, Affine]], constant: arb) -> None:
+        """Σ factor·form + constant ≤ 0, scaled so that its largest coefficient is about 1."""
+        row = _combination(terms, constant)
+        size = max((x.abs_upper() for column, x in row.items() if column >= 0), default=_0)
+        if size > 0 and all(map(arb.is_finite, row.values())):
+            scale = (1 / size).mid()
+            row = {column: x * scale for column, x in row.items()}
+            if abs(row[_CONSTANT]) < 1e9:
+                self.rows.append(row)
+                self.owners.append(slot)
+
+    def _confine(self, slot: int, form: Affine) -> None:
+        x = self.values[slot]
+        reach = sum((abs(a) for column, a in form.items() if column >= 0), _0) * 0.999
+        if x.lo > form[_CONSTANT] - reach:
+            self._row(slot, [(-_1, form)], x.lo)
+        if x.hi < form[_CONSTANT] + reach:
+            self._row(slot, [(_1, form)], -x.hi)
+
+    def _product(self, slot: int, z: Affine, factors: list[Affine], ranges: list[Enclosure]) -> None:
+        """(a - p)(b - q) has a known sign for each corner (p, q)."""
+        (a, b), (x, y) = factors, ranges
+        for p, q, sign in ((x.lo, y.lo, -_1), (x.hi, y.hi, -_1), (x.lo, y.hi, _1), (x.hi, y.lo, _1)):
+            self._row(slot, [(sign, z), (-sign * q, a), (-sign * p, b)], sign * p * q)
+
+    def _function(self, slot: int, y: Affine, x: Affine, function: Unary, over: Enclosure) -> None:
+        image = function.enclose(over)
+        if not over.is_bounded() or image.is_empty() or not function.smooth(over, image):
+            return
+
+        def line(at: arb) -> tuple[arb, arb]:
+            point = Enclosure(at, at)
+            value = function.enclose(point)
+            return value.ball(), function.slope(point, value).ball()
+
+        def compare(sign: arb, at: arb, value: arb, slope: arb) -> None:
+            """sign·(y - value - slope·(x - at)) ≤ 0."""
+            self._row(slot, [(sign, y), (-sign * slope, x)], sign * (slope * at - value))
+
+        curvature, middle = function.curvature(over, image), over.mid()
+        if (curvature.lo >= 0 or curvature.hi <= 0) and over.lo < over.hi:
+            # A convex function lies above its tangents and below its chord; a concave one, the reverse.
+            sign = _1 if curvature.lo >= 0 else -_1
+            lines = [(at, *line(at)) for at in (over.lo, middle, over.hi)]
+            for tangent in lines:
+                compare(-sign, *tangent)
+            compare(sign, over.lo, lines[0][1], (lines[2][1] - lines[0][1]) / (over.hi - over.lo))
+        else:
+            bend = curvature * (over - over.centre()).power(2)
+            value, slope = line(middle)
+            compare(_1, middle, value + bend.hi / 2, slope)
+            compare(-_1, middle, value + bend.lo / 2, slope)
+
+    def solve(self, cost: dict[int, float]) -> Guess | None:
+        if not self.rows:
+            return None
+        if self._program is None:
+            rows = [{j: float(x) for j, x in row.items() if j >= 0} for row in self.rows]
+            self._program = Program(rows, [-float(row[_CONSTANT]) for row in self.rows], self.columns)
+        return self._program.minimise(cost)
+
+    def _weighted_rows(self, guess: Guess) -> list[tuple[arb, Affine]]:
+        return [(arb(float(guess.multipliers[i])), self.rows[i]) for i in guess.multipliers.nonzero()[0]]
+
+    def refutes(self, guess: Guess) -> bool:
+        """Whether the rows add up to something positive, so that no point satisfies them all."""
+        return guess.violation > 0 and _least(_combination(self._weighted_rows(guess))) > 0
+
+    def column_of(self, name: str) -> int:
+        return max(self.forms[self.tape.variables[name]] or [])
+
+    def bound(self, name: str, sign: int) -> tuple[Enclosure, Guess | None]:
+        """An interval that holds the variable at every feasible point, tight on one side."""
+        column, form = self.column_of(name), self.forms[self.tape.variables[name]]
+        assert form is not None
+        guess = self.solve({column: sign})
+        if guess is None:
+            return Enclosure(-INFINITY, INFINITY), None
+        least = _least(_combination([(arb(sign), {column: _1}), *self._weighted_rows(guess)]))
+        u = Enclosure(least, INFINITY) * Enclosure.of(sign)
+        x = Enclosure.of(form[_CONSTANT]) + u * Enclosure.of(form[column])
+        return x, guess
+
+    def point(self, guess: Guess) -> dict[str, arb]:
+        forms = {name: self.forms[slot] for name, slot in self.tape.variables.items()}
+        return {
+            name: (form[_CONSTANT] + form[max(form)] * float(guess.point[max(form)])).mid()
+            for name, form in forms.items()
+            if form
+        }
+
+    def blame(self, guess: Guess | None) -> dict[str, float]:
+        """A guess at how much each variable's width costs: nonlinear steps are weighed by their
+        multipliers and by the slack between their rows, and pass that down to their arguments."""
+        steps, values = self.tape.steps, self.values
+        weight = [0.0] * len(steps)
+        if guess is not None:
+            slack = {}
+            at_centre = [-float(row[_CONSTANT]) for row in self.rows]
+            for slot, room in zip(self.owners, at_centre, strict=True):
+                slack[slot] = slack.get(slot, 0.0) + room
+            for i in guess.multipliers.nonzero()[0]:
+                slot = self.owners[i]
+                if steps[slot].kind is not SUM:
+                    weight[slot] += guess.multipliers[i] * max(slack[slot], 0.0)
+        for slot in range(len(steps) - 1, -1, -1):
+            kind, children, node, _ = steps[slot]
+            if weight[slot] and children:
+                if kind is SUM:
+                    sizes = [abs(arb(w)) * values[c].width() for c, w in zip(children, node.weights, strict=True)]
+                else:
+                    sizes = [values[c].width() / (values[c] | ZERO).width() for c in children]
+                shares = [float(size) if size.is_finite() else 0.0 for size in sizes]
+                total = sum(shares) or 1.0
+                for child, share in zip(children, shares, strict=True):
+                    weight[child] += weight[slot] * share / total
+        return {s.node.name: weight[k] for k, s in enumerate(steps) if s.kind is VARIABLE}

@@ -1,0 +1,1 @@
+"""Every global minimiser of a sum of squares in a box."""

@@ -1,0 +1,97 @@
+"""For `enclose`: the independent regions of a problem, and why an empty one is empty."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from flint import fmpq
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.context import BASE_PRECISION
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.errors import InputError
+from surefit.expression.graph import Constraint
+from surefit.problem.constraints import Constraints
+from surefit.problem.problem import Setup
+from surefit.solver.blocks import connected
+from surefit.solver.feasible.hull import decide
+from surefit.solver.feasible.region import Branch, Region
+
+_STEPS = 80  # for each trial
+_LARGEST_FACTOR = 10**30
+
+
+def suited_bits(constraints: Constraints) -> int:
+    """Enough to resolve the narrowest bound, and the square of it."""
+    ratios = [max(abs(c.lo), abs(c.hi)) / (c.hi - c.lo) for c in constraints.items if c.lo < c.hi]
+    return BASE_PRECISION + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
+
+
+def regions(constraints: Constraints, items: Sequence[Constraint], outliers: int, budget: Budget) -> list[Region]:
+    """Parts that share no variable. Outliers are one allowance for all, which ties them together."""
+    names, shown = list(constraints.ranges), constraints.setup.unknowns
+    supports = [*(c.node.variables for c in items), *({name} for name in names)]
+    groups = [list(range(len(supports)))] if outliers else connected(supports)
+    result = []
+    for group in groups:
+        mine = [names[k - len(items)] for k in group if k >= len(items)]
+        ranges = {name: constraints.ranges[name] for name in mine}
+        members = [items[k] for k in group if k < len(items)]
+        result.append(Region(constraints.graph, members, ranges, [n for n in mine if n in shown], outliers, budget))
+    return result
+
+
+def _feasible(parts: Sequence[Region]) -> bool | None:
+    """True with a witness, False with a refutation, and otherwise None."""
+    for region in parts:
+        if region.constraints and not decide(region, [Branch(region.whole)], _STEPS):
+            return False
+    return all(region.witnesses for region in parts if region.constraints) or None
+
+
+def conflict(constraints: Constraints, region: Region, budget: Budget) -> list[str]:
+    """Observations that are refuted together. Any that the rest are refuted without is left out."""
+    kept = list(region.constraints)
+    size = max(1, len(kept) // 2)
+    while not budget.spent():
+        for end in range(len(kept), 0, -size):  # late ones first: they nest deepest
+            rest = kept[: max(0, end - size)] + kept[end:]
+            if not budget.spent() and _feasible(regions(constraints, rest, region.outliers, budget)) is False:
+                kept = rest
+        if size == 1:
+            break
+        size //= 2
+    return [constraint.name for constraint in kept]
+
+
+def least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
+    """Enclose the least factor on all bounds that lets the model fit: it is refuted at the lower
+    end, and has a witness at the upper. Larger bounds hold smaller ones, so bisection applies."""
+
+    def feasible(times: fmpq) -> bool | None:
+        try:
+            scaled = Constraints(setup, outliers > 0, budget, times)
+        except InputError:  # a percentage has reached 100
+            return None
+        return None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
+
+    refuted, fits = fmpq(1), None
+    unclear: list[fmpq] = []
+    while len(unclear) < 5 and refuted < _LARGEST_FACTOR and not budget.spent():
+        marks = [refuted, *sorted(x for x in unclear if refuted < x < (fits or x + 1)), *([fits] if fits else [])]
+        if fits is None and (not unclear or (len(unclear) % 2 == 0 and marks[-1] < _LARGEST_FACTOR)):
+            trial = max(2 * marks[-1], marks[-1] ** 2)
+        else:
+            gaps = [(marks[0], marks[1]), (marks[-2], marks[-1])] if len(marks) > 1 else [(refuted, 4 * refuted)]
+            lo, hi = max(gaps, key=lambda gap: gap[1] / gap[0])
+            if hi <= lo * fmpq(201, 200):
+                break
+            trial = exact.rational(f"{math.sqrt(float(lo * hi)):.4g}", "")
+        answer = feasible(trial)
+        if answer is None:
+            unclear.append(trial)
+        else:
+            refuted, fits = (refuted, trial) if answer else (trial, fits)
+    return Interval(refuted, math.inf if fits is None else fits)
