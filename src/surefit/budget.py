@@ -31,7 +31,12 @@ Callback = Callable[[Progress], object]
 class Budget:
     """Says when to stop. Loops poll it and wind up by themselves, so results stay valid."""
 
-    def __init__(self, seconds: float | None = None, progress: Callback | None = None, within: "Budget | None" = None) -> None:
+    def __init__(
+        self,
+        seconds: float | None = None,
+        progress: Callback | None = None,
+        within: "Budget | None" = None,
+    ) -> None:
         if seconds is not None and (
             isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0
         ):
@@ -63,7 +68,9 @@ class Budget:
         with released():  # other threads get their turn, and the callback sees its own context
             if self._progress is not None:
                 try:
-                    self._progress(Progress(self.phase, self.fraction, self.boxes, now - self.start))
+                    self._progress(
+                        Progress(self.phase, self.fraction, self.boxes, now - self.start)
+                    )
                 except KeyboardInterrupt:
                     self.interrupted = True
 

@@ -21,9 +21,13 @@ EXIT_CODES = {"complete": 0, "no_solution": 3, "incomplete": 4, "underdetermined
 REJECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 _file = click.argument("file", type=click.Path(path_type=Path))
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
 _eps = click.option(
-    "--eps", metavar="X", help="Make each box narrower than X.  [default: 1e-10, less for a narrow range]"
+    "--eps",
+    metavar="X",
+    help="Make each box narrower than X.  [default: 1e-10, less for a narrow range]",
 )
 _time_limit = click.option(
     "--time-limit", type=float, default=60, show_default=True, metavar="SECONDS",
@@ -34,7 +38,10 @@ _save = click.option(
     help="Save the result with its problem and proofs as JSON, or as a table if FILE ends in .csv.",
 )  # fmt: skip
 _plot = click.option(
-    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw the result (.png, .pdf or .svg)."
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Draw the result (.png, .pdf or .svg).",
 )
 
 
@@ -55,10 +62,16 @@ def command() -> None:
 
 
 @command.command(short_help="Exact data: find every parameter vector that fits.")
-@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE...")
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE..."
+)
 @_eps
-@click.option("--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments.")
-@click.option("--jobs", type=int, metavar="N", help="Solve blocks, or several files, in N processes.")
+@click.option(
+    "--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments."
+)
+@click.option(
+    "--jobs", type=int, metavar="N", help="Solve blocks, or several files, in N processes."
+)
 @_time_limit
 @_json
 @_save
@@ -75,7 +88,13 @@ def estimate(files: tuple[Path, ...], **options: Any) -> int:
 
 @command.command(short_help="Bounded errors: enclose every possible parameter vector.")
 @_file
-@click.option("--outliers", type=int, default=0, metavar="Q", help="Let up to Q observations break their bounds.")
+@click.option(
+    "--outliers",
+    type=int,
+    default=0,
+    metavar="Q",
+    help="Let up to Q observations break their bounds.",
+)
 @_time_limit
 @_json
 @_save
@@ -125,11 +144,23 @@ def identify(file: Path, observed: str | None, **options: Any) -> int:
 
 @command.command(short_help="Make data from given parameters.")
 @_file
-@click.option("--steps", type=int, metavar="N", help="Steps to run.  [default: as far as the file's data go]")
-@click.option("--set", "values", multiple=True, metavar="NAME=X", help="The value of a parameter or of a starting state.")
-@click.option("--digits", type=int, default=50, show_default=True, help="Significant digits, all proved.")
+@click.option(
+    "--steps", type=int, metavar="N", help="Steps to run.  [default: as far as the file's data go]"
+)
+@click.option(
+    "--set",
+    "values",
+    multiple=True,
+    metavar="NAME=X",
+    help="The value of a parameter or of a starting state.",
+)
+@click.option(
+    "--digits", type=int, default=50, show_default=True, help="Significant digits, all proved."
+)
 @_json
-def simulate(file: Path, steps: int | None, values: tuple[str, ...], digits: int, as_json: bool) -> int:
+def simulate(
+    file: Path, steps: int | None, values: tuple[str, ...], digits: int, as_json: bool
+) -> int:
     """Run the model in the problem FILE forward, and print the data as CSV.
 
     Each parameter needs a number, in the file or from --set. States start from [initial] or from
@@ -161,7 +192,9 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
 
     verdict = surefit.verify(surefit.load_result(file), time_limit=time_limit)
     if as_json:
-        _print_json({"format": FORMAT, "task": "verify", "verified": verdict.verified, **encode(verdict)})
+        _print_json(
+            {"format": FORMAT, "task": "verify", "verified": verdict.verified, **encode(verdict)}
+        )
     else:
         click.echo(printable(str(verdict)))
     return 0 if verdict.verified else REJECTED
@@ -193,7 +226,12 @@ def _print_json(document: dict[str, Any]) -> None:
 
 
 def _run(
-    task: Callable[..., Result], file: Path, as_json: bool, save: Path | None, plot: Path | None = None, **options: Any
+    task: Callable[..., Result],
+    file: Path,
+    as_json: bool,
+    save: Path | None,
+    plot: Path | None = None,
+    **options: Any,
 ) -> int:
     from surefit.io.files import check_writable
     from surefit.io.progress import progress_bar
@@ -221,7 +259,9 @@ def _run(
     return EXIT_CODES[result.status]
 
 
-def _run_many(files: tuple[Path, ...], as_json: bool, save: Path | None, plot: Path | None, **options: Any) -> int:
+def _run_many(
+    files: tuple[Path, ...], as_json: bool, save: Path | None, plot: Path | None, **options: Any
+) -> int:
     from surefit.io.progress import progress_bar
     from surefit.io.render import printable
     from surefit.io.saved import FORMAT
@@ -241,7 +281,9 @@ def _run_many(files: tuple[Path, ...], as_json: bool, save: Path | None, plot: P
     for file, one in zip(files, loaded, strict=True):
         result = one if isinstance(one, SurefitError) else next(solved)
         if isinstance(result, SurefitError):
-            click.echo(printable(f"Error: {result if result is one else f'{file}: {result}'}"), err=True)
+            click.echo(
+                printable(f"Error: {result if result is one else f'{file}: {result}'}"), err=True
+            )
             documents.append({"file": str(file), "error": str(result)})
             codes.append(BAD_INPUT)
             continue

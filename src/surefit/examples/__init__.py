@@ -28,5 +28,7 @@ def copy_out(name: str, destination: Path | None) -> tuple[Path, str]:
         with path.open("xb") as file:
             file.write((FOLDER / f"{name}.toml").read_bytes())
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give another destination.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Give another destination."
+        ) from None
     return path, entries[name][0]

@@ -51,9 +51,7 @@ def gradients(
     return result
 
 
-def hessians(
-    tape: Tape, values: Sequence[X], first: Sequence[dict[str, X]]
-) -> list[dict[Pair, X]]:
+def hessians(tape: Tape, values: Sequence[X], first: Sequence[dict[str, X]]) -> list[dict[Pair, X]]:
     """For each step, its second derivatives, given the result of `gradients`."""
     coefficients = tape.coefficients()
     result: list[dict[Pair, X]] = []

@@ -25,7 +25,12 @@ def factorise(node: Node) -> tuple[fmpq, Factors]:
             stack += [(child, power) for child in part.children[::-1]]
         elif part.kind is Kind.FUNCTION and isinstance(part.function, IntegerPower):
             stack.append((part.children[0], power * part.function.n))
-        elif part.kind is Kind.SUM and len(part.weights) == 1 and part.weights[0] and not part.constant:
+        elif (
+            part.kind is Kind.SUM
+            and len(part.weights) == 1
+            and part.weights[0]
+            and not part.constant
+        ):
             scale *= part.weights[0] ** power
             stack.append((part.children[0], power))
         else:

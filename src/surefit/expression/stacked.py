@@ -105,7 +105,9 @@ class StackedTape(Tape):
             ]
         )
 
-    def jacobian(self, first: Sequence[dict[str, Batch]], names: Sequence[str], boxes: int) -> Batch:
+    def jacobian(
+        self, first: Sequence[dict[str, Batch]], names: Sequence[str], boxes: int
+    ) -> Batch:
         """Indexed by unknown, root and box."""
         return Batch.joined(
             [self.table([first[s].get(name) for s in self.outputs], boxes)[None] for name in names]

@@ -46,7 +46,7 @@ class Marks:
         if self.decimal:
             mark = self.decimal
             if mark not in fits:
-                raise InputError(f"{where()}: {quoted(cell)} does not fit decimal = \"{mark}\".")
+                raise InputError(f'{where()}: {quoted(cell)} does not fit decimal = "{mark}".')
         elif len(fits) == 1:
             mark = fits[0]
         elif len(self._evidence) == 1:

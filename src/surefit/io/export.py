@@ -20,13 +20,23 @@ def as_csv(result: Result) -> str:
 
 def _as_text(name: str) -> str:
     """A spreadsheet would run a series label such as =A1 as a formula. An apostrophe stops it."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
+    return (
+        "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
+    )
 
 
 def _rows(result: Result) -> Iterator[list[str]]:
-    def sides(label: str, box: Mapping[str, Interval] | None, proof: str = "", agrees: bool | None = None) -> Iterator[list[str]]:
+    def sides(
+        label: str, box: Mapping[str, Interval] | None, proof: str = "", agrees: bool | None = None
+    ) -> Iterator[list[str]]:
         for name, side in (box or {}).items():
-            yield [label, _as_text(name), *texts(side), proof, "" if agrees is None else str(agrees).lower()]
+            yield [
+                label,
+                _as_text(name),
+                *texts(side),
+                proof,
+                "" if agrees is None else str(agrees).lower(),
+            ]
 
     if isinstance(result, Boxes):
         for k, s in enumerate(result.solutions, 1):
@@ -45,6 +55,8 @@ def _rows(result: Result) -> Iterator[list[str]]:
     if isinstance(result, IdentifyResult):
         yield from (["determined", _as_text(name), "", "", "", ""] for name in result.determined)
     if isinstance(result, Boxes | IdentifyResult):
-        yield from (["undetermined", _as_text(name), "", "", "", ""] for name in result.undetermined)
+        yield from (
+            ["undetermined", _as_text(name), "", "", "", ""] for name in result.undetermined
+        )
     if result.status == "no_solution":
         yield ["none", "", "", "", "", ""]

@@ -38,10 +38,14 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> tuple[str, bo
     try:
         text, guessed = raw.decode(chosen or "utf-8"), False
     except LookupError:
-        raise InputError(f'encoding: {quoted(encoding)} is unknown. Try one such as "cp1252".') from None
+        raise InputError(
+            f'encoding: {quoted(encoding)} is unknown. Try one such as "cp1252".'
+        ) from None
     except UnicodeError:
         if chosen:
-            raise InputError(f"{path} is not text in the encoding {chosen}. Save it as UTF-8.") from None
+            raise InputError(
+                f"{path} is not text in the encoding {chosen}. Save it as UTF-8."
+            ) from None
         text, guessed = raw.decode("cp1252", errors="replace"), True
     # Ctrl-Z ends some old DOS files, and a mark is doubled by some converters.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed

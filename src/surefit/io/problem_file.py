@@ -42,7 +42,9 @@ def read_document(path: Path) -> dict[str, Any]:
         try:  # signs that an editor has made pretty are not TOML, but their meaning is plain
             return _parse(text.translate(_TYPOGRAPHIC))
         except (ValueError, RecursionError):
-            raise InputError(f"{path} is not a valid problem file: {error}.{_hint(text, str(error))}") from None
+            raise InputError(
+                f"{path} is not a valid problem file: {error}.{_hint(text, str(error))}"
+            ) from None
     except (ValueError, RecursionError):
         raise InputError(
             f"{path} has brackets nested too deep, or an integer too long for TOML (quote it)."
@@ -67,7 +69,9 @@ def _hint(text: str, complaint: str) -> str:
     return f" The line is {quoted(line)}. {advice}".rstrip() if line else ""
 
 
-def from_document(document: dict[str, Any], folder: Path | None, functions: Iterable[Function] = ()) -> Problem:
+def from_document(
+    document: dict[str, Any], folder: Path | None, functions: Iterable[Function] = ()
+) -> Problem:
     """`folder` is where a data file is looked for; with None, the data must be inline."""
     model, table, layout = read_parts(document, folder, functions)
     return Problem(
@@ -96,7 +100,16 @@ def read_parts(
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
     layout = {key: data[key] for key in _LAYOUT if key in data}
     reading = {key: data[key] for key in _READING if key in data}
-    for key in ("file", "time", "series", "date_format", "delimiter", "decimal", "encoding", "empty_rows"):
+    for key in (
+        "file",
+        "time",
+        "series",
+        "date_format",
+        "delimiter",
+        "decimal",
+        "encoding",
+        "empty_rows",
+    ):
         if not isinstance(data.get(key, ""), str):
             raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
     if "file" not in data:
@@ -112,7 +125,9 @@ def read_parts(
     names = {rule.name for rule in rules(model)} | set(model.symbols)
     names -= set(mapping(document.get("parameters"), "parameters"))
     wanted = [str(renamed.get(name, name)) for name in names]
-    wanted += [data[key] for key in ("time", "series") if key in data] + list(mapping(data.get("select"), "select"))
+    wanted += [data[key] for key in ("time", "series") if key in data] + list(
+        mapping(data.get("select"), "select")
+    )
     path = folder / as_path(data["file"]).expanduser()
     if not path.exists():  # a path written on Windows
         path = folder / data["file"].replace("\\", "/")

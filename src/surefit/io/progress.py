@@ -37,7 +37,15 @@ def progress_bar(time_limit: float | None) -> Iterator[Callback | None]:
                 stack.enter_context(bar).add_task("", detail="", total=1)
             limit = time_limit if time_limit and math.isfinite(time_limit) else None
             share = max(progress.fraction or 0, progress.seconds / limit if limit else 0)
-            detail = f"{progress.boxes:,} boxes, {progress.seconds:.0f} s" + (f" of at most {limit:g}" if limit else "")
-            bar.update(bar.task_ids[0], description=progress.phase, completed=share, detail=detail, refresh=True)
+            detail = f"{progress.boxes:,} boxes, {progress.seconds:.0f} s" + (
+                f" of at most {limit:g}" if limit else ""
+            )
+            bar.update(
+                bar.task_ids[0],
+                description=progress.phase,
+                completed=share,
+                detail=detail,
+                refresh=True,
+            )
 
         yield show

@@ -44,5 +44,7 @@ def as_html(result: Result) -> str:
         parts.append(f"<p>{html.escape(block.title if isinstance(block, Grid) else block)}</p>")
         if isinstance(block, Grid):
             body = "".join(cells("td", row) for row in block.rows)
-            parts.append(f"<table><thead>{cells('th', block.header)}</thead><tbody>{body}</tbody></table>")
+            parts.append(
+                f"<table><thead>{cells('th', block.header)}</thead><tbody>{body}</tbody></table>"
+            )
     return "<div>" + "\n".join(parts) + "</div>"

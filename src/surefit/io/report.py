@@ -60,14 +60,20 @@ def _value(side: Interval) -> str:
         return "0" if side.width else texts(side)[0]
     lo, hi = interval.ends(side)
     place = exact.decade(hi - lo) + 1
-    while not lo <= (value := exact.round_down((lo + hi + exact.power_of_ten(place)) / 2, place)) <= hi:
+    while (
+        not lo
+        <= (value := exact.round_down((lo + hi + exact.power_of_ten(place)) / 2, place))
+        <= hi
+    ):
         place -= 1
     return exact.rational_text(value)
 
 
 def _box(title: str, box: Mapping[str, Interval], values: bool = True) -> Grid:
     header = ["parameter", *(["value"] if values else []), "lower bound", "upper bound"]
-    return Grid(title, header, [[n, *([_value(x)] if values else []), *texts(x)] for n, x in box.items()])
+    return Grid(
+        title, header, [[n, *([_value(x)] if values else []), *texts(x)] for n, x in box.items()]
+    )
 
 
 def _solutions(result: Boxes) -> Report:
@@ -77,12 +83,16 @@ def _solutions(result: Boxes) -> Report:
     if len(result.solutions) > _SHOWN:
         yield f"{len(result.solutions) - _SHOWN:,} more solutions are not shown; {_ALL}."
     if result.pending and result.pending[0] and result.status is not Status.COMPLETE:
-        title = f"Not settled: {_counted(len(result.pending), 'pending box', 'pending boxes')}, within"
+        title = (
+            f"Not settled: {_counted(len(result.pending), 'pending box', 'pending boxes')}, within"
+        )
         yield _box(title, span(result.pending), values=False)
 
 
 def _verdict(solution: Solution) -> str:
-    parts = ["proved unique" if solution.proof is Proof.UNIQUE else f"undecided ({solution.reason})"]
+    parts = [
+        "proved unique" if solution.proof is Proof.UNIQUE else f"undecided ({solution.reason})"
+    ]
     if solution.on_boundary:
         parts.append("on the edge of a range")
     if solution.misfit is not None:
@@ -142,14 +152,18 @@ def _estimate(result: EstimateResult) -> Report:
 
 
 def _fit(result: FitResult) -> Report:
-    what = f"the sum of squares ({_counted(len(result.equations), 'residual')}, {result.scale} scale)"
+    what = (
+        f"the sum of squares ({_counted(len(result.equations), 'residual')}, {result.scale} scale)"
+    )
     if result.status is Status.NO_SOLUTION:
         yield f"Proved: no solution. Nowhere in the ranges is {what} defined."
         return
     if result.status is Status.INCOMPLETE:
         yield f"Incomplete. Proved so far: every global minimiser of {what} lies in one of the boxes below."
     else:
-        boxes = "the box" if len(result.solutions) == 1 else f"one of the {len(result.solutions)} boxes"
+        boxes = (
+            "the box" if len(result.solutions) == 1 else f"one of the {len(result.solutions)} boxes"
+        )
         yield f"Proved: every global minimiser of {what} in the ranges lies in {boxes} below."
     if result.undetermined:
         yield f"Not determined (numerical evidence): {listing(result.undetermined, 40)}."
@@ -161,8 +175,16 @@ def _fit(result: FitResult) -> Report:
         yield Grid(
             "A box bounds the error of the computation, not the statistical uncertainty. The usual "
             "standard errors, which are not certified"
-            + (" and mislead on the edge of a range:" if any(s.on_boundary for s in result.solutions) else ":"),
-            ["parameter", "best fit" if result.status is Status.COMPLETE else "best found", "standard error"],
+            + (
+                " and mislead on the edge of a range:"
+                if any(s.on_boundary for s in result.solutions)
+                else ":"
+            ),
+            [
+                "parameter",
+                "best fit" if result.status is Status.COMPLETE else "best found",
+                "standard error",
+            ],
             [[name, f"{x:.7g}", errors.get(name, "n/a")] for name, x in result.best.items()],
         )
     if result.residuals:
@@ -184,7 +206,11 @@ def _enclose(result: EncloseResult) -> Report:
             yield f"These observations conflict: {listing(result.conflict, 30)}."
         if result.factor:
             lo, hi = texts(result.factor)
-            fits = f"and it fits at {hi}" if hi != "inf" else "and no factor was found at which it fits"
+            fits = (
+                f"and it fits at {hi}"
+                if hi != "inf"
+                else "and no factor was found at which it fits"
+            )
             yield f"The model is still refuted with the bounds multiplied by {lo}, {fits}."
         return
     start = "Proved" if result.status is Status.COMPLETE else "Incomplete. Proved so far"
@@ -193,20 +219,35 @@ def _enclose(result: EncloseResult) -> Report:
         f"bounds{allowed} lies in the hull below."
     )
     if result.inner is None or result.witness is None:
-        yield _box("Hull. No point is proved feasible, so the set may be smaller, or empty.", result.hull, False)
+        yield _box(
+            "Hull. No point is proved feasible, so the set may be smaller, or empty.",
+            result.hull,
+            False,
+        )
     else:
         yield Grid(
             "The witness is proved to explain the data. Such points span the share of the hull that is shown.",
             ["parameter", "lower bound", "upper bound", "witness", "spanned"],
             [
-                [n, *texts(x), texts(Interval(result.witness[n], result.witness[n]))[0], _share(result.inner[n], x)]
+                [
+                    n,
+                    *texts(x),
+                    texts(Interval(result.witness[n], result.witness[n]))[0],
+                    _share(result.inner[n], x),
+                ]
                 for n, x in result.hull.items()
             ],
         )
     if len(result.pieces) > 1:
-        yield f"The set falls into at least {len(result.pieces)} separate pieces." if all(p.witness for p in result.pieces) else f"The set lies within {len(result.pieces)} separate pieces."
+        yield (
+            f"The set falls into at least {len(result.pieces)} separate pieces."
+            if all(p.witness for p in result.pieces)
+            else f"The set lies within {len(result.pieces)} separate pieces."
+        )
         for k, piece in enumerate(result.pieces[:_SHOWN], 1):
-            yield _box(f"Piece {k}" + ("" if piece.witness else " (may be empty)"), piece.hull, False)
+            yield _box(
+                f"Piece {k}" + ("" if piece.witness else " (may be empty)"), piece.hull, False
+            )
     if result.must_be_outliers:
         yield f"Proved to break their bounds, whatever the parameters: {listing(result.must_be_outliers)}."
 
@@ -229,7 +270,9 @@ def _identify(result: IdentifyResult) -> Report:
             f"Proved: with {_counted(result.rows, 'row')}, the Jacobian has rank at least {result.rank} "
             f"of {total}{by}. That it is no higher, and so the table below, is numerical evidence."
         )
-    rows = [[n, "determined"] for n in result.determined] + [[n, "not determined"] for n in result.undetermined]
+    rows = [[n, "determined"] for n in result.determined] + [
+        [n, "not determined"] for n in result.undetermined
+    ]
     yield Grid("Local identifiability", ["parameter", "verdict"], rows)
     if result.status is Status.INCOMPLETE:
         yield "Incomplete: the test was stopped before every row was tried."

@@ -75,7 +75,9 @@ def check_replaceable(path: Path) -> None:
     if path.is_file():
         start = "".join(read_bytes(path)[:200].decode("utf-8-sig", "replace").split())
         if start and not start.startswith(('{"format":', FIRST_HEADERS)):
-            raise InputError(f"{path} exists and is not a surefit result. Remove it, or choose another name.")
+            raise InputError(
+                f"{path} exists and is not a surefit result. Remove it, or choose another name."
+            )
 
 
 def load_result(path: str | os.PathLike[str], functions: Iterable[Function] = ()) -> Result:
@@ -96,7 +98,9 @@ def load_result(path: str | os.PathLike[str], functions: Iterable[Function] = ()
         )
     try:
         if str(document.get("task")) not in _CLASSES:
-            raise InputError(f"task: {quoted(document.get('task'))} is not one that gives a result.")
+            raise InputError(
+                f"task: {quoted(document.get('task'))} is not one that gives a result."
+            )
         return _Decoder(tuple(functions)).decode(document, _CLASSES[document["task"]], "result")
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
@@ -114,7 +118,9 @@ class _Decoder:
         if origin in (types.UnionType, typing.Union):
             if value is None and type(None) in arguments:
                 return None
-            return self.decode(value, float if value == "inf" and float in arguments else arguments[0], where)
+            return self.decode(
+                value, float if value == "inf" and float in arguments else arguments[0], where
+            )
         if kind is Interval and isinstance(value, list) and [type(x) for x in value] == [str, str]:
             return Interval(*value)
         if kind is Fraction and isinstance(value, str):
@@ -126,7 +132,9 @@ class _Decoder:
         if origin is tuple and isinstance(value, list):
             return tuple(self.decode(item, arguments[0], where) for item in value)
         if origin is Mapping and isinstance(value, dict):
-            return Frozen((k, self.decode(v, arguments[1], f"{where}.{k}")) for k, v in value.items())
+            return Frozen(
+                (k, self.decode(v, arguments[1], f"{where}.{k}")) for k, v in value.items()
+            )
         if isinstance(kind, type) and issubclass(kind, Enum) and value in [m.value for m in kind]:
             return kind(value)
         if kind is Problem and isinstance(value, dict):
@@ -143,7 +151,9 @@ class _Decoder:
         given = {}
         for f in fields(kind):
             if f.name in value:
-                given[f.name] = self.decode(value[f.name], self.hints[kind][f.name], f"{where}.{f.name}")
+                given[f.name] = self.decode(
+                    value[f.name], self.hints[kind][f.name], f"{where}.{f.name}"
+                )
             elif f.default is MISSING and f.default_factory is MISSING:
                 raise InputError(f"{where} is damaged: it has no '{f.name}'.")
         return kind(**given)

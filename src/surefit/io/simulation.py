@@ -26,12 +26,16 @@ def simulate_file(
         name, sign, value = (part.strip() for part in setting.partition("="))
         if not sign or name.partition("[")[0] not in model.states + model.symbols:
             hint = suggestion(name, model.states + model.symbols)
-            raise InputError(f"--set {quoted(setting)}: write NAME=X for a parameter or a state.{hint}")
+            raise InputError(
+                f"--set {quoted(setting)}: write NAME=X for a parameter or a state.{hint}"
+            )
         (parameters if name in model.symbols else initial)[name] = value
         chosen[name if "[" in name else f"{name}[0]"] = value
     for name, value in parameters.items():
         if is_pair(value):
-            raise InputError(f"{path}: '{name}' is a range, but simulate needs a number. Add --set {name}=X.")
+            raise InputError(
+                f"{path}: '{name}' is a range, but simulate needs a number. Add --set {name}=X."
+            )
 
     setup = setup_of(Problem(model, table, parameters, initial=initial, **layout))
     if len(setup.data.series) > 1:
@@ -50,6 +54,13 @@ def simulate_file(
     if steps is None and series.length < 2 and model.states:
         raise InputError("Say how far to run the model, with --steps N.")
     columns = simulate(
-        model, parameters, starts, series.length - 1 if steps is None else steps, inputs=inputs, digits=digits
+        model,
+        parameters,
+        starts,
+        series.length - 1 if steps is None else steps,
+        inputs=inputs,
+        digits=digits,
     )
-    return {name: [None if x is None else str(x) for x in column] for name, column in columns.items()}
+    return {
+        name: [None if x is None else str(x) for x in column] for name, column in columns.items()
+    }

@@ -79,7 +79,9 @@ def read_table(
         rows = sheets[fitting[0] if fitting else next(iter(sheets))]
     else:
         if sheet is not None:
-            raise InputError(f"[data]: sheet applies only to a workbook, and {path.name} is not one.")
+            raise InputError(
+                f"[data]: sheet applies only to a workbook, and {path.name} is not one."
+            )
         text, guessed = decode(raw, path, encoding)
         delimiter, rows = _split(text, path, delimiter, keys, line)
     if len(rows) > limits.ROWS + _HEADER_WITHIN:
@@ -101,7 +103,9 @@ def _split(
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
 
     def rows(mark: str, most: int, strict: bool) -> list[Row]:
-        reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=mark != "\t", strict=strict)
+        reader = csv.reader(
+            io.StringIO(text), delimiter=mark, skipinitialspace=mark != "\t", strict=strict
+        )
         found: list[Row] = []
         start = 1
         try:
@@ -114,11 +118,16 @@ def _split(
             if strict and "expected after" in str(error):  # spaces after a closing quote
                 return rows(mark, most, strict=False)
             if strict:
-                raise InputError(f"In {path.name}, row {start}: a quote is never closed ({error}).") from None
+                raise InputError(
+                    f"In {path.name}, row {start}: a quote is never closed ({error})."
+                ) from None
         return found
 
     if delimiter is None:
-        delimiter = max(_DELIMITERS, key=lambda mark: _fitness(rows(mark, _HEADER_WITHIN, False), keys, line, mark))
+        delimiter = max(
+            _DELIMITERS,
+            key=lambda mark: _fitness(rows(mark, _HEADER_WITHIN, False), keys, line, mark),
+        )
     return delimiter, rows(delimiter, limits.ROWS + _HEADER_WITHIN, strict=True)
 
 
@@ -131,7 +140,9 @@ def _fitness(rows: list[Row], keys: set[str], line: int | None, mark: str) -> tu
     return matches, even, width if mark != " " else 0
 
 
-def _header(rows: list[Row], keys: set[str], line: int | None) -> tuple[tuple[int, int], int | None]:
+def _header(
+    rows: list[Row], keys: set[str], line: int | None
+) -> tuple[tuple[int, int], int | None]:
     """The first row that names the most of the wanted columns, with its score."""
 
     def score(cells: list[Any]) -> tuple[int, int]:
@@ -140,7 +151,11 @@ def _header(rows: list[Row], keys: set[str], line: int | None) -> tuple[tuple[in
         return matches, len(names) if matches else min(len(names), 2)
 
     near = rows[:_HEADER_WITHIN] if line is None else rows
-    scores = [(score(cells), k) for k, (number, cells) in enumerate(near) if line in (None, number) and _filled(cells)]
+    scores = [
+        (score(cells), k)
+        for k, (number, cells) in enumerate(near)
+        if line in (None, number) and _filled(cells)
+    ]
     return max(scores, key=lambda pair: pair[0], default=((0, 0), None))
 
 
@@ -152,7 +167,9 @@ def _filled(cells: Iterable[Any]) -> bool:
     return any(map(_text, cells))
 
 
-def _body(rows: list[Row], at: int, source: str, delimiter: str | None, empty_rows: str | None) -> FileTable:
+def _body(
+    rows: list[Row], at: int, source: str, delimiter: str | None, empty_rows: str | None
+) -> FileTable:
     headers = [_text(cell) for cell in rows[at][1]]
     headers[0] = headers[0].lstrip("# ") if headers[0].startswith("#") else headers[0]
     body = [row for row in rows[at + 1 :] if not (row[1] and _is_comment(row[1]))]
@@ -162,7 +179,9 @@ def _body(rows: list[Row], at: int, source: str, delimiter: str | None, empty_ro
     if delimiter and full and all(len(c) == len(headers) + 1 and _text(c[-1]) for c in full):
         # R's write.table leaves out the header of its row names, which it quotes or counts.
         names = [_text(cells[0]) for cells in full]
-        if names == [str(k + 1) for k in range(len(full))] or not any(n[:1].isdigit() for n in names):
+        if names == [str(k + 1) for k in range(len(full))] or not any(
+            n[:1].isdigit() for n in names
+        ):
             headers.insert(0, "")
     kept: list[Row] = []
     blanks = []
@@ -175,9 +194,15 @@ def _body(rows: list[Row], at: int, source: str, delimiter: str | None, empty_ro
                 blanks.append(len(kept))
             cells = []
         elif [_text(cell) for cell in cells] == headers:
-            raise InputError(f"In {source}, row {line} repeats the header. Is this two tables in one file?")
+            raise InputError(
+                f"In {source}, row {line} repeats the header. Is this two tables in one file?"
+            )
         elif delimiter and (_filled(cells[len(headers) :]) or len(cells) < len(_named(headers))):
-            hint = ' With decimal commas, set delimiter = ";" and decimal = ",".' if len(cells) > len(headers) else ""
+            hint = (
+                ' With decimal commas, set delimiter = ";" and decimal = ",".'
+                if len(cells) > len(headers)
+                else ""
+            )
             raise InputError(
                 f"In {source}, row {line} has {len(cells)} cells and the header has {len(headers)}, "
                 f"so it is ambiguous which column each belongs to: {quoted(delimiter.join(cells))}.{hint}"

@@ -44,7 +44,12 @@ def _rows(values: Any, formulas: Any) -> Rows:
     rows = []
     for line, (cells, written) in enumerate(zip(values.rows, formulas.values, strict=False), 1):
         uncomputed = [c.value is None and c.data_type != "str" for c in cells]
-        rows.append((line, [w if u else c.value for c, w, u in zip(cells, written, uncomputed, strict=False)]))
+        rows.append(
+            (
+                line,
+                [w if u else c.value for c, w, u in zip(cells, written, uncomputed, strict=False)],
+            )
+        )
         if line > 2 * limits.ROWS:
             break
     width = max((len(cells) for _, cells in rows), default=0)

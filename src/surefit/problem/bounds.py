@@ -79,7 +79,9 @@ def read_bound(value: Any, where: str) -> ErrorBound:
     return ErrorBound("absolute", -size, size)
 
 
-def read_bounds(given: Any, allowed: Collection[str], kind: str, what: str) -> dict[str, ErrorBound]:
+def read_bounds(
+    given: Any, allowed: Collection[str], kind: str, what: str
+) -> dict[str, ErrorBound]:
     where = f"errors.{kind}"
     for name in mapping(given, where):
         if name not in allowed:

@@ -71,7 +71,11 @@ class Constraints:
             return self._disturbed(entry, predicted, process)
         lo, hi = allowed = self._measured(entry.column, cell)
         if entry.column not in self.setup.measurement:  # the record is the true value
-            self._require(entry.name, predicted, self._before(process, cell, entry.column) if process else allowed)
+            self._require(
+                entry.name,
+                predicted,
+                self._before(process, cell, entry.column) if process else allowed,
+            )
             return graph.number(cell.value)
         if process is None or self.outliers or (process.relative and lo <= 0 <= hi):
             value = self._disturbed(entry, predicted, process)

@@ -137,11 +137,13 @@ def _key(text: str) -> str:
 def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> None:
     """Store the time or series column under a name that no other column has."""
     while header in data.written and data.written[header] != texts:
-        header += " "  + setting
+        header += " " + setting
     data.written[header], data.settings[setting] = list(texts), header
 
 
-def _filled(table: Table, column: int, rows: Sequence[int], texts: Sequence[str | None]) -> list[str]:
+def _filled(
+    table: Table, column: int, rows: Sequence[int], texts: Sequence[str | None]
+) -> list[str]:
     for row, text in zip(rows, texts, strict=True):
         if text is None:
             raise InputError(f"{table.cell(column, row)}: this cell must not be empty.")

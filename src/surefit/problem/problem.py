@@ -196,12 +196,16 @@ def _find_columns(
     taken = {*names, *parameters, *map(str, renamed.values()), str(time)}
     found = {}
     for name in names:
-        column = table.require(renamed[name], "columns") if name in renamed else table.find(name, taken)
+        column = (
+            table.require(renamed[name], "columns") if name in renamed else table.find(name, taken)
+        )
         if column is not None:
             found[name] = column
     if _uses_time(model) and TIME in table.headers and time != TIME:
         column = table.headers.index(TIME)
-        counted = [text and text.removesuffix(".0") for text in table.texts(column, range(len(table)))]
+        counted = [
+            text and text.removesuffix(".0") for text in table.texts(column, range(len(table)))
+        ]
         if column not in found.values() and any(
             b not in ("0", None) and not (a and a.isdigit() and b == str(int(a) + 1))
             for a, b in zip([None, *counted], counted, strict=False)
@@ -293,7 +297,9 @@ def _check_columns(setup: Setup, table: Table) -> None:
                 for row in range(rule.first_row):
                     if series.name(rule.name, row) not in setup.starts:
                         key = f'"{rule.name}[{row}]"' if row else rule.name
-                        absent = "" if rule.name in series.columns else _lacks(table, rule.name) + " "
+                        absent = (
+                            "" if rule.name in series.columns else _lacks(table, rule.name) + " "
+                        )
                         raise InputError(
                             f"The state '{rule.name}' has no values: {absent}If it is hidden, give "
                             f"its start under initial, as {key} = [low, high] or a number."

@@ -25,7 +25,9 @@ def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str
         return graph.apply(SQRT, value) if scale == "sqrt" else value
 
     def refuse(p: Prediction[Form], complaint: str) -> InputError:
-        other = "the sqrt or the linear" if scale == "log" and p.recorded.value >= 0 else "the linear"
+        other = (
+            "the sqrt or the linear" if scale == "log" and p.recorded.value >= 0 else "the linear"
+        )
         way_out = f"Fit on {other} scale (--scale), or leave" if scale != "linear" else "Leave"
         return InputError(
             f"{p.name}, in {setup.data.place(p.series, p.row)}, {complaint}. {way_out} that cell empty."
@@ -36,10 +38,14 @@ def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str
         value = p.recorded.value
         if (scale == "log" and value <= 0) or (scale == "sqrt" and value < 0):
             kind = "negative" if value else "zero"
-            raise refuse(p, f"is {p.recorded.text}, and a {kind} count has no value on the {scale} scale")
+            raise refuse(
+                p, f"is {p.recorded.text}, and a {kind} count has no value on the {scale} scale"
+            )
         if budget.spent():
             return None
-        rows.append((p, graph.node(graph.subtract(scaled(graph.number(value)), scaled(p.predicted)))))
+        rows.append(
+            (p, graph.node(graph.subtract(scaled(graph.number(value)), scaled(p.predicted))))
+        )
 
     partial = [(p, node) for p, node in rows if node.partial]
     for start in range(0, len(partial), _CHUNK):

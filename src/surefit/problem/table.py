@@ -12,7 +12,9 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
 
 # How Python, pandas, R and spreadsheets write a missing value.
-_MISSING = frozenset(["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"])
+_MISSING = frozenset(
+    ["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"]
+)
 
 
 @dataclass
@@ -46,7 +48,9 @@ class Table:
     def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
         """The cells of a numeric column, as text that `exact.read` should accept."""
         texts, cells = self.texts(column, rows), self.columns[column]
-        floats = all(t is None or not isinstance(cells[r], str) for t, r in zip(texts, rows, strict=True))
+        floats = all(
+            t is None or not isinstance(cells[r], str) for t, r in zip(texts, rows, strict=True)
+        )
         if floats and all(t is None or t.endswith(".0") for t in texts):
             # Counts that a gap turned into floats. Their ".0" is not a measured digit.
             return [t and t[:-2] for t in texts]
@@ -76,7 +80,9 @@ class Table:
                 if len(same) > 1
                 else f'Choose with columns = {{ {name} = "{self.headers[found[0]]}" }}.'
             )
-            raise InputError(f"In {self.source}, '{name}' is ambiguous: it may be {both}. {way_out}")
+            raise InputError(
+                f"In {self.source}, '{name}' is ambiguous: it may be {both}. {way_out}"
+            )
         return found[0] if found else None
 
     def require(self, name: Any, setting: str) -> int:
@@ -110,7 +116,11 @@ def as_table(data: Any) -> Table:
         pairs = [(name, data[name]) for name in data.dtype.names]
     elif hasattr(data, "columns") and hasattr(data, "iloc"):  # pandas
         pairs = [(name, data.iloc[:, k]) for k, name in enumerate(data.columns)]
-        pairs += [(n, data.index.get_level_values(n)) for n in data.index.names if n not in (None, *data.columns)]
+        pairs += [
+            (n, data.index.get_level_values(n))
+            for n in data.index.names
+            if n not in (None, *data.columns)
+        ]
     elif hasattr(data, "columns"):
         pairs = [(name, data[name]) for name in data.columns]
     else:

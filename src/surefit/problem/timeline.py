@@ -15,7 +15,9 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 
 Where = Callable[[int], str]
-_LOOKS_LIKE_DATE = re.compile(r"\d+([-/.])\d+\1\d+.*|\d{4}-\d\d|.*\d[ -][^\W\d]{3}.*|[^\W\d]{3,}\.? \d.*")
+_LOOKS_LIKE_DATE = re.compile(
+    r"\d+([-/.])\d+\1\d+.*|\d{4}-\d\d|.*\d[ -][^\W\d]{3}.*|[^\W\d]{3,}\.? \d.*"
+)
 _DAY_FIRST = ["%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d/%m/%y", "%d.%m.%y"]
 _MONTH_FIRST = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"]
 _NAMED = ["%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y"]
@@ -73,7 +75,9 @@ def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> l
 def date_numbers(dates: Sequence[datetime], by_month: bool) -> list[fmpq]:
     """Days; or, if allowed, months where all dates fall on one day of the month or on its last."""
     last_days = all(d.day == calendar.monthrange(d.year, d.month)[1] for d in dates)
-    monthly = len({d.time() for d in dates}) == 1 and (last_days or len({d.day for d in dates}) == 1)
+    monthly = len({d.time() for d in dates}) == 1 and (
+        last_days or len({d.day for d in dates}) == 1
+    )
     if by_month and monthly:
         return [fmpq(12 * d.year + d.month) for d in dates]
     tick = timedelta(microseconds=1)
@@ -94,7 +98,9 @@ def step_numbers(
                     "them with select = { ... }."
                 )
             gaps.append(times[b] - times[a])
-    length = reduce(_gcd, gaps, fmpq(0)) or fmpq(1) if step is None else exact.rational(step, "step")
+    length = (
+        reduce(_gcd, gaps, fmpq(0)) or fmpq(1) if step is None else exact.rational(step, "step")
+    )
     if length <= 0:
         raise InputError(f"step must be above 0, not {quoted(step)}.")
     numbers, total = [0] * len(times), 0

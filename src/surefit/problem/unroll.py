@@ -141,7 +141,9 @@ def unknowns_behind(setup: Setup, column: str) -> set[str]:
     for rule in needed_rules(setup, [column], gaps_only=True):
         names |= {use.name for use in rule.uses}
         if rule.is_state:
-            names |= {s.name(rule.name, k) for s in setup.data.series for k in range(rule.first_row)}
+            names |= {
+                s.name(rule.name, k) for s in setup.data.series for k in range(rule.first_row)
+            }
     return {name for name in names if name in setup.parameters or name in setup.starts}
 
 

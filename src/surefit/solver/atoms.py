@@ -73,9 +73,15 @@ class Rewriter:
         while target.is_bounded() and not target.is_empty():
             whole = node, target
             if node.kind is SUM:
-                varying = [(c, w) for c, w in zip(node.children, node.weights, strict=True) if self.varies(c)]
+                varying = [
+                    (c, w)
+                    for c, w in zip(node.children, node.weights, strict=True)
+                    if self.varies(c)
+                ]
                 if len(varying) != 1 or not varying[0][1]:
-                    main = style is Style.OF_MAIN_TERM and target.is_zero() and self._main_term(node)
+                    main = (
+                        style is Style.OF_MAIN_TERM and target.is_zero() and self._main_term(node)
+                    )
                     if main:
                         return main
                     break
@@ -114,7 +120,11 @@ class Rewriter:
 
     def _product_row(self, factors: Factors, target: Enclosure, style: Style) -> Row:
         wanted = style is not Style.OF_EXPONENTIALS or any(is_exp(f) for f, _ in factors)
-        if wanted and not target.holds_zero() and (logs := self._logarithms(factors, _sign(target))):
+        if (
+            wanted
+            and not target.holds_zero()
+            and (logs := self._logarithms(factors, _sign(target)))
+        ):
             return _combined([(logs, ONE), ({(): LOG.enclose(target.absolute())}, -ONE)])
         above = self._multiplied([(f, p) for f, p in factors if p > 0], 0)
         below = self._multiplied([(f, -p) for f, p in factors if p < 0], 0)
@@ -123,7 +133,9 @@ class Rewriter:
     def _main_term(self, node: Node) -> Row | None:
         """From main + rest = 0 to log|main| - log|rest| = 0, where main cannot vanish."""
         constant, terms = opened(node)
-        main = max(terms, key=lambda c: (len(c.variables & self.system.unknown_set), c.kind is FUNCTION))
+        main = max(
+            terms, key=lambda c: (len(c.variables & self.system.unknown_set), c.kind is FUNCTION)
+        )
         scale, factors = self._varying_factors(main)
         if not terms[main] or self.value(main).holds_zero() or scale.holds_zero():
             return None
@@ -131,7 +143,9 @@ class Rewriter:
         logs = self._logarithms(factors, sign * _sign(scale))
         rest = Form(constant, {c: w for c, w in terms.items() if c is not main})
         other = self._log_atom(self.graph.scale(rest, -sign / terms[main]))
-        return logs and _combined([(logs, ONE), ({(): LOG.enclose(scale.absolute())}, ONE), (other, -ONE)])
+        return logs and _combined(
+            [(logs, ONE), ({(): LOG.enclose(scale.absolute())}, ONE), (other, -ONE)]
+        )
 
     def _logarithms(self, factors: Factors, sign: int) -> Row | None:
         """log|Π fₖ^pₖ| at the points where the product has this sign, so that no factor is 0."""
@@ -143,14 +157,21 @@ class Rewriter:
                 slack = self._log_slack(factor)
                 if not slack.is_bounded():
                     return None
-                terms += [(self.expand(factor.children[0]), x.of(power)), ({(): slack}, x.of(power))]
+                terms += [
+                    (self.expand(factor.children[0]), x.of(power)),
+                    ({(): slack}, x.of(power)),
+                ]
             elif x.lo >= 0 or x.hi <= 0:
-                terms.append((self._log_atom(self.graph.scale(form(factor), fmpq(_sign(x)))), x.of(power)))
+                terms.append(
+                    (self._log_atom(self.graph.scale(form(factor), fmpq(_sign(x)))), x.of(power))
+                )
                 sign *= _sign(x) ** (power % 2)
             else:
                 unsigned.append((factor, power))
         if unsigned:
-            terms.append((self._log_atom(self.graph.scale(self._product(unsigned), fmpq(sign))), ONE))
+            terms.append(
+                (self._log_atom(self.graph.scale(self._product(unsigned), fmpq(sign))), ONE)
+            )
         return _combined(terms)
 
     def _log_atom(self, value: Form) -> Row:
@@ -177,7 +198,10 @@ class Rewriter:
         if depth > _DEEPEST or not node.children:
             return None
         if node.kind is SUM:
-            terms = [(self.expand(c, depth), Enclosure.of(w)) for c, w in zip(node.children, node.weights, strict=True)]
+            terms = [
+                (self.expand(c, depth), Enclosure.of(w))
+                for c, w in zip(node.children, node.weights, strict=True)
+            ]
             return _combined([*terms, ({(): Enclosure.of(node.constant)}, ONE)])
         if node.kind is PRODUCT or not node.function.analytic:
             scale, factors = self._varying_factors(node)
@@ -196,7 +220,9 @@ class Rewriter:
             if not part or len(part) * len(product) > _MOST_TERMS:
                 (((number, _),),) = self._atom(factor)
                 part = {((number, power),): ONE}
-            product = _combined([({_times(a, b): x for b, x in part.items()}, y) for a, y in product.items()])
+            product = _combined(
+                [({_times(a, b): x for b, x in part.items()}, y) for a, y in product.items()]
+            )
         return product
 
 

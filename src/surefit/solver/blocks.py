@@ -3,34 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
-from typing import TypeVar
 
+from surefit.partition import connected
 from surefit.solver.system import Equation, System
-
-K = TypeVar("K", bound=Hashable)
-
-
-def connected(supports: Sequence[Iterable[K]]) -> list[list[int]]:
-    """The indices, grouped so that supports that share a member are together."""
-    parent = list(range(len(supports)))
-
-    def root(k: int) -> int:
-        while parent[k] != k:
-            parent[k] = parent[parent[k]]
-            k = parent[k]
-        return k
-
-    owner: dict[K, int] = {}
-    for k, support in enumerate(supports):
-        for member in support:
-            if owner.setdefault(member, k) != k:
-                parent[root(k)] = root(owner[member])
-    groups: dict[int, list[int]] = {}
-    for k in range(len(supports)):
-        groups.setdefault(root(k), []).append(k)
-    return list(groups.values())
 
 
 class Matching:
@@ -45,7 +22,9 @@ class Matching:
     def path(self, variables: Collection[str]) -> list[str] | None:
         """Unknowns to pass along so that an equation in these gets one; None if it cannot."""
         support = self._support(variables)
-        came_from: dict[str, str | None] = dict.fromkeys(n for n in support if n not in self._saturated)
+        came_from: dict[str, str | None] = dict.fromkeys(
+            n for n in support if n not in self._saturated
+        )
         queue = deque(came_from)
         while queue:
             free = next((name for name in queue if name not in self.owner), None)
@@ -76,9 +55,12 @@ class Matching:
         """The unknowns that some maximum matching leaves without an equation (Dulmage-Mendelsohn)."""
         mate = {k: name for name, k in self.owner.items()}
         loose = {name for name in self.position if name not in self.owner}
-        while more := {
-            mate[k] for k, support in enumerate(self.supports) if not loose.isdisjoint(support)
-        } - loose:
+        while (
+            more := {
+                mate[k] for k, support in enumerate(self.supports) if not loose.isdisjoint(support)
+            }
+            - loose
+        ):
             loose |= more
         return loose
 

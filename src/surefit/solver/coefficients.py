@@ -22,7 +22,8 @@ _SPLITS = 24
 def sharpened(system: System, box: Box, budget: Budget) -> Box:
     """The tape must be smooth on the box, which holds one root for each value of the coefficients."""
     return box | {
-        name: box[name] & Enclosure(_least(system, box, i, 1, budget), -_least(system, box, i, -1, budget))
+        name: box[name]
+        & Enclosure(_least(system, box, i, 1, budget), -_least(system, box, i, -1, budget))
         for i, name in enumerate(system.unknowns)
     }
 
@@ -33,7 +34,11 @@ def _least(system: System, box: Box, i: int, sign: int, budget: Budget) -> arb:
     for _ in range(_SPLITS):
         parts.sort(key=lambda part: part[0])
         part = parts[0][1]
-        widths = {a: float(part[a].width() / box[a].width()) for a in system.coefficients if part[a].width() > 0}
+        widths = {
+            a: float(part[a].width() / box[a].width())
+            for a in system.coefficients
+            if part[a].width() > 0
+        }
         split = halves(part, max(widths, key=widths.__getitem__)) if widths else []
         if not split or budget.spent():
             break

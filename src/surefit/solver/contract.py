@@ -52,7 +52,9 @@ def _narrow_terms(
     values: list[X], total: X, children: Sequence[int], constant: X | None, weights: list[X | None]
 ) -> bool:
     """Confine each term of a sum to the total less the others. False if one is left empty."""
-    terms = [values[c] if w is None else values[c] * w for c, w in zip(children, weights, strict=True)]
+    terms = [
+        values[c] if w is None else values[c] * w for c, w in zip(children, weights, strict=True)
+    ]
     less_earlier = [total if constant is None else total - constant]
     for term in terms[:-1]:
         less_earlier.append(less_earlier[-1] - term)
@@ -97,6 +99,8 @@ def shrank(
     for name in unknowns:
         old, new = before[name], after[name]
         width = new.hi - new.lo
-        if width < (old.hi - old.lo) * _WORTHWHILE and width > (resolution[name] if resolution else _0):
+        if width < (old.hi - old.lo) * _WORTHWHILE and width > (
+            resolution[name] if resolution else _0
+        ):
             return True
     return False

@@ -39,7 +39,9 @@ def _curve_near(system: System, box: Box) -> Box | None:
     first = _root_near(system, box, [box[name].mid() for name in system.unknowns], scale)
     if first is None:
         return None
-    aside = [x + w * 2.0**-20 / (j + 1.37) for j, (x, w) in enumerate(zip(first, scale, strict=True))]
+    aside = [
+        x + w * 2.0**-20 / (j + 1.37) for j, (x, w) in enumerate(zip(first, scale, strict=True))
+    ]
     second = _root_near(system, box, aside, scale)
     if second is None:
         return None
@@ -63,7 +65,10 @@ def _root_near(system: System, box: Box, x: list[arb], scale: list[arb]) -> list
             return None
         first = gradients(tape, values, system.unknown_set)
         rows = [
-            [first[s][u].mid() * w if u in first[s] else arb(0) for u, w in zip(system.unknowns, scale, strict=True)]
+            [
+                first[s][u].mid() * w if u in first[s] else arb(0)
+                for u, w in zip(system.unknowns, scale, strict=True)
+            ]
             for s in tape.outputs
         ]
         sizes = sizes or [max(abs(a).mid() for a in row) for row in rows]
@@ -72,9 +77,13 @@ def _root_near(system: System, box: Box, x: list[arb], scale: list[arb]) -> list
         damping = sum((v * v for v in f), arb(0)).mid()
         if damping < 2.0**-160:
             return x
-        jacobian = arb_mat([[a / size for a in row] for row, size in zip(rows, sizes, strict=True)]).mid()
+        jacobian = arb_mat(
+            [[a / size for a in row] for row, size in zip(rows, sizes, strict=True)]
+        ).mid()
         normal = jacobian.transpose() * jacobian + damping * 2.0**-10
-        step = normal.solve(jacobian.transpose() * arb_mat(n, 1, f), nonstop=True, algorithm="approx")
+        step = normal.solve(
+            jacobian.transpose() * arb_mat(n, 1, f), nonstop=True, algorithm="approx"
+        )
         if not all(abs(d) < 100 for d in step.entries()):
             return None
         x = [(v - d * w).mid() for v, d, w in zip(x, step.entries(), scale, strict=True)]

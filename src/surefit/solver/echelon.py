@@ -17,13 +17,17 @@ class Echelon(Generic[K]):
         self._order: dict[K, int] = {}
         self.accuracy = 1 << 30  # correct bits in the worst pivot
 
-    def add(self, entries: dict[K, arb], allowed: Container[K] | None = None) -> dict[K, arb] | None:
+    def add(
+        self, entries: dict[K, arb], allowed: Container[K] | None = None
+    ) -> dict[K, arb] | None:
         """Keep the row if it has a pivot among the allowed columns, or else return what is left."""
         row = dict(entries)
         while pivots := [key for key in row if key in self.rows]:
             for key in sorted(pivots, key=self._order.__getitem__):
                 _eliminate(row, key, self.rows[key])
-        sizes = [(x.abs_lower(), key) for key, x in row.items() if allowed is None or key in allowed]
+        sizes = [
+            (x.abs_lower(), key) for key, x in row.items() if allowed is None or key in allowed
+        ]
         size, pivot = max(sizes, key=lambda pair: pair[0], default=(arb(0), None))
         if pivot is None or not size > 0 or not all(map(arb.is_finite, row.values())):
             return row

@@ -132,7 +132,9 @@ class Halving:
         part = self.part
         adaptive = WithinTolerance(tolerance)
         fixed = part.fixed and FixedDegree(
-            Tape([root for block in part.blocks for root in block.roots]), self.domain_box(), part.fixed
+            Tape([root for block in part.blocks for root in block.roots]),
+            self.domain_box(),
+            part.fixed,
         )
         effort = self.effort(fixed or adaptive, halvings)
         survivors = []
@@ -153,7 +155,10 @@ class Halving:
         scale = {n: arb(self.domain[n][1] - self.domain[n][0]).upper() for n in part.eps}
         finer = arb((1, -4 * len(self.records)))
         # Even a generous eps gets boxes that are small enough for proofs.
-        resolution = {n: min((self.goal(n) / 4).lower(), (scale[n] * 2.0**-24).lower()) * finer for n in part.eps}
+        resolution = {
+            n: min((self.goal(n) / 4).lower(), (scale[n] * 2.0**-24).lower()) * finer
+            for n in part.eps
+        }
         enough = {n: resolution[n] * arb((1, -16 - min(halvings, 1000))) for n in part.eps}
         effort = Effort(approximation, self.budget, resolution, enough, scale, part.blur)
         if part.blur is Reason.DEGREE:
@@ -169,7 +174,9 @@ class Halving:
         if was_narrow and not candidate.unique:
             closer = {name: x * 2.0**-32 for name, x in effort.resolution.items()}
             effort = replace(effort, resolution=closer, most_boxes=_CLOSER_LOOK_BOXES)
-        proved = next((k for k, r in enumerate(candidate.regions) if r is None), len(candidate.regions))
+        proved = next(
+            (k for k, r in enumerate(candidate.regions) if r is None), len(candidate.regions)
+        )
         box = candidate.box
         for block in self.part.blocks[:proved]:
             box = tighten(block, effort.approximation, box, effort.enough)
@@ -222,7 +229,9 @@ class Halving:
         """Boxes that touch may hold the same root, so their hull goes back to being undecided.
         Rounding breaks up the cluster round a multiple root, so undecided boxes need only be near."""
         undecided = [c for c in candidates if not c.pending and not c.unique]
-        nearby = [{n: c.box[n].inflated(self.goal(n) / 8) for n in self.part.eps} for c in undecided]
+        nearby = [
+            {n: c.box[n].inflated(self.goal(n) / 8) for n in self.part.eps} for c in undecided
+        ]
         settled = [c for c in candidates if c.unique] + self.joined(undecided, nearby)
         return self.joined(settled, [c.box for c in settled]) + [c for c in candidates if c.pending]
 
@@ -235,7 +244,11 @@ class Halving:
                 whole.reason = first_reason(c.reason for c in members)
                 whole.closer_looks = max(c.closer_looks for c in members)
                 seen_enough = whole.closer_looks >= _CLOSER_LOOKS and not self.excess_of(whole.box)
-                whole.final = seen_enough or self.part.blur is not Reason.ROUNDING or len(self.records) >= _MOST_MERGES
+                whole.final = (
+                    seen_enough
+                    or self.part.blur is not Reason.ROUNDING
+                    or len(self.records) >= _MOST_MERGES
+                )
                 members = [whole]
             result += members
         return result
@@ -246,7 +259,11 @@ def solve_block(block: System, box: Box, effort: Effort) -> list[Finding]:
     if len(block.unknowns) > 1:
         boxes = narrow_linearly(block, box, effort)
         # At a fixed degree the rows' slack depends on the box, so a narrower box gains again.
-        while effort.approximation.narrowing and len(boxes) == 1 and shrank(box, boxes[0], block.unknowns, effort.resolution):
+        while (
+            effort.approximation.narrowing
+            and len(boxes) == 1
+            and shrank(box, boxes[0], block.unknowns, effort.resolution)
+        ):
             box = boxes[0]
             boxes = narrow_linearly(block, box, effort)
     return search(block, boxes, effort)

@@ -12,8 +12,8 @@ from flint import arb
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.expression.graph import form
 from surefit.expression.tape import Tape, evaluate
+from surefit.partition import connected
 from surefit.solver.atoms import Atom, Rewriter, Row, Style
-from surefit.solver.blocks import connected
 from surefit.solver.contract import contract
 from surefit.solver.echelon import Echelon
 from surefit.solver.search import Effort, Finding, Reason, search
@@ -53,8 +53,13 @@ def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
         free_values = evaluate(free_tape, part, functions) if inside else None
         if free_values is None:
             continue
-        known = {atom: free_values[slot] for atom, slot in zip(free, free_tape.outputs, strict=True)}
-        targets = {slot: -_total(row, known) for slot, row in zip(pivots.outputs, solved.values(), strict=True)}
+        known = {
+            atom: free_values[slot] for atom, slot in zip(free, free_tape.outputs, strict=True)
+        }
+        targets = {
+            slot: -_total(row, known)
+            for slot, row in zip(pivots.outputs, solved.values(), strict=True)
+        }
         narrowed = contract(pivots, part, system.unknown_set, targets, functions, effort.enough)
         if narrowed is not None:
             result.append(narrowed)

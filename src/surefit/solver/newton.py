@@ -106,7 +106,9 @@ def newton_step(
     return NewtonStep(narrowed, image, interior, jacobian, matrix, residual)
 
 
-def _preconditioned(matrix: list[list[arb]], residual: list[arb]) -> tuple[list[list[arb]], list[arb]]:
+def _preconditioned(
+    matrix: list[list[arb]], residual: list[arb]
+) -> tuple[list[list[arb]], list[arb]]:
     """Multiply by a guess at the inverse of the Jacobian's midpoint, if there is one."""
     n, jacobian = len(residual), arb_mat(matrix)
     inverse = jacobian.mid().solve(arb_mat(n, n) + 1, nonstop=True, algorithm="approx").mid()

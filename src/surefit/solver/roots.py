@@ -13,6 +13,7 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
 from surefit.budget import Budget
+from surefit.rounds import Round
 from surefit.solver.clusters import clusters, coarsened
 from surefit.solver.coefficients import sharpened
 from surefit.solver.halving import Candidate, Halving, Part
@@ -28,16 +29,6 @@ class Root:
     core: ExactBox  # as tight as it was computed
     reason: Reason | None  # None if the root is proved unique
     on_boundary: bool
-
-
-@dataclass(frozen=True)
-class Round:
-    """One pass of the outer loop."""
-
-    E: Fraction | float  # the tolerance of the Taylor enclosures
-    degree: int  # the highest used
-    precision: int  # bits
-    width: Fraction | float  # of the widest box afterwards
 
 
 @dataclass(frozen=True)
@@ -66,12 +57,17 @@ def solve_part(part: Part, budget: Budget) -> Outcome:
             Round(_upper(r.tolerance), r.degree, r.bits, _upper(r.width)) for r in halving.records
         ]
     narrow = part.blur is Reason.COEFFICIENTS or all(
-        root.box[name].width < exact.to_fraction(eps) for root in roots for name, eps in part.eps.items()
+        root.box[name].width < exact.to_fraction(eps)
+        for root in roots
+        for name, eps in part.eps.items()
     )
     names = [name for block in part.blocks for name in block.names]
     return Outcome(
         roots,
-        [{n: outer(from_enclosure(box[n]), Interval(*part.ranges[n])) for n in part.eps} for box in unsearched],
+        [
+            {n: outer(from_enclosure(box[n]), Interval(*part.ranges[n])) for n in part.eps}
+            for box in unsearched
+        ],
         rounds,
         complete=narrow and not pending,
         refuting=[] if roots or pending else [n for n in names if n in halving.refuting] or names,
@@ -104,7 +100,10 @@ def _with_margin(part: Part) -> dict[str, tuple[fmpq, fmpq]]:
     for name, eps in part.eps.items():
         lo, hi = domain[name]
         size = min(eps, min(hi - lo, fmpq(1)) / 10**10)
-        below, above = (2 * exact.power_of_ten(last_place(min(size, abs(end) / 100 or size))) for end in (lo, hi))
+        below, above = (
+            2 * exact.power_of_ten(last_place(min(size, abs(end) / 100 or size)))
+            for end in (lo, hi)
+        )
         domain[name] = lo - below, hi + above
     return domain
 
@@ -136,9 +135,13 @@ def _decimal_roots(halving: Halving, settled: list[Candidate], unsearched: list[
             if core.width > exact.to_fraction(part.eps[name]):
                 place = exact.decade(exact.to_fmpq(Fraction(core.width))) - 3
             box[name] = padded(core, place - extra)
-            limit = next((r[name] for r in (ranges, domain) if core in r[name]), None)
-            if limit is not None or not settled[k].unique:
-                box[name] = interval.clipped(box[name], limit or domain[name])
+            # A proved root on an edge keeps room on both sides, or it could not be checked again.
+            if not settled[k].unique or ranges[name].lo < core.lo <= core.hi < ranges[name].hi:
+                box[name] = interval.clipped(
+                    box[name], (ranges if core in ranges[name] else domain)[name]
+                )
+            elif core in domain[name]:
+                box[name] = interval.clipped(box[name], domain[name])
         return box
 
     def keeps_proof(k: int) -> bool:
@@ -158,8 +161,14 @@ def _decimal_roots(halving: Halving, settled: list[Candidate], unsearched: list[
     boxes = [rounded(k, 0) for k in range(len(settled))]
     while True:
         enclosed = [{name: to_enclosure(side) for name, side in box.items()} for box in boxes]
-        crowded = {k for group in clusters(enclosed, part.unknowns) if len(group) > 1 for k in group}
-        retry = [k for k in range(len(boxes)) if (k in crowded or not keeps_proof(k)) and boxes[k] is not cores[k]]
+        crowded = {
+            k for group in clusters(enclosed, part.unknowns) if len(group) > 1 for k in group
+        }
+        retry = [
+            k
+            for k in range(len(boxes))
+            if (k in crowded or not keeps_proof(k)) and boxes[k] is not cores[k]
+        ]
         if not retry:
             break
         for k in retry:
@@ -175,7 +184,9 @@ def _decimal_roots(halving: Halving, settled: list[Candidate], unsearched: list[
         )
 
     return [
-        Root(box, core, None if c.unique else c.reason or Reason.SINGULAR, touches_edge(box, ranges))
+        Root(
+            box, core, None if c.unique else c.reason or Reason.SINGULAR, touches_edge(box, ranges)
+        )
         for c, box, core in zip(settled, boxes, cores, strict=True)
         if near_ranges(core) and _meet(box, ranges)
     ]

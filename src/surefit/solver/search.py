@@ -92,7 +92,9 @@ class _Search:
         reason = Reason.CURVE if witness else Reason.UNSEARCHED
         if effort.blur is not Reason.ROUNDING and not effort.budget.spent():
             reason = effort.blur  # wide equations: more boxes would gain little
-        self.findings += [Finding(box, None, reason, witness) for box in coarsened(list(queue), _MOST_PENDING)]
+        self.findings += [
+            Finding(box, None, reason, witness) for box in coarsened(list(queue), _MOST_PENDING)
+        ]
         return self.merged()
 
     def examine(self, box: Box) -> list[Box]:
@@ -101,7 +103,12 @@ class _Search:
         approximation, unknowns = effort.approximation, system.unknowns
         while self.sides(box):
             narrowed = contract(
-                system.tape, box, system.unknown_set, None, approximation.narrowing, effort.resolution
+                system.tape,
+                box,
+                system.unknown_set,
+                None,
+                approximation.narrowing,
+                effort.resolution,
             )
             if narrowed is None or any(inside(narrowed, r, unknowns) for r in self.regions):
                 return []
@@ -147,7 +154,9 @@ class _Search:
             for j, name in enumerate(system.unknowns)
             if name in wide and step.matters(j, box[name].width() * effort.sharpness)
         ]
-        parts = halves(box, most_effective(box, sides, step.jacobian, effort.scale)) if sides else []
+        parts = (
+            halves(box, most_effective(box, sides, step.jacobian, effort.scale)) if sides else []
+        )
         return parts or self.give_up(box, effort.blur if wide else Reason.SINGULAR)
 
     def split_rough(self, box: Box, widened: WidenedSystem) -> list[Box]:
@@ -164,7 +173,10 @@ class _Search:
         names: set[str] = set()
         for slot, (kind, children, node, _) in enumerate(self.system.tape.steps):
             if kind is FUNCTION:
-                function, x = widened.functions.get(node, node.function), widened.values[children[0]]
+                function, x = (
+                    widened.functions.get(node, node.function),
+                    widened.values[children[0]],
+                )
                 if not function.smooth(x, widened.values[slot]):
                     names |= node.variables
                     break  # the innermost: what is built on it is rough too
@@ -176,9 +188,18 @@ class _Search:
         proof = prove(system, approximation, box)
         if proof is not True:
             return self.record(proof, box)
-        narrowed = contract(system.tape, box, system.unknown_set, None, approximation.narrowing, self.effort.resolution)
+        narrowed = contract(
+            system.tape,
+            box,
+            system.unknown_set,
+            None,
+            approximation.narrowing,
+            self.effort.resolution,
+        )
         if narrowed is not None:
-            around = approximation.confine(narrowed | {n: narrowed[n].inflated(self.effort.enough[n]) for n in system.unknowns})
+            around = approximation.confine(
+                narrowed | {n: narrowed[n].inflated(self.effort.enough[n]) for n in system.unknowns}
+            )
             widened = approximation.over(system.tape, around)
             if widened is None or not widened.smooth:
                 reason = Reason.DEGREE if self.effort.blur is Reason.DEGREE else Reason.NOT_SMOOTH

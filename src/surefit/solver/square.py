@@ -47,7 +47,9 @@ class Linearisation:
             parts = [done[child] for child in node.children]
             if node.kind is SUM:
                 slopes = [arb(weight) for weight in node.weights]
-                value = sum((s * p[0] for s, p in zip(slopes, parts, strict=True)), arb(node.constant))
+                value = sum(
+                    (s * p[0] for s, p in zip(slopes, parts, strict=True)), arb(node.constant)
+                )
             elif node.kind is PRODUCT:
                 value, slopes = parts[0][0] * parts[1][0], [parts[1][0], parts[0][0]]
             else:
@@ -109,12 +111,18 @@ def choose_square(
     for point in random_points(ranges):
         while True:
             with precision(bits):
-                at = {n: arb(x) for n, x in point.items()} | {n: x.ball() for n, x in (near or {}).items()}
+                at = {n: arb(x) for n, x in point.items()} | {
+                    n: x.ball() for n, x in (near or {}).items()
+                }
                 linearisation = Linearisation(at, unknowns)
-                choice = _one_pass(equations(linearisation), linearisation, unknowns, budget, bits == most_bits)
+                choice = _one_pass(
+                    equations(linearisation), linearisation, unknowns, budget, bits == most_bits
+                )
             if not choice.doubts or bits == most_bits or not choice.finished:
                 break
-            most_bits = most_bits or min(4 * BASE_PRECISION + 2 * data_bits(), limits.PRECISION // 8)
+            most_bits = most_bits or min(
+                4 * BASE_PRECISION + 2 * data_bits(), limits.PRECISION // 8
+            )
             bits = min(4 * bits, most_bits)
         if best is None or not choice.finished or _merit(choice) > _merit(best):
             best = choice
@@ -130,7 +138,11 @@ def _merit(choice: Choice) -> tuple[int, int]:
 
 
 def _one_pass(
-    equations: Iterable[Equation], at: Linearisation, unknowns: list[str], budget: Budget, final: bool
+    equations: Iterable[Equation],
+    at: Linearisation,
+    unknowns: list[str],
+    budget: Budget,
+    final: bool,
 ) -> Choice:
     choice, matching = Choice([], Echelon()), Matching(unknowns)
     for equation in equations:

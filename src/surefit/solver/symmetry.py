@@ -44,7 +44,13 @@ def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) ->
         options = []
         for order in (names, names[::-1]):
             basis = _null_space(conditions[0], order)
-            options.append({p: w for p, w in basis.items() if w and (rule is _shift or _may_pivot(p, w, ranges, conditions[1]))})
+            options.append(
+                {
+                    p: w
+                    for p, w in basis.items()
+                    if w and (rule is _shift or _may_pivot(p, w, ranges, conditions[1]))
+                }
+            )
         basis = max(options, key=len)
         for name in names:
             moves = {pivot: -w[name] for pivot, w in basis.items() if name in w}
@@ -135,7 +141,9 @@ def _scale(name: str, powers: Weight, ranges: Ranges) -> tuple[str, tuple[fmpq, 
         factors = [x ** int(power.p) for x in (lo, hi, *([fmpq(0)] if lo < 0 < hi else []))]
         products = [value * factor for value in values for factor in factors]
         values = [min(products), max(products)]
-        label += f"{'*' if power > 0 else '/'}{pivot}" + (f"^{abs(power)}" if abs(power) != 1 else "")
+        label += f"{'*' if power > 0 else '/'}{pivot}" + (
+            f"^{abs(power)}" if abs(power) != 1 else ""
+        )
     return label, (values[0], values[1])
 
 

@@ -15,9 +15,9 @@ from surefit.arithmetic.enclosure import EMPTY, INFINITY, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.expression.numbers import Numbers
+from surefit.partition import connected
 from surefit.problem.problem import Setup
 from surefit.problem.unroll import predictions, unknowns_behind
-from surefit.solver.blocks import connected
 from surefit.tasks.combine import best_combinations
 from surefit.tasks.results import Solution
 
@@ -37,7 +37,9 @@ def checked(
     `others` holds the unknowns that no block has. Each group comes with the blocks behind it.
     """
     columns = list(setup.recorded)
-    supports = [set(block[0].core) for block in blocks] + [unknowns_behind(setup, c) for c in columns]
+    supports = [set(block[0].core) for block in blocks] + [
+        unknowns_behind(setup, c) for c in columns
+    ]
     groups = []
     for members in connected(supports):
         behind = [blocks[k] for k in members if k < len(blocks)]
@@ -45,16 +47,22 @@ def checked(
         solutions = []
         for solution in best_combinations(behind):
             with precision(bits):
-                misfit = _misfit(setup, mine, {**others, **solution.core}, square, budget)
+                misfit = largest_misfit(setup, mine, {**others, **solution.core}, square, budget)
             if misfit is not None:
-                solution = replace(solution, misfit=interval.rounded(misfit, 2), agrees=misfit.lo <= AGREEMENT)
+                solution = replace(
+                    solution, misfit=interval.rounded(misfit, 2), agrees=misfit.lo <= AGREEMENT
+                )
             solutions.append(solution)
         groups.append((solutions, behind))
     return groups
 
 
-def _misfit(
-    setup: Setup, columns: list[str], root: Mapping[str, Interval], square: Collection[str], budget: Budget
+def largest_misfit(
+    setup: Setup,
+    columns: list[str],
+    root: Mapping[str, Interval],
+    square: Collection[str],
+    budget: Budget,
 ) -> Interval | None:
     """Enclose the largest relative residual at the root. An undefined prediction is infinitely off."""
     lo, hi, any_left = arb(0), arb(0), False

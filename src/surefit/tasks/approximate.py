@@ -92,7 +92,9 @@ class TaylorSystem:
                     TaylorExpansion(
                         node.function.name,
                         interval.rounded(from_enclosure(made[node].range), _DIGITS),
-                        exact.to_fraction(self._fixed.centres.get(node, made[node].centre.mid().fmpq())),
+                        exact.to_fraction(
+                            self._fixed.centres.get(node, made[node].centre.mid().fmpq())
+                        ),
                         tuple(from_enclosure(Enclosure.of(c)) for c in made[node].coefficients),
                         interval.rounded(from_enclosure(Enclosure.of(made[node].remainder)), 3).hi,
                     ),
@@ -108,7 +110,9 @@ class TaylorSystem:
             centres = dict(zip(self._nodes, centres, strict=True))
         given = mapping(centres, "centres")
         check_keys(given, self._nodes, "centres")
-        return {self._nodes[name]: exact.rational(x, f"centres.{name}") for name, x in given.items()}
+        return {
+            self._nodes[name]: exact.rational(x, f"centres.{name}") for name, x in given.items()
+        }
 
     def solve(
         self, widen: bool = True, *, eps: Any = None, time_limit: float | None = DEFAULT_SECONDS
@@ -120,9 +124,13 @@ class TaylorSystem:
                 return run(self._problem, read_eps(eps), self._fixed, budget, None, self._equations)
             self._require_polynomials()
             plan = make_plan(self._equations, self._choice, budget)
-            outcomes = solve_parts(plan.parts(read_eps(eps), replace(self._fixed, widened=False)), budget)
+            outcomes = solve_parts(
+                plan.parts(read_eps(eps), replace(self._fixed, widened=False)), budget
+            )
         roots = best_combinations([[as_solution(r) for r in outcome.roots] for outcome in outcomes])
-        points = (Frozen((n, float(root.core[n])) for n in self._problem.unknowns) for root in roots)
+        points = (
+            Frozen((n, float(root.core[n])) for n in self._problem.unknowns) for root in roots
+        )
         return PointEstimate(tuple(points), all(outcome.complete for outcome in outcomes))
 
     def to_sympy(self) -> dict[str, Any]:
@@ -153,7 +161,9 @@ class TaylorSystem:
         for name, e in self.expansions.items():
             range_ = interval.shortened(e.range, 4)
             bound = interval.texts(Interval(0, e.E))[1]
-            lines.append(f"  {name}: {e.function} on {range_} at {float(e.centre):.6g}, E = {bound}")
+            lines.append(
+                f"  {name}: {e.function} on {range_} at {float(e.centre):.6g}, E = {bound}"
+            )
         return "\n".join(lines)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from surefit.budget import Budget
 from surefit.frozen import Frozen
-from surefit.solver.roots import Outcome, Root, Round
+from surefit.rounds import Round
+from surefit.solver.roots import Outcome, Root
 from surefit.solver.search import Reason
 from surefit.tasks import combine
 from surefit.tasks.results import Proof, Solution, Status
@@ -51,16 +52,22 @@ def listed(
 ) -> tuple[dict[str, Any], list[str]]:
     """A result's `solutions`, and where not all can be listed its `blocks` and `pending` too."""
     solutions = combine.best_combinations([found for found, _ in groups])
-    fields: dict[str, Any] = {"solutions": tuple(combine.in_order(s, names, labels) for s in solutions)}
+    fields: dict[str, Any] = {
+        "solutions": tuple(combine.in_order(s, names, labels) for s in solutions)
+    }
     blocks = [block for _, behind in groups for block in behind]
     if len(solutions) == combine.count(blocks) or not solutions:
         return fields, []
     whole = [[found] if len(found) == combine.count(behind) else behind for found, behind in groups]
     fields["blocks"] = tuple(
-        tuple(combine.in_order(s, names, labels) for s in block) for group in whole for block in group
+        tuple(combine.in_order(s, names, labels) for s in block)
+        for group in whole
+        for block in group
     )
     everything = {n: x for block in blocks for n, x in combine.span([s.box for s in block]).items()}
-    fields["pending"] = (Frozen((n, everything[n]) for n in names if n in everything and n not in labels),)
+    fields["pending"] = (
+        Frozen((n, everything[n]) for n in names if n in everything and n not in labels),
+    )
     return fields, [
         f"There are {combine.count(blocks):,} solutions, of which the best {len(solutions):,} are "
         "listed. Each is one choice from every entry of `blocks`; the box in `pending` holds them all."

@@ -46,7 +46,9 @@ def best_combinations(blocks: Sequence[Sequence[Solution]]) -> list[Solution]:
             if indices[b] + 1 < len(ranked[b]):
                 misfit, undecided = demerits[b][indices[b] + 1]
                 child = (*indices[:b], indices[b] + 1, *indices[b + 1 :])
-                heapq.heappush(heap, ((max(worst[0], misfit), bool(worst[1]) or undecided), child, b))
+                heapq.heappush(
+                    heap, ((max(worst[0], misfit), bool(worst[1]) or undecided), child, b)
+                )
     return result
 
 
@@ -60,7 +62,9 @@ def _joined(parts: Sequence[Solution]) -> Solution:
         proof=Proof.UNIQUE if unique else Proof.UNDECIDED,
         on_boundary=any(part.on_boundary for part in parts),
         agrees=all(part.agrees is not False for part in parts) if misfits else None,
-        misfit=Interval(max(m.lo for m in misfits), max(m.hi for m in misfits)) if misfits else None,
+        misfit=Interval(max(m.lo for m in misfits), max(m.hi for m in misfits))
+        if misfits
+        else None,
         reason=next((part.reason for part in parts if part.reason), None),
         core=Frozen(item for part in parts for item in part.core.items()),
     )
@@ -81,7 +85,9 @@ def span(boxes: Sequence[ExactBox]) -> dict[str, Interval]:
 
 
 def pending_cover(
-    solved: Sequence[Sequence[ExactBox]], pending: Sequence[Sequence[ExactBox]], names: Sequence[str]
+    solved: Sequence[Sequence[ExactBox]],
+    pending: Sequence[Sequence[ExactBox]],
+    names: Sequence[str],
 ) -> tuple[ExactBox, ...]:
     """Cover every combination in which some block's part is pending. Given block by block."""
     if not any(pending):

@@ -87,7 +87,9 @@ def _search(constraints: Constraints, outliers: int, budget: Budget) -> dict[str
         }
 
     budget.begin("looking for a witness")
-    parts = sorted(regions(constraints, constraints.items, outliers, budget), key=lambda r: len(r.ranges))
+    parts = sorted(
+        regions(constraints, constraints.items, outliers, budget), key=lambda r: len(r.ranges)
+    )
     covers = []
     for region in parts:
         covers.append(decide(region, [Branch(region.whole)], _FIRST_STEPS))
@@ -119,7 +121,9 @@ def _must_be_outliers(parts: Sequence[Region]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _described(constraints: Constraints, hulls: Sequence[Hull], split: Sequence[list[Hull]]) -> dict[str, Any]:
+def _described(
+    constraints: Constraints, hulls: Sequence[Hull], split: Sequence[list[Hull]]
+) -> dict[str, Any]:
     ranges = constraints.setup.unknowns
     covers = [hull(piece.box for piece in found if piece.box is not None) for found in split]
     witnesses = [whole.witnesses for whole in hulls]
@@ -140,24 +144,40 @@ def _described(constraints: Constraints, hulls: Sequence[Hull], split: Sequence[
         # The parts are independent, so their witnesses combine freely.
         base = _joined([found[0] for found in witnesses])
         fields["witness_errors"] = Frozen((n, x) for n, x in base.items() if n not in ranges)
-        points = [_joined([found[k % len(found)] for found in witnesses]) for k in range(max(map(len, witnesses)))]
-        points += [_joined([p.witnesses[0] for p in c]) for c in chosen[:_MOST_PIECES] if all(p.witnesses for p in c)]
+        points = [
+            _joined([found[k % len(found)] for found in witnesses])
+            for k in range(max(map(len, witnesses)))
+        ]
+        points += [
+            _joined([p.witnesses[0] for p in c])
+            for c in chosen[:_MOST_PIECES]
+            if all(p.witnesses for p in c)
+        ]
         fields["points"] = tuple(dict.fromkeys(points))
     return fields
 
 
 def _joined(witnesses: Sequence[Witness]) -> Frozen[Fraction]:
-    return Frozen((n, exact.to_fraction(x)) for witness in witnesses for n, x in witness.point.items())
+    return Frozen(
+        (n, exact.to_fraction(x)) for witness in witnesses for n, x in witness.point.items()
+    )
 
 
 def _piece(
-    ranges: Mapping[str, tuple[fmpq, fmpq]], boxes: Sequence[Box], witnesses: Sequence[list[Witness]]
+    ranges: Mapping[str, tuple[fmpq, fmpq]],
+    boxes: Sequence[Box],
+    witnesses: Sequence[list[Witness]],
 ) -> Piece:
     sides = {name: from_enclosure(x) for box in boxes for name, x in box.items()}
-    outer = Frozen((n, interval.clipped(interval.shortened(sides[n], 5), Interval(*r))) for n, r in ranges.items())
+    outer = Frozen(
+        (n, interval.clipped(interval.shortened(sides[n], 5), Interval(*r)))
+        for n, r in ranges.items()
+    )
     if not all(witnesses):
         return Piece(outer, None, None)
-    values = {name: [w.point[name] for w in found] for found in witnesses for name in found[0].point}
+    values = {
+        name: [w.point[name] for w in found] for found in witnesses for name in found[0].point
+    }
     witness = _joined([found[0] for found in witnesses])
     return Piece(
         outer,

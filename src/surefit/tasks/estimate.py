@@ -105,19 +105,26 @@ def _with_later_rows(
         singular = [
             (part, box)
             for part, outcome in zip(parts, outcomes, strict=False)
-            for box in [outcome.on_curve, *(r.box for r in outcome.roots if r.reason is Reason.SINGULAR)]
+            for box in [
+                outcome.on_curve,
+                *(r.box for r in outcome.roots if r.reason is Reason.SINGULAR),
+            ]
             if box
         ]
         if not singular or not _troubles(best[1]) or budget.spent():
             break
         with precision():  # over the whole box, so that a nearly singular row does not count
-            near = {name: to_enclosure(side) for _, box in singular[::-1] for name, side in box.items()}
+            near = {
+                name: to_enclosure(side) for _, box in singular[::-1] for name, side in box.items()
+            }
         choice = equations.choose(budget, near)
         if len(choice.echelon.rows) < len(plan.choice.equations) or choice.equations in tried:
             passed_over |= {n for part, _ in singular for block in part.blocks for n in block.names}
             choice = equations.choose(budget, last=passed_over)
         names = {equation.name for equation in choice.equations}
-        if len(names) < len(plan.choice.equations) or any(names == {e.name for e in t} for t in tried):
+        if len(names) < len(plan.choice.equations) or any(
+            names == {e.name for e in t} for t in tried
+        ):
             break
         tried.append(choice.equations)
         plan = make_plan(equations, choice, budget)
@@ -146,7 +153,9 @@ def _result(
 
     budget.begin("checking the other rows")
     blocks = [[as_solution(root) for root in outcome.roots] for outcome in outcomes]
-    bits = max((r.precision for outcome in outcomes for r in outcome.rounds), default=BASE_PRECISION)
+    bits = max(
+        (r.precision for outcome in outcomes for r in outcome.rounds), default=BASE_PRECISION
+    )
     groups = checked(setup, blocks, others, set(names), bits, budget) if all(blocks) else [([], [])]
     fields = assemble(outcomes, groups, list(setup.unknowns), reduction.labels, budget)
     undetermined = tuple(n for n in setup.unknowns if n in others or n in reduction.labels)
@@ -159,7 +168,11 @@ def _result(
         Frozen(reduction.labels),
     )
     return EstimateResult(
-        **fields, undetermined=undetermined, equations=names, certificate=certificate, problem=problem
+        **fields,
+        undetermined=undetermined,
+        equations=names,
+        certificate=certificate,
+        problem=problem,
     )
 
 
@@ -197,7 +210,11 @@ def estimate_many(
 
 
 def _one_of_many(
-    problem: Problem, eps: fmpq | None, fixed: FixedChoice | None, seconds: float | None, overall: Budget | None = None
+    problem: Problem,
+    eps: fmpq | None,
+    fixed: FixedChoice | None,
+    seconds: float | None,
+    overall: Budget | None = None,
 ) -> EstimateResult | SurefitError:
     try:
         return run(problem, eps, fixed, Budget(seconds, within=overall))

@@ -20,10 +20,10 @@ from surefit.expression.graph import substituted
 from surefit.expression.stacked import finite
 from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
+from surefit.partition import connected
 from surefit.problem.problem import Problem, Setup, ready
 from surefit.problem.squares import SCALES, scaled_residuals
 from surefit.problem.unroll import data_notes
-from surefit.solver.blocks import connected
 from surefit.solver.minimise.convex import sum_of_squares
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.roots import Outcome, Root, last_place, outer, padded, touches_edge
@@ -53,7 +53,9 @@ def fit(
         raise InputError(f"scale must be linear, log or sqrt, not {quoted(scale)}.")
     for name, ends in setup.unknowns.items():
         if max(map(abs, ends)) > 10**150:
-            raise InputError(f"The range of '{name}' is past the limit for fit, ±1e150. Rescale it.")
+            raise InputError(
+                f"The range of '{name}' is past the limit for fit, ±1e150. Rescale it."
+            )
     smallest = min(eps_for(setup.unknowns, tolerance).values())
     largest = max(abs(end) for ends in setup.unknowns.values() for end in ends)
     bits = BASE_PRECISION + max(64, 4 * exact.decade(largest / smallest))
@@ -67,13 +69,17 @@ def fit(
                 scale=scale, notes=(note,), problem=problem,
             )  # fmt: skip
         equations = [Equation(*pair) for pair in residuals]
-        return FitResult(**_minimise(setup, equations, tolerance, budget), scale=scale, problem=problem)
+        return FitResult(
+            **_minimise(setup, equations, tolerance, budget), scale=scale, problem=problem
+        )
 
 
 class _Block:
     """Residuals that share no unknown with the others."""
 
-    def __init__(self, equations: list[Equation], ranges: Ranges, eps: fmpq | None, budget: Budget) -> None:
+    def __init__(
+        self, equations: list[Equation], ranges: Ranges, eps: fmpq | None, budget: Budget
+    ) -> None:
         self.equations = equations
         nodes = [equation.node for equation in equations]
         choice = choose_square(lambda _: equations, ranges, budget, lambda: 0)
@@ -83,18 +89,26 @@ class _Block:
             # A minimum over larger ranges than the true ones might be one that nothing attains.
             if reduced.attained and len(choice.equations) == len(ranges) - len(reduced.pivots):
                 self.reduction = reduction = reduced
-        self.determined = not choice.finished or len(choice.equations) == len(ranges) - len(reduction.pivots)
+        self.determined = not choice.finished or len(choice.equations) == len(ranges) - len(
+            reduction.pivots
+        )
         self.eps = eps_for(reduction.ranges, eps)
         if reduction.pivots:
-            nodes = substituted(nodes, {name: reduction.ranges[name][0] for name in reduction.pivots})
+            nodes = substituted(
+                nodes, {name: reduction.ranges[name][0] for name in reduction.pivots}
+            )
         self.ranges = {name: reduction.ranges[name] for name in self.eps}
         self.search = Minimisation(nodes, self.ranges, self.eps, budget)
 
     def outcome(self) -> Outcome:
         search, ranges = self.search, {name: Interval(*ends) for name, ends in self.ranges.items()}
         roots = []
-        for box, region in [(m.box, m.region) for m in search.minimisers] + [(b, None) for b, _ in search.undecided]:
-            core = {name: interval.clipped(from_enclosure(box[name]), ranges[name]) for name in ranges}
+        for box, region in [(m.box, m.region) for m in search.minimisers] + [
+            (b, None) for b, _ in search.undecided
+        ]:
+            core = {
+                name: interval.clipped(from_enclosure(box[name]), ranges[name]) for name in ranges
+            }
             sides = {}
             for name, side in core.items():
                 place = last_place(self.eps[name])
@@ -102,14 +116,23 @@ class _Block:
                 while region and padded(side, place) not in from_enclosure(region[name]):
                     place -= 1
                 sides[name] = interval.clipped(padded(side, place), ranges[name])
-            roots.append(Root(sides, core, None if region else Reason.FLAT, touches_edge(sides, ranges)))
+            roots.append(
+                Root(sides, core, None if region else Reason.FLAT, touches_edge(sides, ranges))
+            )
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
-        pending = [{n: outer(from_enclosure(x), ranges[n]) for n, x in box.items()} for box in search.pending(64)]
-        narrow = all(r.box[n].width < exact.to_fraction(e) for r in roots for n, e in self.eps.items())
+        pending = [
+            {n: outer(from_enclosure(x), ranges[n]) for n, x in box.items()}
+            for box in search.pending(64)
+        ]
+        narrow = all(
+            r.box[n].width < exact.to_fraction(e) for r in roots for n, e in self.eps.items()
+        )
         return Outcome(roots, list(pending), [], narrow and not pending, [])
 
 
-def _minimise(setup: Setup, equations: list[Equation], eps: fmpq | None, budget: Budget) -> dict[str, Any]:
+def _minimise(
+    setup: Setup, equations: list[Equation], eps: fmpq | None, budget: Budget
+) -> dict[str, Any]:
     ranges, names = setup.unknowns, tuple(equation.name for equation in equations)
     varying = [equation for equation in equations if equation.node.variables]
     fixed = [equation for equation in equations if not equation.node.variables]
@@ -117,9 +140,18 @@ def _minimise(setup: Setup, equations: list[Equation], eps: fmpq | None, budget:
     blocks = []
     for group in connected([equation.node.variables for equation in varying]):
         used = frozenset[str]().union(*[varying[k].node.variables for k in group])
-        blocks.append(_Block([varying[k] for k in group], {n: r for n, r in ranges.items() if n in used}, eps, budget))
+        blocks.append(
+            _Block(
+                [varying[k] for k in group],
+                {n: r for n, r in ranges.items() if n in used},
+                eps,
+                budget,
+            )
+        )
     budget.begin("searching for better fits")
-    minimum = sum_of_squares(Tape([equation.node for equation in fixed]), {}) or Enclosure(arb(0), INFINITY)
+    minimum = sum_of_squares(Tape([equation.node for equation in fixed]), {}) or Enclosure(
+        arb(0), INFINITY
+    )
     for block in sorted(blocks, key=lambda block: len(block.ranges)):
         block.search.run(math.inf if block.determined else _BOXES_IF_UNDETERMINED)
         if not block.search.minimum().lo < INFINITY:
@@ -139,11 +171,15 @@ def _minimise(setup: Setup, equations: list[Equation], eps: fmpq | None, budget:
     if undetermined and fields["status"] is Status.COMPLETE:
         fields["status"] = Status.UNDERDETERMINED
     fields["notes"] += tuple(data_notes(setup))
-    return fields | _uncertified(blocks, fixed, names, [n for n in ranges if n in shown]) | {
-        "minimum": interval.rounded(from_enclosure(minimum), 15),
-        "undetermined": undetermined,
-        "equations": names,
-    }
+    return (
+        fields
+        | _uncertified(blocks, fixed, names, [n for n in ranges if n in shown])
+        | {
+            "minimum": interval.rounded(from_enclosure(minimum), 15),
+            "undetermined": undetermined,
+            "equations": names,
+        }
+    )
 
 
 def _uncertified(
@@ -152,7 +188,9 @@ def _uncertified(
     """The best point, its residuals, and standard errors from s²·(JᵀJ)⁻¹, in floating point."""
     tape = Tape([equation.node for equation in fixed])
     constants: list[Enclosure] = evaluate(tape, {}) or []
-    residuals = {e.name: float(constants[slot].mid()) for e, slot in zip(fixed, tape.outputs, strict=True)}
+    residuals = {
+        e.name: float(constants[slot].mid()) for e, slot in zip(fixed, tape.outputs, strict=True)
+    }
     best, variances = {}, {}
     for block in blocks:
         objective, point = block.search.objective, block.search.best_point()
@@ -166,7 +204,13 @@ def _uncertified(
         sizes = np.linalg.norm(slopes, axis=1)
         if np.isfinite(sizes).all() and sizes.all() and block.determined:
             u, singular, _ = np.linalg.svd(slopes / sizes[:, None], full_matrices=False)
-            variances |= dict(zip(objective.names, (((u / singular) ** 2).sum(axis=1) / sizes**2).tolist(), strict=True))
+            variances |= dict(
+                zip(
+                    objective.names,
+                    (((u / singular) ** 2).sum(axis=1) / sizes**2).tolist(),
+                    strict=True,
+                )
+            )
     freedom = len(names) - len(best)
     spread = sum(r * r for r in residuals.values()) / freedom if freedom > 0 else math.nan
     errors = {name: math.sqrt(spread * variances.get(name, math.nan)) for name in shown}

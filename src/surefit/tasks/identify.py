@@ -61,7 +61,9 @@ def identify(
             best = longer.choose(budget)
             if len(best.echelon.rows) == len(names):
                 more = max(1, max(longer.rows[e.name] for e in best.equations) + 1 - planned)
-            reduction = reduce_by_symmetry([e.node for e in longer.made], now.setup.unknowns, budget)
+            reduction = reduce_by_symmetry(
+                [e.node for e in longer.made], now.setup.unknowns, budget
+            )
             combinations = list(reduction.labels.values())
             choice.finished = best.finished
     status = Status.COMPLETE if more == 0 else Status.UNDERDETERMINED
@@ -109,11 +111,15 @@ class _Experiment:
             series.append(Series(old.label, old.length + extra, columns, old.rows))
         recorded = tuple(dict.fromkeys(setup.recorded + measured))
         starts = {} if not setup.recorded else dict(setup.starts)
-        self.setup = replace(setup, data=replace(setup.data, series=series), recorded=recorded, starts=starts)
+        self.setup = replace(
+            setup, data=replace(setup.data, series=series), recorded=recorded, starts=starts
+        )
         self.known_starts = setup.starts
         for rule in needed_rules(self.setup, recorded) if not setup.recorded else ():
             for one in series:
-                for row in range(rule.first_row if rule.is_state and rule.name not in measured else 0):
+                for row in range(
+                    rule.first_row if rule.is_state and rule.name not in measured else 0
+                ):
                     name = one.name(rule.name, row)
                     if name not in setup.starts:
                         raise InputError(
@@ -125,7 +131,9 @@ class _Experiment:
         self.made: list[Equation] = []
 
     def choose(self, budget: Budget) -> Choice:
-        return choose_square(self.equations, self.setup.unknowns, budget, lambda: data_bits(self.setup) + 256)
+        return choose_square(
+            self.equations, self.setup.unknowns, budget, lambda: data_bits(self.setup) + 256
+        )
 
     def equations(self, at: Linearisation) -> Iterator[Equation]:
         graph, rng = Graph(), random.Random(2)
@@ -139,8 +147,13 @@ class _Experiment:
             if entry.predicted is not None:
                 value = at.at(graph.node(entry.predicted))[0]
             else:  # a start or an input: any value in general position
-                past = [c.value for c in entry.series.columns[entry.column] if c and c is not _TO_COME]
-                lo, hi = self.known_starts.get(entry.name) or (min(past, default=0), max(past, default=1))
+                past = [
+                    c.value for c in entry.series.columns[entry.column] if c and c is not _TO_COME
+                ]
+                lo, hi = self.known_starts.get(entry.name) or (
+                    min(past, default=0),
+                    max(past, default=1),
+                )
                 hi += 1 if lo == hi and entry.name not in self.known_starts else 0
                 value = arb(lo + (hi - lo) * fmpq(rng.randrange(1, 1 << 30), 1 << 30))
             # A measured value is a number, so it is no unknown: its gradient is empty.

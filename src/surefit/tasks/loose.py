@@ -38,7 +38,9 @@ def narrow_loose(
         box = {name: interval.to_enclosure(side) for name, side in known.items()}
         fine = {name: arb(goal / 16).lower() for name, goal in goals.items()}
         scale = {name: box[name].width() for name in goals}
-        effort = Effort(WithinTolerance(arb(FIRST_TOLERANCE)), budget, fine, fine, scale, most_boxes=200)
+        effort = Effort(
+            WithinTolerance(arb(FIRST_TOLERANCE)), budget, fine, fine, scale, most_boxes=200
+        )
         parts = narrow_linearly(system, box, effort) if system.names else [box]
         kept = [c for part in parts if (c := contract(system.tape, part, plan.loose)) is not None]
         if not kept:
@@ -48,6 +50,9 @@ def narrow_loose(
     wide = {name: core for name, core in cores.items() if name not in narrow}
     if outcomes and not narrow:
         return [], wide
-    sides = {n: interval.clipped(padded(core, last_place(goals[n])), ranges[n]) for n, core in narrow.items()}
+    sides = {
+        n: interval.clipped(padded(core, last_place(goals[n])), ranges[n])
+        for n, core in narrow.items()
+    }
     root = Root(sides, narrow, Reason.TOO_FEW, touches_edge(sides, ranges))
     return [Outcome([root], [], [], True, [])], wide

@@ -37,14 +37,21 @@ class Equations:
             yield self._read[-1]
 
     def choose(
-        self, budget: Budget, near: Mapping[str, Enclosure] | None = None, last: Collection[str] = ()
+        self,
+        budget: Budget,
+        near: Mapping[str, Enclosure] | None = None,
+        last: Collection[str] = (),
     ) -> Choice:
         """The square system, by the rank at or `near` a point, with some equations put `last`."""
 
         def ordered(_: object) -> Iterator[Equation]:
-            return chain((e for e in self if e.name not in last), (e for e in self if e.name in last))
+            return chain(
+                (e for e in self if e.name not in last), (e for e in self if e.name in last)
+            )
 
-        return choose_square(ordered, self.setup.unknowns, budget, lambda: data_bits(self.setup), near)
+        return choose_square(
+            ordered, self.setup.unknowns, budget, lambda: data_bits(self.setup), near
+        )
 
 
 def data_bits(setup: Setup) -> int:
@@ -79,12 +86,20 @@ def make_plan(equations: Equations, choice: Choice, budget: Budget) -> Plan:
 
 
 def make_parts(
-    chains: Sequence[list[System]], ranges: Ranges, eps: fmpq | None, bits: int, fixed: FixedChoice | None = None
+    chains: Sequence[list[System]],
+    ranges: Ranges,
+    eps: fmpq | None,
+    bits: int,
+    fixed: FixedChoice | None = None,
 ) -> list[Part]:
     position = {name: k for k, name in enumerate(ranges)}
     parts = []
     for blocks in chains:
         unknowns = sorted((n for block in blocks for n in block.unknowns), key=position.__getitem__)
-        used = {name: ranges[name] for block in blocks for name in block.unknowns + block.coefficients}
-        parts.append(Part(blocks, used, eps_for({n: ranges[n] for n in unknowns}, eps), bits, fixed))
+        used = {
+            name: ranges[name] for block in blocks for name in block.unknowns + block.coefficients
+        }
+        parts.append(
+            Part(blocks, used, eps_for({n: ranges[n] for n in unknowns}, eps), bits, fixed)
+        )
     return parts

@@ -13,9 +13,9 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import InputError
 from surefit.expression.graph import Constraint
+from surefit.partition import connected
 from surefit.problem.constraints import Constraints
 from surefit.problem.problem import Setup
-from surefit.solver.blocks import connected
 from surefit.solver.feasible.hull import decide
 from surefit.solver.feasible.region import Branch, Region
 
@@ -29,7 +29,9 @@ def suited_bits(constraints: Constraints) -> int:
     return BASE_PRECISION + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
 
 
-def regions(constraints: Constraints, items: Sequence[Constraint], outliers: int, budget: Budget) -> list[Region]:
+def regions(
+    constraints: Constraints, items: Sequence[Constraint], outliers: int, budget: Budget
+) -> list[Region]:
     """Parts that share no variable. Outliers are one allowance for all, which ties them together."""
     names, shown = list(constraints.ranges), constraints.setup.unknowns
     supports = [*(c.node.variables for c in items), *({name} for name in names)]
@@ -39,7 +41,16 @@ def regions(constraints: Constraints, items: Sequence[Constraint], outliers: int
         mine = [names[k - len(items)] for k in group if k >= len(items)]
         ranges = {name: constraints.ranges[name] for name in mine}
         members = [items[k] for k in group if k < len(items)]
-        result.append(Region(constraints.graph, members, ranges, [n for n in mine if n in shown], outliers, budget))
+        result.append(
+            Region(
+                constraints.graph,
+                members,
+                ranges,
+                [n for n in mine if n in shown],
+                outliers,
+                budget,
+            )
+        )
     return result
 
 
@@ -58,7 +69,10 @@ def conflict(constraints: Constraints, region: Region, budget: Budget) -> list[s
     while not budget.spent():
         for end in range(len(kept), 0, -size):  # late ones first: they nest deepest
             rest = kept[: max(0, end - size)] + kept[end:]
-            if not budget.spent() and _feasible(regions(constraints, rest, region.outliers, budget)) is False:
+            if (
+                not budget.spent()
+                and _feasible(regions(constraints, rest, region.outliers, budget)) is False
+            ):
                 kept = rest
         if size == 1:
             break
@@ -75,16 +89,28 @@ def least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
             scaled = Constraints(setup, outliers > 0, budget, times)
         except InputError:  # a percentage has reached 100
             return None
-        return None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
+        return (
+            None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
+        )
 
     refuted, fits = fmpq(1), None
     unclear: list[fmpq] = []
     while len(unclear) < 5 and refuted < _LARGEST_FACTOR and not budget.spent():
-        marks = [refuted, *sorted(x for x in unclear if refuted < x < (fits or x + 1)), *([fits] if fits else [])]
-        if fits is None and (not unclear or (len(unclear) % 2 == 0 and marks[-1] < _LARGEST_FACTOR)):
+        marks = [
+            refuted,
+            *sorted(x for x in unclear if refuted < x < (fits or x + 1)),
+            *([fits] if fits else []),
+        ]
+        if fits is None and (
+            not unclear or (len(unclear) % 2 == 0 and marks[-1] < _LARGEST_FACTOR)
+        ):
             trial = max(2 * marks[-1], marks[-1] ** 2)
         else:
-            gaps = [(marks[0], marks[1]), (marks[-2], marks[-1])] if len(marks) > 1 else [(refuted, 4 * refuted)]
+            gaps = (
+                [(marks[0], marks[1]), (marks[-2], marks[-1])]
+                if len(marks) > 1
+                else [(refuted, 4 * refuted)]
+            )
             lo, hi = max(gaps, key=lambda gap: gap[1] / gap[0])
             if hi <= lo * fmpq(201, 200):
                 break

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem
-from surefit.solver.roots import Round
+from surefit.rounds import Round
 
 Path = str | os.PathLike[str]
 SAVED_ONLY = {"saved_only": True}  # what a proof needs goes into a saved file, not into --json

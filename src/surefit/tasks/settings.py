@@ -26,7 +26,9 @@ def read_eps(eps: Any) -> fmpq | None:
 def eps_for(ranges: Ranges, eps: fmpq | None) -> dict[str, fmpq]:
     """By default 1e-10, times the width of a range where that is below 1."""
     return {
-        name: eps or DEFAULT_EPS * min(hi - lo, fmpq(1)) for name, (lo, hi) in ranges.items() if lo < hi
+        name: eps or DEFAULT_EPS * min(hi - lo, fmpq(1))
+        for name, (lo, hi) in ranges.items()
+        if lo < hi
     }
 
 

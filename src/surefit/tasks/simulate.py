@@ -44,14 +44,19 @@ def simulate(
     length = min(map(len, given.values()), default=0) - 1 if steps is None else steps
     rows = exact.whole_number(length, "steps", 0, limits.ROWS - 1) + 1
     digits = exact.whole_number(digits, "digits", 1, limits.ACCURACY)
-    values = {n: exact.rational(v, f"parameters.{n}") for n, v in mapping(parameters, "parameters").items()}
+    values = {
+        n: exact.rational(v, f"parameters.{n}")
+        for n, v in mapping(parameters, "parameters").items()
+    }
     starts = _starts(model, mapping(initial, "initial"))
     _check(model, values, given, rows)
 
     budget, bits = Budget(time_limit), 4 * digits + 64
     while True:
         with precision(bits):
-            columns = _run(model, values, starts | given, rows, digits, budget, bits > 64 * digits + 2048)
+            columns = _run(
+                model, values, starts | given, rows, digits, budget, bits > 64 * digits + 2048
+            )
         if isinstance(columns, dict):
             return columns
         if bits >= limits.PRECISION:
@@ -81,8 +86,12 @@ def _starts(model: Model, initial: dict[str, Any]) -> dict[str, list[fmpq]]:
     longest = max((rule.first_row for rule in rules(model)), default=0)
     for rule in rules(model):
         if rule.is_state and not rule.first_row <= len(starts[rule.name]) <= longest:
-            wanted = "one starting value" if rule.first_row == 1 else f"{rule.first_row} starting values"
-            raise InputError(f"initial: '{rule.name}' needs {wanted}, not {len(starts[rule.name])}.")
+            wanted = (
+                "one starting value" if rule.first_row == 1 else f"{rule.first_row} starting values"
+            )
+            raise InputError(
+                f"initial: '{rule.name}' needs {wanted}, not {len(starts[rule.name])}."
+            )
     return starts
 
 
@@ -98,7 +107,9 @@ def _check(model: Model, values: dict[str, fmpq], inputs: dict[str, list[fmpq]],
             if name in model.symbols and name not in values and name not in inputs:
                 raise InputError(f"In {quoted(rule.text)}: '{name}' has no value.")
             if name in values and indexed:
-                raise InputError(f"In {quoted(rule.text)}: '{name}' is a parameter, so it takes no index.")
+                raise InputError(
+                    f"In {quoted(rule.text)}: '{name}' is a parameter, so it takes no index."
+                )
             if name in inputs and len(inputs[name]) < (needed := rows - rule.is_state - lag):
                 raise InputError(f"inputs.{name} needs {needed} values, not {len(inputs[name])}.")
 
@@ -136,14 +147,18 @@ def _run(
                 value = evaluate(rule.tree, numbers, lookup)
                 history.setdefault(rule.name, []).append(value)
             if value is EMPTY:
-                raise InputError(f"{name} is undefined: {quoted(rule.text)} leaves a function's domain.")
+                raise InputError(
+                    f"{name} is undefined: {quoted(rule.text)} leaves a function's domain."
+                )
             written = None if numbers.doubtful else _decimal(value, digits, accept_zero, name)
             if written is None:
                 return name
             columns[rule.name].append(written)
     for name in model.symbols:
         if name in given:
-            column = [exact.to_decimal(x) or _decimal(x, digits, False, name) for x in given[name][:rows]]
+            column = [
+                exact.to_decimal(x) or _decimal(x, digits, False, name) for x in given[name][:rows]
+            ]
             columns[name] = column + [None] * (rows - len(column))
     return columns
 

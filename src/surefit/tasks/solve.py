@@ -88,10 +88,14 @@ def _check(trees: list[tuple[str, Tree]], unknowns: dict[str, Any], given: dict[
         for use in names_in(tree):
             used.add(use.name)
             if use.indexed:
-                raise InputError(f"In {quoted(text)}: solve knows no time, so '{use.name}' takes no index.")
+                raise InputError(
+                    f"In {quoted(text)}: solve knows no time, so '{use.name}' takes no index."
+                )
             if use.name not in unknowns and use.name not in given:
                 hint = suggestion(use.name, [*unknowns, *given])
-                raise InputError(f"In {quoted(text)}: '{use.name}' has no range and is not a coefficient.{hint}")
+                raise InputError(
+                    f"In {quoted(text)}: '{use.name}' has no range and is not a coefficient.{hint}"
+                )
     for name in [*unknowns, *given]:
         if name not in used:
             raise InputError(f"{quoted(name)} is unused: no equation has it.")
@@ -99,7 +103,9 @@ def _check(trees: list[tuple[str, Tree]], unknowns: dict[str, Any], given: dict[
             raise InputError(f"{quoted(name)} is both an unknown and a coefficient.")
     for name, (lo, hi) in unknowns.items():
         if lo == hi:
-            raise InputError(f"ranges.{name} must be a range, (low, high). A number is a coefficient.")
+            raise InputError(
+                f"ranges.{name} must be a range, (low, high). A number is a coefficient."
+            )
     if len(trees) != len(unknowns):
         raise InputError(
             f"solve needs a square system, but there are {len(trees)} equations "

@@ -20,7 +20,9 @@ T = TypeVar("T")
 _GRACE = 1.0  # seconds that workers get to hand in what they have, once the time is up
 
 
-def solve_parts(parts: Sequence[Part], budget: Budget, executor: Executor | None = None) -> list[Outcome]:
+def solve_parts(
+    parts: Sequence[Part], budget: Budget, executor: Executor | None = None
+) -> list[Outcome]:
     """The outcomes in order, up to the first that rules out every root."""
     budget.begin("solving")
     results: Sequence[Outcome | SurefitError | None] = [None] * len(parts)
@@ -105,7 +107,9 @@ def executor_for(executor: Executor | None, jobs: Any) -> Iterator[Executor | No
     import signal
     from concurrent.futures import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    pool = ProcessPoolExecutor(
+        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
     try:
         yield pool
     finally:

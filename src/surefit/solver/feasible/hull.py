@@ -33,11 +33,16 @@ def decide(region: Region, branches: Sequence[Branch], most: int) -> list[Branch
             break
         found = region.narrow(heapq.heappop(heap)[2], None, region.shown if step == 0 else None)
         if found is not None:
-            parts = [] if region.look_for_witness(found, None) else region.split(found, region.whole)
+            parts = (
+                [] if region.look_for_witness(found, None) else region.split(found, region.whole)
+            )
             stuck += [] if parts else [found.branch]
             for part in parts:
                 # Mostly in turn, so that a branch that only looks promising cannot hog the search.
-                heapq.heappush(heap, (step / 20 + min(found.violation, 0) - len(part.dropped), next(order), part))
+                heapq.heappush(
+                    heap,
+                    (step / 20 + min(found.violation, 0) - len(part.dropped), next(order), part),
+                )
     return stuck + [branch for *_, branch in heap]
 
 
@@ -96,7 +101,9 @@ class Hull:
                 return
             budget.fraction = 1 - len(gaps) / len(self.sides)
             # The widest gap first, but no side is starved by one that will not close.
-            self._advance(max(gaps, key=lambda pair: pair[0] / (1 + pair[1].steps) ** 2)[1], witnesses)
+            self._advance(
+                max(gaps, key=lambda pair: pair[0] / (1 + pair[1].steps) ** 2)[1], witnesses
+            )
 
     def _gap(self, side: _Side, witnesses: list[Witness]) -> float:
         """How far the side is from its witness, as a share of the hull; 0 if that is near enough."""
@@ -127,7 +134,9 @@ class Hull:
             # Look for witnesses less and less often while that brings nothing.
             tried = side.failures < 4 or side.steps % 8 < 2
             better = tried and region.look_for_witness(found, side.direction)
-            better = better and (not witnesses or sign * region.witnesses[-1].point[name] < min(values))
+            better = better and (
+                not witnesses or sign * region.witnesses[-1].point[name] < min(values)
+            )
             side.failures = 0 if better else side.failures + 1
             parts = region.split(found, self.box)
             for part in parts:

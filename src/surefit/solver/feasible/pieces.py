@@ -50,7 +50,7 @@ def pieces(whole: Hull, branches: Sequence[Branch]) -> list[Hull]:
 def _paving_steps(region: Region, witnesses: list[Witness]) -> int:
     """Effort according to how badly the lines between extreme witnesses leave the set."""
     extremes = [
-        pick(witnesses, key=lambda w: w.point[name])  # noqa: B023
+        pick(witnesses, key=lambda w: w.point[name])
         for name in region.shown[:6]
         for pick in (min, max)
         if witnesses

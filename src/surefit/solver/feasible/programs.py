@@ -20,13 +20,17 @@ class Program:
     """Rows a·u ≤ b. Each may be broken by a common amount t, at a price, so there is always an
     answer; and where the rows cannot be met, its multipliers are the certificate of that."""
 
-    def __init__(self, rows: Sequence[Mapping[int, float]], limits: Sequence[float], columns: int) -> None:
+    def __init__(
+        self, rows: Sequence[Mapping[int, float]], limits: Sequence[float], columns: int
+    ) -> None:
         from scipy.sparse import csc_array
 
         entries = [(i, j, x) for i, row in enumerate(rows) for j, x in row.items()]
         entries += [(i, columns, -1.0) for i in range(len(rows))]
         i, j, x = np.array(entries).reshape(-1, 3).T
-        matrix = csc_array((x, (i.astype(np.int32), j.astype(np.int32))), shape=(len(rows), columns + 1))
+        matrix = csc_array(
+            (x, (i.astype(np.int32), j.astype(np.int32))), shape=(len(rows), columns + 1)
+        )
         self.matrix = matrix.toarray() if len(rows) * columns < 5000 else matrix
         self.limits = np.array(limits, dtype=float)
         self.bounds = np.tile([-1.0, 1.0], (columns + 1, 1))
@@ -42,7 +46,9 @@ class Program:
         if not (np.isfinite(self.limits).all() and np.isfinite(self.bounds[:-1]).all()):
             return None
         options = {"presolve": False, "time_limit": 1.0}
-        answer = linprog(costs, self.matrix, self.limits, bounds=self.bounds, method="highs-ds", options=options)
+        answer = linprog(
+            costs, self.matrix, self.limits, bounds=self.bounds, method="highs-ds", options=options
+        )
         if answer.status != 0:
             return None
         return Guess(answer.x[:-1], np.maximum(-answer.ineqlin.marginals, 0), float(answer.x[-1]))

@@ -15,6 +15,7 @@ from surefit.expression.factors import factorise, is_exp, logarithm
 from surefit.expression.graph import Constraint, Graph, Node, in_order, opened
 from surefit.expression.tape import Tape
 from surefit.solver.contract import contract, propagate, shrank
+from surefit.solver.feasible.affine import tightened
 from surefit.solver.feasible.programs import Guess
 from surefit.solver.feasible.relaxation import Relaxation
 from surefit.solver.feasible.witness import Direction, Reading, Witness, find_witness
@@ -46,7 +47,13 @@ class Region:
     """The points in the ranges that break at most `outliers` of the constraints."""
 
     def __init__(
-        self, graph: Graph, constraints: Sequence[Constraint], ranges: Ranges, shown: Sequence[str], outliers: int, budget: Budget
+        self,
+        graph: Graph,
+        constraints: Sequence[Constraint],
+        ranges: Ranges,
+        shown: Sequence[str],
+        outliers: int,
+        budget: Budget,
     ) -> None:
         self.constraints, self.ranges, self.shown = constraints, ranges, shown
         self.outliers, self.budget = outliers, budget
@@ -65,7 +72,11 @@ class Region:
         return self._graph.node(log), LOG.enclose(Enclosure.between(lo, hi))
 
     def _make_tape(self, active: frozenset[int]) -> tuple[Tape, dict[int, Enclosure]]:
-        plain = {k: (c.node, Enclosure.between(c.lo, c.hi)) for k, c in enumerate(self.constraints) if k in active}
+        plain = {
+            k: (c.node, Enclosure.between(c.lo, c.hi))
+            for k, c in enumerate(self.constraints)
+            if k in active
+        }
         pairs = [self._logs[k] or pair for k, pair in plain.items()]
         present = set(in_order(node for node, _ in pairs))
         pairs += [pair for k, pair in plain.items() if self._logs[k] and pair[0] in present]
@@ -81,7 +92,9 @@ class Region:
             return branch.kept
         return frozenset(range(len(self.constraints))) - branch.dropped
 
-    def narrow(self, branch: Branch, direction: Direction | None, probed: Sequence[str] | None = None) -> Narrowed | None:
+    def narrow(
+        self, branch: Branch, direction: Direction | None, probed: Sequence[str] | None = None
+    ) -> Narrowed | None:
         """None if no point of the branch is feasible. `probed` variables are bounded on both sides."""
         tape, targets = self._tape(self.active(branch))
         self.budget.boxes += 1
@@ -89,16 +102,23 @@ class Region:
         for _ in range(_PASSES):
             contracted = contract(tape, box, self.ranges, targets)
             values = None if contracted is None else propagate(tape, contracted, targets)
+            values = None if values is None else tightened(tape, values)
             if values is None:
                 return None
             box = {name: values[tape.variables[name]] for name in self.ranges}
             relaxation = Relaxation(tape, values)
             narrowed = dict(box)
-            guess = self._bound(relaxation, narrowed, direction) if direction else relaxation.solve({})
+            guess = (
+                self._bound(relaxation, narrowed, direction) if direction else relaxation.solve({})
+            )
             if guess and relaxation.refutes(guess):
                 return None
             blame = relaxation.blame(guess)
-            names = sorted(filter(blame.get, blame), key=lambda n: -blame[n])[:_PROBED] if probed is None else probed
+            names = (
+                sorted(filter(blame.get, blame), key=lambda n: -blame[n])[:_PROBED]
+                if probed is None
+                else probed
+            )
             for side in [(name, sign) for name in names for sign in (1, -1)]:
                 if side != direction and not self.budget.spent():
                     self._bound(relaxation, narrowed, side)
@@ -128,26 +148,35 @@ class Region:
         self.witnesses += [witness] if witness else []
         return witness is not None
 
-    def split(self, found: Narrowed, scale: Box, among: Sequence[str] | None = None) -> list[Branch]:
+    def split(
+        self, found: Narrowed, scale: Box, among: Sequence[str] | None = None
+    ) -> list[Branch]:
         """Branches that cover this one; none if it is too small to split."""
         branch, active = found.branch, self.active(found.branch)
         if len(branch.dropped) < self.outliers:
             reading = Reading(self.constraints, found.point)
-            free = sorted(reading.broken - active - branch.dropped, key=lambda k: -reading.excess(k))
+            free = sorted(
+                reading.broken - active - branch.dropped, key=lambda k: -reading.excess(k)
+            )
             spare = self.outliers - len(branch.dropped)
             # Decide about a constraint when that, not the relaxation, is what lets the point in.
-            if len(free) > spare and reading.excess(free[spare]) >= 0.1 * max(map(reading.excess, active), default=0):
+            if len(free) > spare and reading.excess(free[spare]) >= 0.1 * max(
+                map(reading.excess, active), default=0
+            ):
                 return [
                     replace(branch, kept=branch.kept | {free[0]}),
                     replace(branch, dropped=branch.dropped | {free[0]}),
                 ]
         box = branch.box
         widths = {
-            n: float(box[n].width() / scale[n].width()) for n in among or box if box[n].lo < box[n].hi and scale[n].lo < scale[n].hi
+            n: float(box[n].width() / scale[n].width())
+            for n in among or box
+            if box[n].lo < box[n].hi and scale[n].lo < scale[n].hi
         }
         total = 0.0 if among else sum(found.blame.values())
         scores = {
-            name: (found.blame[name] / total if total > 0 else 0.0) + width * (0.05 if name in self.shown else 0.01)
+            name: (found.blame[name] / total if total > 0 else 0.0)
+            + width * (0.05 if name in self.shown else 0.01)
             for name, width in widths.items()
         }
         for name in sorted(scores, key=lambda n: -scores[n]):

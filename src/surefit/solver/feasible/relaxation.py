@@ -11,32 +11,24 @@ ball arithmetic (Neumaier and Shcherbina, 2004).
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from flint import arb
 
 from surefit.arithmetic.enclosure import INFINITY, ZERO, Enclosure
 from surefit.arithmetic.functions import Unary
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, VARIABLE, Tape
+from surefit.solver.feasible.affine import (
+    CONSTANT,
+    Affine,
+    bend,
+    combination,
+    curvature,
+    span,
+    spanning,
+    tangent,
+)
 from surefit.solver.feasible.programs import Guess, Program
 
-Affine = dict[int, arb]  # by column; the constant has the key -1
-_CONSTANT = -1
 _0, _1 = arb(0), arb(1)
-
-
-def _combination(terms: Iterable[tuple[arb, Affine]], constant: arb = _0) -> Affine:
-    total = {_CONSTANT: constant}
-    for factor, form in terms:
-        for column, x in form.items():
-            total[column] = total[column] + factor * x if column in total else factor * x
-    return total
-
-
-def _least(form: Affine) -> arb:
-    """A lower bound over the columns, or -inf."""
-    total = form[_CONSTANT] - sum((abs(x) for column, x in form.items() if column >= 0), _0)
-    return Enclosure.of(total).lo
 
 
 class Relaxation:
@@ -51,9 +43,11 @@ class Relaxation:
             parts = [form for child in children if (form := self.forms[child]) is not None]
             whole = len(parts) == len(children)
             if not node.variables:
-                form = {_CONSTANT: values[slot].ball()} if values[slot].is_bounded() else None
+                form = {CONSTANT: values[slot].ball()} if values[slot].is_bounded() else None
             elif kind is SUM and whole:
-                form = _combination(zip(map(arb, node.weights), parts, strict=True), arb(node.constant))
+                form = combination(
+                    zip(map(arb, node.weights), parts, strict=True), arb(node.constant)
+                )
                 self._confine(slot, form)
             else:
                 form = self._column(values[slot])
@@ -68,75 +62,80 @@ class Relaxation:
         if not x.is_bounded():
             return None
         self.columns += 1
-        return {_CONSTANT: x.mid(), self.columns - 1: (x - x.centre()).magnitude()}
+        return spanning(x, self.columns - 1)
 
     def _row(self, slot: int, terms: list[tuple[arb, Affine]], constant: arb) -> None:
         """Σ factor·form + constant ≤ 0, scaled so that its largest coefficient is about 1."""
-        row = _combination(terms, constant)
+        row = combination(terms, constant)
         size = max((x.abs_upper() for column, x in row.items() if column >= 0), default=_0)
         if size > 0 and all(map(arb.is_finite, row.values())):
             scale = (1 / size).mid()
             row = {column: x * scale for column, x in row.items()}
-            if abs(row[_CONSTANT]) < 1e9:
+            if abs(row[CONSTANT]) < 1e9:
                 self.rows.append(row)
                 self.owners.append(slot)
 
     def _confine(self, slot: int, form: Affine) -> None:
         x = self.values[slot]
         reach = sum((abs(a) for column, a in form.items() if column >= 0), _0) * 0.999
-        if x.lo > form[_CONSTANT] - reach:
+        if x.lo > form[CONSTANT] - reach:
             self._row(slot, [(-_1, form)], x.lo)
-        if x.hi < form[_CONSTANT] + reach:
+        if x.hi < form[CONSTANT] + reach:
             self._row(slot, [(_1, form)], -x.hi)
 
-    def _product(self, slot: int, z: Affine, factors: list[Affine], ranges: list[Enclosure]) -> None:
+    def _product(
+        self, slot: int, z: Affine, factors: list[Affine], ranges: list[Enclosure]
+    ) -> None:
         """(a - p)(b - q) has a known sign for each corner (p, q)."""
         (a, b), (x, y) = factors, ranges
-        for p, q, sign in ((x.lo, y.lo, -_1), (x.hi, y.hi, -_1), (x.lo, y.hi, _1), (x.hi, y.lo, _1)):
+        for p, q, sign in (
+            (x.lo, y.lo, -_1),
+            (x.hi, y.hi, -_1),
+            (x.lo, y.hi, _1),
+            (x.hi, y.lo, _1),
+        ):
             self._row(slot, [(sign, z), (-sign * q, a), (-sign * p, b)], sign * p * q)
 
     def _function(self, slot: int, y: Affine, x: Affine, function: Unary, over: Enclosure) -> None:
-        image = function.enclose(over)
-        if not over.is_bounded() or image.is_empty() or not function.smooth(over, image):
+        second = curvature(function, over)
+        if second is None:
             return
-
-        def line(at: arb) -> tuple[arb, arb]:
-            point = Enclosure(at, at)
-            value = function.enclose(point)
-            return value.ball(), function.slope(point, value).ball()
 
         def compare(sign: arb, at: arb, value: arb, slope: arb) -> None:
             """sign·(y - value - slope·(x - at)) ≤ 0."""
             self._row(slot, [(sign, y), (-sign * slope, x)], sign * (slope * at - value))
 
-        curvature, middle = function.curvature(over, image), over.mid()
-        if (curvature.lo >= 0 or curvature.hi <= 0) and over.lo < over.hi:
+        middle = over.mid()
+        if (second.lo >= 0 or second.hi <= 0) and over.lo < over.hi:
             # A convex function lies above its tangents and below its chord; a concave one, the reverse.
-            sign = _1 if curvature.lo >= 0 else -_1
-            lines = [(at, *line(at)) for at in (over.lo, middle, over.hi)]
-            for tangent in lines:
-                compare(-sign, *tangent)
+            sign = _1 if second.lo >= 0 else -_1
+            lines = [(at, *tangent(function, at)) for at in (over.lo, middle, over.hi)]
+            for line in lines:
+                compare(-sign, *line)
             compare(sign, over.lo, lines[0][1], (lines[2][1] - lines[0][1]) / (over.hi - over.lo))
         else:
-            bend = curvature * (over - over.centre()).power(2)
-            value, slope = line(middle)
-            compare(_1, middle, value + bend.hi / 2, slope)
-            compare(-_1, middle, value + bend.lo / 2, slope)
+            (value, slope), error = tangent(function, middle), bend(second, over)
+            compare(_1, middle, value + error.hi, slope)
+            compare(-_1, middle, value + error.lo, slope)
 
     def solve(self, cost: dict[int, float]) -> Guess | None:
         if not self.rows:
             return None
         if self._program is None:
             rows = [{j: float(x) for j, x in row.items() if j >= 0} for row in self.rows]
-            self._program = Program(rows, [-float(row[_CONSTANT]) for row in self.rows], self.columns)
+            self._program = Program(
+                rows, [-float(row[CONSTANT]) for row in self.rows], self.columns
+            )
         return self._program.minimise(cost)
 
     def _weighted_rows(self, guess: Guess) -> list[tuple[arb, Affine]]:
-        return [(arb(float(guess.multipliers[i])), self.rows[i]) for i in guess.multipliers.nonzero()[0]]
+        return [
+            (arb(float(guess.multipliers[i])), self.rows[i]) for i in guess.multipliers.nonzero()[0]
+        ]
 
     def refutes(self, guess: Guess) -> bool:
         """Whether the rows add up to something positive, so that no point satisfies them all."""
-        return guess.violation > 0 and _least(_combination(self._weighted_rows(guess))) > 0
+        return guess.violation > 0 and span(combination(self._weighted_rows(guess))).lo > 0
 
     def column_of(self, name: str) -> int:
         return max(self.forms[self.tape.variables[name]] or [])
@@ -148,15 +147,15 @@ class Relaxation:
         guess = self.solve({column: sign})
         if guess is None:
             return Enclosure(-INFINITY, INFINITY), None
-        least = _least(_combination([(arb(sign), {column: _1}), *self._weighted_rows(guess)]))
+        least = span(combination([(arb(sign), {column: _1}), *self._weighted_rows(guess)])).lo
         u = Enclosure(least, INFINITY) * Enclosure.of(sign)
-        x = Enclosure.of(form[_CONSTANT]) + u * Enclosure.of(form[column])
+        x = Enclosure.of(form[CONSTANT]) + u * Enclosure.of(form[column])
         return x, guess
 
     def point(self, guess: Guess) -> dict[str, arb]:
         forms = {name: self.forms[slot] for name, slot in self.tape.variables.items()}
         return {
-            name: (form[_CONSTANT] + form[max(form)] * float(guess.point[max(form)])).mid()
+            name: (form[CONSTANT] + form[max(form)] * float(guess.point[max(form)])).mid()
             for name, form in forms.items()
             if form
         }
@@ -168,7 +167,7 @@ class Relaxation:
         weight = [0.0] * len(steps)
         if guess is not None:
             slack = {}
-            at_centre = [-float(row[_CONSTANT]) for row in self.rows]
+            at_centre = [-float(row[CONSTANT]) for row in self.rows]
             for slot, room in zip(self.owners, at_centre, strict=True):
                 slack[slot] = slack.get(slot, 0.0) + room
             for i in guess.multipliers.nonzero()[0]:
@@ -179,7 +178,10 @@ class Relaxation:
             kind, children, node, _ = steps[slot]
             if weight[slot] and children:
                 if kind is SUM:
-                    sizes = [abs(arb(w)) * values[c].width() for c, w in zip(children, node.weights, strict=True)]
+                    sizes = [
+                        abs(arb(w)) * values[c].width()
+                        for c, w in zip(children, node.weights, strict=True)
+                    ]
                 else:
                     sizes = [values[c].width() / (values[c] | ZERO).width() for c in children]
                 shares = [float(size) if size.is_finite() else 0.0 for size in sizes]

@@ -34,14 +34,21 @@ class Witness:
 class Reading:
     """The constraints at one point, each scaled so that its bounds are at ±1."""
 
-    def __init__(self, constraints: Sequence[Constraint], point: Mapping[str, fmpq | arb], slopes: bool = False) -> None:
+    def __init__(
+        self,
+        constraints: Sequence[Constraint],
+        point: Mapping[str, fmpq | arb],
+        slopes: bool = False,
+    ) -> None:
         at = Linearisation({name: arb(x) for name, x in point.items()}, point if slopes else ())
         self.positions: list[float] = []
         self.slopes: list[dict[str, arb]] = []
         broken = set()
         for k, (_, node, lo, hi) in enumerate(constraints):
             value, gradient = at.at(node)
-            if not _proved_within(Enclosure.of(value), lo, hi) and not _is_number_within(constraints[k]):
+            if not _proved_within(Enclosure.of(value), lo, hi) and not _is_number_within(
+                constraints[k]
+            ):
                 broken.add(k)
             half = arb((hi - lo) / 2 or (abs(hi) or 1) / fmpq(10**9))
             position = float((value - arb((lo + hi) / 2)) / half)
@@ -78,7 +85,10 @@ def find_witness(
 
     Up to `spare` constraints may stay broken; the `ignored` ones first, and never the `kept`.
     """
-    radius = {n: max(reach[n].width().fmpq() / 2, (hi - lo) / fmpq(10) ** 300) for n, (lo, hi) in ranges.items()}
+    radius = {
+        n: max(reach[n].width().fmpq() / 2, (hi - lo) / fmpq(10) ** 300)
+        for n, (lo, hi) in ranges.items()
+    }
     point = {n: _tidy(start[n].mid().fmpq(), radius[n] / 10**5, ranges[n]) for n in ranges}
     best, last_excess = None, math.inf
     for step in range(_STEPS + 1):
@@ -87,7 +97,9 @@ def find_witness(
             best = Witness(point, reading.broken)
             if step or direction is None:
                 break
-        worst = sorted(range(len(constraints)), key=lambda k: (k in kept, k not in ignored, -reading.excess(k)))
+        worst = sorted(
+            range(len(constraints)), key=lambda k: (k in kept, k not in ignored, -reading.excess(k))
+        )
         enforced = [k for place, k in enumerate(worst) if place >= spare or k in kept]
         excess = max(map(reading.excess, enforced), default=0.0)
         if step == _STEPS or budget.spent() or (step > 2 and not excess < 0.7 * last_excess):
@@ -101,7 +113,12 @@ def find_witness(
 
 
 def _step(
-    reading: Reading, enforced: list[int], point: Point, ranges: Ranges, radius: Point, direction: Direction | None
+    reading: Reading,
+    enforced: list[int],
+    point: Point,
+    ranges: Ranges,
+    radius: Point,
+    direction: Direction | None,
 ) -> Point | None:
     column = {name: j for j, name in enumerate(ranges)}
     steepest = dict.fromkeys(ranges, arb(0))
@@ -112,7 +129,10 @@ def _step(
     if not far < 1e100:
         return None
     # A step is cut where it would cross a million bounds: the program could not resolve them.
-    size = {n: min(r, (1e6 * far / steepest[n]).mid().fmpq()) if steepest[n] > 0 else r for n, r in radius.items()}
+    size = {
+        n: min(r, (1e6 * far / steepest[n]).mid().fmpq()) if steepest[n] > 0 else r
+        for n, r in radius.items()
+    }
     rows, limits = [], []
     for k in enforced:
         row = {column[n]: float(slope * size[n]) / far for n, slope in reading.slopes[k].items()}
@@ -131,7 +151,9 @@ def _step(
         unit = size[name] / 10**4
         if steepest[name] > 0:
             unit = min(unit, (_MARGIN / (4 * len(column)) / steepest[name]).mid().fmpq())
-        moved[name] = _tidy(point[name] + size[name] * arb(float(guess.point[j])).fmpq(), unit, ranges[name])
+        moved[name] = _tidy(
+            point[name] + size[name] * arb(float(guess.point[j])).fmpq(), unit, ranges[name]
+        )
     return moved
 
 
@@ -140,7 +162,9 @@ def _tidy(x: fmpq, unit: fmpq, range_: tuple[fmpq, fmpq]) -> fmpq:
     place = exact.decade(unit)
     value = exact.round_down(x + exact.power_of_ten(place) / 2, place)
     lo, hi = (
-        end if exact.to_decimal(end) is not None else inward(end, min(place, exact.decade(range_[1] - range_[0]) - 2))
+        end
+        if exact.to_decimal(end) is not None
+        else inward(end, min(place, exact.decade(range_[1] - range_[0]) - 2))
         for end, inward in zip(range_, (exact.round_up, exact.round_down), strict=True)
     )
     return min(max(value, lo), hi)

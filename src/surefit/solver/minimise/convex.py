@@ -47,7 +47,9 @@ class _Local:
     hessian: dict[tuple[str, str], Enclosure]
 
     def matrix(self, names: Sequence[str]) -> arb_mat:
-        return arb_mat([[self.hessian.get((min(a, b), max(a, b)), ZERO).ball() for b in names] for a in names])
+        return arb_mat(
+            [[self.hessian.get((min(a, b), max(a, b)), ZERO).ball() for b in names] for a in names]
+        )
 
 
 def _local(tape: Tape, box: Box) -> _Local | None:
@@ -72,7 +74,9 @@ def sum_of_squares(tape: Tape, box: Box) -> Enclosure | None:
     return None if values is None else sum((values[slot].power(2) for slot in tape.outputs), ZERO)
 
 
-def certify(tape: Tape, ranges: Ranges, around: Box, goal: dict[str, arb], budget: Budget) -> Minimiser | None:
+def certify(
+    tape: Tape, ranges: Ranges, around: Box, goal: dict[str, arb], budget: Budget
+) -> Minimiser | None:
     """The one local minimiser in the box, to within the goal; None if that cannot be proved."""
     region = {name: x & Enclosure.between(*ranges[name]) for name, x in around.items()}
     over = _local(tape, region)
@@ -90,7 +94,12 @@ def certify(tape: Tape, ranges: Ranges, around: Box, goal: dict[str, arb], budge
     for _ in range(_ITERATIONS if convexity else 0):
         box = {name: Enclosure.of(x) for name, x in point.items()}
         at = _local(tape, box)
-        if not convexity or not at or budget.spent() or not all(box[n].strictly_within(around[n]) for n in box):
+        if (
+            not convexity
+            or not at
+            or budget.spent()
+            or not all(box[n].strictly_within(around[n]) for n in box)
+        ):
             return None
         held = [
             name for name in free
@@ -121,7 +130,10 @@ def _convexity(hessian: arb_mat) -> tuple[arb_mat, arb] | None:
         columns.append((w * norm.rsqrt().mid()).mid())
     basis = arb_mat(n, n, [column[i, 0] for i in range(n) for column in columns])
     rows = (basis.transpose() * hessian * basis).tolist()
-    discs = [row[i] - sum((abs(x) for j, x in enumerate(row) if j != i), _0) for i, row in enumerate(rows)]
+    discs = [
+        row[i] - sum((abs(x) for j, x in enumerate(row) if j != i), _0)
+        for i, row in enumerate(rows)
+    ]
     if not all(disc > 0 for disc in discs):
         return None
     return basis, min((disc.lower() for disc in discs), default=arb(1))
@@ -135,7 +147,9 @@ def _distance(basis: arb_mat, least: arb, gradient: list[arb]) -> list[arb]:
     return [Enclosure.of(norm(row) * size).hi for row in basis.tolist()]
 
 
-def _newton(at: _Local, point: dict[str, fmpq], names: list[str], ranges: Ranges) -> dict[str, fmpq]:
+def _newton(
+    at: _Local, point: dict[str, fmpq], names: list[str], ranges: Ranges
+) -> dict[str, fmpq]:
     """A guess at a better point. An unknown that would leave its range is held at the end."""
     gradient = arb_mat(len(names), 1, [at.gradient[name].mid() for name in names])
     step = at.matrix(names).mid().solve(gradient, nonstop=True, algorithm="approx").entries()

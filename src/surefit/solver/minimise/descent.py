@@ -32,7 +32,9 @@ def bounded_step(normal: Array, gradient: Array, lo: Array, hi: Array) -> Array:
         slope = gradient + np.einsum("ijb,jb->ib", normal, step)
         both = free[:, None] & free[None, :]
         move = -np.einsum("ijb,jb->ib", inverse(np.where(both, normal, 0)), slope * free) * free
-        room = np.where(move > 0, (hi - step) / move, np.where(move < 0, (lo - step) / move, np.inf))
+        room = np.where(
+            move > 0, (hi - step) / move, np.where(move < 0, (lo - step) / move, np.inf)
+        )
         share = np.minimum(room.min(axis=0), 1)
         step = np.clip(finite(step + share * move), lo, hi)
         slope = gradient + np.einsum("ijb,jb->ib", normal, step)
@@ -53,15 +55,21 @@ def descend(objective: Objective, starts: Array, budget: Budget) -> tuple[float,
         jet = objective.jet(Batch.point(trial), 1)
         value = np.where(jet.smooth, jet.squares().hi, np.inf)
         better = value < best
-        idle = 0 if value.min() < best.min() * (1 - 1e-13) or (value < 0.99 * best).any() else idle + 1
+        idle = (
+            0 if value.min() < best.min() * (1 - 1e-13) or (value < 0.99 * best).any() else idle + 1
+        )
         slopes = finite(jet.jacobian.mid())
         normal = np.where(better, np.einsum("imb,jmb->ijb", slopes, slopes), normal)
-        gradient = np.where(better, np.einsum("imb,mb->ib", slopes, finite(jet.residuals.mid())), gradient)
+        gradient = np.where(
+            better, np.einsum("imb,mb->ib", slopes, finite(jet.residuals.mid())), gradient
+        )
         points, best = np.where(better, trial, points), np.minimum(value, best)
         if idle > 3 or budget.spent():
             break
         damping = np.clip(damping * np.where(better, 0.15, 8), 1e-16, 1e8)
         damped = normal * (1 + np.eye(n)[:, :, None] * damping)
-        step = bounded_step(damped, gradient, objective.inner.lo - points, objective.inner.hi - points)
+        step = bounded_step(
+            damped, gradient, objective.inner.lo - points, objective.inner.hi - points
+        )
         trial = objective.in_ranges(points + step)
     return float(best.min()), points[:, best.argmin()]

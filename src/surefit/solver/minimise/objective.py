@@ -49,7 +49,9 @@ class Objective:
             first = gradients(tape, values, self.names)
             jet.jacobian = tape.jacobian(first, self.names, size)
         if order >= 2:
-            second = [hessian for hessian in map(hessians(tape, values, first).__getitem__, tape.outputs)]
+            second = [
+                hessian for hessian in map(hessians(tape, values, first).__getitem__, tape.outputs)
+            ]
             for a, b in dict.fromkeys(pair for hessian in second for pair in hessian):
                 i, j = sorted((self.names.index(a), self.names.index(b)))
                 jet.second[i, j] = tape.table([hessian.get((a, b)) for hessian in second], size)

@@ -29,7 +29,9 @@ class Pool:
     def _joined(self) -> tuple[Batch, Array]:
         parts, self._ready = self._parts + self._ready, []
         if len(parts) > 1:
-            parts = [(Batch.joined([b for b, _ in parts], 1), np.concatenate([f for _, f in parts]))]
+            parts = [
+                (Batch.joined([b for b, _ in parts], 1), np.concatenate([f for _, f in parts]))
+            ]
         self._parts = parts
         return parts[0]
 
@@ -68,7 +70,9 @@ def bisected(boxes: Batch, effect: Array) -> tuple[Batch, Array]:
     left_hi, right_lo, effect = boxes.hi.copy(), boxes.lo.copy(), effect.copy()
     left_hi[index] = right_lo[index] = cut
     effect[index] /= 2
-    return Batch.joined([Batch(boxes.lo, left_hi), Batch(right_lo, boxes.hi)], 1), np.tile(effect, 2)
+    return Batch.joined([Batch(boxes.lo, left_hi), Batch(right_lo, boxes.hi)], 1), np.tile(
+        effect, 2
+    )
 
 
 def covering(boxes: Batch, floors: Array, most: int) -> tuple[Batch, Array]:

@@ -52,15 +52,21 @@ def _by_derivatives(objective: Objective, boxes: Batch, floor: Array, ceiling: f
 
     bound, offsets = _dual_bound(over, at, dual, whole, ceiling)
     radius = up(np.sqrt(np.maximum(up(ceiling - bound), 0)))
-    offsets = _near_dual(over, at, dual, finite(np.einsum("ijb,jmb->imb", inverse(normal), slopes)), radius, offsets)
+    offsets = _near_dual(
+        over, at, dual, finite(np.einsum("ijb,jmb->imb", inverse(normal), slopes)), radius, offsets
+    )
 
-    hessian = contraction("imb,jmb->ijb", over.jacobian, over.jacobian, rows) + _curvature(over, over.residuals)
+    hessian = contraction("imb,jmb->ijb", over.jacobian, over.jacobian, rows) + _curvature(
+        over, over.residuals
+    )
     at_centre = contraction("imb,mb->ib", at.jacobian, at.residuals, rows)
     gradient = (over.jacobian * over.residuals[None]).total(1)
     mean_value = at_centre + (hessian * whole[None]).total(1)
     gradient = Batch(np.maximum(gradient.lo, mean_value.lo), np.minimum(gradient.hi, mean_value.hi))
     inner = objective.inner
-    offsets = _stationary(hessian, at_centre, (boxes.lo > inner.lo) & (boxes.hi < inner.hi), offsets)
+    offsets = _stationary(
+        hessian, at_centre, (boxes.lo > inner.lo) & (boxes.hi < inner.hi), offsets
+    )
     empty = (offsets.lo > offsets.hi).any(axis=0)
 
     moved = centre + offsets
@@ -74,7 +80,9 @@ def _by_derivatives(objective: Objective, boxes: Batch, floor: Array, ceiling: f
     spread = np.sqrt(np.einsum("imb,imb->ib", *[over.jacobian.magnitude()] * 2)) * narrowed.width()
     effect = np.where(smooth & np.isfinite(spread).all(axis=0), spread, np.nan)
     promise = np.where(at.smooth, (values**2).sum(axis=0), np.inf)
-    return Pruned(narrowed[:, keep], floor[keep], effect[:, keep], centre.lo[:, keep], promise[keep])
+    return Pruned(
+        narrowed[:, keep], floor[keep], effect[:, keep], centre.lo[:, keep], promise[keep]
+    )
 
 
 def _curvature(over: Jet, weights: Batch | Array) -> Batch:
@@ -88,7 +96,9 @@ def _curvature(over: Jet, weights: Batch | Array) -> Batch:
     return Batch(lo, hi)
 
 
-def _dual_bound(over: Jet, at: Jet, v: Array, offsets: Batch, ceiling: float) -> tuple[Array, Batch]:
+def _dual_bound(
+    over: Jet, at: Jet, v: Array, offsets: Batch, ceiling: float
+) -> tuple[Array, Batch]:
     """For any v, S = 2·vᵀr - ‖v‖² + ‖r - v‖². Returns a lower bound on 2·vᵀr - ‖v‖², and the
     offsets from the centre at which that can be under the ceiling.
 
@@ -110,13 +120,17 @@ def _dual_bound(over: Jet, at: Jet, v: Array, offsets: Batch, ceiling: float) ->
     return down(2 * np.maximum(taylor, mean_value.lo)), narrowed
 
 
-def _near_dual(over: Jet, at: Jet, v: Array, projector: Array, radius: Array, offsets: Batch) -> Batch:
+def _near_dual(
+    over: Jet, at: Jet, v: Array, projector: Array, radius: Array, offsets: Batch
+) -> Batch:
     """‖r - v‖ ≤ radius, so each row c of any matrix has |c·(r - v)| ≤ ‖c‖·radius (Cauchy-Schwarz)."""
     rows = len(v)
     reach = up(up(np.sqrt(Batch.point(projector).power(2).total(1).hi)) * radius)
     shift = contraction("imb,mb->ib", projector, at.residuals - Batch.point(v), rows)
     matrix = contraction("imb,jmb->ijb", projector, over.jacobian, rows)
-    return _gauss_seidel(matrix, shift + Batch(-reach, reach), offsets, np.ones(reach.shape, dtype=bool))
+    return _gauss_seidel(
+        matrix, shift + Batch(-reach, reach), offsets, np.ones(reach.shape, dtype=bool)
+    )
 
 
 def _stationary(hessian: Batch, gradient: Batch, interior: Mask, offsets: Batch) -> Batch:
@@ -125,7 +139,9 @@ def _stationary(hessian: Batch, gradient: Batch, interior: Mask, offsets: Batch)
     both = interior[:, None] & interior[None, :]
     guess = np.where(both, inverse(np.where(both, hessian.mid(), 0)), 0)
     matrix = contraction("ikb,kjb->ijb", guess, hessian, len(guess))
-    return _gauss_seidel(matrix, contraction("ikb,kb->ib", guess, gradient, len(guess)), offsets, interior)
+    return _gauss_seidel(
+        matrix, contraction("ikb,kb->ib", guess, gradient, len(guess)), offsets, interior
+    )
 
 
 def _gauss_seidel(matrix: Batch, constant: Batch, offsets: Batch, valid: Mask) -> Batch:
@@ -133,7 +149,9 @@ def _gauss_seidel(matrix: Batch, constant: Batch, offsets: Batch, valid: Mask) -
     offsets = Batch(offsets.lo.copy(), offsets.hi.copy())
     for i in range(len(offsets.lo)):
         others = [j for j in range(len(offsets.lo)) if j != i]
-        rest = constant[i] + (matrix[i][others] * offsets[others]).total() if others else constant[i]
+        rest = (
+            constant[i] + (matrix[i][others] * offsets[others]).total() if others else constant[i]
+        )
         side = _met(offsets[i], -rest, matrix[i, i]).where(valid[i], offsets[i])
         offsets.lo[i], offsets.hi[i] = side.lo, side.hi
     return offsets

@@ -30,10 +30,14 @@ _STARTS = 24
 class Minimisation:
     """At any time, every global minimiser is in `minimisers`, `undecided` or `pending`."""
 
-    def __init__(self, residuals: Sequence[Node], ranges: Ranges, eps: dict[str, fmpq], budget: Budget) -> None:
+    def __init__(
+        self, residuals: Sequence[Node], ranges: Ranges, eps: dict[str, fmpq], budget: Budget
+    ) -> None:
         self.ranges, self.eps, self.budget = ranges, eps, budget
         self.tape, self.objective = Tape(residuals), Objective(residuals, ranges)
-        self.batch = int(np.clip(150_000 // (self.objective.tape.cost + 8 * len(residuals)), 2, 4096))
+        self.batch = int(
+            np.clip(150_000 // (self.objective.tape.cost + 8 * len(residuals)), 2, 4096)
+        )
         self.pool = Pool(self.objective.outer, np.zeros(1))
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
@@ -69,7 +73,9 @@ class Minimisation:
         """Empty the pool, best bound first. Returns the boxes that have become small."""
         objective, small, count, descents = self.objective, Pool.empty(len(self.ranges)), 0, 0
         extent = objective.outer.width()
-        while len(self.pool) and count < most_boxes and len(self.pool) + len(small) < _MOST_BOXES_HELD:
+        while (
+            len(self.pool) and count < most_boxes and len(self.pool) + len(small) < _MOST_BOXES_HELD
+        ):
             if self.budget.spent():
                 break
             boxes = self.pool.take(self.batch)
@@ -84,11 +90,17 @@ class Minimisation:
                 self.try_points(left.promising[:, np.argsort(left.promise)[:8]])
                 self.pool.discard_above(self.ceiling)
             scale = np.maximum(left.boxes.magnitude(), np.minimum(extent, 1) * 1e-3)
-            wide = left.boxes.width() > np.maximum(np.minimum(scale, extent) * resolution, scale * 2e-15)
+            wide = left.boxes.width() > np.maximum(
+                np.minimum(scale, extent) * resolution, scale * 2e-15
+            )
             done = ~wide.any(axis=0)
             small.add(left.boxes[:, done], left.floor[done])
             relative = left.boxes.width() / np.minimum(extent, 2 * scale + 1e-3 * extent)
-            effect = np.where(np.isnan(left.effect), relative, left.effect / (left.effect.max(axis=0) + 1e-300) + 0.01 * relative)
+            effect = np.where(
+                np.isnan(left.effect),
+                relative,
+                left.effect / (left.effect.max(axis=0) + 1e-300) + 0.01 * relative,
+            )
             parts, floors = left.boxes[:, ~done], left.floor[~done]
             effect = np.where(wide, effect, -1)[:, ~done]
             # A small pool is cut finer: a batch costs much the same whether it is full or not.
@@ -106,7 +118,9 @@ class Minimisation:
         names, resisting = list(self.ranges), Pool.empty(len(self.ranges))
         for group in clusters(cover, names):
             whole = hull(cover[k] for k in group)
-            if any(inside(whole, m.region, names) for m in self.minimisers) or self.certified(whole):
+            if any(inside(whole, m.region, names) for m in self.minimisers) or self.certified(
+                whole
+            ):
                 continue
             if last and not self.budget.spent():
                 self.undecided.append((whole, float(floors[group].min())))
@@ -120,9 +134,15 @@ class Minimisation:
             extent = arb(self.ranges[name][1] - self.ranges[name][0])
             scale = min((x.magnitude() + extent * 1e-3).mid(), extent.mid())
             eps = arb(self.eps[name]).mid()
-            around[name] = x.inflated(x.width() + min(eps, (scale * 1e-9).mid()) + x.magnitude() * 2.0**-50)
+            around[name] = x.inflated(
+                x.width() + min(eps, (scale * 1e-9).mid()) + x.magnitude() * 2.0**-50
+            )
             goal[name] = min(eps / 64, scale * 2.0**-80).mid()
-        found = None if self.budget.spent() else certify(self.tape, self.ranges, around, goal, self.budget)
+        found = (
+            None
+            if self.budget.spent()
+            else certify(self.tape, self.ranges, around, goal, self.budget)
+        )
         if found is None:
             return False
         for known in self.minimisers:
@@ -137,7 +157,10 @@ class Minimisation:
         return [self.objective.box(boxes, k) for k in range(len(floors))]
 
     def minimum(self) -> Enclosure:
-        floors = [arb(float(x)) for x in [self.pool.floors.min(initial=np.inf), *(f for _, f in self.undecided)]]
+        floors = [
+            arb(float(x))
+            for x in [self.pool.floors.min(initial=np.inf), *(f for _, f in self.undecided)]
+        ]
         lo = min(floors + [m.value.lo for m in self.minimisers])
         hi = min([arb(float(self.ceiling)), *(m.value.hi for m in self.minimisers)])
         return Enclosure(max(lo, arb(0)), hi)
@@ -146,5 +169,7 @@ class Minimisation:
         if self.minimisers:
             first = min(self.minimisers, key=lambda m: float(m.value.hi))
             if float(first.value.lo) <= self.ceiling:
-                return Batch.point(np.array([[float(first.box[name].mid())] for name in self.ranges]))
+                return Batch.point(
+                    np.array([[float(first.box[name].mid())] for name in self.ranges])
+                )
         return Batch.point(self.best[:, None])
