@@ -49,6 +49,11 @@ def up(x: Array) -> Array:
     return np.fmin(x + (np.abs(x) * _STEP + _TINY), np.inf)
 
 
+def finite(x: Array) -> Array:
+    """A guess made safe to compute with."""
+    return np.nan_to_num(x, nan=0.0, posinf=0.0, neginf=0.0)
+
+
 def float_below(x: arb) -> float:
     value = float(x)
     return value if arb(value) <= x else math.nextafter(value, -math.inf)
@@ -183,13 +188,13 @@ class Batch:
 
     def hollow(self) -> Mask:
         """The boxes in which some row is empty."""
-        return (self.lo > self.hi).any(axis=0)
+        return np.asarray((self.lo > self.hi).any(axis=0))
 
     def is_bounded(self) -> Mask:
-        return (np.isfinite(self.lo) & np.isfinite(self.hi)).all(axis=0)
+        return np.asarray((np.isfinite(self.lo) & np.isfinite(self.hi)).all(axis=0))
 
     def strictly_within(self, other: Batch) -> Mask:
-        return ((self.lo > other.lo) & (self.hi < other.hi)).all(axis=0)
+        return np.asarray(((self.lo > other.lo) & (self.hi < other.hi)).all(axis=0))
 
     def holds_zero(self) -> Mask:
         return (self.lo <= 0) & (self.hi >= 0)

@@ -255,5 +255,6 @@ _TABLE: list[Unary] = [
     ),
 ]  # fmt: skip
 
-FUNCTIONS = {function.name: function for function in _TABLE}
-EXP, LOG, SQRT = FUNCTIONS["exp"], FUNCTIONS["log"], FUNCTIONS["sqrt"]
+FUNCTIONS: dict[str, Unary] = {function.name: function for function in _TABLE}
+EXP: Unary = FUNCTIONS["exp"]
+LOG, SQRT = FUNCTIONS["log"], FUNCTIONS["sqrt"]

@@ -35,6 +35,8 @@ class Enclosure:
         if isinstance(value, Enclosure):
             return value
         ball = value if isinstance(value, arb) else arb(value)
+        if ball.is_exact() and ball.is_finite():
+            return Enclosure(ball, ball)
         return Enclosure(down(ball), up(ball)) if ball.is_finite() else WHOLE
 
     @staticmethod

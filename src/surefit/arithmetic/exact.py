@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Integral, Rational
 from typing import Any
 
@@ -17,6 +18,7 @@ _TEN = fmpz(10)
 _LARGEST_BITS = 4 * (limits.DIGITS + limits.EXPONENT)
 
 
+@lru_cache(maxsize=512)
 def power_of_ten(exponent: int) -> fmpq:
     return fmpq(_TEN**exponent) if exponent >= 0 else fmpq(1, _TEN**-exponent)
 
@@ -57,7 +59,7 @@ def read(text: str, where: str) -> tuple[fmpq, int | None]:
             )
         place = int(exponent or 0) - len(fraction)
         digits = -fmpz(whole + fraction) if sign == "-" else fmpz(whole + fraction)
-        return (fmpq(digits, _TEN**-place) if place < 0 else fmpq(digits * _TEN**place)), place
+        return digits * power_of_ten(place), place
     if match := _RATIO.fullmatch(text):
         value = fmpq(fmpz(match[2]), fmpz(match[3]))
         return (-value if match[1] == "-" else value), None
@@ -90,7 +92,7 @@ def to_fmpq(value: Fraction) -> fmpq:
 def decade(value: fmpq) -> int:
     """The k with 10^k ≤ |value| < 10^(k+1), for a value other than 0."""
     size = abs(value)
-    k = int((size.p.bit_length() - size.q.bit_length()) * 0.30103) - 2
+    k = int((size.p.bit_length() - size.q.bit_length()) * 0.301029995664) - 2
     while power_of_ten(k + 1) <= size:
         k += 1
     return k
@@ -125,8 +127,6 @@ def rational_text(value: fmpq) -> str:
     return format(decimal, "f" if -5 <= decimal.adjusted() < 16 else "e")
 
 
-def bound_text(value: fmpq, up: bool, digits: int) -> str:
-    """A decimal of so many significant digits, rounded in the direction given."""
-    if not value:
-        return "0"
-    return rational_text((round_up if up else round_down)(value, decade(value) - digits + 1))
+def significant(value: fmpq, digits: int, up: bool) -> fmpq:
+    """Rounded to so many significant digits, in the direction given."""
+    return (round_up if up else round_down)(value, decade(value) - digits + 1) if value else value

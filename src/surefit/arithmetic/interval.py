@@ -11,11 +11,12 @@ from flint import arb, fmpq
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import INFINITY, Enclosure
-from surefit.errors import InputError
+from surefit.errors import InputError, quoted
 
 Bound = Fraction | float  # a float is only ever an infinity
-_HUGE = arb((1, 3 * limits.EXPONENT))
-_TINY = arb((1, -3 * limits.EXPONENT))
+# Past any number that can be written in a problem.
+_HUGE, _MINUS_HUGE = (arb((sign, 4 * (limits.EXPONENT + limits.DIGITS))) for sign in (1, -1))
+_TINY, _MINUS_TINY = (arb((sign, -3 * limits.EXPONENT // 2)) for sign in (1, -1))
 
 
 @dataclass(frozen=True, init=False)
@@ -28,8 +29,8 @@ class Interval:
     def __init__(self, lo: Any, hi: Any) -> None:
         object.__setattr__(self, "lo", _bound(lo))
         object.__setattr__(self, "hi", _bound(hi))
-        if self.lo > self.hi:
-            raise InputError(f"The interval [{lo}, {hi}] is reversed.")
+        if lo > hi if type(lo) is type(hi) is fmpq else self.lo > self.hi:
+            raise InputError(f"The interval [{quoted(lo)}, {quoted(hi)}] is reversed.")
 
     @property
     def mid(self) -> Bound:
@@ -58,10 +59,10 @@ class Interval:
 
 
 def _bound(value: Any) -> Bound:
-    if isinstance(value, Fraction):
-        return value
     if isinstance(value, fmpq):
         return exact.to_fraction(value)
+    if isinstance(value, Fraction):
+        return value
     if isinstance(value, float | str) and str(value) in ("inf", "-inf"):
         return float(value)
     return exact.to_fraction(exact.rational(value, "Interval"))
@@ -84,26 +85,40 @@ def texts(interval: Interval) -> list[str]:
             return written
         narrow = 0 < interval.width < abs(end)
         spent = exact.decade(exact.to_fmpq(Fraction(abs(end) / interval.width))) if narrow else 0
-        return exact.bound_text(value, up, 40 + spent)
+        return exact.rational_text(exact.significant(value, 40 + spent, up))
 
     return [text(interval.lo, False), text(interval.hi, True)]
 
 
-def _lower_end(x: arb) -> Bound:
-    """x as a fraction, lowered where its exponent is too large to write out."""
-    if x < -_HUGE:
-        return -math.inf
-    if x > _HUGE:
-        x = _HUGE
-    elif -_TINY < x < _TINY:
-        x = arb(0) if x >= 0 else -_TINY
-    return exact.to_fraction(x.fmpq())
+def _outward(x: arb, sign: int) -> fmpq | float:
+    """An exact number, moved down (-1) or up (1) where its exponent is too large to write out."""
+    if _TINY < x < _HUGE or _MINUS_HUGE < x < _MINUS_TINY or x.is_zero():
+        return x.fmpq()
+    side = 1 if x > 0 else -1
+    if _MINUS_HUGE < x < _HUGE:
+        return sign * _TINY.fmpq() if side == sign else fmpq(0)
+    return sign * math.inf if side == sign else side * _HUGE.fmpq()
 
 
 def from_enclosure(x: Enclosure) -> Interval:
-    mantissa, exponent = x.hi.man_exp() if x.hi.is_finite() else (None, 0)
-    negated = -INFINITY if mantissa is None else arb((-mantissa, exponent))  # exact, unlike -x.hi
-    return Interval(_lower_end(x.lo), -_lower_end(negated))
+    return Interval(_outward(x.lo, -1), _outward(x.hi, 1))
+
+
+def exact_ends(x: Enclosure) -> tuple[fmpq, fmpq]:
+    """Of a box inside some ranges."""
+    lo, hi = _outward(x.lo, -1), _outward(x.hi, 1)
+    assert isinstance(lo, fmpq) and isinstance(hi, fmpq)
+    return lo, hi
+
+
+def short_upper_bound(x: arb) -> Bound:
+    """Two digits, of an exact number that is not negative."""
+    value = _outward(x, 1)
+    return (
+        value
+        if isinstance(value, float)
+        else exact.to_fraction(exact.significant(value, 2, up=True))
+    )
 
 
 def to_enclosure(interval: Interval) -> Enclosure:
@@ -117,7 +132,7 @@ def to_enclosure(interval: Interval) -> Enclosure:
 def rounded(interval: Interval, digits: int) -> Interval:
     """Each end rounded outward to so many significant digits."""
     lo, hi = (
-        end if isinstance(end, float) else exact.bound_text(exact.to_fmpq(end), up, digits)
+        end if isinstance(end, float) else exact.significant(exact.to_fmpq(end), digits, up)
         for end, up in zip(interval, (False, True), strict=True)
     )
     return Interval(lo, hi)

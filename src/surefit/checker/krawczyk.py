@@ -73,7 +73,7 @@ def krawczyk(system: TrueSystem, box: Box) -> Box | None:
     at_centre = over if all(x.lo == x.hi for x in box.values()) else system.on(centre)
     if not all(d.smooth for d in over + at_centre):
         return None
-    image = {}
+    image: Box = {}
     for rows, names, jacobian, inverse in _blocks([d.gradient() for d in over], list(box)):
         if inverse is None:
             return None

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, Mask
+from surefit.arithmetic.batch import Batch, Mask
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.kernels import has_kernel
 from surefit.expression.graph import Node
@@ -22,6 +22,8 @@ class Rows:
 
     def confine(self, source: Batch, picked: Batch) -> Batch:
         """The source, with each row met with the rows that were picked from it."""
+        if len(source.lo) == 1:
+            return source & picked
         shape = (len(source.lo), max(source.lo.shape[1], picked.lo.shape[1]))
         lo, hi = (np.array(np.broadcast_to(end, shape)) for end in (source.lo, source.hi))
         np.maximum.at(lo, self.indices, picked.lo)
@@ -132,19 +134,9 @@ def _stacked_coefficients(sums: Sequence[Node]) -> Coefficients:
     return Batch.column(constants) if any(constants) or len(sums) > 1 else None, weights
 
 
-def as_box(names: Sequence[str], boxes: Batch) -> dict[str, Batch]:
-    """Boxes stored by unknown and box, as the tape reads them."""
-    return {name: boxes[k : k + 1] for k, name in enumerate(names)}
-
-
 def hollow(values: Sequence[Batch], boxes: int) -> Mask:
     """The boxes in which some step has no value."""
     mask = np.zeros(boxes, dtype=bool)
     for value in values:
         mask |= value.hollow()
     return mask
-
-
-def finite(x: Array) -> Array:
-    """A guess made safe to compute with."""
-    return np.nan_to_num(x, nan=0.0, posinf=0.0, neginf=0.0)

@@ -51,7 +51,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
         yield from sides("witness", {n: Interval(x, x) for n, x in (result.witness or {}).items()})
         for k, piece in enumerate(result.pieces if len(result.pieces) > 1 else (), 1):
             yield from sides(f"piece {k}", piece.hull)
-        yield from sides("factor", result.factor and {"on the bounds": result.factor})
+        yield from sides("factor", {"on the bounds": result.factor} if result.factor else None)
     if isinstance(result, IdentifyResult):
         yield from (["determined", _as_text(name), "", "", "", ""] for name in result.determined)
     if isinstance(result, Boxes | IdentifyResult):

@@ -43,7 +43,7 @@ def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
         {"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}
     ):
         figure = Figure(layout="constrained", dpi=130)
-        setup = result.problem and setup_of(result.problem)
+        setup = setup_of(result.problem) if result.problem else None
         if isinstance(result, EncloseResult) and setup:
             _enclosure(figure, setup, result)
         elif isinstance(result, FitResult) and setup:

@@ -55,18 +55,16 @@ def _counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def _value(side: Interval) -> str:
-    """The shortest decimal in the interval."""
+    """The shortest decimal inside the interval."""
     if side.lo <= 0 <= side.hi or side.width == 0:
         return "0" if side.width else texts(side)[0]
     lo, hi = interval.ends(side)
     place = exact.decade(hi - lo) + 1
-    while (
-        not lo
-        <= (value := exact.round_down((lo + hi + exact.power_of_ten(place)) / 2, place))
-        <= hi
-    ):
+    while True:
+        value = exact.round_down((lo + hi + exact.power_of_ten(place)) / 2, place)
+        if lo < value < hi:
+            return exact.rational_text(value)
         place -= 1
-    return exact.rational_text(value)
 
 
 def _box(title: str, box: Mapping[str, Interval], values: bool = True) -> Grid:
@@ -138,7 +136,8 @@ def _estimate(result: EstimateResult) -> Report:
     if result.undetermined:
         found = result.solutions and (result.solutions[0].box or result.solutions[0].combinations)
         yield (
-            f"Not determined: {listing(result.undetermined, 40)}. That rests on numerical evidence: "
+            f"Not determined: {listing(result.undetermined, 40)}. "
+            "That rests on numerical evidence: "
             f"there appear to be only {_counted(len(result.equations), 'independent equation')}. "
             + ("The bounds below are proved. " if found else "")
             + "identify says whether more rows would help."
@@ -226,7 +225,8 @@ def _enclose(result: EncloseResult) -> Report:
         )
     else:
         yield Grid(
-            "The witness is proved to explain the data. Such points span the share of the hull that is shown.",
+            "The witness is proved to explain the data. Such points span "
+            "the share of the hull that is shown.",
             ["parameter", "lower bound", "upper bound", "witness", "spanned"],
             [
                 [
@@ -261,13 +261,15 @@ def _identify(result: IdentifyResult) -> Report:
     by = f", from {listing(result.equations)}" if result.equations else ""
     if not result.undetermined:
         yield (
-            f"Proved: the Jacobian has full rank, {total}{by}. So these {_counted(result.rows, 'row')} "
+            f"Proved: the Jacobian has full rank, {total}{by}. So these "
+            f"{_counted(result.rows, 'row')} "
             "determine every unknown locally, except at special values. There may still be several "
             "solutions far apart; estimate finds them all."
         )
     else:
         yield (
-            f"Proved: with {_counted(result.rows, 'row')}, the Jacobian has rank at least {result.rank} "
+            f"Proved: with {_counted(result.rows, 'row')}, the Jacobian "
+            f"has rank at least {result.rank} "
             f"of {total}{by}. That it is no higher, and so the table below, is numerical evidence."
         )
     rows = [[n, "determined"] for n in result.determined] + [

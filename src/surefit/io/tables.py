@@ -204,8 +204,10 @@ def _body(
                 else ""
             )
             raise InputError(
-                f"In {source}, row {line} has {len(cells)} cells and the header has {len(headers)}, "
-                f"so it is ambiguous which column each belongs to: {quoted(delimiter.join(cells))}.{hint}"
+                f"In {source}, row {line} has {len(cells)} cells and "
+                f"the header has {len(headers)}, "
+                "so it is ambiguous which column each belongs to: "
+                f"{quoted(delimiter.join(cells))}.{hint}"
             )
         kept.append((line, cells + [None] * (len(headers) - len(cells))))
     columns = [[cells[k] for _, cells in kept] for k in range(len(headers))]

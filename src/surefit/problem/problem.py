@@ -127,7 +127,8 @@ class Problem:
 def setup_of(problem: Problem) -> Setup:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"Expected a Problem, not {type(problem).__name__}. Make one with Problem(...) or load(...)."
+            f"Expected a Problem, not {type(problem).__name__}. Make one "
+            "with Problem(...) or load(...)."
         )
     return problem._setup
 
@@ -212,7 +213,8 @@ def _find_columns(
         ):
             raise InputError(
                 f"In an equation t is the step, 0, 1, 2, ..., but {table.source} has a column 't' "
-                'with other values. To use them, write x in the equation and set columns = { x = "t" }. '
+                "with other values. To use them, write x in the equation "
+                'and set columns = { x = "t" }. '
                 'To count steps by them, set time = "t".'
             )
     return found
@@ -231,7 +233,8 @@ def _check_names(
                 known = [*model.states, *table.headers, *parameters]
                 raise InputError(
                     f"{where}: unknown name '{use.name}'. It is not a state, a parameter or a "
-                    f"column of {table.source}.{suggestion(use.name, unused) or suggestion(use.name, known)}"
+                    "column of "
+                    f"{table.source}.{suggestion(use.name, unused) or suggestion(use.name, known)}"
                 )
     for name in parameters:
         if name in model.states + model.outputs:

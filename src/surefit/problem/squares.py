@@ -30,7 +30,8 @@ def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str
         )
         way_out = f"Fit on {other} scale (--scale), or leave" if scale != "linear" else "Leave"
         return InputError(
-            f"{p.name}, in {setup.data.place(p.series, p.row)}, {complaint}. {way_out} that cell empty."
+            f"{p.name}, in {setup.data.place(p.series, p.row)}, "
+            f"{complaint}. {way_out} that cell empty."
         )
 
     rows = []

@@ -66,7 +66,8 @@ def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> l
         for k, (a, b) in enumerate(zip(first, dates, strict=True)):
             if a != b:
                 raise InputError(
-                    f"{where(k)}: the date {quoted(texts[k])} is ambiguous: {a:%d %B} or {b:%d %B}. "
+                    f"{where(k)}: the date {quoted(texts[k])} is "
+                    f"ambiguous: {a:%d %B} or {b:%d %B}. "
                     f'Set date_format = "{first_form}" or "{form}".'
                 )
     return first
@@ -118,7 +119,8 @@ def step_numbers(
         total += numbers[last] + 1
         if total > limits.ROWS:
             raise InputError(
-                f"{where(last)}: with a step of {exact.bound_text(length, True, 6)} the data pass "
+                f"{where(last)}: with a step of "
+                f"{exact.rational_text(exact.significant(length, 6, up=True))} the data pass "
                 f"the limit of {limits.ROWS:,} rows. Are the times evenly spaced, and unrounded?"
             )
     return numbers, length

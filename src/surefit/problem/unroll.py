@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
@@ -54,10 +54,12 @@ def predictions(
     unknown: Callable[[str], V],
     columns: Collection[str] | None = None,
     carry: Carry[V] | None = None,
+    without: Container[str] = (),
 ) -> Iterator[Prediction[V]]:
     """The equations of these columns in time order, computed only as far as they are read.
 
     By default a step goes on from the recorded value, or from the prediction where none is.
+    Equations named in `without` are not computed.
     """
     wanted = set(setup.recorded if columns is None else columns)
     active = needed_rules(setup, wanted, gaps_only=carry is None)
@@ -78,7 +80,7 @@ def predictions(
         return unknown(name) if lo < hi else algebra.number(lo)
 
     runs = [
-        _run(series, active, wanted, algebra, constants, start, carry or latest)
+        _run(series, active, wanted, algebra, constants, start, carry or latest, without)
         for series in setup.data.series
     ]
     return runs[0] if len(runs) == 1 else heapq.merge(*runs, key=lambda p: p.row)
@@ -92,6 +94,7 @@ def _run(
     constants: dict[str, V],
     start: Callable[[str], V | None],
     carry: Carry[V],
+    without: Container[str],
 ) -> Iterator[Prediction[V]]:
     predicted_names = {rule.name for rule in active}
     varying = [[use for use in rule.uses if use.name not in constants] for rule in active]
@@ -117,8 +120,8 @@ def _run(
         for rule, uses in in_step_order:
             cell = series.columns[rule.name][row] if rule.name in series.columns else None
             is_equation = cell is not None and rule.name in wanted
-            value = None
-            if row >= rule.first_row and (rule.is_state or is_equation):
+            value, skip = None, is_equation and without and series.name(rule.name, row) in without
+            if row >= rule.first_row and (rule.is_state or is_equation) and not skip:
                 value = predict(rule, uses, row - rule.is_state)
             if rule.is_state:
                 carried = carry(Entry(series, rule.name, row, cell, value))

@@ -86,14 +86,14 @@ def decompose(
         return [[System(equations, unknowns)]]
     mate = {k: name for name, k in matching.owner.items()}
     needs = [[matching.owner[name] for name in support] for support in matching.supports]
-    parts = sorted(connected(matching.supports), key=len)
-    return [
+    chains = [
         [
             System([equations[k] for k in block], [mate[k] for k in block])
             for block in (_strong_components(part, needs) if triangular else [part])
         ]
-        for part in parts
+        for part in connected(matching.supports)
     ]
+    return sorted(chains, key=lambda chain: sum(len(block.tape.steps) for block in chain))
 
 
 def _strong_components(nodes: list[int], needs: list[list[int]]) -> list[list[int]]:

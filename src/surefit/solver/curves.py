@@ -23,7 +23,7 @@ def point_on_curve(system: System, boxes: Sequence[Box], budget: Budget) -> Box 
     if len(boxes) < _PROBES:
         return None
     point = None
-    with precision(max(working_bits(), 256)):
+    with precision(2 * working_bits() + 128):
         for k in range(_PROBES):
             box = boxes[(2 * k + 1) * len(boxes) // (2 * _PROBES)]
             point = None if budget.spent() else _curve_near(system, box)
@@ -73,7 +73,10 @@ def _root_near(system: System, box: Box, x: list[arb], scale: list[arb]) -> list
         ]
         sizes = sizes or [max(abs(a).mid() for a in row) for row in rows]
         sizes = [size if size > 0 else arb(1) for size in sizes]
-        f = [values[s].mid() / size for s, size in zip(tape.outputs, sizes, strict=True)]
+        f = [
+            arb(0) if values[s].holds_zero() else values[s].mid() / size
+            for s, size in zip(tape.outputs, sizes, strict=True)
+        ]
         damping = sum((v * v for v in f), arb(0)).mid()
         if damping < 2.0**-160:
             return x

@@ -12,10 +12,9 @@ from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget
 from surefit.expression.tape import Tape
 from surefit.solver.clusters import clusters, hull
-from surefit.solver.contract import shrank
 from surefit.solver.linear import narrow_linearly
 from surefit.solver.newton import tighten
-from surefit.solver.search import Effort, Finding, Reason, first_reason, search
+from surefit.solver.search import MOST_AFTER_A_STOP, Effort, Finding, Reason, first_reason, search
 from surefit.solver.square import Ranges
 from surefit.solver.system import System
 from surefit.taylor.widened import FixedChoice, FixedDegree, WithinTolerance
@@ -23,6 +22,7 @@ from surefit.taylor.widened import FixedChoice, FixedDegree, WithinTolerance
 FIRST_TOLERANCE = fmpq(1, 10**10)  # E in the first round. A smaller one only slows the search.
 _CLOSER_LOOKS = 2  # rounds that a narrow but undecided box gets
 _CLOSER_LOOK_BOXES = 250
+_MOST_IDLE = 4  # rounds, each at twice the precision, in which a wide cluster may stay as it is
 _MOST_MERGES = 10  # rounds after which boxes that keep running together are left so
 _FIXED_DEGREE_BOXES = 400
 _WIDE_COEFFICIENT_BOXES = 1500
@@ -60,6 +60,7 @@ class Candidate:
     reason: Reason | None = None
     witness: Box | None = None
     closer_looks: int = 0
+    idle_rounds: int = 0
     final: bool = False
 
     @property
@@ -75,10 +76,10 @@ class Candidate:
 class Record:
     """One round."""
 
-    tolerance: Enclosure
+    tolerance: arb
     degree: int
     bits: int
-    width: Enclosure
+    width: arb
 
 
 @dataclass
@@ -139,7 +140,11 @@ class Halving:
         effort = self.effort(fixed or adaptive, halvings)
         survivors = []
         for candidate in self.candidates:
-            survivors += [candidate] if candidate.final else self.advance(candidate, effort)
+            rest = candidate.final or (self.records and self.budget.spent())
+            survivors += [candidate] if rest else self.advance(candidate, effort)
+        if self.budget.spent():
+            for candidate in [c for c in survivors if not c.pending][MOST_AFTER_A_STOP:]:
+                candidate.reason, candidate.final = Reason.UNSEARCHED, True
         self.candidates = self.merged(survivors)
         if fixed and part.fixed:
             remainders = [expansion.remainder for expansion in fixed.narrowing.values()]
@@ -148,7 +153,7 @@ class Halving:
             degree = adaptive.degree
         widths = [c.box[name].width() for c in self.candidates for name in part.eps]
         width = max(widths, default=arb(0))
-        self.records.append(Record(Enclosure.of(tolerance), degree, bits, Enclosure.of(width)))
+        self.records.append(Record(tolerance.upper(), degree, bits, width))
 
     def effort(self, approximation: FixedDegree | WithinTolerance, halvings: int) -> Effort:
         part = self.part
@@ -187,10 +192,12 @@ class Halving:
             return [replace(candidate, final=True)]
         for branch in branches:
             branch.closer_looks += was_narrow
-            branch.final = self.is_final(branch, candidate)
+            self.review(branch, candidate)
         return branches
 
     def branch(self, candidate: Candidate, block: System, effort: Effort) -> list[Candidate]:
+        if effort.budget.spent() and not candidate.pending:
+            candidate = replace(candidate, reason=Reason.UNSEARCHED)
         if candidate.pending:
             return [replace(candidate, regions=[*candidate.regions, None])]
         findings = solve_block(block, candidate.box, effort)
@@ -208,22 +215,26 @@ class Halving:
         ]
 
     def equations_behind(self, block: System) -> list[str]:
-        needed, names = set(block.tape.variables) | block.unknown_set, []
+        needed, names = set(block.tape.variables) | block.unknown_set, list[str]()
         for earlier in reversed(self.part.blocks[: self.part.blocks.index(block) + 1]):
             if not needed.isdisjoint(earlier.unknowns):
                 needed |= set(earlier.tape.variables)
                 names += earlier.names
         return names
 
-    def is_final(self, branch: Candidate, parent: Candidate) -> bool:
-        if branch.pending or self.part.blur is not Reason.ROUNDING:
-            return True
+    def review(self, branch: Candidate, parent: Candidate) -> None:
+        """Decide whether another round could tell more about this branch."""
         excess = self.excess_of(branch.box)
-        if not excess:
-            return branch.unique or branch.closer_looks >= _CLOSER_LOOKS
-        # A wide cluster that finer boxes do not shrink is a real obstacle, not a want of digits.
-        hopeless = not branch.unique and branch.reason is not Reason.ROUNDING
-        return hopeless and len(self.records) > 0 and excess >= self.excess_of(parent.box)
+        if branch.pending or self.part.blur is not Reason.ROUNDING:
+            branch.final = True
+        elif not excess:
+            branch.final = branch.unique or branch.closer_looks >= _CLOSER_LOOKS
+        elif not branch.unique and self.records and excess >= self.excess_of(parent.box):
+            # A wide cluster that will not shrink is a real obstacle, not a want of digits.
+            branch.idle_rounds = parent.idle_rounds + 1
+            branch.final = branch.reason is not Reason.ROUNDING or branch.idle_rounds >= _MOST_IDLE
+            if branch.final and branch.reason is not Reason.NOT_SMOOTH:
+                branch.reason, branch.witness = Reason.CURVE, branch.box
 
     def merged(self, candidates: list[Candidate]) -> list[Candidate]:
         """Boxes that touch may hold the same root, so their hull goes back to being undecided.
@@ -255,15 +266,5 @@ class Halving:
 
 
 def solve_block(block: System, box: Box, effort: Effort) -> list[Finding]:
-    boxes = [box]
-    if len(block.unknowns) > 1:
-        boxes = narrow_linearly(block, box, effort)
-        # At a fixed degree the rows' slack depends on the box, so a narrower box gains again.
-        while (
-            effort.approximation.narrowing
-            and len(boxes) == 1
-            and shrank(box, boxes[0], block.unknowns, effort.resolution)
-        ):
-            box = boxes[0]
-            boxes = narrow_linearly(block, box, effort)
+    boxes = narrow_linearly(block, box, effort) if len(block.unknowns) > 1 else [box]
     return search(block, boxes, effort)

@@ -14,7 +14,7 @@ from surefit.expression.graph import form
 from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
 from surefit.solver.atoms import Atom, Rewriter, Row, Style
-from surefit.solver.contract import contract
+from surefit.solver.contract import contract, shrank
 from surefit.solver.echelon import Echelon
 from surefit.solver.search import Effort, Finding, Reason, search
 from surefit.solver.system import Equation, System
@@ -22,25 +22,40 @@ from surefit.solver.system import Equation, System
 
 def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
     """Boxes that cover every root in the box."""
+    done, work = [], [box]
+    while work:
+        before = work.pop()
+        boxes, once_is_enough = _narrow_once(system, before, effort)
+        for after in boxes:
+            gained = shrank(before, after, system.unknowns, effort.resolution)
+            again = gained and not once_is_enough and not effort.budget.spent()
+            (work if again else done).append(after)
+    return done
+
+
+def _narrow_once(system: System, box: Box, effort: Effort) -> tuple[list[Box], bool]:
+    """The boxes, and whether doing this again on them would be of no use. It is of use where the
+    rows depend on the box: through a reduced system, or through a fixed degree's slack."""
     functions = effort.approximation.narrowing
     values = evaluate(system.tape, box, functions)
     if values is None:
-        return []
+        return [], True
     rewriter = Rewriter(system, values, functions)
     rows, linear, others = _best_rewriting(rewriter)
     if not linear:
-        return [box]
+        return [box], True
     echelon = Echelon[Atom]()
     left_over = []
     for row in rows:
         if effort.budget.spent():
-            return [box]
+            return [box], True
         rest = echelon.add({atom: x.ball() for atom, x in row.items()}, linear)
         if rest is not None and all(map(arb.is_finite, rest.values())):
             left_over.append(rest)
 
     boxes = [box]
-    if others and len(left_over) == len(others) and len(echelon.rows) == len(linear):
+    reduced = len(left_over) == len(others) > 0 and len(echelon.rows) == len(linear)
+    if reduced:
         boxes = [found.box for found in _search_reduced(rewriter, left_over, others, box, effort)]
     solved = echelon.reduced()
     pivots = Tape([rewriter.node_of(atom) for atom in solved])
@@ -63,7 +78,7 @@ def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
         narrowed = contract(pivots, part, system.unknown_set, targets, functions, effort.enough)
         if narrowed is not None:
             result.append(narrowed)
-    return result
+    return result, not functions and not reduced
 
 
 def _total(row: dict[Atom, arb], known: dict[Atom, Enclosure]) -> Enclosure:

@@ -1,23 +1,22 @@
-"""Solving one part, and turning what is found into exact decimal boxes that keep their proofs."""
+"""Solving one part of a square system. What comes back is exact, so it can leave its process."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 
-from flint import fmpq
-
-from surefit.arithmetic import exact, interval
+from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
+from surefit.arithmetic.enclosure import Box
+from surefit.arithmetic.interval import Interval, from_enclosure, short_upper_bound
 from surefit.budget import Budget
 from surefit.rounds import Round
-from surefit.solver.clusters import clusters, coarsened
+from surefit.solver.clusters import coarsened
 from surefit.solver.coefficients import sharpened
-from surefit.solver.halving import Candidate, Halving, Part
+from surefit.solver.decimals import Sides, decimal_boxes, meet, near_ranges, sides_of, with_margin
+from surefit.solver.halving import Halving, Part
 from surefit.solver.search import Reason
+from surefit.solver.square import Ranges
 
 ExactBox = Mapping[str, Interval]
 _MOST_PENDING = 256
@@ -29,6 +28,11 @@ class Root:
     core: ExactBox  # as tight as it was computed
     reason: Reason | None  # None if the root is proved unique
     on_boundary: bool
+
+    @staticmethod
+    def of(box: Sides, core: Sides, reason: Reason | None, ranges: Ranges) -> Root:
+        on_boundary = any(lo <= ranges[n][0] or hi >= ranges[n][1] for n, (lo, hi) in box.items())
+        return Root(_intervals(box), _intervals(core), reason, on_boundary)
 
 
 @dataclass(frozen=True)
@@ -42,159 +46,48 @@ class Outcome:
 
 
 def solve_part(part: Part, budget: Budget) -> Outcome:
-    halving = Halving(part, part.ranges if part.fixed else _with_margin(part), budget)
+    domain, names = part.ranges if part.fixed else with_margin(part), part.unknowns
+    halving = Halving(part, domain, budget)
     halving.run()
+    settled = [c for c in halving.candidates if not c.pending]
+    pending = [c for c in halving.candidates if c.pending]
     with precision(halving.records[-1].bits):
-        settled = [c for c in halving.candidates if not c.pending]
-        if part.blur is Reason.COEFFICIENTS:
-            for candidate in settled:
-                if candidate.unique:
-                    candidate.box = sharpened(part.blocks[0], candidate.box, budget)
-        pending = [c for c in halving.candidates if c.pending]
+        for candidate in settled:
+            if candidate.unique and part.blur is Reason.COEFFICIENTS:
+                candidate.box = sharpened(part.blocks[0], candidate.box, budget)
         unsearched = coarsened([c.box for c in pending], _MOST_PENDING)
-        roots = _decimal_roots(halving, settled, unsearched)
-        rounds = [
-            Round(_upper(r.tolerance), r.degree, r.bits, _upper(r.width)) for r in halving.records
-        ]
-    narrow = part.blur is Reason.COEFFICIENTS or all(
-        root.box[name].width < exact.to_fraction(eps)
-        for root in roots
-        for name, eps in part.eps.items()
-    )
-    names = [name for block in part.blocks for name in block.names]
-    return Outcome(
-        roots,
-        [
-            {n: outer(from_enclosure(box[n]), Interval(*part.ranges[n])) for n in part.eps}
-            for box in unsearched
-        ],
-        rounds,
-        complete=narrow and not pending,
-        refuting=[] if roots or pending else [n for n in names if n in halving.refuting] or names,
-        on_curve=next((_exact(c.witness, part) for c in pending if c.witness), None),
-    )
-
-
-def outer(side: Interval, range_: Interval) -> Interval:
-    """A short decimal cover of the part of a side that lies in its range."""
-    return interval.clipped(interval.shortened(side, 6), range_)
-
-
-def _upper(x: Enclosure) -> Fraction | float:
-    return interval.rounded(from_enclosure(x), 2).hi
-
-
-def _exact(box: Box, part: Part) -> dict[str, Interval]:
-    return {name: from_enclosure(box[name]) for name in part.eps}
-
-
-def last_place(eps: fmpq) -> int:
-    """The decimal place to which a box is reported: a tenth of eps, or less."""
-    return exact.decade(eps) - 1
-
-
-def _with_margin(part: Part) -> dict[str, tuple[fmpq, fmpq]]:
-    """The ranges and a sliver beyond. A root on an edge then has a searched box all round it, and
-    one that rounded data have pushed just outside is not missed."""
-    domain = dict(part.ranges)
-    for name, eps in part.eps.items():
-        lo, hi = domain[name]
-        size = min(eps, min(hi - lo, fmpq(1)) / 10**10)
-        below, above = (
-            2 * exact.power_of_ten(last_place(min(size, abs(end) / 100 or size)))
-            for end in (lo, hi)
+        cores = [sides_of(c.box, names) for c in settled]
+        boxes = decimal_boxes(
+            part, domain, settled, cores, [sides_of(b, names) for b in unsearched]
         )
-        domain[name] = lo - below, hi + above
-    return domain
-
-
-def padded(core: Interval, place: int) -> Interval:
-    """Rounded outward, by at least half a unit. Data of 17 digits move a root slightly, and a box
-    that were far narrower than asked for would miss the values that made those data."""
-    lo, hi = interval.ends(core)
-    half = exact.power_of_ten(place) / 2
-    return Interval(exact.round_down(lo - half, place), exact.round_up(hi + half, place))
-
-
-def _decimal_roots(halving: Halving, settled: list[Candidate], unsearched: list[Box]) -> list[Root]:
-    """Each box gets the fewest digits at which it is apart from the others and keeps its proof.
-
-    A proof survives inside the region where it was made. It also survives anywhere in the searched
-    domain that is clear of all other boxes, because the search has shown that no root is there.
-    """
-    part = halving.part
-    ranges = {name: Interval(*part.ranges[name]) for name in part.eps}
-    domain = {name: Interval(*halving.domain[name]) for name in part.eps}
-    cores = [_exact(c.box, part) for c in settled]
-    others = [_exact(box, part) for box in unsearched]
-
-    def rounded(k: int, extra: int) -> dict[str, Interval]:
-        box = {}
-        for name, core in cores[k].items():
-            place = last_place(part.eps[name])
-            if core.width > exact.to_fraction(part.eps[name]):
-                place = exact.decade(exact.to_fmpq(Fraction(core.width))) - 3
-            box[name] = padded(core, place - extra)
-            # A proved root on an edge keeps room on both sides, or it could not be checked again.
-            if not settled[k].unique or ranges[name].lo < core.lo <= core.hi < ranges[name].hi:
-                box[name] = interval.clipped(
-                    box[name], (ranges if core in ranges[name] else domain)[name]
-                )
-            elif core in domain[name]:
-                box[name] = interval.clipped(box[name], domain[name])
-        return box
-
-    def keeps_proof(k: int) -> bool:
-        box, candidate = boxes[k], settled[k]
-        if not candidate.unique or (
-            all(box[n] in domain[n] for n in box) and not any(_meet(box, other) for other in others)
-        ):
-            return True
-        return all(
-            box[name] in from_enclosure(region[name])
-            for block, region in zip(part.blocks, candidate.regions, strict=True)
-            for name in block.unknowns
-            if region
-        )
-
-    extra = [0] * len(settled)
-    boxes = [rounded(k, 0) for k in range(len(settled))]
-    while True:
-        enclosed = [{name: to_enclosure(side) for name, side in box.items()} for box in boxes]
-        crowded = {
-            k for group in clusters(enclosed, part.unknowns) if len(group) > 1 for k in group
-        }
-        retry = [
-            k
-            for k in range(len(boxes))
-            if (k in crowded or not keeps_proof(k)) and boxes[k] is not cores[k]
-        ]
-        if not retry:
-            break
-        for k in retry:
-            extra[k] += 1 + extra[k] // 4
-            # In the end the core itself will do: its ends are binary fractions, so exact decimals.
-            boxes[k] = rounded(k, extra[k]) if extra[k] < halving.records[-1].bits else cores[k]
-
-    def near_ranges(core: ExactBox) -> bool:
-        return all(
-            core[n].hi >= ranges[n].lo - (ranges[n].lo - domain[n].lo) / 16
-            and core[n].lo <= ranges[n].hi + (domain[n].hi - ranges[n].hi) / 16
-            for n in core
-        )
-
-    return [
-        Root(
-            box, core, None if c.unique else c.reason or Reason.SINGULAR, touches_edge(box, ranges)
-        )
+    kept = [
+        (box, core, None if c.unique else c.reason or Reason.SINGULAR)
         for c, box, core in zip(settled, boxes, cores, strict=True)
-        if near_ranges(core) and _meet(box, ranges)
+        if near_ranges(core, part.ranges, domain) and meet(box, part.ranges)
     ]
+    narrow = all(hi - lo < part.eps[name] for box, *_ in kept for name, (lo, hi) in box.items())
+    equations = [] if kept or pending else [name for block in part.blocks for name in block.names]
+    return Outcome(
+        [Root.of(*found, part.ranges) for found in kept],
+        [cover(box, {name: part.ranges[name] for name in names}) for box in unsearched],
+        [
+            Round(short_upper_bound(r.tolerance), r.degree, r.bits, short_upper_bound(r.width))
+            for r in halving.records
+        ],
+        complete=not pending and (narrow or part.blur is Reason.COEFFICIENTS),
+        # A root in the margin was ruled out by its range, not by one block's equations.
+        refuting=[n for n in equations if settled or n in halving.refuting] or equations,
+        on_curve=next((_intervals(sides_of(c.witness, names)) for c in pending if c.witness), None),
+    )
 
 
-def _meet(a: ExactBox, b: ExactBox) -> bool:
-    return all(a[name].lo <= b[name].hi and b[name].lo <= a[name].hi for name in a)
+def cover(box: Box, ranges: Ranges) -> ExactBox:
+    """A short decimal cover of the part of a box that lies in the ranges."""
+    return {
+        name: interval.clipped(interval.shortened(from_enclosure(box[name]), 6), Interval(*ends))
+        for name, ends in ranges.items()
+    }
 
 
-def touches_edge(box: ExactBox, ranges: ExactBox) -> bool:
-    return any(box[name].lo <= ranges[name].lo or box[name].hi >= ranges[name].hi for name in box)
+def _intervals(sides: Sides) -> ExactBox:
+    return {name: Interval(*ends) for name, ends in sides.items()}

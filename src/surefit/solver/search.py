@@ -21,9 +21,10 @@ from surefit.solver.system import System
 from surefit.taylor.univariate import taylor_form
 from surefit.taylor.widened import Approximation, WidenedSystem
 
-_FIRST_CHECK = 256  # boxes before a search asks why it is taking long; then at each doubling
+_FIRST_CHECK = 128  # boxes before the sieve is used; then each doubling looks for a curve
 _PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 _MOST_PENDING = 128
+MOST_AFTER_A_STOP = 300  # boxes that are reported one by one when time has run out
 
 
 class Reason(StrEnum):
@@ -32,7 +33,7 @@ class Reason(StrEnum):
     NOT_SMOOTH = "a function is undefined or not smooth here: a pole, or the edge of its domain"
     COEFFICIENTS = "the width of the coefficients, not eps, limits this box"
     DEGREE = "the Taylor remainder at this degree limits this box"
-    ROUNDING = "rounding and the Taylor remainder hide what happens in this box"
+    ROUNDING = "the equations are within rounding of 0 all over this box, as at a multiple root"
     SINGULAR = "the Jacobian may be singular here: a multiple root, or roots very close together"
     CURVE = "the roots appear to form a curve or surface (numerical evidence)"
     FLAT = "the sum of squares is not proved smooth and strictly convex here"
@@ -81,20 +82,27 @@ class _Search:
     def run(self, queue: deque[Box]) -> list[Finding]:
         """Breadth first, so that one hard place cannot keep the others from being found."""
         effort, check, witness = self.effort, _FIRST_CHECK, None
+        open_ended = effort.most_boxes is None and not effort.approximation.narrowing
         while queue and self.count != effort.most_boxes and not effort.budget.spent():
             self.count += 1
             effort.budget.boxes += 1
             queue.extend(self.examine(queue.popleft()))
-            if self.count == check and effort.blur is Reason.ROUNDING:
+            if self.count == check and open_ended:
+                if check == _FIRST_CHECK and len(self.system.unknowns) > 1 and queue:
+                    from surefit.solver.batched.sieve import sieve  # numpy takes time to load
+
+                    queue = deque(sieve(self.system, list(queue), effort.scale, effort.budget))
                 check *= 2
                 if witness := point_on_curve(self.system, queue, effort.budget):
                     break
         reason = Reason.CURVE if witness else Reason.UNSEARCHED
         if effort.blur is not Reason.ROUNDING and not effort.budget.spent():
             reason = effort.blur  # wide equations: more boxes would gain little
-        self.findings += [
-            Finding(box, None, reason, witness) for box in coarsened(list(queue), _MOST_PENDING)
-        ]
+        if effort.budget.spent():  # winding up must be quick, however many roots were found
+            queue += [finding.box for finding in self.findings[MOST_AFTER_A_STOP:]]
+            del self.findings[MOST_AFTER_A_STOP:]
+        left = coarsened(list(queue), _MOST_PENDING)
+        self.findings += [Finding(box, None, reason, witness) for box in left]
         return self.merged()
 
     def examine(self, box: Box) -> list[Box]:
@@ -161,10 +169,13 @@ class _Search:
 
     def split_rough(self, box: Box, widened: WidenedSystem) -> list[Box]:
         """Split a box on which Newton's method does not apply."""
-        sides = self.sides(box)
+        sides, culprits = self.sides(box), self.rough_variables(widened)
+        for name in self.system.unknowns:
+            if name in culprits and box[name].lo < 0 < box[name].hi:
+                # The pole of N/K is at 0, and only a box on one side of it has a one-sided bound.
+                return halves(box, name, arb(0))
         if self.count > _PATIENCE:
             # No cut along the other sides will take the box away from the trouble.
-            culprits = self.rough_variables(widened)
             sides = [name for name in sides if name in culprits]
         parts = halves(box, most_effective(box, sides, [], self.effort.scale)) if sides else []
         return parts or self.give_up(box, Reason.NOT_SMOOTH)

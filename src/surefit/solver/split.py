@@ -10,18 +10,22 @@ OFF_CENTRE = 0.4873  # round numbers, where roots like to sit, then fall inside 
 MANY_DECADES = 1000
 
 
-def halves(box: Box, name: str) -> list[Box]:
+def halves(box: Box, name: str, cut: arb | None = None) -> list[Box]:
     """Two boxes that cover this one, or none if the side is too narrow for the precision."""
     x = box[name]
-    if (x.lo > 0 and x.hi > x.lo * MANY_DECADES) or (x.hi < 0 and x.lo < x.hi * MANY_DECADES):
-        cut = ((x.lo * x.hi).sqrt() * x.lo.sgn() * (2 * OFF_CENTRE)).mid()
-        # A lower end that contraction has left at 1e-300 should not cost a thousand cuts.
-        cut = max(cut, (x.hi * 2.0**-12).mid()) if x.lo > 0 else min(cut, (x.lo * 2.0**-12).mid())
-    else:
-        cut = (x.lo + (x.hi - x.lo) * OFF_CENTRE).mid()
+    cut = _cut(x) if cut is None else cut
     if not x.lo < cut < x.hi:
         return []
     return [box | {name: Enclosure(x.lo, cut)}, box | {name: Enclosure(cut, x.hi)}]
+
+
+def _cut(x: Enclosure) -> arb:
+    if x.hi < 0:
+        return (-_cut(-x)).mid()
+    if x.lo > 0 and x.hi > x.lo * MANY_DECADES:
+        # A lower end that contraction has left at 1e-300 should not cost a thousand cuts.
+        return max(((x.lo * x.hi).sqrt() * (2 * OFF_CENTRE)).mid(), (x.hi * 2.0**-12).mid())
+    return (x.lo + (x.hi - x.lo) * OFF_CENTRE).mid()
 
 
 def most_effective(

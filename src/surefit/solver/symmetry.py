@@ -96,7 +96,7 @@ def _conditions(
 ) -> tuple[list[Weight], list[Weight]] | None:
     """The weights that must be 0, and the weights of the denominators."""
     weights: dict[Node, Weight] = {}
-    conditions, denominators = {}, {}
+    conditions, denominators = dict[str, Weight](), dict[str, Weight]()
     for node in nodes:
         if budget.spent():
             return None

@@ -66,9 +66,11 @@ def largest_misfit(
 ) -> Interval | None:
     """Enclose the largest relative residual at the root. An undefined prediction is infinitely off."""
     lo, hi, any_left = arb(0), arb(0), False
-    for p in predictions(setup, Numbers(), lambda name: interval.to_enclosure(root[name]), columns):
-        if p.name in square:
-            continue
+
+    def unknown(name: str) -> Enclosure:
+        return interval.to_enclosure(root[name])
+
+    for p in predictions(setup, Numbers(), unknown, columns, without=square):
         if p.predicted is EMPTY:
             return Interval(math.inf, math.inf)
         any_left = True

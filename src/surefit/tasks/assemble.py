@@ -70,7 +70,8 @@ def listed(
     )
     return fields, [
         f"There are {combine.count(blocks):,} solutions, of which the best {len(solutions):,} are "
-        "listed. Each is one choice from every entry of `blocks`; the box in `pending` holds them all."
+        "listed. Each is one choice from every entry of `blocks`; the "
+        "box in `pending` holds them all."
     ]
 
 

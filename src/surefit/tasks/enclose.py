@@ -52,7 +52,7 @@ def enclose(
     with budget.catching_interrupts():
         constraints = Constraints(setup, outliers > 0, budget)
         if budget.spent():
-            fields = {"status": Status.INCOMPLETE, "hull": problem.unknowns}
+            fields: dict[str, Any] = {"status": Status.INCOMPLETE, "hull": problem.unknowns}
         else:
             with precision(suited_bits(constraints)):
                 fields = _search(constraints, outliers, budget)
@@ -61,7 +61,8 @@ def enclose(
         notes += _why_incomplete(constraints, budget)
     if outliers and constraints.trusted:
         notes.append(
-            f"Taken to be within their bounds, since nothing else limits them: {listing(constraints.trusted)}. "
+            "Taken to be within their bounds, since nothing else limits "
+            f"them: {listing(constraints.trusted)}. "
             "A starting value can be an outlier if it is given a range under initial."
         )
     return EncloseResult(**fields, outliers=outliers, notes=tuple(notes), problem=problem)
@@ -133,7 +134,7 @@ def _described(
     )
     chosen = list(islice(product(*split), _MOST_PIECES + 1))
     listed = [_piece(ranges, [p.box or {} for p in c], [p.witnesses for p in c]) for c in chosen]
-    fields = {
+    fields: dict[str, Any] = {
         "status": Status.COMPLETE if tight else Status.INCOMPLETE,
         "hull": overall.hull,
         "inner": overall.inner,

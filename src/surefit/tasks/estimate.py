@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _OTHER_CHOICES = 4
+_SINGULAR = (Reason.SINGULAR, Reason.ROUNDING)
 
 
 def estimate(
@@ -107,7 +108,7 @@ def _with_later_rows(
             for part, outcome in zip(parts, outcomes, strict=False)
             for box in [
                 outcome.on_curve,
-                *(r.box for r in outcome.roots if r.reason is Reason.SINGULAR),
+                *(r.box for r in outcome.roots if r.reason in _SINGULAR),
             ]
             if box
         ]
@@ -202,7 +203,7 @@ def estimate_many(
         if pool is not None:
             labels = [f"problem {k + 1}" for k in range(len(calls))]
             results = gather(pool, _one_of_many, calls, labels, overall)
-        done = []
+        done: list[EstimateResult | SurefitError] = []
         for call, result in zip(calls, results, strict=True):
             overall.fraction = len(done) / len(calls)
             done.append(_one_of_many(*call, overall) if result is None else result)

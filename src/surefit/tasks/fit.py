@@ -10,23 +10,23 @@ import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact, interval
-from surefit.arithmetic.batch import quietly
+from surefit.arithmetic.batch import finite, quietly
 from surefit.arithmetic.context import BASE_PRECISION, precision
-from surefit.arithmetic.enclosure import INFINITY, Enclosure
-from surefit.arithmetic.interval import Interval, from_enclosure
+from surefit.arithmetic.enclosure import INFINITY, Box, Enclosure
+from surefit.arithmetic.interval import Interval, exact_ends, from_enclosure
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import substituted
-from surefit.expression.stacked import finite
 from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.partition import connected
 from surefit.problem.problem import Problem, Setup, ready
 from surefit.problem.squares import SCALES, scaled_residuals
 from surefit.problem.unroll import data_notes
+from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.convex import sum_of_squares
 from surefit.solver.minimise.search import Minimisation
-from surefit.solver.roots import Outcome, Root, last_place, outer, padded, touches_edge
+from surefit.solver.roots import Outcome, Root, cover
 from surefit.solver.search import Reason
 from surefit.solver.square import Ranges, choose_square
 from surefit.solver.symmetry import Reduction, reduce_by_symmetry
@@ -101,33 +101,22 @@ class _Block:
         self.search = Minimisation(nodes, self.ranges, self.eps, budget)
 
     def outcome(self) -> Outcome:
-        search, ranges = self.search, {name: Interval(*ends) for name, ends in self.ranges.items()}
-        roots = []
-        for box, region in [(m.box, m.region) for m in search.minimisers] + [
-            (b, None) for b, _ in search.undecided
-        ]:
-            core = {
-                name: interval.clipped(from_enclosure(box[name]), ranges[name]) for name in ranges
-            }
+        search, ranges, roots, narrow = self.search, self.ranges, [], True
+        found: list[tuple[Box, Box | None]] = [(m.box, m.region) for m in search.minimisers]
+        for box, region in [*found, *((box, None) for box, _ in search.undecided)]:
+            core = {name: clipped(exact_ends(box[name]), ends) for name, ends in ranges.items()}
             sides = {}
             for name, side in core.items():
                 place = last_place(self.eps[name])
                 # The proof holds within the region, which the core is strictly inside.
-                while region and padded(side, place) not in from_enclosure(region[name]):
+                while region and not holds(exact_ends(region[name]), padded(side, place)):
                     place -= 1
-                sides[name] = interval.clipped(padded(side, place), ranges[name])
-            roots.append(
-                Root(sides, core, None if region else Reason.FLAT, touches_edge(sides, ranges))
-            )
+                sides[name] = lo, hi = clipped(padded(side, place), ranges[name])
+                narrow = narrow and hi - lo < self.eps[name]
+            roots.append(Root.of(sides, core, None if region else Reason.FLAT, ranges))
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
-        pending = [
-            {n: outer(from_enclosure(x), ranges[n]) for n, x in box.items()}
-            for box in search.pending(64)
-        ]
-        narrow = all(
-            r.box[n].width < exact.to_fraction(e) for r in roots for n, e in self.eps.items()
-        )
-        return Outcome(roots, list(pending), [], narrow and not pending, [])
+        pending = [cover(box, ranges) for box in search.pending(64)]
+        return Outcome(roots, pending, [], narrow and not pending, [])
 
 
 def _minimise(
@@ -191,7 +180,7 @@ def _uncertified(
     residuals = {
         e.name: float(constants[slot].mid()) for e, slot in zip(fixed, tape.outputs, strict=True)
     }
-    best, variances = {}, {}
+    best, variances = dict[str, float](), dict[str, float]()
     for block in blocks:
         objective, point = block.search.objective, block.search.best_point()
         jet = objective.jet(point, 1)

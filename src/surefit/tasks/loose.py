@@ -13,9 +13,10 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.solver.clusters import hull
 from surefit.solver.contract import contract
+from surefit.solver.decimals import clipped, last_place, padded, sides_of
 from surefit.solver.halving import FIRST_TOLERANCE
 from surefit.solver.linear import narrow_linearly
-from surefit.solver.roots import Outcome, Root, last_place, padded, touches_edge
+from surefit.solver.roots import Outcome, Root
 from surefit.solver.search import Effort, Reason
 from surefit.solver.system import System
 from surefit.tasks.combine import span
@@ -45,14 +46,13 @@ def narrow_loose(
         kept = [c for part in parts if (c := contract(system.tape, part, plan.loose)) is not None]
         if not kept:
             return [Outcome([], [], [], True, [e.name for e in plan.choice.equations])], {}
-        cores = {name: interval.from_enclosure(hull(kept)[name]) for name in plan.loose}
-    narrow = {n: core for n, core in cores.items() if 2 * core.width < exact.to_fraction(goals[n])}
-    wide = {name: core for name, core in cores.items() if name not in narrow}
+        cores = sides_of(hull(kept), plan.loose)
+    narrow = {n: (lo, hi) for n, (lo, hi) in cores.items() if 2 * (hi - lo) < goals[n]}
+    wide = {name: Interval(*core) for name, core in cores.items() if name not in narrow}
     if outcomes and not narrow:
         return [], wide
+    limits = plan.reduction.ranges
     sides = {
-        n: interval.clipped(padded(core, last_place(goals[n])), ranges[n])
-        for n, core in narrow.items()
+        n: clipped(padded(core, last_place(goals[n])), limits[n]) for n, core in narrow.items()
     }
-    root = Root(sides, narrow, Reason.TOO_FEW, touches_edge(sides, ranges))
-    return [Outcome([root], [], [], True, [])], wide
+    return [Outcome([Root.of(sides, narrow, Reason.TOO_FEW, limits)], [], [], True, [])], wide

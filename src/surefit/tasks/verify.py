@@ -111,7 +111,8 @@ def _boxes(setup: Setup, result: EstimateResult, budget: Budget) -> Iterator[Fin
             )
             yield (
                 not fault,
-                f"solution {k}: {fault or f'the box holds exactly one root of {equations}{misfit}'}",
+                f"solution {k}: "
+                f"{fault or f'the box holds exactly one root of {equations}{misfit}'}",
             )
 
 
@@ -175,7 +176,7 @@ def _misfit_fault(
     if misfit is None or claimed is None:
         return (
             None
-            if misfit is claimed is solution.agrees
+            if misfit is claimed and solution.agrees is None
             else "the equations left over are not as stated"
         )
     if misfit not in claimed or solution.agrees != (claimed.lo <= AGREEMENT):

@@ -30,7 +30,7 @@ def solve_parts(
         calls = [(part, budget.for_worker()) for part in parts]
         labels = [f"the block of {listing(part.unknowns, 4)}" for part in parts]
         results = gather(executor, solve_part, calls, labels, budget, _refutes)
-    outcomes = []
+    outcomes: list[Outcome] = []
     for part, result in zip(parts, results, strict=True):
         if isinstance(result, SurefitError):
             raise result

@@ -64,7 +64,8 @@ class Region:
         self._tape = lru_cache(maxsize=256)(self._make_tape)
 
     def _logarithmic(self, constraint: Constraint) -> tuple[Node, Enclosure] | None:
-        """The same constraint on the log scale, where a product with an exponential is nearly linear."""
+        """The same constraint on the log scale, where a product with an exponential is nearly
+        linear."""
         _, node, lo, hi = constraint
         if lo <= 0 or not node.variables or not any(is_exp(f) for f, _ in factorise(node)[1]):
             return None

@@ -107,7 +107,8 @@ class Relaxation:
 
         middle = over.mid()
         if (second.lo >= 0 or second.hi <= 0) and over.lo < over.hi:
-            # A convex function lies above its tangents and below its chord; a concave one, the reverse.
+            # A convex function lies above its tangents and below its chord; a concave one, the
+            # reverse.
             sign = _1 if second.lo >= 0 else -_1
             lines = [(at, *tangent(function, at)) for at in (over.lo, middle, over.hi)]
             for line in lines:
@@ -166,7 +167,7 @@ class Relaxation:
         steps, values = self.tape.steps, self.values
         weight = [0.0] * len(steps)
         if guess is not None:
-            slack = {}
+            slack: dict[int, float] = {}
             at_centre = [-float(row[CONSTANT]) for row in self.rows]
             for slot, room in zip(self.owners, at_centre, strict=True):
                 slack[slot] = slack.get(slot, 0.0) + room

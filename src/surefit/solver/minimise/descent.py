@@ -2,26 +2,12 @@
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch
+from surefit.arithmetic.batch import Array, Batch, finite
 from surefit.budget import Budget
-from surefit.expression.stacked import finite
+from surefit.solver.batched.newton import inverse
 from surefit.solver.minimise.objective import Objective
 
 _ITERATIONS = 60
-
-
-def inverse(matrices: Array, ridge: float = 1e-14) -> Array:
-    """Rough inverses of symmetric matrices stored by row, column and box."""
-    stack = finite(matrices).transpose(2, 0, 1)
-    size = np.sqrt(np.abs(np.einsum("bii->bi", stack)))
-    size = np.where(size > 1e-140, size, 1.0)
-    outer = size[:, :, None] * size[:, None, :]
-    scaled = finite(stack / outer) + ridge * np.eye(stack.shape[1])
-    try:
-        result = np.linalg.inv(scaled)
-    except np.linalg.LinAlgError:
-        result = np.linalg.inv(np.clip(scaled, -1e3, 1e3) + 1.234e-7 * np.eye(stack.shape[1]))
-    return finite(result / outer).transpose(1, 2, 0)
 
 
 def bounded_step(normal: Array, gradient: Array, lo: Array, hi: Array) -> Array:

@@ -1,75 +1,21 @@
-"""A sum of squares on batches of boxes. Boxes are stored by unknown and box."""
-
-from __future__ import annotations
+"""A sum of squares over ranges."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, Mask
-from surefit.arithmetic.enclosure import Enclosure
-from surefit.expression.derivatives import gradients, hessians
+from surefit.arithmetic.batch import Array, Batch, finite
 from surefit.expression.graph import Node
-from surefit.expression.stacked import StackedTape, as_box, finite, hollow
-from surefit.expression.tape import evaluate, is_smooth
-from surefit.solver.contract import propagate
+from surefit.solver.batched.residuals import Residuals
 from surefit.solver.square import Ranges
 
 
-@dataclass
-class Jet:
-    """The residuals over some boxes, with as many derivatives as were asked for."""
-
-    residuals: Batch  # by residual and box
-    undefined: Mask  # proved, on the whole box
-    smooth: Mask
-    jacobian: Batch  # by unknown, residual and box
-    second: dict[tuple[int, int], Batch]  # for i ≤ j, by residual and box
-
-    def squares(self) -> Batch:
-        return self.residuals.power(2).total()
-
-
-class Objective:
-    def __init__(self, residuals: Sequence[Node], ranges: Ranges) -> None:
-        self.tape, self.names, self.count = StackedTape(residuals), list(ranges), len(residuals)
+class Objective(Residuals):
+    def __init__(self, nodes: Sequence[Node], ranges: Ranges) -> None:
+        super().__init__(nodes, list(ranges))
         lows, highs = (Batch.column([ends[k] for ends in ranges.values()]) for k in (0, 1))
         # An end of a range lies between two doubles.
         self.outer, self.inner = Batch(lows.lo, highs.hi), Batch(lows.hi, highs.lo)
 
-    def jet(self, boxes: Batch, order: int) -> Jet:
-        tape, size = self.tape, boxes.lo.shape[1]
-        values = evaluate(tape, as_box(self.names, boxes))
-        assert values is not None  # a batch marks its empty boxes instead
-        undefined = hollow(values, size)
-        residuals = tape.table([values[slot] for slot in tape.outputs], size)
-        jet = Jet(residuals, undefined, is_smooth(tape, values) & ~undefined, residuals, {})
-        if order >= 1:
-            first = gradients(tape, values, self.names)
-            jet.jacobian = tape.jacobian(first, self.names, size)
-        if order >= 2:
-            second = [
-                hessian for hessian in map(hessians(tape, values, first).__getitem__, tape.outputs)
-            ]
-            for a, b in dict.fromkeys(pair for hessian in second for pair in hessian):
-                i, j = sorted((self.names.index(a), self.names.index(b)))
-                jet.second[i, j] = tape.table([hessian.get((a, b)) for hessian in second], size)
-        return jet
-
-    def confined(self, boxes: Batch, reach: Array) -> tuple[Batch, Mask]:
-        """The boxes narrowed to where each residual is within ±reach, and which of them are empty."""
-        tape, size, targets, row = self.tape, boxes.lo.shape[1], {}, 0
-        for slot, height in zip(tape.outputs, tape.heights, strict=True):
-            targets[slot] = Batch(-reach[row : row + height], reach[row : row + height])
-            row += height
-        values = propagate(tape, as_box(self.names, boxes), targets)
-        assert values is not None
-        sides = [values[tape.variables[name]].spread((1, size)) for name in self.names]
-        return Batch.joined(sides), hollow(values, size)
-
     def in_ranges(self, points: Array) -> Array:
         return np.clip(finite(points), self.inner.lo, self.inner.hi)
-
-    def box(self, boxes: Batch, k: int) -> dict[str, Enclosure]:
-        return {name: boxes.entry((j, k)) for j, name in enumerate(self.names)}

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, Mask, contraction, down, up
-from surefit.expression.stacked import finite
-from surefit.solver.minimise.descent import bounded_step, inverse
-from surefit.solver.minimise.objective import Jet, Objective
+from surefit.arithmetic.batch import Array, Batch, Mask, contraction, down, finite, up
+from surefit.solver.batched.newton import cofactors, gauss_seidel, inverse
+from surefit.solver.batched.residuals import Jet
+from surefit.solver.minimise.descent import bounded_step
+from surefit.solver.minimise.objective import Objective
 
 
 @dataclass
@@ -116,7 +117,7 @@ def _dual_bound(
     terms = slope * offsets
     taylor = (base + terms.total()).lo
     room = up(up(ceiling / 2 - taylor) + terms.lo)
-    narrowed = _met(offsets, Batch(np.full_like(room, -np.inf), np.fmin(room, np.inf)), slope)
+    narrowed = cofactors(offsets, Batch(np.full_like(room, -np.inf), np.fmin(room, np.inf)), slope)
     return down(2 * np.maximum(taylor, mean_value.lo)), narrowed
 
 
@@ -128,7 +129,7 @@ def _near_dual(
     reach = up(up(np.sqrt(Batch.point(projector).power(2).total(1).hi)) * radius)
     shift = contraction("imb,mb->ib", projector, at.residuals - Batch.point(v), rows)
     matrix = contraction("imb,jmb->ijb", projector, over.jacobian, rows)
-    return _gauss_seidel(
+    return gauss_seidel(
         matrix, shift + Batch(-reach, reach), offsets, np.ones(reach.shape, dtype=bool)
     )
 
@@ -139,24 +140,6 @@ def _stationary(hessian: Batch, gradient: Batch, interior: Mask, offsets: Batch)
     both = interior[:, None] & interior[None, :]
     guess = np.where(both, inverse(np.where(both, hessian.mid(), 0)), 0)
     matrix = contraction("ikb,kjb->ijb", guess, hessian, len(guess))
-    return _gauss_seidel(
+    return gauss_seidel(
         matrix, contraction("ikb,kb->ib", guess, gradient, len(guess)), offsets, interior
     )
-
-
-def _gauss_seidel(matrix: Batch, constant: Batch, offsets: Batch, valid: Mask) -> Batch:
-    """The offsets d with 0 ∈ matrix·d + constant, for the rows that are valid."""
-    offsets = Batch(offsets.lo.copy(), offsets.hi.copy())
-    for i in range(len(offsets.lo)):
-        others = [j for j in range(len(offsets.lo)) if j != i]
-        rest = (
-            constant[i] + (matrix[i][others] * offsets[others]).total() if others else constant[i]
-        )
-        side = _met(offsets[i], -rest, matrix[i, i]).where(valid[i], offsets[i])
-        offsets.lo[i], offsets.hi[i] = side.lo, side.hi
-    return offsets
-
-
-def _met(x: Batch, product: Batch, factor: Batch) -> Batch:
-    """`Batch.cofactor`, entry by entry whatever the shape."""
-    return x[None].cofactor(product[None], factor[None])[0]

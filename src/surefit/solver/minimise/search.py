@@ -12,11 +12,11 @@ from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget
 from surefit.expression.graph import Node
 from surefit.expression.tape import Tape
+from surefit.solver.batched.pool import Pool, bisected, covering
 from surefit.solver.clusters import clusters, hull, inside, touch
 from surefit.solver.minimise.convex import Minimiser, certify
 from surefit.solver.minimise.descent import descend
 from surefit.solver.minimise.objective import Objective
-from surefit.solver.minimise.pool import Pool, bisected, covering
 from surefit.solver.minimise.prune import prune
 from surefit.solver.square import Ranges
 
@@ -35,9 +35,7 @@ class Minimisation:
     ) -> None:
         self.ranges, self.eps, self.budget = ranges, eps, budget
         self.tape, self.objective = Tape(residuals), Objective(residuals, ranges)
-        self.batch = int(
-            np.clip(150_000 // (self.objective.tape.cost + 8 * len(residuals)), 2, 4096)
-        )
+        self.batch = self.objective.batch
         self.pool = Pool(self.objective.outer, np.zeros(1))
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound

@@ -1,0 +1,1 @@
+"""What the searches do on many boxes at once, in rigorous doubles."""
