@@ -41,17 +41,26 @@ def quietly() -> AbstractContextManager[Any]:
     return np.errstate(all="ignore")
 
 
+def _step(x: Array) -> Array:
+    step = np.asarray(np.abs(x))  # in place from here: allocation costs more than arithmetic
+    step *= _STEP
+    step += _TINY
+    return step
+
+
 def down(x: Array) -> Array:
-    return np.fmax(x - (np.abs(x) * _STEP + _TINY), -np.inf)  # fmax turns NaN into no bound
+    step = _step(x)
+    return np.fmax(np.subtract(x, step, out=step), -np.inf, out=step)  # NaN becomes no bound
 
 
 def up(x: Array) -> Array:
-    return np.fmin(x + (np.abs(x) * _STEP + _TINY), np.inf)
+    step = _step(x)
+    return np.fmin(np.add(x, step, out=step), np.inf, out=step)
 
 
 def finite(x: Array) -> Array:
     """A guess made safe to compute with."""
-    return np.nan_to_num(x, nan=0.0, posinf=0.0, neginf=0.0)
+    return np.where(np.isfinite(x), x, 0.0)
 
 
 def float_below(x: arb) -> float:
@@ -115,9 +124,11 @@ class Batch:
         if other.lo is other.hi:
             return Batch(down(np.fmin(a, b)), up(np.fmax(a, b)))
         c, d = self.lo * other.hi, self.hi * other.hi
-        return Batch(
-            down(np.fmin(np.fmin(a, b), np.fmin(c, d))), up(np.fmax(np.fmax(a, b), np.fmax(c, d)))
-        )
+        lo, hi = np.fmin(a, b), np.fmax(a, b, out=a)
+        for product in (c, d):
+            np.fmin(lo, product, out=lo)
+            np.fmax(hi, product, out=hi)
+        return Batch(down(lo), up(hi))
 
     def __and__(self, other: Batch) -> Batch:
         """The intersection. One row met with many, as a variable is, must meet them all."""
@@ -215,7 +226,7 @@ class Batch:
 
     def mid_rad(self) -> tuple[Array, Array]:
         """Balls that hold the intervals. An unbounded one becomes 0 ± inf."""
-        mid = np.nan_to_num(self.mid(), nan=0.0, posinf=0.0, neginf=0.0)
+        mid = finite(0.5 * self.lo + 0.5 * self.hi)
         return mid, up(np.maximum(self.hi - mid, mid - self.lo))
 
     def where(self, mask: Mask, other: Batch) -> Batch:

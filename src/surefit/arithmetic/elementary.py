@@ -1,10 +1,10 @@
-"""The built-in analytic functions. To add one, add an entry to the table at the end."""
+"""The built-in analytic functions. To add one, add an entry to `_TABLE`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from flint import arb, arb_series, fmpq
 
@@ -52,7 +52,7 @@ class Elementary(Unary):
 
 
 def _by_name(name: str) -> Unary:
-    return FUNCTIONS[name]
+    return _ALL[name]
 
 
 def pi() -> Enclosure:
@@ -115,7 +115,7 @@ def _quarter_turns(count: int) -> Enclosure:
 
 
 def _wave(at: Callable[[arb], arb], crest: int) -> Range:
-    """The range of sin or cos: its values at the ends, and ±1 where x may hold a crest or trough."""
+    """The range of sin or cos: its values at the ends, and ±1 where x may hold an extreme."""
 
     def enclose(x: Enclosure) -> Enclosure:
         if not x.is_bounded():
@@ -258,3 +258,14 @@ _TABLE: list[Unary] = [
 FUNCTIONS: dict[str, Unary] = {function.name: function for function in _TABLE}
 EXP: Unary = FUNCTIONS["exp"]
 LOG, SQRT = FUNCTIONS["log"], FUNCTIONS["sqrt"]
+
+
+def _closed_log(x: Enclosure) -> Enclosure:
+    return Enclosure(-INFINITY, -_FAR) if x.hi.is_zero() else _log(x)
+
+
+# x^y is POWER_EXP(y·POWER_LOG(x)). They are exp and log with log 0 = -inf and exp(-inf) = 0, so
+# that 0^y = 0 is kept for y > 0. An unbounded end of an interval stands for that infinity.
+POWER_EXP = replace(cast(Elementary, EXP), name="power exp", _preimage=_inverse(_closed_log))
+POWER_LOG = replace(cast(Elementary, LOG), name="power log", _range=_closed_log)
+_ALL = FUNCTIONS | {function.name: function for function in (POWER_EXP, POWER_LOG)}

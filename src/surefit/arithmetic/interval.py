@@ -111,6 +111,14 @@ def exact_ends(x: Enclosure) -> tuple[fmpq, fmpq]:
     return lo, hi
 
 
+def near_rational(x: arb) -> fmpq:
+    """A guess as a rational. `x.fmpq()` would abort the process on a value such as exp(1e12)."""
+    middle = x.mid() if x.is_finite() else _HUGE
+    value = _outward(middle, -1 if middle > 0 else 1)
+    assert isinstance(value, fmpq)
+    return value
+
+
 def short_upper_bound(x: arb) -> Bound:
     """Two digits, of an exact number that is not negative."""
     value = _outward(x, 1)

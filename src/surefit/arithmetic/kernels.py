@@ -11,7 +11,7 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.batch import Array, Batch, down, float_above, float_below, up
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, Elementary, pi
+from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG, Elementary, pi
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
 
 _PARTS = 1024  # table entries to an octave of exp, and to a turn of sin
@@ -60,10 +60,15 @@ def _log_near(x: Array) -> tuple[Array, Array]:
     return lo, up(y + up(z * (1 + 2.0**-49) - 1))
 
 
-def _log(x: Batch) -> Batch:
+def _closed_log(x: Batch) -> Batch:
+    """With log 0 = -inf."""
     lo = np.where(x.lo < 1e-299, -np.inf, _log_near(np.clip(x.lo, 1e-299, 1e299))[0])
     hi = np.where(x.hi > 1e299, np.inf, _log_near(np.clip(x.hi, 1e-299, 1e299))[1])
-    return _empty_where(x.hi <= 0, Batch(lo, hi))
+    return _empty_where(x.hi < 0, Batch(lo, hi))
+
+
+def _log(x: Batch) -> Batch:
+    return _empty_where(x.hi <= 0, _closed_log(x))
 
 
 def _empty_where(undefined: Array | np.ndarray, y: Batch) -> Batch:
@@ -125,6 +130,8 @@ def _cosh(x: Batch) -> Batch:
 _KERNELS: dict[str, Callable[[Batch], Batch]] = {
     "exp": _exp,
     "log": _log,
+    POWER_EXP.name: _exp,
+    POWER_LOG.name: _closed_log,
     "log10": lambda x: _empty_where(x.hi <= 0, _log(x) * Batch.of(1 / arb(10).log())),
     "expm1": lambda x: _exp(x) - x.of(1),
     "log1p": lambda x: _log(x + x.of(1)),
@@ -152,7 +159,7 @@ def image(function: Unary, x: Batch) -> Batch:
 
 def has_kernel(function: Unary) -> bool:
     if isinstance(function, Elementary):
-        return function.name in _KERNELS and FUNCTIONS[function.name] is function
+        return function.name in _KERNELS
     return isinstance(function, IntegerPower | RealPower)
 
 
@@ -160,7 +167,9 @@ def preimage(function: Unary, y: Batch, x: Batch) -> Batch:
     """A part of x that holds every point whose value lies in y."""
     if function is EXP:
         return x & _log(y)
-    if function is LOG:
+    if function is POWER_EXP:
+        return x & _closed_log(y)
+    if function in (LOG, POWER_LOG):
         return x & _exp(y)
     if isinstance(function, RealPower):
         return x & _real_power(y, 1 / function.q)

@@ -5,21 +5,28 @@ from collections.abc import Mapping
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import EMPTY, Enclosure
+from surefit.arithmetic.functions import Unary
 from surefit.expression.numbers import Number, Numbers
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
-from surefit.problem.problem import Setup
+from surefit.problem.problem import Range, Setup
 from surefit.problem.unroll import Entry, predictions
 
 _EXACT = ErrorBound("absolute", fmpq(0), fmpq(0))
 
 
 class _Run(Numbers):
-    """Forgets what was doubtful by making it undefined, so that it taints only what uses it."""
+    """Takes a value that is not proved to exist for one that does not."""
 
-    def sure(self, value: Number) -> Number:
+    def _sure(self, value: Number) -> Number:
         doubtful, self.doubtful = self.doubtful, False
         return EMPTY if doubtful else value
+
+    def apply(self, function: Unary, argument: Number) -> Number:
+        return self._sure(super().apply(function, argument))
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        return self._sure(super().power(base, exponent))
 
     def with_error(self, value: Number, bound: ErrorBound, error: fmpq) -> Number:
         return (
@@ -42,45 +49,61 @@ def broken_bounds(setup: Setup, point: Mapping[str, fmpq]) -> tuple[list[str], l
     run, broken, faults = _Run(), list[str](), list[str]()
 
     def true_value(entry: Entry[Number]) -> Number | None:
-        name, cell = entry.name, entry.recorded
+        name, cell, predicted = entry.name, entry.recorded, entry.predicted
         measurement = setup.measurement.get(entry.column)
         process = setup.process.get(entry.column, _EXACT)
-        predicted = None if entry.predicted is None else run.sure(entry.predicted)
-        if predicted is None and cell is None:
-            return None
-        value: Number
-        if cell is not None and (measurement is None or name in point or predicted is None):
-            value = point.get(name, _pinned(setup, entry, cell)) if measurement else cell.value
-            if predicted is not None and not run.explains(predicted, process, cell, value):
-                (faults if measurement else broken).append(name)
-        else:
-            assert predicted is not None
-            lo, hi = process.errors(cell)
-            error = point.get(f"error {name}", lo)
-            if lo < hi and f"error {name}" not in point and cell is not None:
-                value = _pinned(setup, entry, cell)
-                faults.extend([] if run.explains(predicted, process, cell, value) else [name])
-            else:
-                value = run.with_error(predicted, process, error)
-                faults.extend([] if lo <= error <= hi else [name])
-        if cell and measurement and not run.explains(value, measurement, cell, cell.value):
-            broken.append(name)
+        if cell is None:
+            return None if predicted is None else disturbed(entry, predicted, process)
+        if measurement is None:
+            if predicted is not None and not run.explains(predicted, process, cell, cell.value):
+                broken.append(name)
+            return cell.value
+        excusable, value = True, point.get(name, _pinned(setup, entry, cell))
+        if predicted is None:
+            start = _start_range(setup, entry)
+            excusable = start is not None  # otherwise the record is all that limits it
+            if start and not start[0] <= value <= start[1]:
+                faults.append(name)
+        elif name not in point and (f"error {name}" in point or _is_fixed(process, cell)):
+            result = disturbed(entry, predicted, process)
+            broken.extend([] if run.explains(result, measurement, cell, cell.value) else [name])
+            return result
+        elif not run.explains(predicted, process, cell, value):
+            faults.append(name)
+        if not run.explains(value, measurement, cell, cell.value):
+            (broken if excusable else faults).append(name)
         return value
 
+    def disturbed(entry: Entry[Number], predicted: Number, process: ErrorBound) -> Number:
+        lo, hi = process.errors(entry.recorded)
+        error = point.get(f"error {entry.name}", lo)
+        if not lo <= error <= hi:
+            faults.append(entry.name)
+        return run.with_error(predicted, process, error)
+
     for p in predictions(setup, run, point.__getitem__, carry=true_value):
-        bound = setup.measurement.get(p.column, _EXACT)
+        bound, cell = setup.measurement.get(p.column, _EXACT), p.recorded
         if p.column in setup.model.outputs and not run.explains(
-            run.sure(p.predicted), bound, p.recorded, p.recorded.value
+            p.predicted, bound, cell, cell.value
         ):
             broken.append(p.name)
     return broken, faults
 
 
+def _is_fixed(bound: ErrorBound, cell: Cell) -> bool:
+    lo, hi = bound.errors(cell)
+    return lo == hi
+
+
+def _start_range(setup: Setup, entry: Entry[Number]) -> Range | None:
+    early = entry.row < setup.first_row(entry.column)
+    return setup.initial_for(entry.series, entry.column, entry.row) if early else None
+
+
 def _pinned(setup: Setup, entry: Entry[Number], cell: Cell) -> fmpq:
     """A true value that the point leaves out because only one is possible."""
-    given = setup.initial_for(entry.series, entry.column, entry.row)
-    if given and entry.row < setup.first_row(entry.column):
-        return given[0]
+    if start := _start_range(setup, entry):
+        return start[0]
     bound = setup.measurement[entry.column]
     error = bound.errors(cell)[1]
     return cell.value / (1 + error) if bound.relative else cell.value - error

@@ -25,7 +25,7 @@ _MOST_PARTS = 3000
 
 
 class TrueSystem:
-    """Named equations of a problem. `constants` holds the unknowns that are not being solved for."""
+    """Named equations of a problem. `constants` holds the unknowns that are not solved for."""
 
     def __init__(
         self, setup: Setup, equations: Sequence[str], constants: Mapping[str, Enclosure]

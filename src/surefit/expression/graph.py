@@ -14,13 +14,14 @@ from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG
+from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
 from surefit.errors import InputError
 from surefit.expression.numbers import is_defined
 
 _0, _1 = fmpq(0), fmpq(1)
+_LONG_SUM = 12  # terms
 
 
 class Kind(Enum):
@@ -101,6 +102,8 @@ class Graph:
     def sum(self, terms: Sequence[Form], signs: Sequence[int]) -> Form:
         constant, collected = _0, dict[Node, fmpq]()
         for value, sign in zip(terms, signs, strict=True):
+            if len(value.terms) > _LONG_SUM:  # or x[t+1] = x + ... would copy it at every step
+                value = form(self.node(value))
             if value.constant:
                 constant = constant + value.constant if sign > 0 else constant - value.constant
             for node, weight in value.terms.items():
@@ -118,8 +121,9 @@ class Graph:
     def multiply(self, a: Form, b: Form) -> Form:
         if _is_huge(a) or _is_huge(b):
             a, b = form(self.node(a)), form(self.node(b))  # stop folding
-        if not a.terms or not b.terms:
-            return self.scale(a, b.constant) if a.terms else self.scale(b, a.constant)
+        for number, other in ((a, b), (b, a)):
+            if _is_number(number):
+                return self._guarded(self.scale(other, number.constant), number)
         (p, left), (q, right) = self._scaled(a), self._scaled(b)
         if left is right:
             return self.scale(self._function(IntegerPower(2), left), p * q)
@@ -127,6 +131,13 @@ class Graph:
         if key not in self._nodes:
             self._nodes[key] = Node(Kind.PRODUCT, (left, right))
         return Form(_0, {self._nodes[key]: p * q})
+
+    def _guarded(self, value: Form, source: Form) -> Form:
+        """The value, where the source is defined."""
+        if not source.terms:
+            return value
+        guards = {node: _0 for node in source.terms if node.partial}
+        return Form(value.constant, guards | value.terms)
 
     def _scaled(self, value: Form) -> tuple[fmpq, Node]:
         """The form as a number other than 0 times a node."""
@@ -137,11 +148,15 @@ class Graph:
         return _1, self.node(value)
 
     def power(self, base: Form, exponent: Form) -> Form:
-        """With an exponent that is not a plain number, the base must be positive or exactly 0."""
+        """With an exponent that is not a plain number, the base must not be negative."""
+        if not _is_number(exponent):
+            if _is_number(base) and not base.constant:  # 0^y = 0, for y > 0 only
+                return self._guarded(base, self.apply(LOG, exponent))
+            return self.apply(POWER_EXP, self.multiply(exponent, self.apply(POWER_LOG, base)))
         if exponent.terms:
-            if not base.terms and not base.constant:
-                return self.scale(self.apply(LOG, exponent), _0)  # 0^y = 0, for y > 0 only
-            return self.apply(EXP, self.multiply(exponent, self.apply(LOG, base)))
+            return self._guarded(self.power(base, self.number(exponent.constant)), exponent)
+        if base.terms and _is_number(base):
+            return self._guarded(self.power(self.number(base.constant), exponent), base)
         q = exponent.constant
         if abs(q) > limits.POWER:
             raise InputError(f"A known exponent must be a number within ±{limits.POWER:,}.")
@@ -149,7 +164,7 @@ class Graph:
             return self.apply(RealPower(q), base)
         n = int(q.p)
         if n in (0, 1):
-            return base if n else self.sum([self.scale(base, _0), self.number(_1)], [1, 1])
+            return base if n else self._guarded(self.number(_1), base)
         weight, node = self._scaled(base) if base.terms else (base.constant, None)
         if (not weight and n < 0) or weight.height_bits() * abs(n) > limits.EXACT_BITS:
             return self._function(IntegerPower(n), self.node(base))
@@ -158,8 +173,10 @@ class Graph:
         return self.scale(self._function(IntegerPower(n), node), weight**n)
 
     def apply(self, function: Unary, argument: Form) -> Form:
-        if not argument.terms and argument.constant in (0, 1):
-            # Exact values such as exp(0) and sqrt(0), which a zero count brings about.
+        if argument.terms and _is_number(argument):
+            return self._guarded(self.apply(function, self.number(argument.constant)), argument)
+        if not argument.terms and argument.constant.q == 1 and abs(argument.constant) <= 1024:
+            # Exact values, such as the sqrt(0) that a zero count brings about.
             with precision():
                 x = Enclosure.of(argument.constant)
                 y = function.enclose(x)
@@ -206,6 +223,11 @@ def substituted(roots: Sequence[Node], numbers: Mapping[str, fmpq]) -> list[Node
 
 def _digest(value: fmpq) -> int:
     return hash(value.p) ^ value.q.bit_length() if value else 0
+
+
+def _is_number(value: Form) -> bool:
+    """Whether any terms are there only for their domains, as in 0/K."""
+    return not any(value.terms.values())
 
 
 def _is_huge(value: Form) -> bool:

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic import exact
-from surefit.arithmetic.elementary import FUNCTIONS
+from surefit.arithmetic.elementary import Elementary
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import Kind, Node, in_order
@@ -87,9 +87,9 @@ def to_sympy(roots: Sequence[Node], replaced: Mapping[Node, Callable[[Any], Any]
             "expm1": lambda x: sympy.exp(x) - 1,
             "log1p": lambda x: sympy.log(1 + x),
         }
-        if unary.name not in FUNCTIONS:
+        if not isinstance(unary, Elementary):
             return sympy.Function(unary.name)
-        return spelt_out.get(unary.name) or getattr(sympy, unary.name)
+        return spelt_out.get(unary.name) or getattr(sympy, unary.name.removeprefix("power "))
 
     done: dict[Node, Any] = {}
     for node in in_order(roots):

@@ -49,7 +49,7 @@ class Marks:
                 raise InputError(f'{where()}: {quoted(cell)} does not fit decimal = "{mark}".')
         elif len(fits) == 1:
             mark = fits[0]
-        elif len(self._evidence) == 1:
+        elif len(self._evidence) == 1 and self.delimiter not in self._evidence:
             (mark,) = self._evidence
         elif "," not in text and not self._evidence and self.delimiter != ";":
             mark = "."  # nothing in the file hints at a decimal comma

@@ -1,4 +1,4 @@
-"""Reading text in whatever encoding it was saved, and writing files without ever half-writing one."""
+"""Reading text in whatever encoding it was saved, and writing files whole or not at all."""
 
 import codecs
 import os
@@ -32,7 +32,7 @@ def read_bytes(path: Path) -> bytes:
 def decode(raw: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its code page had to be guessed. Digits are the same in all of them."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if marked is None and b"\0" in raw[:200]:  # UTF-16 without its mark
+    if marked is None and raw[:200].count(0) > len(raw[:200]) // 4:  # UTF-16 without its mark
         marked = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
     chosen = marked or encoding
     try:

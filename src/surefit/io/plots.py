@@ -72,11 +72,17 @@ def _data(axes: Any, setup: Setup, column: str) -> None:
             (x[row], float(c.value)) for row, c in enumerate(series.columns.get(column, [])) if c
         ]
         axes.plot(
-            [p[0] for p in points], [p[1] for p in points], _MARKERS[k % len(_MARKERS)], color="black",
-            markersize=4 if len(points) < 200 else 1, fillstyle="none" if k else "full", zorder=3,
+            [p[0] for p in points],
+            [p[1] for p in points],
+            _MARKERS[k % len(_MARKERS)],
+            color="black",
+            markersize=4 if len(points) < 200 else 1,
+            fillstyle="none" if k else "full",
+            zorder=3,
             label=f"data {series.label}".strip() if k < 4 else None,
-        )  # fmt: skip
+        )
         axes.set(xlabel=label, ylabel=column)
+        axes.locator_params(axis="x", integer=label == "step")
 
 
 def _curves(axes: Any, setup: Setup, column: str, curves: Curves, label: str, **style: Any) -> None:

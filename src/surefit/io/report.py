@@ -119,7 +119,10 @@ def _estimate(result: EstimateResult) -> Report:
             )
         return
     if result.status is Status.INCOMPLETE:
-        yield "Incomplete. Proved so far: every solution in the ranges lies in one of the boxes below."
+        yield (
+            "Incomplete. Proved so far: every solution in the ranges "
+            "lies in one of the boxes below."
+        )
     elif result.status is Status.UNDERDETERMINED:
         yield "Underdetermined: these data do not single out a solution."
     elif result.blocks:
@@ -132,7 +135,10 @@ def _estimate(result: EstimateResult) -> Report:
         )
     else:
         each = "it lies in the box" if count == 1 else "each lies in its box"
-        yield f"Proved: the ranges hold exactly {_counted(count, 'solution')} of {system}, and {each} below."
+        yield (
+            "Proved: the ranges hold exactly "
+            f"{_counted(count, 'solution')} of {system}, and {each} below."
+        )
     if result.undetermined:
         found = result.solutions and (result.solutions[0].box or result.solutions[0].combinations)
         yield (
@@ -158,7 +164,10 @@ def _fit(result: FitResult) -> Report:
         yield f"Proved: no solution. Nowhere in the ranges is {what} defined."
         return
     if result.status is Status.INCOMPLETE:
-        yield f"Incomplete. Proved so far: every global minimiser of {what} lies in one of the boxes below."
+        yield (
+            f"Incomplete. Proved so far: every global minimiser of {what} "
+            "lies in one of the boxes below."
+        )
     else:
         boxes = (
             "the box" if len(result.solutions) == 1 else f"one of the {len(result.solutions)} boxes"
@@ -249,7 +258,10 @@ def _enclose(result: EncloseResult) -> Report:
                 f"Piece {k}" + ("" if piece.witness else " (may be empty)"), piece.hull, False
             )
     if result.must_be_outliers:
-        yield f"Proved to break their bounds, whatever the parameters: {listing(result.must_be_outliers)}."
+        yield (
+            "Proved to break their bounds, whatever the parameters: "
+            f"{listing(result.must_be_outliers)}."
+        )
 
 
 def _share(inner: Interval, outer: Interval) -> str:
@@ -281,6 +293,9 @@ def _identify(result: IdentifyResult) -> Report:
     elif result.more_rows:
         yield f"{_counted(result.more_rows, 'more row')} would determine everything."
     elif result.more_rows is None:
-        yield "More rows of the same kind do not appear to determine everything. Fix a parameter, or measure something else."
+        yield (
+            "More rows of the same kind do not appear to determine everything. Fix "
+            "a parameter, or measure something else."
+        )
     if result.combinations:
         yield f"Proved: some unknowns enter only as {listing(result.combinations)}."

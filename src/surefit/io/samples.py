@@ -86,14 +86,10 @@ def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]
             ]
             budget = Budget(_SECONDS / len(parts))
             while len(cloud) < _POINTS and not budget.spent():
-                a, b = (
-                    rng.choice(cloud),
-                    rng.choice(cloud[: len(result.points)] if rng.random() < 0.6 else cloud),
-                )
-                share = arb(rng.uniform(-0.3, 1.0))
-                trial = {
-                    name: (arb(x) + (b[name] - x) * share).mid().fmpq() for name, x in a.items()
-                }
+                # Steps along the cloud's own chords suit a set of any shape or scale.
+                a, b, c = (rng.choice(cloud) for _ in range(3))
+                share = arb(rng.uniform(0, 0.8))
+                trial = {n: (arb(x) + (b[n] - c[n]) * share).mid().fmpq() for n, x in a.items()}
                 inside = all(lo <= trial[name] <= hi for name, (lo, hi) in region.ranges.items())
                 if inside and len(Reading(region.constraints, trial).broken) <= result.outliers:
                     cloud.append(trial)

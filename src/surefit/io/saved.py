@@ -69,7 +69,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def check_replaceable(path: Path) -> None:
-    """A result may replace an earlier result, but a slip of the hand must not cost a user's data."""
+    """A result may replace an earlier result, but a typing slip must not cost a user's data."""
     from surefit.io.export import FIRST_HEADERS
 
     if path.is_file():

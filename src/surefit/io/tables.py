@@ -44,7 +44,7 @@ class FileTable(Table):
     def advice(self) -> str:
         if not self.guessed_encoding:
             return ""
-        return ' The file is not UTF-8; if its letters look wrong, set encoding = "cp1250" or the like.'
+        return ' The file is not UTF-8; if its letters look wrong, set encoding, as in "cp1250".'
 
 
 def read_table(

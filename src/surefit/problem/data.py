@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from flint import fmpq
 
@@ -131,7 +132,7 @@ def _key(text: str) -> str:
     try:
         return str(exact.read(text, "")[0])
     except InputError:
-        return text.lower() if text.lower() in ("true", "false") else text
+        return text.lower() if text.lower() in ("true", "false") else normalize("NFC", text)
 
 
 def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> None:

@@ -4,7 +4,7 @@ from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError
-from surefit.expression.factors import logarithm
+from surefit.expression.factors import Logarithms
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate
 from surefit.problem.problem import Setup
@@ -18,10 +18,11 @@ def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str
     """s(recorded) - s(predicted) for each equation; None if the budget runs out first."""
     graph = Graph()
     box = {name: Enclosure.between(*ends) for name, ends in setup.unknowns.items()}
+    logarithms = Logarithms(graph, box)
 
     def scaled(value: Form) -> Form:
         if scale == "log":
-            return logarithm(graph, value, box)
+            return logarithms.of(value)
         return graph.apply(SQRT, value) if scale == "sqrt" else value
 
     def refuse(p: Prediction[Form], complaint: str) -> InputError:

@@ -12,7 +12,7 @@ from functools import reduce
 
 from flint import fmpq
 
-from surefit.arithmetic.elementary import EXP, LOG
+from surefit.arithmetic.elementary import EXP, LOG, POWER_LOG
 from surefit.arithmetic.enclosure import ONE, ZERO, Enclosure
 from surefit.expression.factors import Factors, factorise, is_exp
 from surefit.expression.graph import Form, Graph, Node, form, opened
@@ -207,7 +207,7 @@ class Rewriter:
             scale, factors = self._varying_factors(node)
             if factors != [(node, 1)] and not scale.is_zero():
                 return _combined([(self._multiplied(factors, depth), scale)])
-        elif node.function is LOG and node not in self.functions:
+        elif node.function in (LOG, POWER_LOG) and node not in self.functions:
             scale, factors = self._varying_factors(node.children[0])
             if not scale.holds_zero() and (logs := self._logarithms(factors, _sign(scale))):
                 return _combined([(logs, ONE), ({(): LOG.enclose(scale.absolute())}, ONE)])

@@ -52,7 +52,7 @@ class Matching:
         return sorted((n for n in variables if n in self.position), key=self.position.__getitem__)
 
     def loose(self) -> set[str]:
-        """The unknowns that some maximum matching leaves without an equation (Dulmage-Mendelsohn)."""
+        """The unknowns that some maximum matching leaves unmatched (Dulmage-Mendelsohn)."""
         mate = {k: name for name, k in self.owner.items()}
         loose = {name for name in self.position if name not in self.owner}
         while (

@@ -20,7 +20,7 @@ _SPLITS = 24
 
 
 def sharpened(system: System, box: Box, budget: Budget) -> Box:
-    """The tape must be smooth on the box, which holds one root for each value of the coefficients."""
+    """The tape must be smooth on the box, with one root for each value of the coefficients."""
     return box | {
         name: box[name]
         & Enclosure(_least(system, box, i, 1, budget), -_least(system, box, i, -1, budget))

@@ -10,6 +10,7 @@ from flint import arb
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.arithmetic.functions import X
+from surefit.budget import Budget
 from surefit.expression.tape import AS_WRITTEN, FUNCTION, PRODUCT, SUM, Substitutes, Tape, evaluate
 
 _MOST_PASSES = 12
@@ -20,7 +21,7 @@ _0 = arb(0)
 def propagate(
     tape: Tape, box: Mapping[str, X], targets: Mapping[int, X], functions: Substitutes = AS_WRITTEN
 ) -> list[X] | None:
-    """Enclose every step over the points of the box at which the targeted steps hit their targets."""
+    """Enclose every step over the points of the box at which all targets are hit."""
     values = evaluate(tape, box, functions, targets)
     if values is None:
         return None
@@ -77,6 +78,7 @@ def contract(
     targets: Mapping[int, Enclosure] | None = None,
     functions: Substitutes = AS_WRITTEN,
     resolution: Mapping[str, arb] | None = None,
+    budget: Budget | None = None,
 ) -> Box | None:
     """Propagate while it pays. The targets are 0 for every output unless they are given."""
     if targets is None:
@@ -87,7 +89,7 @@ def contract(
         if values is None:
             return None
         before, box = box, box | {name: values[slot] for name, slot in slots}
-        if not shrank(before, box, unknowns, resolution):
+        if not shrank(before, box, unknowns, resolution) or (budget and budget.spent()):
             break
     return box
 

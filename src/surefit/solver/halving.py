@@ -238,7 +238,7 @@ class Halving:
 
     def merged(self, candidates: list[Candidate]) -> list[Candidate]:
         """Boxes that touch may hold the same root, so their hull goes back to being undecided.
-        Rounding breaks up the cluster round a multiple root, so undecided boxes need only be near."""
+        Rounding breaks up the cluster at a multiple root, so undecided ones need only be near."""
         undecided = [c for c in candidates if not c.pending and not c.unique]
         nearby = [
             {n: c.box[n].inflated(self.goal(n) / 8) for n in self.part.eps} for c in undecided

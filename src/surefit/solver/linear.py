@@ -22,7 +22,7 @@ from surefit.solver.system import Equation, System
 
 def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
     """Boxes that cover every root in the box."""
-    done, work = [], [box]
+    done, work = list[Box](), [box]
     while work:
         before = work.pop()
         boxes, once_is_enough = _narrow_once(system, before, effort)

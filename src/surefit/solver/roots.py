@@ -5,15 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from surefit.arithmetic import interval
+from flint import fmpq
+
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Box
-from surefit.arithmetic.interval import Interval, from_enclosure, short_upper_bound
+from surefit.arithmetic.interval import Interval, short_upper_bound
 from surefit.budget import Budget
 from surefit.rounds import Round
 from surefit.solver.clusters import coarsened
 from surefit.solver.coefficients import sharpened
-from surefit.solver.decimals import Sides, decimal_boxes, meet, near_ranges, sides_of, with_margin
+from surefit.solver.decimals import (
+    Sides,
+    clipped,
+    decimal_boxes,
+    last_place,
+    meet,
+    near_ranges,
+    padded,
+    sides_of,
+    with_margin,
+)
 from surefit.solver.halving import Halving, Part
 from surefit.solver.search import Reason
 from surefit.solver.square import Ranges
@@ -69,7 +80,7 @@ def solve_part(part: Part, budget: Budget) -> Outcome:
     equations = [] if kept or pending else [name for block in part.blocks for name in block.names]
     return Outcome(
         [Root.of(*found, part.ranges) for found in kept],
-        [cover(box, {name: part.ranges[name] for name in names}) for box in unsearched],
+        [cover(box, part.ranges, part.eps) for box in unsearched],
         [
             Round(short_upper_bound(r.tolerance), r.degree, r.bits, short_upper_bound(r.width))
             for r in halving.records
@@ -81,12 +92,13 @@ def solve_part(part: Part, budget: Budget) -> Outcome:
     )
 
 
-def cover(box: Box, ranges: Ranges) -> ExactBox:
+def cover(box: Box, ranges: Ranges, eps: Mapping[str, fmpq]) -> ExactBox:
     """A short decimal cover of the part of a box that lies in the ranges."""
-    return {
-        name: interval.clipped(interval.shortened(from_enclosure(box[name]), 6), Interval(*ends))
-        for name, ends in ranges.items()
-    }
+    sides = {}
+    for name, (lo, hi) in sides_of(box, list(eps)).items():
+        place = last_place(max(eps[name], (hi - lo) / 10**4))
+        sides[name] = clipped(padded((lo, hi), place), ranges[name])
+    return _intervals(sides)
 
 
 def _intervals(sides: Sides) -> ExactBox:

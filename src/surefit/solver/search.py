@@ -110,17 +110,12 @@ class _Search:
         system, effort = self.system, self.effort
         approximation, unknowns = effort.approximation, system.unknowns
         while self.sides(box):
-            narrowed = contract(
-                system.tape,
-                box,
-                system.unknown_set,
-                None,
-                approximation.narrowing,
-                effort.resolution,
-            )
+            narrowed = self.contracted(box)
             if narrowed is None or any(inside(narrowed, r, unknowns) for r in self.regions):
                 return []
             box = narrowed
+            if effort.budget.spent():
+                return [box]
             if not self.sides(box):
                 break
             widened = approximation.over(system.tape, box)
@@ -141,6 +136,13 @@ class _Search:
                 return self.split(box, widened, step)
             box = step.box
         return self.give_up(box, Reason.SINGULAR)
+
+    def contracted(self, box: Box) -> Box | None:
+        system, effort = self.system, self.effort
+        functions = effort.approximation.narrowing
+        return contract(
+            system.tape, box, system.unknown_set, None, functions, effort.resolution, effort.budget
+        )
 
     def sides(self, box: Box) -> list[str]:
         resolution = self.effort.resolution
@@ -199,14 +201,7 @@ class _Search:
         proof = prove(system, approximation, box)
         if proof is not True:
             return self.record(proof, box)
-        narrowed = contract(
-            system.tape,
-            box,
-            system.unknown_set,
-            None,
-            approximation.narrowing,
-            self.effort.resolution,
-        )
+        narrowed = self.contracted(box)
         if narrowed is not None:
             around = approximation.confine(
                 narrowed | {n: narrowed[n].inflated(self.effort.enough[n]) for n in system.unknowns}

@@ -8,14 +8,17 @@ Each root maps to a root of the smaller system, whose ranges cover the invariant
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flint import fmpq, fmpq_mat
 
 from surefit.arithmetic import exact
+from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.arithmetic.functions import IntegerPower
 from surefit.budget import Budget
-from surefit.expression.graph import Kind, Node, in_order
+from surefit.expression.graph import Graph, Kind, Node, in_order
+from surefit.expression.tape import Tape, evaluate
+from surefit.solver.contract import contract
 from surefit.solver.square import Ranges
 
 Weight = dict[str, fmpq]  # a linear form in the unknowns' own weights
@@ -28,6 +31,8 @@ class Reduction:
     labels: dict[str, str]  # the invariant that an unknown now stands for
     pivots: list[str]
     attained: bool = True  # every point of the new ranges comes from a point of the old ones
+    # How to get each unknown back from its invariant and the pivots: (is it a scaling, weights).
+    moves: dict[str, tuple[bool, Weight]] = field(default_factory=dict)
 
 
 def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) -> Reduction:
@@ -55,12 +60,40 @@ def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) ->
         for name in names:
             moves = {pivot: -w[name] for pivot, w in basis.items() if name in w}
             if moves:
+                reduction.moves[name] = rule is _scaling, moves
                 reduction.labels[name], reduction.ranges[name] = apply(name, moves, ranges)
         for pivot, w in basis.items():
             reduction.pivots.append(pivot)
             reduction.ranges[pivot] = (fmpq(int(rule is _scaling)),) * 2
             reduction.attained &= len(w) == 1
     return reduction
+
+
+def is_attained(reduction: Reduction, ranges: Ranges, root: Box) -> bool | None:
+    """Whether some point of the original ranges has these invariants; None if not known."""
+    graph, nodes, names = Graph(), [], [name for name in reduction.moves if name in root]
+    for name in names:
+        scaling, weights = reduction.moves[name]
+        value = graph.variable(name)
+        for pivot, weight in weights.items():
+            if scaling:
+                value = graph.multiply(
+                    value, graph.power(graph.variable(pivot), graph.number(-weight))
+                )
+            else:
+                value = graph.subtract(value, graph.scale(graph.variable(pivot), weight))
+        nodes.append(graph.node(value))
+    tape = Tape(nodes)
+    targets = {s: Enclosure.between(*ranges[n]) for s, n in zip(tape.outputs, names, strict=True)}
+    pivots = {pivot: Enclosure.between(*ranges[pivot]) for pivot in reduction.pivots}
+    box = contract(tape, root | pivots, pivots, targets)
+    if box is None:
+        # Dividing by a pivot leaves out the points where it is 0, which make some invariant 0.
+        return None if any(root[name].holds_zero() for name in names) else False
+    box |= {pivot: box[pivot].centre() for pivot in pivots}
+    values = evaluate(tape, box)
+    inside = values is not None and all(values[s].strictly_within(x) for s, x in targets.items())
+    return (inside and all(box[p].strictly_within(x) for p, x in pivots.items())) or None
 
 
 Rule = Callable[[Node, list[Weight]], tuple[Weight, list[Weight]]]
@@ -75,7 +108,7 @@ def _sum(terms: Sequence[tuple[fmpq | int, Weight]]) -> Weight:
 
 
 def _scaling(node: Node, parts: list[Weight]) -> tuple[Weight, list[Weight]]:
-    """The power of λ that multiplies the node, and the weights that must be 0 for there to be one."""
+    """The power of λ that multiplies the node, and the weights that must be 0 for that."""
     if node.kind is Kind.PRODUCT:
         return _sum([(1, parts[0]), (1, parts[1])]), []
     if node.kind is Kind.FUNCTION and isinstance(node.function, IntegerPower):

@@ -64,7 +64,7 @@ def largest_misfit(
     square: Collection[str],
     budget: Budget,
 ) -> Interval | None:
-    """Enclose the largest relative residual at the root. An undefined prediction is infinitely off."""
+    """Enclose the largest relative residual at the root. An undefined one is infinite."""
     lo, hi, any_left = arb(0), arb(0), False
 
     def unknown(name: str) -> Enclosure:

@@ -93,7 +93,7 @@ class TaylorSystem:
                         node.function.name,
                         interval.rounded(from_enclosure(made[node].range), _DIGITS),
                         exact.to_fraction(
-                            self._fixed.centres.get(node, made[node].centre.mid().fmpq())
+                            self._fixed.centres.get(node, interval.near_rational(made[node].centre))
                         ),
                         tuple(from_enclosure(Enclosure.of(c)) for c in made[node].coefficients),
                         interval.rounded(from_enclosure(Enclosure.of(made[node].remainder)), 3).hi,

@@ -30,6 +30,7 @@ from surefit.tasks.results import EncloseResult, Piece, Status
 _COMPLETE = Fraction(99, 100)
 _FIRST_STEPS = 60
 _MOST_PIECES = 256
+_EXPLAINING = 5  # seconds for each part of the explanation, once the refutation stands
 
 
 def enclose(
@@ -83,8 +84,8 @@ def _search(constraints: Constraints, outliers: int, budget: Budget) -> dict[str
         budget.begin("explaining the refutation")
         return {
             "status": Status.NO_SOLUTION,
-            "factor": least_factor(constraints.setup, outliers, budget),
-            "conflict": tuple(conflict(constraints, region, budget)),
+            "conflict": tuple(conflict(constraints, region, Budget(_EXPLAINING, within=budget))),
+            "factor": least_factor(constraints.setup, outliers, Budget(_EXPLAINING, within=budget)),
         }
 
     budget.begin("looking for a witness")
@@ -103,12 +104,13 @@ def _search(constraints: Constraints, outliers: int, budget: Budget) -> dict[str
             whole.run(most)
             if whole.box is None:
                 return refuted(whole.region)
+    must_be_outliers = _must_be_outliers(parts)
     budget.begin("looking for separate pieces")
     split = [pieces(whole, cover) for whole, cover in zip(hulls, covers, strict=True)]
     for whole, found in zip(hulls, split, strict=True):
         if not found:
             return refuted(whole.region)
-    return _described(constraints, hulls, split) | {"must_be_outliers": _must_be_outliers(parts)}
+    return _described(constraints, hulls, split) | {"must_be_outliers": must_be_outliers}
 
 
 def _must_be_outliers(parts: Sequence[Region]) -> tuple[str, ...]:

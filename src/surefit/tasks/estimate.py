@@ -27,7 +27,7 @@ from surefit.solver.roots import Outcome
 from surefit.solver.search import Reason
 from surefit.tasks.agreement import checked
 from surefit.tasks.assemble import as_solution, assemble, merged_rounds, refutation
-from surefit.tasks.loose import narrow_loose
+from surefit.tasks.loose import attained_only, narrow_loose
 from surefit.tasks.plan import Equations, Plan, make_plan
 from surefit.tasks.results import Certificate, EstimateResult, Status
 from surefit.tasks.settings import read_degree, read_eps
@@ -51,7 +51,7 @@ def estimate(
     executor: Executor | None = None,
     jobs: int | None = None,
 ) -> EstimateResult:
-    """Find every root of the problem's square system in the ranges, each in a box narrower than eps.
+    """Find every root of the square system in the ranges, each in a box narrower than eps.
 
     `degree` fixes the degree of the Taylor polynomials, as in the paper's experiments.
     Independent blocks run on `executor`, or on `jobs` local processes.
@@ -148,9 +148,13 @@ def _result(
         outcomes, others = outcomes + narrowed, others | wide
     if refuted := refutation(outcomes):
         return EstimateResult(
-            status=Status.NO_SOLUTION, equations=names, rounds=merged_rounds([refuted]),
-            refuted_by=tuple(n for n in names if n in refuted.refuting), notes=notes, problem=problem,
-        )  # fmt: skip
+            status=Status.NO_SOLUTION,
+            equations=names,
+            rounds=merged_rounds([refuted]),
+            refuted_by=tuple(n for n in names if n in refuted.refuting),
+            notes=notes,
+            problem=problem,
+        )
 
     budget.begin("checking the other rows")
     blocks = [[as_solution(root) for root in outcome.roots] for outcome in outcomes]
@@ -159,6 +163,12 @@ def _result(
     )
     groups = checked(setup, blocks, others, set(names), bits, budget) if all(blocks) else [([], [])]
     fields = assemble(outcomes, groups, list(setup.unknowns), reduction.labels, budget)
+    if not reduction.attained:
+        fields["solutions"] = tuple(
+            attained_only(fields["solutions"], reduction, setup.unknowns, bits)
+        )
+        if not fields["solutions"] and not fields["pending"]:
+            fields |= {"status": Status.NO_SOLUTION, "refuted_by": names}
     undetermined = tuple(n for n in setup.unknowns if n in others or n in reduction.labels)
     if undetermined and fields["status"] is Status.COMPLETE:
         fields["status"] = Status.UNDERDETERMINED

@@ -65,9 +65,13 @@ def fit(
         if residuals is None:
             note = f"The search was stopped by {budget.cause()} before it began."
             return FitResult(
-                status=Status.INCOMPLETE, pending=(problem.unknowns,), minimum=Interval(0, math.inf),
-                scale=scale, notes=(note,), problem=problem,
-            )  # fmt: skip
+                status=Status.INCOMPLETE,
+                pending=(problem.unknowns,),
+                minimum=Interval(0, math.inf),
+                scale=scale,
+                notes=(note,),
+                problem=problem,
+            )
         equations = [Equation(*pair) for pair in residuals]
         return FitResult(
             **_minimise(setup, equations, tolerance, budget), scale=scale, problem=problem
@@ -115,7 +119,7 @@ class _Block:
                 narrow = narrow and hi - lo < self.eps[name]
             roots.append(Root.of(sides, core, None if region else Reason.FLAT, ranges))
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
-        pending = [cover(box, ranges) for box in search.pending(64)]
+        pending = [cover(box, ranges, self.eps) for box in search.pending(64)]
         return Outcome(roots, pending, [], narrow and not pending, [])
 
 

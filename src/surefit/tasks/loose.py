@@ -3,7 +3,8 @@ series at equilibrium says nothing of r, but gives K."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from flint import arb, fmpq
 
@@ -18,11 +19,16 @@ from surefit.solver.halving import FIRST_TOLERANCE
 from surefit.solver.linear import narrow_linearly
 from surefit.solver.roots import Outcome, Root
 from surefit.solver.search import Effort, Reason
+from surefit.solver.square import Ranges
+from surefit.solver.symmetry import Reduction, is_attained
 from surefit.solver.system import System
 from surefit.tasks.combine import span
 from surefit.tasks.plan import Plan
+from surefit.tasks.results import Proof, Solution
 from surefit.tasks.settings import eps_for
 from surefit.taylor.widened import WithinTolerance
+
+_MAY_BE_OUTSIDE = "it is not proved that any parameters in the ranges give these combinations"
 
 
 def narrow_loose(
@@ -56,3 +62,19 @@ def narrow_loose(
         n: clipped(padded(core, last_place(goals[n])), limits[n]) for n, core in narrow.items()
     }
     return [Outcome([Root.of(sides, narrow, Reason.TOO_FEW, limits)], [], [], True, [])], wide
+
+
+def attained_only(
+    solutions: Sequence[Solution], reduction: Reduction, ranges: Ranges, bits: int
+) -> Iterator[Solution]:
+    """Invariants that share a pivot have ranges that allow more than the original ones do."""
+    for solution in solutions:
+        with precision(bits):
+            root = {name: interval.to_enclosure(side) for name, side in solution.core.items()}
+            attained = is_attained(reduction, ranges, root)
+        if attained is None:
+            yield replace(
+                solution, proof=Proof.UNDECIDED, reason=solution.reason or _MAY_BE_OUTSIDE
+            )
+        elif attained:
+            yield solution

@@ -19,7 +19,8 @@ from surefit.problem.problem import Setup
 from surefit.solver.feasible.hull import decide
 from surefit.solver.feasible.region import Branch, Region
 
-_STEPS = 80  # for each trial
+_STEPS = 50  # for each trial
+_MOST_UNCLEAR = 4  # trials that end with neither a witness nor a refutation
 _LARGEST_FACTOR = 10**30
 
 
@@ -32,7 +33,7 @@ def suited_bits(constraints: Constraints) -> int:
 def regions(
     constraints: Constraints, items: Sequence[Constraint], outliers: int, budget: Budget
 ) -> list[Region]:
-    """Parts that share no variable. Outliers are one allowance for all, which ties them together."""
+    """Parts that share no variable. Outliers are one allowance for all, which joins them."""
     names, shown = list(constraints.ranges), constraints.setup.unknowns
     supports = [*(c.node.variables for c in items), *({name} for name in names)]
     groups = [list(range(len(supports)))] if outliers else connected(supports)
@@ -84,38 +85,31 @@ def least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
     """Enclose the least factor on all bounds that lets the model fit: it is refuted at the lower
     end, and has a witness at the upper. Larger bounds hold smaller ones, so bisection applies."""
 
-    def feasible(times: fmpq) -> bool | None:
-        try:
-            scaled = Constraints(setup, outliers > 0, budget, times)
-        except InputError:  # a percentage has reached 100
-            return None
-        return (
-            None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
-        )
-
-    refuted, fits = fmpq(1), None
+    refuted = fmpq(1)
+    fits: fmpq | None = None
+    too_large: fmpq | None = None
     unclear: list[fmpq] = []
-    while len(unclear) < 5 and refuted < _LARGEST_FACTOR and not budget.spent():
-        marks = [
-            refuted,
-            *sorted(x for x in unclear if refuted < x < (fits or x + 1)),
-            *([fits] if fits else []),
-        ]
-        if fits is None and (
-            not unclear or (len(unclear) % 2 == 0 and marks[-1] < _LARGEST_FACTOR)
-        ):
+    while len(unclear) < _MOST_UNCLEAR and not budget.spent():
+        top = fits or too_large
+        marks = [refuted, *sorted(x for x in unclear if refuted < x and (not top or x < top))]
+        if top is None:
             trial = max(2 * marks[-1], marks[-1] ** 2)
-        else:
-            gaps = (
-                [(marks[0], marks[1]), (marks[-2], marks[-1])]
-                if len(marks) > 1
-                else [(refuted, 4 * refuted)]
-            )
-            lo, hi = max(gaps, key=lambda gap: gap[1] / gap[0])
+        else:  # the wider of the gaps on either side of the trials that told nothing
+            marks.append(top)
+            lo, hi = max((marks[0], marks[1]), (marks[-2], marks[-1]), key=lambda g: g[1] / g[0])
+            trial = exact.rational(f"{math.sqrt(float(lo * hi)):.4g}", "")
             if hi <= lo * fmpq(201, 200):
                 break
-            trial = exact.rational(f"{math.sqrt(float(lo * hi)):.4g}", "")
-        answer = feasible(trial)
+        if trial > _LARGEST_FACTOR:
+            break
+        try:
+            scaled = Constraints(setup, outliers > 0, budget, trial)
+        except InputError:  # a percentage has reached 100
+            too_large = trial
+            continue
+        answer = (
+            None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
+        )
         if answer is None:
             unclear.append(trial)
         else:

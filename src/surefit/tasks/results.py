@@ -69,7 +69,7 @@ class Result:
         return as_json(self)
 
     def save(self, path: Path) -> None:
-        """Write the result, its problem and its proofs as JSON; or a table, if `path` ends in .csv."""
+        """Write the result with its problem and proofs as JSON; or a table, to a .csv path."""
         from surefit.io.saved import save
 
         save(self, path)

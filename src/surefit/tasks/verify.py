@@ -18,7 +18,7 @@ from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root
 from surefit.errors import InputError, listing
 from surefit.problem.problem import Setup, setup_of
 from surefit.tasks.agreement import AGREEMENT, largest_misfit
-from surefit.tasks.results import EncloseResult, EstimateResult, Proof, Result, Solution
+from surefit.tasks.results import EncloseResult, EstimateResult, Proof, Result, Solution, Status
 
 Finding = tuple[bool, str]
 
@@ -77,6 +77,10 @@ def verify(
             rest += ["the list of values that must be outliers"] if result.must_be_outliers else []
         else:
             findings, rest = [], [f"anything in a result of {result.task}"]
+    if result.status is Status.NO_SOLUTION and findings:
+        findings.append(
+            (False, "the status: it says that nothing fits, but the result lists a fit")
+        )
     return Verdict(
         tuple(text for holds, text in findings if holds),
         tuple(text for holds, text in findings if not holds),

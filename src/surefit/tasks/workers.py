@@ -59,7 +59,7 @@ def gather(
     budget: Budget,
     decisive: Callable[[T], bool] = lambda _: False,
 ) -> list[T | SurefitError | None]:
-    """Each call's result or error. None if the budget, or a decisive result before it, came first."""
+    """Each call's result or error. None if the budget, or a decisive result, came first."""
     import time
     from concurrent.futures import wait
 

@@ -62,14 +62,19 @@ class Residuals:
         return jet
 
     def confined(self, boxes: Batch, reach: Array) -> tuple[Batch, Mask]:
-        """The boxes narrowed to where each residual is within ±reach, and which of them are empty."""
+        """The boxes narrowed to where each residual is within ±reach, and which are empty."""
         tape, size, targets, row = self.tape, boxes.lo.shape[1], {}, 0
         for slot, height in zip(tape.outputs, tape.heights, strict=True):
             targets[slot] = Batch(-reach[row : row + height], reach[row : row + height])
             row += height
         values = propagate(tape, self._variables(boxes), targets)
         assert values is not None
-        sides = [values[tape.variables[name]].spread((1, size)) for name in self.names]
+        sides = [
+            values[tape.variables[name]].spread((1, size))
+            if name in tape.variables
+            else boxes[k : k + 1]
+            for k, name in enumerate(self.names)
+        ]
         return Batch.joined(sides), hollow(values, size)
 
     def box(self, boxes: Batch, k: int) -> Box:

@@ -10,12 +10,13 @@ from collections.abc import Iterable
 
 from flint import arb
 
-from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.enclosure import INFINITY, Enclosure
 from surefit.arithmetic.functions import Unary
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, Tape
 
 Affine = dict[int, arb]  # by symbol, from 0
 CONSTANT = -1
+_MOST_SYMBOLS = 120
 _0 = arb(0)
 
 
@@ -93,8 +94,13 @@ def tightened(tape: Tape, values: list[Enclosure]) -> list[Enclosure] | None:
             values[slot] = values[slot] & reach
             if values[slot].is_empty():
                 return None
-            if not reach.is_bounded() or reach.width() > values[slot].width() * 8:
-                form = None  # the constraints say far more than the form does: start afresh
+            # Start afresh where the constraints say far more than the form, or it has grown long.
+            if (
+                not reach.width() < INFINITY
+                or reach.width() > values[slot].width() * 8
+                or len(form) > _MOST_SYMBOLS
+            ):
+                form = None
         if form is None and values[slot].is_bounded():
             form = spanning(values[slot], slot)
         forms.append(form)

@@ -20,11 +20,11 @@ from surefit.solver.feasible.witness import Direction, Witness
 
 _GOAL = 0.992  # of the hull that the witnesses should span; the rest of 1% is for rounding
 _SLACK = fmpq(2, 1000)  # of their span: how far beyond the best witness a side may be left
-_STEPS_WITHOUT_WITNESS = 150
+_STEPS_WITHOUT_WITNESS = 40
 
 
 def decide(region: Region, branches: Sequence[Branch], most: int) -> list[Branch]:
-    """Search until there is a witness, or for `most` steps. No branches left proves the set empty."""
+    """Search until there is a witness, or for `most` steps. No branch left means it is empty."""
     order, stuck = count(), []
     heap = [(0.0, next(order), branch) for branch in branches]
     known = len(region.witnesses)
@@ -106,7 +106,7 @@ class Hull:
             )
 
     def _gap(self, side: _Side, witnesses: list[Witness]) -> float:
-        """How far the side is from its witness, as a share of the hull; 0 if that is near enough."""
+        """How far the side is from its witness, as a share of the hull; 0 if near enough."""
         if self.box is None or not witnesses:
             return 1.0
         name, sign = side.direction

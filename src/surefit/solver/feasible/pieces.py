@@ -4,16 +4,18 @@ to be apart; a gap narrower than the paving goes unseen."""
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
+from itertools import product
 
-from flint import fmpq
+from flint import arb, fmpq
 
+from surefit.arithmetic.enclosure import Enclosure
 from surefit.solver.clusters import clusters
 from surefit.solver.feasible.hull import Hull
 from surefit.solver.feasible.region import Branch, Region
 from surefit.solver.feasible.witness import Reading, Witness
 
-_STEPS_IF_BENT, _STEPS_IF_BROKEN = 16, 250
+_STEPS_IF_BENT, _STEPS_IF_BROKEN = 12, 200
 _STEPS_FOR_A_PIECE = 100
 
 
@@ -48,20 +50,26 @@ def pieces(whole: Hull, branches: Sequence[Branch]) -> list[Hull]:
 
 
 def _paving_steps(region: Region, witnesses: list[Witness]) -> int:
-    """Effort according to how badly the lines between extreme witnesses leave the set."""
-    extremes = [
-        pick(witnesses, key=lambda w: w.point[name])
-        for name in region.shown[:6]
-        for pick in (min, max)
-        if witnesses
+    """Effort according to what the lines from one witness to the extreme ones pass through: the
+    set, the near side of a bend in it, or a gap."""
+    ends = [
+        pick(witnesses, key=partial(_coordinate, name))
+        for name in region.shown[:8]
+        for pick in ((min, max) if witnesses else ())
     ]
-    worst = 0.0
-    for a, b in list(combinations(extremes, 2))[:30]:
-        for share in (fmpq(17, 100), fmpq(1, 2), fmpq(71, 100)):
-            if region.budget.spent():
-                return 0
-            point = {name: x + (b.point[name] - x) * share for name, x in a.point.items()}
-            reading = Reading(region.constraints, point)
-            excesses = sorted(map(reading.excess, range(len(region.constraints))), reverse=True)
-            worst = max([worst, *excesses[region.outliers : region.outliers + 1]])
-    return 0 if worst <= 0 else _STEPS_IF_BENT if worst < 0.25 else _STEPS_IF_BROKEN
+    steps = 0
+    for end, share in product(ends, (fmpq(1, 2), fmpq(23, 100), fmpq(79, 100))):
+        a, b = witnesses[0].point, end.point
+        point = {name: arb(a[name] + (b[name] - a[name]) * share) for name in a}
+        if region.budget.spent():
+            return 0
+        if len(Reading(region.constraints, point).broken) > region.outliers:
+            reach = {name: Enclosure.of(arb(0, abs(b[name] - a[name]) / 12)) for name in a}
+            if not region.witness_near(point, Branch(reach), None):
+                return _STEPS_IF_BROKEN
+            steps = _STEPS_IF_BENT
+    return steps
+
+
+def _coordinate(name: str, witness: Witness) -> fmpq:
+    return witness.point[name]

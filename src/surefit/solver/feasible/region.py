@@ -11,7 +11,7 @@ from flint import arb
 from surefit.arithmetic.elementary import LOG
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget
-from surefit.expression.factors import factorise, is_exp, logarithm
+from surefit.expression.factors import Logarithms, factorise, is_exp
 from surefit.expression.graph import Constraint, Graph, Node, in_order, opened
 from surefit.expression.tape import Tape
 from surefit.solver.contract import contract, propagate, shrank
@@ -59,17 +59,17 @@ class Region:
         self.outliers, self.budget = outliers, budget
         self.whole = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
         self.witnesses: list[Witness] = []
-        self._graph = graph
-        self._logs = [self._logarithmic(c) for c in constraints]
+        self._graph, self._logarithms = graph, Logarithms(graph, self.whole)
+        self._logs = [None if budget.spent() else self._logarithmic(c) for c in constraints]
         self._tape = lru_cache(maxsize=256)(self._make_tape)
 
     def _logarithmic(self, constraint: Constraint) -> tuple[Node, Enclosure] | None:
         """The same constraint on the log scale, where a product with an exponential is nearly
         linear."""
         _, node, lo, hi = constraint
-        if lo <= 0 or not node.variables or not any(is_exp(f) for f, _ in factorise(node)[1]):
+        if lo <= 0 or not node.variables or not any(is_exp(f) for f, _ in factorise(node, 20)[1]):
             return None
-        log = logarithm(self._graph, opened(node), self.whole)
+        log = self._logarithms.of(opened(node))
         return self._graph.node(log), LOG.enclose(Enclosure.between(lo, hi))
 
     def _make_tape(self, active: frozenset[int]) -> tuple[Tape, dict[int, Enclosure]]:
@@ -96,18 +96,26 @@ class Region:
     def narrow(
         self, branch: Branch, direction: Direction | None, probed: Sequence[str] | None = None
     ) -> Narrowed | None:
-        """None if no point of the branch is feasible. `probed` variables are bounded on both sides."""
+        """None if the branch is infeasible. `probed` variables are bounded on both sides."""
         tape, targets = self._tape(self.active(branch))
         self.budget.boxes += 1
         box = branch.box
         for _ in range(_PASSES):
-            contracted = contract(tape, box, self.ranges, targets)
-            values = None if contracted is None else propagate(tape, contracted, targets)
-            values = None if values is None else tightened(tape, values)
+            contracted = contract(tape, box, self.ranges, targets, budget=self.budget)
+            if contracted is None:
+                return None
+            # On a long series each of these stages takes a while, so the budget is polled between.
+            values = [] if self.budget.spent() else propagate(tape, contracted, targets)
+            values = values and ([] if self.budget.spent() else tightened(tape, values))
             if values is None:
                 return None
+            relaxation = Relaxation(tape, values, self.budget) if values else None
+            if relaxation is None or self.budget.spent():
+                middle = {name: x.mid() for name, x in contracted.items()}
+                return Narrowed(
+                    replace(branch, box=contracted), middle, dict.fromkeys(box, 0.0), 0.0
+                )
             box = {name: values[tape.variables[name]] for name in self.ranges}
-            relaxation = Relaxation(tape, values)
             narrowed = dict(box)
             guess = (
                 self._bound(relaxation, narrowed, direction) if direction else relaxation.solve({})
@@ -128,7 +136,8 @@ class Region:
             start, box = box, narrowed
             if not shrank(start, box, self.ranges) or self.budget.spent():
                 break
-        point = relaxation.point(guess) if guess else {name: x.mid() for name, x in box.items()}
+        middle = {name: x.mid() for name, x in box.items()}
+        point = relaxation.point(guess) if relaxation and guess else middle
         if guess is None and direction:
             name, sign = direction
             point[name] = box[name].lo if sign > 0 else box[name].hi
@@ -141,13 +150,18 @@ class Region:
         return guess
 
     def look_for_witness(self, found: Narrowed, direction: Direction | None) -> bool:
-        branch = found.branch
-        witness = find_witness(
-            self.constraints, self.ranges, found.point, branch.box, direction, branch.dropped,
-            self.outliers, self.budget, branch.kept,
-        )  # fmt: skip
+        witness = self.witness_near(found.point, found.branch, direction)
         self.witnesses += [witness] if witness else []
         return witness is not None
+
+    def witness_near(
+        self, start: dict[str, arb], branch: Branch, direction: Direction | None
+    ) -> Witness | None:
+        """The widths of the branch's box say how far to look."""
+        return find_witness(
+            self.constraints, self.ranges, start, branch.box, direction, branch.dropped,
+            self.outliers, self.budget, branch.kept,
+        )  # fmt: skip
 
     def split(
         self, found: Narrowed, scale: Box, among: Sequence[str] | None = None

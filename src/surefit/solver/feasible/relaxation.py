@@ -15,6 +15,7 @@ from flint import arb
 
 from surefit.arithmetic.enclosure import INFINITY, ZERO, Enclosure
 from surefit.arithmetic.functions import Unary
+from surefit.budget import Budget
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, VARIABLE, Tape
 from surefit.solver.feasible.affine import (
     CONSTANT,
@@ -32,14 +33,16 @@ _0, _1 = arb(0), arb(1)
 
 
 class Relaxation:
-    def __init__(self, tape: Tape, values: list[Enclosure]) -> None:
-        """`values` enclose each step at the feasible points."""
+    def __init__(self, tape: Tape, values: list[Enclosure], budget: Budget) -> None:
+        """`values` enclose each step at the feasible points. Unusable if the budget runs out."""
         self.tape, self.values = tape, values
         self.forms: list[Affine | None] = []
         self.rows: list[Affine] = []
         self.owners: list[int] = []  # the step of each row
         self.columns = 0
         for slot, (kind, children, node, _) in enumerate(tape.steps):
+            if slot % 256 == 255 and budget.spent():
+                break
             parts = [form for child in children if (form := self.forms[child]) is not None]
             whole = len(parts) == len(children)
             if not node.variables:

@@ -14,6 +14,7 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.interval import near_rational
 from surefit.budget import Budget
 from surefit.expression.graph import Constraint
 from surefit.solver.feasible.programs import Program
@@ -52,9 +53,10 @@ class Reading:
                 broken.add(k)
             half = arb((hi - lo) / 2 or (abs(hi) or 1) / fmpq(10**9))
             position = float((value - arb((lo + hi) / 2)) / half)
-            usable = math.isfinite(position) and all(map(arb.is_finite, gradient.values()))
+            gradient = {name: d / half for name, d in gradient.items()}
+            usable = math.isfinite(position) and all(abs(d) < 1e300 for d in gradient.values())
             self.positions.append(position if usable else math.inf)
-            self.slopes.append({name: d / half for name, d in gradient.items()} if usable else {})
+            self.slopes.append(gradient if usable else {})
         self.broken = frozenset(broken)
 
     def excess(self, k: int) -> float:
@@ -86,12 +88,14 @@ def find_witness(
     Up to `spare` constraints may stay broken; the `ignored` ones first, and never the `kept`.
     """
     radius = {
-        n: max(reach[n].width().fmpq() / 2, (hi - lo) / fmpq(10) ** 300)
+        n: max(near_rational(reach[n].width() / 2), (hi - lo) / fmpq(10) ** 300)
         for n, (lo, hi) in ranges.items()
     }
-    point = {n: _tidy(start[n].mid().fmpq(), radius[n] / 10**5, ranges[n]) for n in ranges}
+    point = {n: _tidy(near_rational(start[n]), radius[n] / 10**5, ranges[n]) for n in ranges}
     best, last_excess = None, math.inf
     for step in range(_STEPS + 1):
+        if budget.spent():
+            break
         reading = Reading(constraints, point, slopes=True)
         if len(reading.broken) <= spare and not reading.broken & kept:
             best = Witness(point, reading.broken)
@@ -130,7 +134,7 @@ def _step(
         return None
     # A step is cut where it would cross a million bounds: the program could not resolve them.
     size = {
-        n: min(r, (1e6 * far / steepest[n]).mid().fmpq()) if steepest[n] > 0 else r
+        n: min(r, near_rational(1e6 * far / steepest[n]) or r) if steepest[n] > 0 else r
         for n, r in radius.items()
     }
     rows, limits = [], []
@@ -150,7 +154,7 @@ def _step(
     for name, j in column.items():
         unit = size[name] / 10**4
         if steepest[name] > 0:
-            unit = min(unit, (_MARGIN / (4 * len(column)) / steepest[name]).mid().fmpq())
+            unit = min(unit, near_rational(_MARGIN / (4 * len(column)) / steepest[name]) or unit)
         moved[name] = _tidy(
             point[name] + size[name] * arb(float(guess.point[j])).fmpq(), unit, ranges[name]
         )

@@ -23,6 +23,7 @@ from dataclasses import dataclass
 from flint import arb, arb_mat, fmpq
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
+from surefit.arithmetic.interval import near_rational
 from surefit.budget import Budget
 from surefit.expression.derivatives import gradients, hessians
 from surefit.expression.tape import Tape, evaluate, is_smooth
@@ -87,7 +88,7 @@ def certify(
         slope = over.gradient[name]
         if slope.holds_zero():
             free.append(name)
-            point[name] = min(max(region[name].mid().fmpq(), lo), hi)
+            point[name] = min(max(near_rational(region[name].mid()), lo), hi)
         else:
             point[name] = lo if slope.lo > 0 else hi
     convexity = _convexity(over.matrix(free))
@@ -155,7 +156,7 @@ def _newton(
     step = at.matrix(names).mid().solve(gradient, nonstop=True, algorithm="approx").entries()
     if not all(map(arb.is_finite, step)):
         return {}
-    moved = {n: (arb(point[n]) - d).mid().fmpq() for n, d in zip(names, step, strict=True)}
+    moved = {n: near_rational(arb(point[n]) - d) for n, d in zip(names, step, strict=True)}
     inside = {n: min(max(x, ranges[n][0]), ranges[n][1]) for n, x in moved.items()}
     blocked = [n for n in names if inside[n] == point[n] != moved[n]]
     if blocked and len(blocked) < len(names):

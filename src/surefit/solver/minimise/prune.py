@@ -65,9 +65,7 @@ def _by_derivatives(objective: Objective, boxes: Batch, floor: Array, ceiling: f
     mean_value = at_centre + (hessian * whole[None]).total(1)
     gradient = Batch(np.maximum(gradient.lo, mean_value.lo), np.minimum(gradient.hi, mean_value.hi))
     inner = objective.inner
-    offsets = _stationary(
-        hessian, at_centre, (boxes.lo > inner.lo) & (boxes.hi < inner.hi), offsets
-    )
+    offsets = _stationary(hessian, at, (boxes.lo > inner.lo) & (boxes.hi < inner.hi), offsets)
     empty = (offsets.lo > offsets.hi).any(axis=0)
 
     moved = centre + offsets
@@ -124,7 +122,7 @@ def _dual_bound(
 def _near_dual(
     over: Jet, at: Jet, v: Array, projector: Array, radius: Array, offsets: Batch
 ) -> Batch:
-    """‖r - v‖ ≤ radius, so each row c of any matrix has |c·(r - v)| ≤ ‖c‖·radius (Cauchy-Schwarz)."""
+    """‖r - v‖ ≤ radius, so any row c has |c·(r - v)| ≤ ‖c‖·radius (Cauchy-Schwarz)."""
     rows = len(v)
     reach = up(up(np.sqrt(Batch.point(projector).power(2).total(1).hi)) * radius)
     shift = contraction("imb,mb->ib", projector, at.residuals - Batch.point(v), rows)
@@ -134,12 +132,13 @@ def _near_dual(
     )
 
 
-def _stationary(hessian: Batch, gradient: Batch, interior: Mask, offsets: Batch) -> Batch:
+def _stationary(hessian: Batch, at: Jet, interior: Mask, offsets: Batch) -> Batch:
     """Interval Newton on the partial derivatives by the unknowns that are clear of their ranges'
     ends: at a minimiser those are 0."""
+    n, rows, _ = at.jacobian.lo.shape
     both = interior[:, None] & interior[None, :]
     guess = np.where(both, inverse(np.where(both, hessian.mid(), 0)), 0)
-    matrix = contraction("ikb,kjb->ijb", guess, hessian, len(guess))
-    return gauss_seidel(
-        matrix, contraction("ikb,kb->ib", guess, gradient, len(guess)), offsets, interior
-    )
+    # (C·Jᵀ)·r, not C·(Jᵀ·r), in which the residuals' rounding would meet the squared condition.
+    projector = contraction("ikb,kmb->imb", guess, at.jacobian, n)
+    constant = contraction("imb,mb->ib", projector, at.residuals, rows)
+    return gauss_seidel(contraction("ikb,kjb->ijb", guess, hessian, n), constant, offsets, interior)
