@@ -104,11 +104,8 @@ def compare(label, problem, residuals, ranges, limit, starts, **keywords):
         "surefit_s": seconds,
         "scipy_s": local,
     }
-    row |= {
-        "surefit/scipy": seconds / local,
-        "scipy_misses": "
-        "f"{sum(2 * f.cost > 1.001 * result.minimum.hi + 1e-20 for _, f in fits)}/{starts}",
-    }
+    misses = sum(2 * found.cost > 1.001 * result.minimum.hi + 1e-20 for _, found in fits)
+    row |= {"surefit/scipy": seconds / local, "scipy_misses": f"{misses}/{starts}"}
     return row | {
         "minimum_lo": f"{float(result.minimum.lo):.10e}",
         "minimum_hi": f"{float(result.minimum.hi):.10e}",
@@ -139,9 +136,9 @@ def nist(folder, name, limit, starts):
 
     def covers(box):
         """Whether the box meets the numbers that round to NIST's eleven digits."""
+        half = {p: Decimal(5).scaleb(Decimal(v).adjusted() - 11) for p, v in values.items()}
         return all(
-            box[p].lo <= Decimal(v) + Decimal(5).scaleb(Decimal(v).adjusted() - 11)
-            and Decimal(v) - Decimal(5).scaleb(Decimal(v).adjusted() - 11) <= box[p].hi
+            box[p].lo <= Decimal(v) + half[p] and Decimal(v) - half[p] <= box[p].hi
             for p, v in values.items()
         )
 

@@ -32,7 +32,7 @@ def residual_function(case):
 
 
 def with_scipy(case, rng=None):
-    """From the middle of the ranges, or from a random start. Returns seconds, and whether it hit."""
+    """From the middle of the ranges, or from a random start. Gives seconds, and if it hit."""
     lo, hi = np.array(list(case.ranges.values()), dtype=float).T
     residuals, start = (
         residual_function(case),

@@ -24,7 +24,7 @@ _CLOSER_LOOKS = 2  # rounds that a narrow but undecided box gets
 _CLOSER_LOOK_BOXES = 250
 _MOST_IDLE = 4  # rounds, each at twice the precision, in which a wide cluster may stay as it is
 _MOST_MERGES = 10  # rounds after which boxes that keep running together are left so
-_FIXED_DEGREE_BOXES = 400
+_FIXED_DEGREE_BOXES, _FIXED_DEGREE_BLURRED = 1500, 8
 _WIDE_COEFFICIENT_BOXES = 1500
 
 
@@ -167,7 +167,12 @@ class Halving:
         enough = {n: resolution[n] * arb((1, -16 - min(halvings, 1000))) for n in part.eps}
         effort = Effort(approximation, self.budget, resolution, enough, scale, part.blur)
         if part.blur is Reason.DEGREE:
-            return replace(effort, sharpness=2, most_boxes=_FIXED_DEGREE_BOXES)
+            return replace(
+                effort,
+                sharpness=2,
+                most_boxes=_FIXED_DEGREE_BOXES,
+                most_blurred=_FIXED_DEGREE_BLURRED,
+            )
         if part.blur is Reason.COEFFICIENTS:
             sharpness = max(2, round(1000 ** (1 / len(part.eps)) / 2))
             return replace(effort, sharpness=sharpness, most_boxes=_WIDE_COEFFICIENT_BOXES)

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from flint import arb
 
-from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.expression.graph import form
 from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
 from surefit.solver.atoms import Atom, Rewriter, Row, Style
-from surefit.solver.contract import contract, shrank
+from surefit.solver.contract import contract, propagate, shrank
 from surefit.solver.echelon import Echelon
 from surefit.solver.search import Effort, Finding, Reason, search
 from surefit.solver.system import Equation, System
@@ -37,7 +37,10 @@ def _narrow_once(system: System, box: Box, effort: Effort) -> tuple[list[Box], b
     """The boxes, and whether doing this again on them would be of no use. It is of use where the
     rows depend on the box: through a reduced system, or through a fixed degree's slack."""
     functions = effort.approximation.narrowing
-    values = evaluate(system.tape, box, functions)
+    if functions:  # the slack of a fixed degree is smaller where the arguments are narrower
+        values = propagate(system.tape, box, dict.fromkeys(system.tape.outputs, ZERO), functions)
+    else:
+        values = evaluate(system.tape, box)
     if values is None:
         return [], True
     rewriter = Rewriter(system, values, functions)

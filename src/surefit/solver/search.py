@@ -65,6 +65,7 @@ class Effort:
     blur: Reason = Reason.ROUNDING  # what limits a box when the equations' own width does
     sharpness: int = 1  # split until a side's effect is this many times below that width
     most_boxes: int | None = None
+    most_blurred: int | None = None  # boxes whose centres lie within the blur of a root
 
 
 def search(system: System, boxes: Iterable[Box], effort: Effort) -> list[Finding]:
@@ -77,13 +78,15 @@ class _Search:
         self.system, self.effort = system, effort
         self.findings: list[Finding] = []
         self.regions: deque[Box] = deque(maxlen=8)  # the latest, whose neighbours come next
-        self.count = 0
+        self.count = self.blurred = 0
 
     def run(self, queue: deque[Box]) -> list[Finding]:
         """Breadth first, so that one hard place cannot keep the others from being found."""
         effort, check, witness = self.effort, _FIRST_CHECK, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
-        while queue and self.count != effort.most_boxes and not effort.budget.spent():
+        while queue and not effort.budget.spent():
+            if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
+                break
             self.count += 1
             effort.budget.boxes += 1
             queue.extend(self.examine(queue.popleft()))
@@ -158,6 +161,7 @@ class _Search:
                     return []
                 if change.width() * effort.sharpness <= value.width():
                     return self.give_up(step.box, effort.blur)
+        self.blurred += all(b.contains(0) for b in step.residual)
         box, wide = step.box, self.sides(step.box)
         sides = [
             name

@@ -15,7 +15,8 @@ from surefit.taylor.expansion import Expansion, remainders
 class FixedExpansion(Expansion):
     """An expansion of a chosen degree that stands for G through a whole search.
 
-    Nothing here uses G itself, so what the search finds is what this degree can tell.
+    No point that the stand-in allows is ever removed, so what a search finds is what this degree
+    can tell.
     """
 
     widened = True
@@ -45,9 +46,12 @@ class FixedExpansion(Expansion):
     def widening(self) -> arb:
         return super().widening() if self.widened else arb(0)
 
+    def _bounded_on(self, x: Enclosure) -> bool:
+        return self.remainder.is_finite() and x.within(self.range)
+
     def distance(self, x: Enclosure) -> arb:
         """A bound on how far a value of this stand-in is from G's, for arguments in x."""
-        if not (self.remainder.is_finite() and x.within(self.range)):
+        if not self._bounded_on(x):
             return INFINITY
         reach = (x - Enclosure.of(self.centre)).magnitude()
         radius = (self.range - Enclosure.of(self.centre)).magnitude()
@@ -87,12 +91,21 @@ class FixedExpansion(Expansion):
         x = x & self.range if self.widened else x
         target = y + Enclosure.of(self.widening())
         while not x.is_empty() and x.is_bounded():
+            before = x
+            # The stand-in is near G, so G's inverse bounds its own, even where T is not monotone.
+            x = (
+                self.function.preimage(y.inflated(self.distance(x)), x)
+                if self._bounded_on(x)
+                else x
+            )
+            if x.is_empty():
+                break
             m = x.centre()
             gap = target - Enclosure.of(self.polynomial(m.lo - self.centre))
             offset = (x - m).cofactor(gap, self._range_of(self.derivative, x))
             if offset.is_empty():
                 return EMPTY
-            before, x = x, x & (m + offset)
+            x = x & (m + offset)
             if not x.is_empty() and not x.width() < before.width() * 0.75:
                 break
         return x
