@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import mpmath as mp
 import numpy as np
@@ -94,3 +95,25 @@ def test_a_deep_graph_pickles_without_recursion():
     for _ in range(5000):
         value = graph.apply(FUNCTIONS["sin"], value)
     assert len(pickle.loads(pickle.dumps(Tape([graph.node(value)]))).steps) == 5001
+
+
+@given(expressions(["s", "s", "x", "y"], 4), intervals(-1, 1), intervals(-1, 1))
+def test_chained_enclosures_of_a_nested_model_hold(step, a, b):
+    texts = ["x*y + sin(x)"]
+    for _ in range(2):
+        inner = f"tanh({texts[-1]})"
+        texts.append(re.sub(r"\bs\b", inner, step) + f" + {inner}*exp(-{inner})")
+    boxes = Batch(*(np.array([[float(a[k])], [float(b[k])]]) for k in (0, 1)))
+    x, y = float(a[2]), float(b[2])
+    with precision(), quietly():
+        residuals = Residuals(nodes(*texts), ["x", "y"])
+        jet = residuals.jet(boxes, 2, residuals.jet(Batch.point(boxes.mid()), 0))
+    assert residuals.links
+    for row, k in enumerate(residuals.tape.order):
+
+        def f(v, text=texts[k]):
+            return value_of(text, {"x": v, "y": mp.mpf(y)})
+
+        assert jet.residuals.lo[row, 0] <= f(mp.mpf(x)) <= jet.residuals.hi[row, 0]
+        for order, found in ((1, jet.jacobian[0]), (2, jet.second[0, 0])):
+            assert found.lo[row, 0] - 1e-60 <= mp.diff(f, x, order) <= found.hi[row, 0] + 1e-60

@@ -18,6 +18,7 @@ from support import (
     public_data,
     real,
     starved,
+    trajectory,
     value_of,
 )
 
@@ -172,3 +173,10 @@ def test_four_flour_beetle_cultures():
     assert [float(result.solutions[0][n]) for n in ("b", "c_EL", "c_EA")] == pytest.approx(
         [np.exp(log_b), *rates]
     )
+
+
+def test_a_whole_trajectory_of_twenty_steps():
+    model, truth = [RICKER, "y = N"], {"r": 0.7, "K": 500}
+    y = trajectory(model, truth, {"N": 4}, 20)["y"]
+    problem = sf.Problem(model, {"y": y}, {"r": (0.1, 2), "K": (100, 1000)}, initial={"N": (1, 20)})
+    only_hit(sf.fit(problem), truth | {"N[0]": 4})

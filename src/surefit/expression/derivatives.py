@@ -13,7 +13,7 @@ K = TypeVar("K", bound=Hashable)
 Pair = tuple[str, str]  # in sorted order
 
 
-def _accumulate(total: dict[K, X], part: dict[K, X], factor: X | None, one: Any = None) -> None:
+def accumulate(total: dict[K, X], part: dict[K, X], factor: X | None, one: Any = None) -> None:
     """total += factor·part, where None is the factor 1."""
     for key, value in part.items():
         term = value if factor is None else factor if value is one else value * factor
@@ -27,28 +27,41 @@ def gradients(
     functions: Substitutes = AS_WRITTEN,
 ) -> list[dict[str, X]]:
     """For each step, its partial derivatives by the unknowns that it depends on."""
-    coefficients, one = tape.coefficients(), values[0].of(1)
+    one = values[0].of(1)
     result: list[dict[str, X]] = []
-    for slot, (kind, children, node, rows) in enumerate(tape.steps):
-        gradient: dict[str, X] = {}
+    for slot, (kind, _, node, _) in enumerate(tape.steps):
         if kind is VARIABLE:
-            if node.name in unknowns:
-                gradient[node.name] = one
-        elif kind is SUM:
-            for child, weight in zip(children, coefficients[slot][1], strict=True):
-                _accumulate(gradient, result[child], weight, one)
-        elif kind is PRODUCT:
-            a, b = children
-            _accumulate(gradient, result[a], values[b], one)
-            _accumulate(gradient, result[b], values[a], one)
-        elif kind is FUNCTION:
-            if inner := result[children[0]]:
-                slope = functions.get(node, node.function).slope(values[children[0]], values[slot])
-                _accumulate(gradient, inner, slope, one)
+            result.append({node.name: one} if node.name in unknowns else {})
         else:
-            gradient = {name: rows.pick(value) for name, value in result[children[0]].items()}
-        result.append(gradient)
+            result.append(step_gradient(tape, slot, values, result, one, functions))
     return result
+
+
+def step_gradient(
+    tape: Tape,
+    slot: int,
+    values: Sequence[X],
+    earlier: Sequence[dict[str, X]],
+    one: X,
+    functions: Substitutes = AS_WRITTEN,
+) -> dict[str, X]:
+    """The chain rule for one step that is not a variable."""
+    kind, children, node, rows = tape.steps[slot]
+    gradient: dict[str, X] = {}
+    if kind is SUM:
+        for child, weight in zip(children, tape.coefficients()[slot][1], strict=True):
+            accumulate(gradient, earlier[child], weight, one)
+    elif kind is PRODUCT:
+        a, b = children
+        accumulate(gradient, earlier[a], values[b], one)
+        accumulate(gradient, earlier[b], values[a], one)
+    elif kind is FUNCTION:
+        if inner := earlier[children[0]]:
+            slope = functions.get(node, node.function).slope(values[children[0]], values[slot])
+            accumulate(gradient, inner, slope, one)
+    else:
+        gradient = {name: rows.pick(value) for name, value in earlier[children[0]].items()}
+    return gradient
 
 
 def hessians(tape: Tape, values: Sequence[X], first: Sequence[dict[str, X]]) -> list[dict[Pair, X]]:
@@ -59,27 +72,27 @@ def hessians(tape: Tape, values: Sequence[X], first: Sequence[dict[str, X]]) -> 
         hessian: dict[Pair, X] = {}
         if kind is SUM:
             for child, weight in zip(children, coefficients[slot][1], strict=True):
-                _accumulate(hessian, result[child], weight)
+                accumulate(hessian, result[child], weight)
         elif kind is PRODUCT:
             a, b = children
-            _accumulate(hessian, result[a], values[b])
-            _accumulate(hessian, result[b], values[a])
+            accumulate(hessian, result[a], values[b])
+            accumulate(hessian, result[b], values[a])
             for i, da in first[a].items():
                 for j, db in first[b].items():
                     cross = da * db
                     pair = (i, j) if i < j else (j, i)
-                    _accumulate(hessian, {pair: cross + cross if i == j else cross}, None)
+                    accumulate(hessian, {pair: cross + cross if i == j else cross}, None)
         elif kind is FUNCTION and first[slot]:
             x, y, inner = values[children[0]], values[slot], first[children[0]]
             if result[children[0]]:
-                _accumulate(hessian, result[children[0]], node.function.slope(x, y))
+                accumulate(hessian, result[children[0]], node.function.slope(x, y))
             outer = {
                 (i, j): di.power(2) if i == j else di * dj
                 for i, di in inner.items()
                 for j, dj in inner.items()
                 if i <= j
             }
-            _accumulate(hessian, outer, node.function.curvature(x, y))
+            accumulate(hessian, outer, node.function.curvature(x, y))
         elif kind is None:
             hessian = {pair: rows.pick(value) for pair, value in result[children[0]].items()}
         result.append(hessian)

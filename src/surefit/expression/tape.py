@@ -5,7 +5,7 @@ The passes here and in `derivatives` run on one enclosure or on a batch, whichev
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from surefit.arithmetic.context import working_bits
@@ -67,11 +67,13 @@ def evaluate(
     box: Mapping[str, X],
     functions: Substitutes = AS_WRITTEN,
     known: Mapping[int, X] | None = None,
+    follow: Callable[[int, list[X]], None] | None = None,
 ) -> list[X] | None:
     """Enclose every step over the points of the box at which it is defined; None if there are none.
 
     This is the natural interval extension (Moore's fundamental theorem). Steps in `known` are
     also confined to the interval given, and the enclosures then hold for the points that comply.
+    `follow` is called after each step, and may put a better enclosure in its place.
     """
     coefficients = tape.coefficients()
     values: list[X] = []
@@ -96,6 +98,8 @@ def evaluate(
             if value.is_empty():
                 return None
         values.append(value)
+        if follow:
+            follow(slot, values)
     return values
 
 

@@ -13,6 +13,7 @@ from surefit.expression.derivatives import gradients, hessians
 from surefit.expression.graph import Node
 from surefit.expression.stacked import StackedTape, hollow
 from surefit.expression.tape import evaluate, is_smooth
+from surefit.solver.batched.chained import Chain, links
 from surefit.solver.contract import propagate
 
 
@@ -20,6 +21,7 @@ from surefit.solver.contract import propagate
 class Jet:
     """The residuals over some boxes, with as many derivatives as were asked for."""
 
+    values: list[Batch]  # of each step
     residuals: Batch  # by residual and box
     undefined: Mask  # proved, on the whole box
     smooth: Mask
@@ -37,21 +39,36 @@ class Residuals:
         """`given` holds any variables besides the unknowns in `names`."""
         self.tape, self.names, self.count = StackedTape(nodes), list(names), len(nodes)
         self.given = {name: Batch.of(x) for name, x in (given or {}).items()}
+        self.links = links(self.tape)
         # Large enough to hide the interpreter's overhead, small enough to stay in the cache.
-        self.batch = int(np.clip(150_000 // (self.tape.cost + 8 * len(nodes)), 2, 4096))
+        work = 1 + len(self.tape.steps) // 50  # many steps of few rows need more boxes for that
+        self.batch = int(
+            np.clip(150_000 * min(work, 4) // (self.tape.cost + 8 * len(nodes)), 2, 4096)
+        )
 
     def _variables(self, boxes: Batch) -> dict[str, Batch]:
         return self.given | {name: boxes[k : k + 1] for k, name in enumerate(self.names)}
 
-    def jet(self, boxes: Batch, order: int) -> Jet:
-        tape, size = self.tape, boxes.lo.shape[1]
-        values = evaluate(tape, self._variables(boxes))
+    def jet(self, boxes: Batch, order: int, centre: Jet | None = None) -> Jet:
+        """`centre` is the jet at the boxes' midpoints. It makes nested models far tighter."""
+        tape, size, chain = self.tape, boxes.lo.shape[1], None
+        if centre is not None and self.links:
+            offsets = boxes - Batch.point(boxes.mid())
+            by_name = {name: offsets[k : k + 1] for k, name in enumerate(self.names)}
+            chain = Chain(tape, self.links, centre.values, by_name)
+        values = evaluate(tape, self._variables(boxes), follow=chain.follow if chain else None)
         assert values is not None  # a batch marks its empty boxes instead
         undefined = hollow(values, size)
         residuals = tape.table([values[slot] for slot in tape.outputs], size)
-        jet = Jet(residuals, undefined, is_smooth(tape, values) & ~undefined, residuals[:0], {})
+        jet = Jet(
+            values, residuals, undefined, is_smooth(tape, values) & ~undefined, residuals[:0], {}
+        )
         if order >= 1:
-            first = gradients(tape, values, self.names)
+            if chain:
+                wanted = range(len(values)) if order >= 2 else set(tape.outputs)
+                first = [chain.gradient(s) if s in wanted else {} for s in range(len(values))]
+            else:
+                first = gradients(tape, values, self.names)
             jet.jacobian = tape.jacobian(first, self.names, size)
         if order >= 2:
             every = hessians(tape, values, first)

@@ -76,7 +76,8 @@ def _step(residuals: Residuals, boxes: Batch, extent: Array) -> tuple[Batch, Arr
     if empty.all():
         return boxes, boxes.lo, 0.0
     centre = Batch.point(boxes.mid())
-    over, at = residuals.jet(boxes, 1), residuals.jet(centre, 0)
+    at = residuals.jet(centre, 0)
+    over = residuals.jet(boxes, 1, at)
     smooth, n = over.smooth & at.smooth, len(extent)
     jacobian = Batch(over.jacobian.lo.swapaxes(0, 1), over.jacobian.hi.swapaxes(0, 1))
     # The mean value theorem, as it stands and then preconditioned: see `solver.newton`.

@@ -43,7 +43,8 @@ def prune(objective: Objective, boxes: Batch, ceiling: float) -> Pruned:
 
 def _by_derivatives(objective: Objective, boxes: Batch, floor: Array, ceiling: float) -> Pruned:
     centre = Batch.point(boxes.mid())
-    over, at = objective.jet(boxes, 2), objective.jet(centre, 1)
+    at = objective.jet(centre, 1)
+    over = objective.jet(boxes, 2, at)
     smooth = over.smooth & at.smooth  # Taylor's theorem needs it; other boxes are left as they are
     whole, rows = boxes - centre, objective.count
     slopes, values = finite(at.jacobian.mid()), finite(at.residuals.mid())
@@ -72,10 +73,10 @@ def _by_derivatives(objective: Objective, boxes: Batch, floor: Array, ceiling: f
     # Where S rises along a side, a minimiser can only be at the lower end of that side's range.
     lo = np.maximum(np.maximum(boxes.lo, moved.lo), np.where(gradient.hi < 0, inner.hi, -np.inf))
     hi = np.minimum(np.minimum(boxes.hi, moved.hi), np.where(gradient.lo > 0, inner.lo, np.inf))
-    empty |= (lo > hi).any(axis=0) | (bound > ceiling)
-    keep = ~(smooth & empty) & ~over.undefined
+    empty |= (lo > hi).any(axis=0)
+    floor = np.maximum(np.maximum(floor, over.squares().lo), np.where(smooth, bound, 0))
+    keep = ~(smooth & empty) & ~over.undefined & ~(floor > ceiling)
     narrowed = Batch(lo, hi).where(smooth, boxes)
-    floor = np.where(smooth, np.maximum(floor, bound), floor)
     spread = np.sqrt(np.einsum("imb,imb->ib", *[over.jacobian.magnitude()] * 2)) * narrowed.width()
     effect = np.where(smooth & np.isfinite(spread).all(axis=0), spread, np.nan)
     promise = np.where(at.smooth, (values**2).sum(axis=0), np.inf)
