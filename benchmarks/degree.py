@@ -30,7 +30,9 @@ def main():
                 markersize=3,
                 label=f"±{spread:.0%}",
             )
-            panel.semilogy(degrees, [max(r["error"], 1e-16) for r in mine], ":", color=f"C{k}")
+            # Point estimates are doubles, so a smaller error than this cannot be seen.
+            errors = [r["error"] if r["error"] > 1e-15 else float("nan") for r in mine]
+            panel.semilogy(degrees, errors, ":", color=f"C{k}")
         panel.set(title=f"{TITLES[model]}, {name}", xlabel="degree N", xticks=list(degrees))
         panel.grid(alpha=0.25)
     axes[0].set_ylabel("relative to the true value (median)")

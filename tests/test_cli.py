@@ -58,6 +58,8 @@ def test_the_json_has_the_documented_shape(folder):
         (["estimate", "p.toml", "--save", "nowhere/r.json"], "folder"),
         (["fit", "p.toml", "--plot", "p.toml"], ".png"),
         (["enclose", "p.toml"], "errors"),
+        (["fit", "counts.csv"], "is a table"),
+        (["fit", "p.toml", "--save", "r.xlsx"], ".csv"),
         (["simulate", "p.toml"], "--set a="),
         (["verify", "p.toml"], "JSON"),
         (["examples", "lap"], "lpa"),

@@ -77,6 +77,10 @@ class Budget:
     def cause(self) -> str:
         return "an interrupt" if self.interrupted else "the time limit"
 
+    def note(self) -> str:
+        advice = " Allow more time, narrow the ranges or fix a parameter."
+        return f"The search was stopped by {self.cause()}.{'' if self.interrupted else advice}"
+
     def for_worker(self) -> "Budget":
         """The same deadline without the callback, which may not survive pickling."""
         copy = Budget()

@@ -185,7 +185,8 @@ def simulate(
 def verify(file: Path, time_limit: float, as_json: bool) -> int:
     """Prove again each unique box of an estimate, or each witness of an enclosure.
 
-    FILE is a result written by --save. The exit code is 0 only if every such claim is proved.
+    FILE is a result written by --save. The exit code is 0 if every such claim is proved, 1 if one
+    is not, and 4 if there is none, as in a fit.
     """
     from surefit.io.render import printable
     from surefit.io.saved import FORMAT, encode
@@ -197,7 +198,7 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
         )
     else:
         click.echo(printable(str(verdict)))
-    return 0 if verdict.verified else REJECTED
+    return REJECTED if verdict.failed else EXIT_CODES["complete" if verdict else "incomplete"]
 
 
 @command.command(short_help="List the shipped examples, or copy one out.")

@@ -63,7 +63,7 @@ def test_results_of_format_1_still_open_whole_and_verify(folder, path):
     result.save("again.json")
     old, new = json.loads(path.read_text()), json.loads((folder / "again.json").read_text())
     assert all(new[key] == value for key, value in old.items())
-    assert sf.verify(result).verified
+    assert sf.verify(result).failed == ()
 
 
 @pytest.mark.parametrize(

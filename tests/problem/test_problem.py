@@ -101,6 +101,7 @@ def test_integer_columns_keep_every_digit():
     "times",
     [
         [0, 2, 6],
+        [datetime.timedelta(hours=h) for h in (0, 8, 24)],
         [1990.5, 1991, 1992],
         ["2024-02-22", "2024-02-29", "2024-03-14"],
         ["2023-01-31", "2023-02-28", "2023-04-30"],

@@ -287,3 +287,10 @@ def test_a_long_gap_in_a_sum_keeps_the_graph_linear():
     )
     (equation,) = Equations(setup_of(problem))
     assert sum(len(step.children) for step in Tape([equation.node]).steps) < 20_000
+
+
+def test_a_stop_while_the_other_rows_are_checked_is_incomplete():
+    problem = sf.Problem("x[t+1] = a*x", {"x": [1] * 999 + [2]}, {"a": (0, 9)})
+    with starved(100):
+        result = sf.estimate(problem)
+    assert result.status == "incomplete" and 0.5 in only_hit(result, {"a": 1}).misfit

@@ -180,3 +180,13 @@ def test_a_whole_trajectory_of_twenty_steps():
     y = trajectory(model, truth, {"N": 4}, 20)["y"]
     problem = sf.Problem(model, {"y": y}, {"r": (0.1, 2), "K": (100, 1000)}, initial={"N": (1, 20)})
     only_hit(sf.fit(problem), truth | {"N[0]": 4})
+
+
+def test_the_report_gives_the_step_the_times_the_edge_and_a_negative_hidden_state():
+    data = {"day": [1, 3, 5, 7], "y": [5, 1, -3, -7]}
+    model, ranges = ["x[t+1] = x - a", "y = x"], {"a": (0, 3)}
+    result = sf.fit(sf.Problem(model, data, ranges, initial={"x": 5}, time="day"))
+    text = " ".join(str(result).split())
+    for words in ("One step is 2 in 'day'", "y[3] (day 7) -3", "at a = 3", "x[2] is about -1"):
+        assert words in text
+    assert result.plot().axes[-1].get_ylabel() == "x (hidden)"

@@ -119,9 +119,25 @@ def test_a_witness_may_not_move_a_starting_value_beyond_what_limits_it(counts, o
         "N[t+1] = r*N", {"N": counts}, {"r": (0, 3)}, errors={"measurement": {"N": 2}}, **options
     )
     honest = sf.enclose(problem, outliers=len(counts) - 2)
-    assert sf.verify(honest)
+    assert sf.verify(honest).failed == ()
     altered = replace(
         honest, hull=problem.unknowns, inner=None, pieces=(), points=(), must_be_outliers=(),
         witness={"r": point["r"]}, witness_errors=point,
     )  # fmt: skip
     assert "N[0]" in sf.verify(altered).failed[0]
+
+
+def test_a_root_listed_twice_is_rejected(folder):
+    document = saved(sf.estimate(sf.Problem("y = a^2", {"y": [2]}, {"a": (-4, 4)})), folder)
+    document["solutions"][1] = document["solutions"][0]
+    assert verdict(document, folder).code == 1
+
+
+def test_checking_nothing_is_not_a_pass(folder):
+    result = sf.fit(sf.Problem("y = a", {"y": [2, 3]}, {"a": (-4, 4)}))
+    done = verdict(saved(result, folder), folder)
+    assert done.code == 4 and "Nothing verified" in done.out and not sf.verify(result)
+
+
+def test_a_misfit_of_exactly_zero_verifies():
+    assert sf.verify(sf.estimate(sf.Problem("y = a*x", {"x": [3, 7], "y": [6, 14]}, {"a": (0, 4)})))

@@ -54,6 +54,10 @@ class Interval:
     def __str__(self) -> str:
         return "[{}, {}]".format(*texts(self))
 
+    def __format__(self, spec: str) -> str:
+        """With a format such as .3f, the midpoint, which is no bound. Without one, both ends."""
+        return format(float(self), spec) if spec else str(self)
+
     def __repr__(self) -> str:
         return "Interval({!r}, {!r})".format(*texts(self))
 

@@ -84,7 +84,9 @@ class Parser:
             self.fail("an equation starts with a state, as in N[t+1] = ..., or an output, y = ...")
         self.at = 1
         shift = self.shift() if self.accept("[") else 0
-        if shift not in (0, 1):
+        if self.tokens[1:3] == ["/", "dt"]:
+            self.fail("time is discrete here. Write the state at the next step, as in N[t+1] = ...")
+        if shift not in (0, 1) or self.tokens[self.at] == "(":
             self.fail(f"the left side must be {name}[t+1] for a state, or {name} for an output.")
         self.expect("=")
         return name, shift == 1
@@ -151,6 +153,8 @@ class Parser:
             return exact.read(token, self.where)[0]
         if not token.isidentifier():
             self.unexpected("a number, a name or '('")
+        if self.tokens[self.at + 1] == ".":
+            self.fail(f"write a function without '{token}.', as in exp(x).")
         if self.tokens[self.at + 1] == "(":
             return self.call(token)
         self.at += 1

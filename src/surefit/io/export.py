@@ -45,6 +45,11 @@ def _rows(result: Result) -> Iterator[list[str]]:
             yield from sides(f"pending {k}", box)
     if isinstance(result, FitResult) and result.minimum:
         yield from sides("minimum", {"sum of squares": result.minimum})
+    if isinstance(result, FitResult):
+        floats = {"best": result.best, "standard error": result.standard_errors}
+        for label, values in (floats | {f"residual ({result.scale})": result.residuals}).items():
+            for name, x in values.items():
+                yield [label, _as_text(name), repr(x), repr(x), "not certified", ""]
     if isinstance(result, EncloseResult):
         yield from sides("hull", result.hull)
         yield from sides("inner", result.inner)

@@ -12,8 +12,9 @@ from typing import Any
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, missing_extra
 from surefit.io.files import as_path, check_writable, write_atomically
-from surefit.io.samples import Curves, axis, feasible_points, model_curves
+from surefit.io.samples import axis, feasible_points
 from surefit.problem.problem import Setup, setup_of
+from surefit.problem.trajectories import Curves, model_curves
 from surefit.tasks.results import Boxes, EncloseResult, EstimateResult, FitResult, Result
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -75,24 +76,21 @@ def _data(axes: Any, setup: Setup, column: str) -> None:
             [p[0] for p in points],
             [p[1] for p in points],
             _MARKERS[k % len(_MARKERS)],
-            color="black",
+            color=f"C{k}" if len(setup.data.series) > 1 else "black",
             markersize=4 if len(points) < 200 else 1,
-            fillstyle="none" if k else "full",
             zorder=3,
             label=f"data {series.label}".strip() if k < 4 else None,
         )
         axes.set(xlabel=label, ylabel=column)
-        axes.locator_params(axis="x", integer=label == "step")
+        axes.locator_params(axis="x", integer=label.startswith("step"))
 
 
 def _curves(axes: Any, setup: Setup, column: str, curves: Curves, label: str, **style: Any) -> None:
-    for series in setup.data.series:
+    for k, series in enumerate(setup.data.series):
         x = axis(setup, series)[1]
         points = sorted((x[row], y) for row, y in curves.get((series.label, column), {}).items())
-        first = series is setup.data.series[0]
-        axes.plot(
-            [p[0] for p in points], [p[1] for p in points], label=label if first else None, **style
-        )
+        options = {"color": f"C{k}", "label": None if k else label} | style
+        axes.plot([p[0] for p in points], [p[1] for p in points], **options)
 
 
 def _estimate(figure: Any, setup: Setup | None, result: EstimateResult) -> None:
@@ -140,12 +138,14 @@ def _point(setup: Setup, result: Boxes, core: Mapping[str, Interval]) -> dict[st
 
 def _fit(figure: Any, setup: Setup, result: FitResult) -> None:
     columns = setup.recorded[:4]
-    panels = _panels(figure, 2 * len(columns), across=2)
+    hidden = [name for name in setup.model.states if name not in setup.recorded][:4]
+    panels = _panels(figure, 2 * len(columns) + len(hidden), across=2)
     whole = set(result.best) == set(setup.unknowns)
     curves = model_curves(setup, result.best, free_running=False) if whole else {}
-    for column, above, below in zip(columns, panels[::2], panels[1::2], strict=True):
+    for column, above, below in zip(columns, panels[::2], panels[1::2], strict=False):
         _data(above, setup, column)
-        _curves(above, setup, column, curves, "predicted", color="C0", linewidth=1.2)
+        label = "predicted from the record before" if column in setup.model.states else "predicted"
+        _curves(above, setup, column, curves, label, linewidth=1.2)
         for k, series in enumerate(setup.data.series):
             label, x = axis(setup, series)
             rows = [
@@ -156,11 +156,14 @@ def _fit(figure: Any, setup: Setup, result: FitResult) -> None:
                 [x[row] for row in rows],
                 residuals,
                 _MARKERS[k % len(_MARKERS)],
-                color="C3",
+                color=f"C{k}",
                 markersize=4,
             )
             below.set(xlabel=label, ylabel=f"residual of {column} ({result.scale} scale)")
         below.axhline(0, color="grey", linewidth=0.8)
+    for name, axes in zip(hidden, panels[2 * len(columns) :], strict=True):
+        _curves(axes, setup, name, curves, name)
+        axes.set(xlabel=axis(setup, setup.data.series[0])[0], ylabel=f"{name} (hidden)")
     panels[0].legend()
 
 
@@ -214,6 +217,6 @@ def _enclosure(figure: Any, setup: Setup, result: EncloseResult) -> None:
                 label="witness",
             )
         axes.set(xlabel=a if j >= size else "", ylabel=b if i == 0 else "")
-        axes.locator_params(nbins=3)
+        axes.locator_params(nbins=3 if size > 1 else 7)
         axes.tick_params(labelbottom=j >= size, labelleft=i == 0 and bool(b))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -35,6 +35,11 @@ def load(path: str | os.PathLike[str], functions: Iterable[Function] = ()) -> Pr
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(
+            f"{path} is a table. Name it in a problem file, which also holds the model; "
+            "`surefit examples` has some to start from."
+        )
     text, _ = decode(read_bytes(path), path)
     try:
         return _parse(text)
@@ -64,6 +69,10 @@ def _hint(text: str, complaint: str) -> str:
         advice = 'A name with other than plain letters needs quotes, as in "α" = [0, 1].'
     elif re.search(r"(?<![\d\w])\.\d|\d\.(?!\d)", line):
         advice = "A number needs a digit on both sides of its point."
+    elif re.search(r"=\s*\(", line):
+        advice = "A range takes square brackets."
+    elif re.search(r"=[^\"']*(%|rounded)", line):
+        advice = 'Text needs quotes, as in "5%".'
     else:
         advice = ""
     return f" The line is {quoted(line)}. {advice}".rstrip() if line else ""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
+from surefit.problem.problem import setup_of
 from surefit.tasks.combine import span
 from surefit.tasks.results import (
     Boxes,
@@ -77,7 +78,9 @@ def _box(title: str, box: Mapping[str, Interval], values: bool = True) -> Grid:
 def _solutions(result: Boxes) -> Report:
     shown = [s for s in result.solutions[:_SHOWN] if s.box or s.combinations]
     for k, solution in enumerate(shown, 1):
-        yield _box(f"Solution {k}: {_verdict(solution)}", {**solution.box, **solution.combinations})
+        yield _box(
+            f"Solution {k}: {_verdict(result, solution)}", {**solution.box, **solution.combinations}
+        )
     if len(result.solutions) > _SHOWN:
         yield f"{len(result.solutions) - _SHOWN:,} more solutions are not shown; {_ALL}."
     if result.pending and result.pending[0] and result.status is not Status.COMPLETE:
@@ -87,12 +90,31 @@ def _solutions(result: Boxes) -> Report:
         yield _box(title, span(result.pending), values=False)
 
 
-def _verdict(solution: Solution) -> str:
+def _edges(result: Result, box: Mapping[str, Interval]) -> list[str]:
+    """The ends of ranges that a box touches, such as "K = 300"."""
+    ranges = result.problem.unknowns if result.problem else {}
+    return [
+        f"{name} = {text}"
+        for name, side in box.items()
+        if name in ranges
+        for end, text in zip(ranges[name], texts(ranges[name]), strict=True)
+        if end in side
+    ]
+
+
+def _dated(result: Result, names: Iterable[str]) -> list[str]:
+    """Names count steps from 0, so each gets its time as the table has it."""
+    times = setup_of(result.problem).data.times() if result.problem else {}
+    return [f"{name} ({times[name]})" if name in times else name for name in names]
+
+
+def _verdict(result: Result, solution: Solution) -> str:
     parts = [
         "proved unique" if solution.proof is Proof.UNIQUE else f"undecided ({solution.reason})"
     ]
     if solution.on_boundary:
-        parts.append("on the edge of a range")
+        edges = listing(_edges(result, solution.box))
+        parts.append("on the edge of a range" + (f", at {edges}" if edges else ""))
     if solution.misfit is not None:
         lo, hi = texts(solution.misfit)
         if solution.misfit.lo == math.inf:
@@ -135,8 +157,9 @@ def _estimate(result: EstimateResult) -> Report:
         )
     else:
         each = "it lies in the box" if count == 1 else "each lies in its box"
+        edges = any(s.on_boundary for s in result.solutions)
         yield (
-            "Proved: the ranges hold exactly "
+            f"Proved: the ranges{', with a sliver at their edges,' if edges else ''} hold exactly "
             f"{_counted(count, 'solution')} of {system}, and {each} below."
         )
     if result.undetermined:
@@ -168,10 +191,11 @@ def _fit(result: FitResult) -> Report:
             f"Incomplete. Proved so far: every global minimiser of {what} "
             "lies in one of the boxes below."
         )
+    elif not any(s.box or s.combinations for s in result.solutions):
+        yield f"Underdetermined: {what} does not single out a best fit."
     else:
-        boxes = (
-            "the box" if len(result.solutions) == 1 else f"one of the {len(result.solutions)} boxes"
-        )
+        count = len(result.solutions)
+        boxes = "the box" if count == 1 else f"one of the {count} boxes"
         yield f"Proved: every global minimiser of {what} in the ranges lies in {boxes} below."
     if result.undetermined:
         yield f"Not determined (numerical evidence): {listing(result.undetermined, 40)}."
@@ -200,7 +224,9 @@ def _fit(result: FitResult) -> Report:
         if len(items) > _RESIDUALS_SHOWN:
             items = sorted(items, key=lambda item: -abs(item[1]))[:10]
             title += f": the 10 largest; {_ALL}"
-        yield Grid(title, ["value", "residual"], [[name, f"{x:+.4g}"] for name, x in items])
+        names = _dated(result, (name for name, _ in items))
+        rows = [[name, f"{x:+.4g}"] for name, (_, x) in zip(names, items, strict=True)]
+        yield Grid(title, ["value", "residual"], rows)
 
 
 def _enclose(result: EncloseResult) -> Report:
@@ -211,20 +237,19 @@ def _enclose(result: EncloseResult) -> Report:
             f"the data{allowed}."
         )
         if result.conflict:
-            yield f"These observations conflict: {listing(result.conflict, 30)}."
+            yield f"These observations conflict: {listing(_dated(result, result.conflict))}."
         if result.factor:
             lo, hi = texts(result.factor)
-            fits = (
-                f"and it fits at {hi}"
-                if hi != "inf"
-                else "and no factor was found at which it fits"
+            fits = f"fits at {hi}" if hi != "inf" else "no factor was found at which it fits"
+            yield (
+                f"As a factor on the bounds, the model is refuted at {lo}, and {fits}. "
+                "Widen the bounds, or allow more outliers."
             )
-            yield f"The model is still refuted with the bounds multiplied by {lo}, {fits}."
         return
     start = "Proved" if result.status is Status.COMPLETE else "Incomplete. Proved so far"
     yield (
         f"{start}: every parameter vector in the ranges that explains the data within the "
-        f"bounds{allowed} lies in the hull below."
+        f"bounds{allowed and allowed + ','} lies in the hull below."
     )
     if result.inner is None or result.witness is None:
         yield _box(
@@ -247,6 +272,8 @@ def _enclose(result: EncloseResult) -> Report:
                 for n, x in result.hull.items()
             ],
         )
+    if edges := _edges(result, result.hull):
+        yield f"The hull reaches the end of a range at {listing(edges)}: the data may allow more."
     if len(result.pieces) > 1:
         yield (
             f"The set falls into at least {len(result.pieces)} separate pieces."
@@ -260,7 +287,7 @@ def _enclose(result: EncloseResult) -> Report:
     if result.must_be_outliers:
         yield (
             "Proved to break their bounds, whatever the parameters: "
-            f"{listing(result.must_be_outliers)}."
+            f"{listing(_dated(result, result.must_be_outliers))}."
         )
 
 

@@ -1,29 +1,23 @@
-"""The numbers behind the pictures: trajectories, and a scatter of feasible points."""
+"""The numbers behind the pictures: the horizontal axis, and a scatter of feasible points."""
 
 from __future__ import annotations
 
 import math
 import random
-from collections.abc import Mapping
-from typing import Any
 
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.enclosure import Enclosure
 from surefit.budget import Budget
-from surefit.expression.numbers import Number, Numbers
 from surefit.problem.constraints import Constraints
 from surefit.problem.data import Cell, Series
 from surefit.problem.problem import Setup
 from surefit.problem.timeline import is_date
-from surefit.problem.unroll import Entry, predictions
 from surefit.solver.feasible.witness import Reading
 from surefit.tasks.refutation import regions, suited_bits
 from surefit.tasks.results import EncloseResult
 
-Curves = dict[tuple[str, str], dict[int, float]]  # by series and column, then by row
 _POINTS, _SECONDS = 1500, 2.0
 
 
@@ -38,38 +32,13 @@ def axis(setup: Setup, series: Series) -> tuple[str, list[float]]:
     time = setup.data.settings.get("time")
     texts = [setup.data.written[time][series.rows[k] or 0] or "" for k in (0, -1)] if time else []
     if not time or series.length < 2 or is_date(texts[0]):
-        return "step", [float(row) for row in range(series.length)]
+        return f"steps since {texts[0]}" if texts else "step", [
+            float(row) for row in range(series.length)
+        ]
     first, last = (float(exact.rational(text, time)) for text in texts)
     return time, [
         first + (last - first) * row / (series.length - 1) for row in range(series.length)
     ]
-
-
-def model_curves(setup: Setup, point: Mapping[str, Any], free_running: bool) -> Curves:
-    """The model at a point: run on from its start, or one step at a time from the data."""
-    curves: Curves = {}
-
-    def record(series: Series, column: str, row: int, value: Number) -> Number:
-        x = Enclosure.of(value)
-        usable = x.is_bounded() and not x.is_empty()
-        curves.setdefault((series.label, column), {})[row] = float(x.mid()) if usable else math.nan
-        return x.centre() if usable else value  # a picture needs no enclosure, which would grow
-
-    def carry(entry: Entry[Number]) -> Number | None:
-        known = setup.starts.get(entry.name)
-        start = None if known is None else exact.rational(point.get(entry.name, known[0]), "")
-        recorded = entry.recorded.value if entry.recorded else start
-        value = (
-            entry.predicted if entry.predicted is not None else recorded if free_running else None
-        )
-        if value is not None:
-            value = record(entry.series, entry.column, entry.row, value)
-        return value if free_running or recorded is None else recorded
-
-    with precision():
-        for p in predictions(setup, Numbers(), lambda n: exact.rational(point[n], n), carry=carry):
-            record(p.series, p.column, p.row, p.predicted)
-    return curves
 
 
 def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]]:

@@ -72,6 +72,8 @@ def check_replaceable(path: Path) -> None:
     """A result may replace an earlier result, but a typing slip must not cost a user's data."""
     from surefit.io.export import FIRST_HEADERS
 
+    if path.suffix.lower() in (".xlsx", ".xls", ".tsv", ".png", ".pdf", ".svg"):
+        raise InputError(f"Cannot save to {path}: a result is saved as .json, or as a .csv table.")
     if path.is_file():
         start = "".join(read_bytes(path)[:200].decode("utf-8-sig", "replace").split())
         if start and not start.startswith(('{"format":', FIRST_HEADERS)):

@@ -43,6 +43,17 @@ class Data:
     lines: list[int] | None
     notes: list[str]
 
+    def times(self) -> dict[str, str]:
+        """For each recorded value by name, its entry in the time column, as in "day 6"."""
+        time = self.settings.get("time")
+        return {
+            series.name(name, row): f"{time} {self.written[time][k]}"
+            for series in self.series
+            for row, k in enumerate(series.rows)
+            for name in series.columns
+            if time and k is not None
+        }
+
     def place(self, series: Series, row: int) -> str:
         """Where a step came from, for a message."""
         k = series.rows[row] or 0
@@ -175,9 +186,11 @@ def _steps(
     texts = _filled(table, column, rows, table.texts(column, rows))
     if not texts:
         return []
+    unit = f"in {quoted(layout.time)}"
     if layout.date_format or timeline.is_date(texts[0]):
         dates = timeline.read_dates(texts, layout.date_format, where)
         times = timeline.date_numbers(dates, by_month=layout.step is None)
+        unit = "days" if times == timeline.date_numbers(dates, by_month=False) else "months"
         texts = [date.isoformat().removesuffix("T00:00:00") for date in dates]
     else:
         texts = _filled(table, column, rows, table.numbers(column, rows))
@@ -186,10 +199,11 @@ def _steps(
     _keep(data, "time", str(layout.time), texts)
     if layout.step is not None:
         data.settings["step"] = exact.rational_text(length)
-    elif sum(max(steps[k] for k in group) + 1 for group in groups) > 2 * len(rows):
+    elif length != 1 or unit == "months":
         data.notes.append(
-            f"The times have a common step of {exact.rational_text(length)}, so most steps have "
-            "no row. If that is not what you meant, check the time column."
+            f"One step is {exact.rational_text(length)} {unit.removesuffix('s' * (length == 1))}, "
+            "the largest that fits all the times, so rates are per that much time. "
+            "Set step to change it."
         )
     return steps
 

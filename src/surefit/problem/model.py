@@ -126,8 +126,14 @@ def _read_rule(text: str, functions: Mapping[str, Unary]) -> Rule:
 def _check_use(rule: Rule, use: Name, outputs: tuple[str, ...]) -> None:
     if use.indexed and use.name in RESERVED:
         raise InputError(f"In {quoted(rule.text)}: '{use.name}' takes no index.")
+    if use.name == rule.name and use.lag and not rule.is_state:
+        raise InputError(
+            f"In {quoted(rule.text)}: a state is written one step ahead. Raise every index by one, "
+            f"so that {use.name}[t] becomes {use.name}[t+1] and "
+            f"{use.name}[t-1] becomes {use.name}[t]."
+        )
     if use.name in outputs:
         raise InputError(
             f"In {quoted(rule.text)}: '{use.name}' is an output, so it cannot appear on the right. "
-            f"Write out its formula, or make it a state: {use.name}[t+1] = ..."
+            "Write out its formula there."
         )

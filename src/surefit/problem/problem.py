@@ -231,6 +231,8 @@ def _check_names(
             if use.name in model.symbols and use.name not in parameters and use.name not in found:
                 unused = [name for name in parameters if name not in model.symbols]
                 known = [*model.states, *table.headers, *parameters]
+                if use.name == "e":
+                    raise InputError(f"{where}: unknown name 'e'. For e^x, write exp(x).")
                 raise InputError(
                     f"{where}: unknown name '{use.name}'. It is not a state, a parameter or a "
                     "column of "

@@ -5,6 +5,8 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
+from fractions import Fraction
 from typing import Any
 
 from surefit import limits
@@ -151,4 +153,11 @@ def _cells(name: str, column: Any) -> Sequence[Any]:
     if hasattr(column, "to_numpy") and str(column.dtype).lower() in ("float16", "float32"):
         # Iterating would widen 0.1 to the double 0.10000000149.
         return list(column.to_numpy())
-    return list(column)
+    cells = list(column)
+    if cells and isinstance(cells[0], timedelta):  # elapsed times count in days
+        tick = timedelta(microseconds=1)
+        return [
+            Fraction(c // tick, timedelta(days=1) // tick) if isinstance(c, timedelta) else None
+            for c in cells
+        ]
+    return cells

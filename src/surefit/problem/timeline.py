@@ -121,7 +121,7 @@ def step_numbers(
             raise InputError(
                 f"{where(last)}: with a step of "
                 f"{exact.rational_text(exact.significant(length, 6, up=True))} the data pass "
-                f"the limit of {limits.ROWS:,} rows. Are the times evenly spaced, and unrounded?"
+                f"the limit of {limits.ROWS:,} rows. Round the times to multiples of one step."
             )
     return numbers, length
 

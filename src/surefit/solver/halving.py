@@ -98,7 +98,7 @@ class Halving:
         while True:
             with precision(bits):
                 before = self.excess()
-                self.one_round(arb(FIRST_TOLERANCE) * arb((1, -halvings)), halvings, bits)
+                self.one_round(arb(FIRST_TOLERANCE).lower() * arb((1, -halvings)), halvings, bits)
                 excess = self.excess()
             if all(c.final for c in self.candidates) or self.budget.spent():
                 return

@@ -93,7 +93,7 @@ def assemble(
     if any(outcome.on_curve for outcome in outcomes):
         notes.append(f"The search stopped because {Reason.CURVE}. The pending boxes cover them.")
     elif not complete and budget.spent():
-        notes.append(f"The search was stopped by {budget.cause()}.")
+        notes.append(budget.note())
     return fields | {
         "status": Status.COMPLETE if complete else Status.INCOMPLETE,
         "pending": pending + fields.get("pending", ()),

@@ -49,15 +49,14 @@ def enclose(
             f'such as {setup.recorded[0]} = "5%". For exact data use estimate.'
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
-    budget = Budget(time_limit, progress)
+    budget, notes = Budget(time_limit, progress), data_notes(setup)
     with budget.catching_interrupts():
         constraints = Constraints(setup, outliers > 0, budget)
         if budget.spent():
             fields: dict[str, Any] = {"status": Status.INCOMPLETE, "hull": problem.unknowns}
         else:
             with precision(suited_bits(constraints)):
-                fields = _search(constraints, outliers, budget)
-    notes = data_notes(setup)
+                fields = _search(constraints, outliers, budget, notes)
     if fields["status"] is Status.INCOMPLETE:
         notes += _why_incomplete(constraints, budget)
     if outliers and constraints.trusted:
@@ -70,7 +69,7 @@ def enclose(
 
 
 def _why_incomplete(constraints: Constraints, budget: Budget) -> list[str]:
-    notes = [f"The search was stopped by {budget.cause()}."] if budget.spent() else []
+    notes = [budget.note()] if budget.spent() else []
     if strict := [c.name for c in constraints.items if c.lo == c.hi and c.node.variables]:
         notes.append(
             f"No error is allowed in {listing(strict)}, so a witness would have to match exactly. "
@@ -79,14 +78,21 @@ def _why_incomplete(constraints: Constraints, budget: Budget) -> list[str]:
     return notes
 
 
-def _search(constraints: Constraints, outliers: int, budget: Budget) -> dict[str, Any]:
+def _search(
+    constraints: Constraints, outliers: int, budget: Budget, notes: list[str]
+) -> dict[str, Any]:
     def refuted(region: Region) -> dict[str, Any]:
         budget.begin("explaining the refutation")
-        return {
-            "status": Status.NO_SOLUTION,
-            "conflict": tuple(conflict(constraints, region, Budget(_EXPLAINING, within=budget))),
-            "factor": least_factor(constraints.setup, outliers, Budget(_EXPLAINING, within=budget)),
-        }
+        first = Budget(_EXPLAINING, within=budget)
+        names, cut_short = conflict(constraints, region, first), first.spent()
+        second = Budget(_EXPLAINING, within=budget)
+        factor = least_factor(constraints.setup, outliers, second)
+        if cut_short or second.spent():
+            notes.append(
+                "The refutation is proved, but its explanation ran out of time: fewer observations "
+                "may conflict, and the factor's interval may be wide."
+            )
+        return {"status": Status.NO_SOLUTION, "conflict": tuple(names), "factor": factor}
 
     budget.begin("looking for a witness")
     parts = sorted(

@@ -9,6 +9,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -74,9 +75,11 @@ def run(
     budget.begin("choosing equations")
     choice = equations.choose(budget)
     if not choice.finished:
-        note = f"The search was stopped by {budget.cause()} before it began."
         return EstimateResult(
-            status=Status.INCOMPLETE, pending=(problem.unknowns,), notes=(note,), problem=problem
+            status=Status.INCOMPLETE,
+            pending=(problem.unknowns,),
+            notes=(budget.note(),),
+            problem=problem,
         )
     plan = make_plan(equations, choice, budget)
     parts = plan.parts(eps, fixed)
@@ -163,6 +166,10 @@ def _result(
     )
     groups = checked(setup, blocks, others, set(names), bits, budget) if all(blocks) else [([], [])]
     fields = assemble(outcomes, groups, list(setup.unknowns), reduction.labels, budget)
+    unchecked = any(s.misfit and s.misfit.hi == math.inf for s in fields["solutions"])
+    if unchecked and fields["status"] is Status.COMPLETE and budget.spent():
+        note = f"Not every row was compared with the solutions. {budget.note()}"
+        fields |= {"status": Status.INCOMPLETE, "notes": (*fields["notes"], note)}
     if not reduction.attained:
         fields["solutions"] = tuple(
             attained_only(fields["solutions"], reduction, setup.unknowns, bits)

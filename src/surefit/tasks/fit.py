@@ -22,6 +22,7 @@ from surefit.frozen import Frozen
 from surefit.partition import connected
 from surefit.problem.problem import Problem, Setup, ready
 from surefit.problem.squares import SCALES, scaled_residuals
+from surefit.problem.trajectories import hidden_state_notes
 from surefit.problem.unroll import data_notes
 from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.convex import sum_of_squares
@@ -63,19 +64,19 @@ def fit(
     with budget.catching_interrupts(), precision(bits), quietly():
         residuals = scaled_residuals(setup, scale, budget)
         if residuals is None:
-            note = f"The search was stopped by {budget.cause()} before it began."
             return FitResult(
                 status=Status.INCOMPLETE,
                 pending=(problem.unknowns,),
                 minimum=Interval(0, math.inf),
                 scale=scale,
-                notes=(note,),
+                notes=(budget.note(),),
                 problem=problem,
             )
         equations = [Equation(*pair) for pair in residuals]
-        return FitResult(
-            **_minimise(setup, equations, tolerance, budget), scale=scale, problem=problem
-        )
+        fields = _minimise(setup, equations, tolerance, budget)
+    advice = [] if budget.interrupted else hidden_state_notes(setup, fields.get("best", {}))
+    fields["notes"] = (*fields.get("notes", ()), *advice, *data_notes(setup))
+    return FitResult(**fields, scale=scale, problem=problem)
 
 
 class _Block:
@@ -163,7 +164,6 @@ def _minimise(
         fields["solutions"] = (as_solution(Root({}, {}, Reason.TOO_FEW, False)),)
     if undetermined and fields["status"] is Status.COMPLETE:
         fields["status"] = Status.UNDERDETERMINED
-    fields["notes"] += tuple(data_notes(setup))
     return (
         fields
         | _uncertified(blocks, fixed, names, [n for n in ranges if n in shown])

@@ -31,13 +31,18 @@ class Verdict:
 
     @property
     def verified(self) -> bool:
-        return not self.failed
+        """Something was checked, and nothing failed."""
+        return bool(self.checked) and not self.failed
 
     def __bool__(self) -> bool:
         return self.verified
 
     def __str__(self) -> str:
-        head = "Verified." if self.checked else "This result has no claim that verify can check."
+        head = (
+            "Verified."
+            if self.checked
+            else "Nothing verified: it has no claim that can be checked."
+        )
         lines = ["NOT VERIFIED." if self.failed else head]
         parts = (
             ("Rejected", self.failed),
@@ -100,18 +105,17 @@ def _left_of_estimate(result: EstimateResult) -> list[str]:
 
 
 def _boxes(setup: Setup, result: EstimateResult, budget: Budget) -> Iterator[Finding]:
+    roots: list[Box] = []
     for k, solution in enumerate(result.solutions, 1):
         if solution.proof is Proof.UNIQUE:
-            fault = _fault(setup, result, solution, budget)
+            fault = _fault(setup, result, solution, roots, budget)
             if fault and budget.spent():
                 fault = f"the check was stopped by {budget.cause()}"
             equations = listing(
                 result.certificate.equations if result.undetermined else result.equations
             )
             misfit = (
-                ", and its misfit is as stated"
-                if solution.misfit and not result.undetermined
-                else ""
+                ", and its misfit stands" if solution.misfit and not result.undetermined else ""
             )
             yield (
                 not fault,
@@ -120,7 +124,10 @@ def _boxes(setup: Setup, result: EstimateResult, budget: Budget) -> Iterator[Fin
             )
 
 
-def _fault(setup: Setup, result: EstimateResult, solution: Solution, budget: Budget) -> str | None:
+def _fault(
+    setup: Setup, result: EstimateResult, solution: Solution, roots: list[Box], budget: Budget
+) -> str | None:
+    """`roots` are those of the earlier solutions, and gains this one."""
     certificate, unknowns = result.certificate, setup.unknowns
     equations = certificate.equations if result.undetermined else result.equations
     sides = dict(solution.box)
@@ -161,6 +168,9 @@ def _fault(setup: Setup, result: EstimateResult, solution: Solution, budget: Bud
             }
             root = existing_root(system, start, budget)
             if root and all(from_enclosure(root[name]) in side for name, side in sides.items()):
+                if any(all(x.touches(other.get(n, x)) for n, x in root.items()) for other in roots):
+                    return "its root is that of an earlier solution"
+                roots.append(root)
                 if not is_only_root(system, box, root, budget):
                     return "the box holds a root, but it could not be proved to be the only one"
                 return (
@@ -183,12 +193,9 @@ def _misfit_fault(
             if misfit is claimed and solution.agrees is None
             else "the equations left over are not as stated"
         )
-    if misfit not in claimed or solution.agrees != (claimed.lo <= AGREEMENT):
-        # A lower end that was rounded down to the threshold may still have been above it.
-        borderline = misfit in claimed and solution.agrees is False and misfit.lo > AGREEMENT
-        if not borderline:
-            return "its agreement with the other data is not as stated"
-    return None
+    apart = misfit.hi < claimed.lo or claimed.hi < misfit.lo
+    wrong = misfit.hi <= AGREEMENT if solution.agrees is False else misfit.lo > AGREEMENT
+    return "its agreement with the other data is not as stated" if apart or wrong else None
 
 
 def _witnesses(setup: Setup, result: EncloseResult, budget: Budget) -> Iterator[Finding]:

@@ -1,0 +1,61 @@
+"""The model at one point, in floating point: for pictures and for advice, never for a proof."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.expression.numbers import Number, Numbers
+from surefit.problem.data import Series
+from surefit.problem.problem import Setup
+from surefit.problem.unroll import Entry, predictions
+
+Curves = dict[tuple[str, str], dict[int, float]]  # by series and column, then by row
+
+
+def model_curves(setup: Setup, point: Mapping[str, Any], free_running: bool) -> Curves:
+    """The model at a point: run on from its start, or one step at a time from the data."""
+    curves: Curves = {}
+
+    def record(series: Series, column: str, row: int, value: Number) -> Number:
+        x = Enclosure.of(value)
+        usable = x.is_bounded() and not x.is_empty()
+        curves.setdefault((series.label, column), {})[row] = float(x.mid()) if usable else math.nan
+        return x.centre() if usable else value  # a picture needs no enclosure, which would grow
+
+    def carry(entry: Entry[Number]) -> Number | None:
+        known = setup.starts.get(entry.name)
+        start = None if known is None else exact.rational(point.get(entry.name, known[0]), "")
+        recorded = entry.recorded.value if entry.recorded else start
+        value = (
+            entry.predicted if entry.predicted is not None else recorded if free_running else start
+        )
+        if value is not None:
+            value = record(entry.series, entry.column, entry.row, value)
+        return value if free_running or recorded is None else recorded
+
+    with precision():
+        for p in predictions(setup, Numbers(), lambda n: exact.rational(point[n], n), carry=carry):
+            record(p.series, p.column, p.row, p.predicted)
+    return curves
+
+
+def hidden_state_notes(setup: Setup, point: Mapping[str, Any]) -> list[str]:
+    """A population that nobody sees can turn negative without the fit looking any worse."""
+    hidden = [name for name in setup.model.states if name not in setup.recorded]
+    if not hidden or set(point) != set(setup.unknowns):
+        return []
+    curves = model_curves(setup, point, free_running=False)
+    for series in setup.data.series:
+        for name in hidden:
+            curve = curves.get((series.label, name), {})
+            below = [row for row, x in curve.items() if x < 0]
+            if below and curve[min(curve)] > 0:
+                return [
+                    f"At the best fit the hidden state {name} turns negative: "
+                    f"{series.name(name, below[0])} is about {curve[below[0]]:.3g}. "
+                    "If it is a population, the model or the ranges allow what cannot be."
+                ]
+    return []
