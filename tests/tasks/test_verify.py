@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from support import LPA, LPA_START, LPA_TRUTH, RICKER, around, run, trajectory
+from support import LPA, LPA_START, LPA_TRUTH, RICKER, around, run, starved, trajectory
 
 import surefit as sf
 
@@ -141,3 +141,14 @@ def test_checking_nothing_is_not_a_pass(folder):
 
 def test_a_misfit_of_exactly_zero_verifies():
     assert sf.verify(sf.estimate(sf.Problem("y = a*x", {"x": [3, 7], "y": [6, 14]}, {"a": (0, 4)})))
+
+
+def test_rows_left_unchecked_by_a_stop_verify_but_a_hidden_disagreement_does_not(folder):
+    problem = sf.Problem("x[t+1] = a*x", {"x": [1] * 999 + [2]}, {"a": (0, 9)})
+    with starved(100):
+        stopped = sf.estimate(problem)
+    assert stopped.solutions[0].agrees and sf.verify(stopped)
+    document = saved(sf.estimate(problem), folder)
+    assert document["solutions"][0]["agrees"] is False and verdict(document, folder).code == 0
+    document["solutions"][0]["agrees"] = True
+    assert verdict(document, folder).code == 1

@@ -194,7 +194,8 @@ def _misfit_fault(
             else "the equations left over are not as stated"
         )
     apart = misfit.hi < claimed.lo or claimed.hi < misfit.lo
-    wrong = misfit.hi <= AGREEMENT if solution.agrees is False else misfit.lo > AGREEMENT
+    # True says only that the stated misfit does not refute the root: a stop can leave that wide.
+    wrong = misfit.hi <= AGREEMENT if solution.agrees is False else claimed.lo > AGREEMENT
     return "its agreement with the other data is not as stated" if apart or wrong else None
 
 
