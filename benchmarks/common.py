@@ -8,6 +8,7 @@ import statistics
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -79,12 +80,13 @@ def lpa(spread, seed, rows=4, digits=60):
     return Case(sf.models.lpa().equations, truth, ranges, data)
 
 
-def competition(n, spread, seed):
+def competition(n, spread, seed, base=None, start=None):
+    """`base` lists the rows of a, then r. The defaults are those of the paper's timings."""
     species = range(1, n + 1)
     names = [f"a_{i}_{j}" for i in species for j in species] + [f"r_{i}" for i in species]
-    truth, ranges = _draw(
-        {name: 0.1 + k / (len(names) - 1) for k, name in enumerate(names)}, spread, seed
-    )
+    base = base or [0.1 + k / (len(names) - 1) for k in range(len(names))]
+    start = start or [f"{1 + (i - 1) / (n - 1):.6f}" for i in species]
+    truth, ranges = _draw(dict(zip(names, base, strict=True)), spread, seed)
     digits = 60 + 10 * n
     with mp.workdps(2 * digits):
         p = {name: mp.mpf(x) for name, x in truth.items()}
@@ -95,15 +97,23 @@ def competition(n, spread, seed):
                 for i in species
             ]
 
-        start = [f"{1 + (i - 1) / (n - 1):.6f}" for i in species]
         data = _iterate(step, [f"x{i}" for i in species], start, n + 2, digits)
     return Case(sf.models.competition(n).equations, truth, ranges, data)
 
 
+# The paper's tables of errors. It does not print these baselines: they are from the authors'
+# repository, alexeyovchinnikov/discrete-time-models-exp.
 MODELS = {
     "lpa": lpa,
-    "competition2": lambda spread, seed: competition(2, spread, seed),
-    "competition3": lambda spread, seed: competition(3, spread, seed),
+    "competition2": partial(
+        competition, 2, base=[0.1, 0.2, 0.3, 0.4, 0.4, 0.5], start=["1.1", "1.2"]
+    ),
+    "competition3": partial(
+        competition,
+        3,
+        base=[0.1, 0.2, 0.25, 0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.4, 0.5, 0.6],
+        start=["1.1", "1.2", "1.3"],
+    ),
 }
 
 
