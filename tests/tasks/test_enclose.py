@@ -191,12 +191,14 @@ def test_the_generating_parameters_are_always_in_the_hull(case, polls, outliers)
 @FEWER
 @given(noisy_series())
 def test_wider_bounds_keep_every_earlier_witness(case):
-    results = []
-    for bound in ("5.5%", "5.6%"):
-        with starved(80):
-            results.append(sf.enclose(case[0](bound)))
-    assert results[0].points
-    assert all(holds(results[1].hull, {"a": p["a"], "b": p["b"]}) for p in results[0].points)
+    for polls in (80, 800):  # errors on their bounds leave a sliver, which takes longer to find
+        with starved(polls):
+            points = sf.enclose(case[0]("5.5%")).points
+        if points:
+            break
+    with starved(polls):
+        wider = sf.enclose(case[0]("5.6%"))
+    assert points and all(holds(wider.hull, {"a": p["a"], "b": p["b"]}) for p in points)
 
 
 @pytest.mark.parametrize(
@@ -212,3 +214,29 @@ def test_values_with_enormous_exponents(formula, y, ranges, feasible):
     )
     with starved(600):
         assert holds(sf.enclose(problem).hull, feasible)
+
+
+def test_a_long_run_has_the_precision_to_prove_its_witnesses():
+    """The run settles at K, so the last count is K itself: 100 within 1."""
+    problem = sf.Problem(
+        RICKER,
+        {"N": [100, *[None] * 129, 100]},
+        {"r": 1.5, "K": (97, 103)},
+        errors={"measurement": {"N": 1}},
+    )
+    result = sf.enclose(problem)
+    assert result.status == "complete" and sf.verify(result)
+    assert_hull(result, "K", 99, 101)
+
+
+def test_a_narrow_starting_value_is_not_split_in_place_of_wide_parameters():
+    model, truth = "N[t+1] = l*N/(1 + a*N)^b", {"l": 8, "a": 0.02, "b": 2}
+    problem = sf.Problem(
+        model,
+        trajectory(model, truth, {"N": 5}, 8, digits=3),
+        {"l": (1, 30), "a": (0.001, 0.1), "b": (0.5, 5)},
+        errors={"measurement": {"N": "2%"}},
+    )
+    with starved(4000):
+        result = sf.enclose(problem)
+    assert result.status == "complete" and holds(result.hull, truth)

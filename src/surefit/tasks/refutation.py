@@ -12,7 +12,7 @@ from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import InputError
-from surefit.expression.graph import Constraint
+from surefit.expression.graph import Constraint, Node, in_order
 from surefit.partition import connected
 from surefit.problem.constraints import Constraints
 from surefit.problem.problem import Setup
@@ -22,12 +22,18 @@ from surefit.solver.feasible.region import Branch, Region
 _STEPS = 50  # for each trial
 _MOST_UNCLEAR = 4  # trials that end with neither a witness nor a refutation
 _LARGEST_FACTOR = 10**30
+_MOST_BITS_FOR_NESTING = 2048
 
 
 def suited_bits(constraints: Constraints) -> int:
-    """Enough to resolve the narrowest bound, and the square of it."""
+    """Enough to resolve the narrowest bound, and the square of it; and a bit for each level of
+    nesting, since a ball run forward grows at every step however stable the model is."""
     ratios = [max(abs(c.lo), abs(c.hi)) / (c.hi - c.lo) for c in constraints.items if c.lo < c.hi]
-    return BASE_PRECISION + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
+    depths: dict[Node, int] = {}
+    for node in in_order(c.node for c in constraints.items):
+        depths[node] = max((depths[child] + 1 for child in node.children), default=0)
+    nesting = min(max(depths.values(), default=0) // 64 * 64, _MOST_BITS_FOR_NESTING)
+    return BASE_PRECISION + nesting + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
 
 
 def regions(

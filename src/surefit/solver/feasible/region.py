@@ -122,7 +122,8 @@ class Region:
             )
             if guess and relaxation.refutes(guess):
                 return None
-            blame = relaxation.blame(guess)
+            # The point with most room is held by the thinnest rows, which are the least to blame.
+            blame = relaxation.blame(guess if direction else None)
             names = (
                 sorted(filter(blame.get, blame), key=lambda n: -blame[n])[:_PROBED]
                 if probed is None

@@ -165,19 +165,19 @@ class Relaxation:
         }
 
     def blame(self, guess: Guess | None) -> dict[str, float]:
-        """A guess at how much each variable's width costs: nonlinear steps are weighed by their
-        multipliers and by the slack between their rows, and pass that down to their arguments."""
+        """A guess at how much each variable's width costs: nonlinear steps are weighed by the
+        slack between their rows, and pass that down to their arguments. With a `guess` that bounds
+        a variable, only the rows that do the bounding count, each by its multiplier."""
         steps, values = self.tape.steps, self.values
-        weight = [0.0] * len(steps)
+        weight, slack = [0.0] * len(steps), [0.0] * len(steps)
+        for slot, row in zip(self.owners, self.rows, strict=True):
+            if steps[slot].kind is not SUM:
+                slack[slot] -= float(row[CONSTANT])
         if guess is not None:
-            slack: dict[int, float] = {}
-            at_centre = [-float(row[CONSTANT]) for row in self.rows]
-            for slot, room in zip(self.owners, at_centre, strict=True):
-                slack[slot] = slack.get(slot, 0.0) + room
             for i in guess.multipliers.nonzero()[0]:
-                slot = self.owners[i]
-                if steps[slot].kind is not SUM:
-                    weight[slot] += guess.multipliers[i] * max(slack[slot], 0.0)
+                weight[self.owners[i]] += guess.multipliers[i] * max(slack[self.owners[i]], 0.0)
+        if not any(weight):
+            weight = [max(room, 0.0) for room in slack]
         for slot in range(len(steps) - 1, -1, -1):
             kind, children, node, _ = steps[slot]
             if weight[slot] and children:
