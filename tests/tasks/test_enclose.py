@@ -240,3 +240,16 @@ def test_a_narrow_starting_value_is_not_split_in_place_of_wide_parameters():
     with starved(4000):
         result = sf.enclose(problem)
     assert result.status == "complete" and holds(result.hull, truth)
+
+
+def test_outliers_along_a_measured_trajectory_are_all_named():
+    truth = {"r": 2.3, "K": 100}
+    data = trajectory(RICKER, truth, {"N": 5}, 13, digits=3)
+    data["N"][5], data["N"][11] = "300", "3"
+    problem = sf.Problem(
+        RICKER, data, {"r": (0.1, 4), "K": (10, 500)}, errors={"measurement": {"N": "3%"}}
+    )
+    with starved(5000):
+        result = sf.enclose(problem, outliers=2)
+    assert result.status == "complete" and holds(result.hull, truth)
+    assert result.must_be_outliers == ("N[5]", "N[11]")

@@ -252,3 +252,11 @@ def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] =
             elif stack.pop() not in known:
                 seen[node] = None
     return list(seen)
+
+
+def depths(roots: Iterable[Node]) -> dict[Node, int]:
+    """For each node behind the roots, its longest path to a leaf."""
+    found: dict[Node, int] = {}
+    for node in in_order(roots):
+        found[node] = max((found[child] + 1 for child in node.children), default=0)
+    return found

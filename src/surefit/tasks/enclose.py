@@ -110,7 +110,7 @@ def _search(
             whole.run(most)
             if whole.box is None:
                 return refuted(whole.region)
-    must_be_outliers = _must_be_outliers(parts)
+    must_be_outliers = _must_be_outliers(hulls)
     budget.begin("looking for separate pieces")
     split = [pieces(whole, cover) for whole, cover in zip(hulls, covers, strict=True)]
     for whole, found in zip(hulls, split, strict=True):
@@ -119,13 +119,15 @@ def _search(
     return _described(constraints, hulls, split) | {"must_be_outliers": must_be_outliers}
 
 
-def _must_be_outliers(parts: Sequence[Region]) -> tuple[str, ...]:
-    """The constraints that no feasible point meets: each is refuted by a search that keeps it."""
+def _must_be_outliers(hulls: Sequence[Hull]) -> tuple[str, ...]:
+    """The constraints that no feasible point meets: each is refuted by a search that keeps it.
+    The hull holds every feasible point, so that search need look nowhere else."""
     names = []
-    for region in parts:
+    for whole in hulls:
+        region, box = whole.region, whole.box or whole.region.whole
         for k in sorted(region.witnesses[0].broken) if region.witnesses else ():
             suspect = all(k in witness.broken for witness in region.witnesses)
-            if suspect and not decide(region, [Branch(region.whole, kept=frozenset([k]))], 1000):
+            if suspect and not decide(region, [Branch(box, kept=frozenset([k]))], 1000):
                 names.append(region.constraints[k].name)
     return tuple(names)
 

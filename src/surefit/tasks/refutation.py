@@ -12,7 +12,7 @@ from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import InputError
-from surefit.expression.graph import Constraint, Node, in_order
+from surefit.expression.graph import Constraint, depths
 from surefit.partition import connected
 from surefit.problem.constraints import Constraints
 from surefit.problem.problem import Setup
@@ -29,10 +29,8 @@ def suited_bits(constraints: Constraints) -> int:
     """Enough to resolve the narrowest bound, and the square of it; and a bit for each level of
     nesting, since a ball run forward grows at every step however stable the model is."""
     ratios = [max(abs(c.lo), abs(c.hi)) / (c.hi - c.lo) for c in constraints.items if c.lo < c.hi]
-    depths: dict[Node, int] = {}
-    for node in in_order(c.node for c in constraints.items):
-        depths[node] = max((depths[child] + 1 for child in node.children), default=0)
-    nesting = min(max(depths.values(), default=0) // 64 * 64, _MOST_BITS_FOR_NESTING)
+    deepest = max(depths(c.node for c in constraints.items).values(), default=0)
+    nesting = min(deepest // 64 * 64, _MOST_BITS_FOR_NESTING)
     return BASE_PRECISION + nesting + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
 
 

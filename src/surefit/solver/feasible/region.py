@@ -12,7 +12,7 @@ from surefit.arithmetic.elementary import LOG
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget
 from surefit.expression.factors import Logarithms, factorise, is_exp
-from surefit.expression.graph import Constraint, Graph, Node, in_order, opened
+from surefit.expression.graph import Constraint, Graph, Node, depths, in_order, opened
 from surefit.expression.tape import Tape
 from surefit.solver.contract import contract, propagate, shrank
 from surefit.solver.feasible.affine import tightened
@@ -61,6 +61,7 @@ class Region:
         self.witnesses: list[Witness] = []
         self._graph, self._logarithms = graph, Logarithms(graph, self.whole)
         self._logs = [None if budget.spent() else self._logarithmic(c) for c in constraints]
+        self._depths = depths(c.node for c in constraints)
         self._tape = lru_cache(maxsize=256)(self._make_tape)
 
     def _logarithmic(self, constraint: Constraint) -> tuple[Node, Enclosure] | None:
@@ -179,9 +180,11 @@ class Region:
             if len(free) > spare and reading.excess(free[spare]) >= 0.1 * max(
                 map(reading.excess, active), default=0
             ):
+                # The least nested one, since it is the one that narrows a wide box.
+                k = min(free, key=lambda k: self._depths[self.constraints[k].node])
                 return [
-                    replace(branch, kept=branch.kept | {free[0]}),
-                    replace(branch, dropped=branch.dropped | {free[0]}),
+                    replace(branch, kept=branch.kept | {k}),
+                    replace(branch, dropped=branch.dropped | {k}),
                 ]
         box = branch.box
         widths = {
