@@ -5,7 +5,7 @@ import random
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import around, only_hit, starved, trajectory
+from support import around, covered, decimals, only_hit, starved, trajectory
 
 import surefit as sf
 from surefit.expression.graph import Graph
@@ -22,6 +22,10 @@ SPELLINGS = [
     "{x}*2^({r} - ({sum}))",
     "{r}*{x}/(1 + {sum})",
     "3*{x}/(1 + exp({sum} - {r}))",
+    "{r}*{x}/(1 + {sum})^2.5",
+    "{r}*{x}*(1 + {sum})^-2",
+    "-{r}*{x}/(-1 - ({sum}))^3",
+    "{r}*{x}/sqrt(1 + {sum})",
 ]
 
 
@@ -48,6 +52,25 @@ def test_five_species_need_no_subdivision(spelling):
     with starved(250):  # a poll for each equation and each row: bisection would need thousands
         result = sf.estimate(sf.Problem(model, data, around(truth, 0.5)))
     assert result.status == "complete" and only_hit(result, truth).agrees
+
+
+@given(
+    st.sampled_from(["-3", "-2", "2", "3", "0.5", "-0.5", "-1.5"]),
+    st.sampled_from(["c", "1/c", "c^2", "c^3", "-exp(c)"]),
+    st.tuples(*[st.sampled_from([-1, 1])] * 2),
+    st.sampled_from([0.3, 1.5]),
+    st.tuples(*[decimals(0.5, 2, 2)] * 3),
+)
+def test_taking_a_root_keeps_the_truth_whatever_the_signs(power, rest, signs, spread, sizes):
+    side = 1 if "." in power else signs[0]
+    model = f"y = ({rest})*({side}*(1 + a*u + b*u^2))^({power})"
+    truth = {"a": sizes[0], "b": sizes[1], "c": signs[1] * sizes[2]}
+    ranges = {name: (x - abs(x) * spread, x + abs(x) * spread) for name, x in truth.items()}
+    with starved(60):
+        result = sf.estimate(
+            sf.Problem(model, trajectory(model, truth, {}, 3, {"u": [1, 2, 4]}), ranges)
+        )
+    assert covered(result, truth)
 
 
 @given(

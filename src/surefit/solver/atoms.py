@@ -1,8 +1,8 @@
 """An equation rewritten as a linear combination of atoms, whatever its spelling.
 
 An atom is a product of powers of nodes, such as r/K or log(b). Outer functions are undone, a
-product is turned into a sum of logarithms, and denominators are cleared. Every root of the
-equation in the box satisfies the result; the converse is not needed.
+product is turned into a sum of logarithms or solved for one base, and denominators are cleared.
+Every root of the equation in the box satisfies the result; the converse is not needed.
 """
 
 from __future__ import annotations
@@ -12,8 +12,10 @@ from functools import reduce
 
 from flint import fmpq
 
+from surefit import limits
 from surefit.arithmetic.elementary import EXP, LOG, POWER_LOG
 from surefit.arithmetic.enclosure import ONE, ZERO, Enclosure
+from surefit.arithmetic.functions import RealPower
 from surefit.expression.factors import Factors, factorise, is_exp
 from surefit.expression.graph import Form, Graph, Node, form, opened
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, Substitutes
@@ -27,11 +29,12 @@ _DEEPEST = 30
 
 
 class Style(Enum):
-    """When to take logarithms."""
+    """When to take logarithms, or else a root."""
 
     OF_EXPONENTIALS = auto()  # of a product that has an exponential factor
     OF_PRODUCTS = auto()  # of any product
     OF_MAIN_TERM = auto()  # also of a sum's main term, with the rest moved across
+    ROOT = auto()  # none: a product is solved for the base of its main power
 
 
 class Rewriter:
@@ -119,6 +122,8 @@ class Rewriter:
         return scale, [pair for pair in factors if self.varies(pair[0])]
 
     def _product_row(self, factors: Factors, target: Enclosure, style: Style) -> Row:
+        if style is Style.ROOT and (row := self._root_row(factors, target)):
+            return row
         wanted = style is not Style.OF_EXPONENTIALS or any(is_exp(f) for f, _ in factors)
         if (
             wanted
@@ -129,6 +134,29 @@ class Rewriter:
         above = self._multiplied([(f, p) for f, p in factors if p > 0], 0)
         below = self._multiplied([(f, -p) for f, p in factors if p < 0], 0)
         return _combined([(above, ONE), (below, -target)])
+
+    def _root_row(self, factors: Factors, target: Enclosure) -> Row | None:
+        """From base^q·rest = target to |base| = |target|^(1/q)·|rest|^(-1/q). The target is not 0,
+        so no factor is; the base keeps one sign, and that fixes the sign of the rest."""
+        main = max(factors, key=lambda pair: len(pair[0].variables & self.system.unknown_set))
+        base, q = main[0], fmpq(main[1])
+        if base.kind is FUNCTION and isinstance(base.function, RealPower):
+            if base in self.functions:  # a polynomial stands in for it
+                return None
+            q, sign, base = q * base.function.q, 1, base.children[0]
+        elif (x := self.value(base)).lo >= 0 or x.hi <= 0:
+            sign = _sign(x)
+        else:
+            return None
+        if target.holds_zero() or abs(1 / q) > limits.POWER:
+            return None
+        rest: Row = {(): ONE}
+        if others := [pair for pair in factors if pair is not main]:
+            graph, rest_sign = self.graph, fmpq(_sign(target) * sign ** (main[1] % 2))
+            size = graph.scale(self._product(others), rest_sign)
+            rest = self._atom(graph.node(graph.power(size, graph.number(-1 / q))))
+        root = EXP.enclose(LOG.enclose(target.absolute()) * Enclosure.of(1 / q))
+        return _combined([(self.expand(base), Enclosure.of(sign)), (rest, -root)])
 
     def _main_term(self, node: Node) -> Row | None:
         """From main + rest = 0 to log|main| - log|rest| = 0, where main cannot vanish."""
