@@ -73,6 +73,9 @@ def main():
         panel.set(
             xlabel=kind, ylabel="seconds", title="competition" if kind == "species" else "LPA"
         )
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
+        if kind == "species":
+            panel.set_xticks(ticks := [2, 3, 5, 7, 10, 20, 50], list(map(str, ticks)))
         panel.legend()
     figure.savefig(chosen.out / "scaling.png")
 

@@ -31,8 +31,8 @@ def test_examples_and_links(page, folder):
             )
             scope = test.globs
         elif language == "console":
-            for session in body.split("$ surefit ")[1:]:
-                command, _, expected = session.partition("\n")
+            for example in body.split("$ surefit ")[1:]:
+                command, _, expected = example.partition("\n")
                 printed = run(*shlex.split(command)).out
                 assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), (
                     printed
