@@ -155,7 +155,7 @@ class Rewriter:
             graph, rest_sign = self.graph, fmpq(_sign(target) * sign ** (main[1] % 2))
             size = graph.scale(self._product(others), rest_sign)
             rest = self._atom(graph.node(graph.power(size, graph.number(-1 / q))))
-        root = EXP.enclose(LOG.enclose(target.absolute()) * Enclosure.of(1 / q))
+        root = RealPower(1 / q).enclose(target.absolute())
         return _combined([(self.expand(base), Enclosure.of(sign)), (rest, -root)])
 
     def _main_term(self, node: Node) -> Row | None:

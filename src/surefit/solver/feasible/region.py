@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from flint import arb
 
@@ -61,8 +61,12 @@ class Region:
         self.witnesses: list[Witness] = []
         self._graph, self._logarithms = graph, Logarithms(graph, self.whole)
         self._logs = [None if budget.spent() else self._logarithmic(c) for c in constraints]
-        self._depths = depths(c.node for c in constraints)
         self._tape = lru_cache(maxsize=256)(self._make_tape)
+
+    @cached_property
+    def _depths(self) -> dict[Node, int]:
+        """Only a search with outliers asks, and explaining a refutation builds many regions."""
+        return depths(c.node for c in self.constraints)
 
     def _logarithmic(self, constraint: Constraint) -> tuple[Node, Enclosure] | None:
         """The same constraint on the log scale, where a product with an exponential is nearly
