@@ -16,6 +16,7 @@ lint: .venv/.installed-test .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # make benchmarks FLAGS=--quick DATA=folder
 benchmarks: .venv/.installed-bench

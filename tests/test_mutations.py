@@ -12,7 +12,7 @@ from support import ROOT
     ("mutation", "test"),
     [
         ("widening", "taylor/test_expansion.py::test_value_is_enclosed_within_the_tolerance"),
-        ("widening", "solver/test_planted_roots.py::test_a_planted_root_is_never_lost"),
+        ("widening", "solver/roots/test_planted_roots.py::test_a_planted_root_is_never_lost"),
         ("derivative-remainder", "taylor/test_expansion.py::test_derivative_is_enclosed"),
         ("outward-rounding", "arithmetic/test_enclosure.py::test_operations_hold_and_are_tight"),
     ],

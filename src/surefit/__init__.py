@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from surefit.arithmetic.functions import Function
     from surefit.arithmetic.interval import Interval
     from surefit.errors import InputError, SurefitError, WorkerError
-    from surefit.io.problem_file import load
-    from surefit.io.saved import load_result
     from surefit.problem.model import Model
     from surefit.problem.problem import Problem
-    from surefit.tasks.approximate import approximate
-    from surefit.tasks.enclose import enclose
-    from surefit.tasks.estimate import estimate, estimate_many
-    from surefit.tasks.fit import fit
+    from surefit.reading.problem_file import load
+    from surefit.results.saved import load_result
+    from surefit.results.types import Proof, Result, Solution, Status
+    from surefit.tasks.enclose.task import enclose
+    from surefit.tasks.estimate.approximate import approximate
+    from surefit.tasks.estimate.task import estimate, estimate_many
+    from surefit.tasks.fit.task import fit
     from surefit.tasks.identify import identify
-    from surefit.tasks.results import Proof, Result, Solution, Status
     from surefit.tasks.simulate import simulate
     from surefit.tasks.solve import solve
     from surefit.tasks.verify import verify
@@ -35,16 +35,16 @@ _HOMES = {
     "arithmetic.functions": "Function",
     "arithmetic.interval": "Interval",
     "errors": "InputError SurefitError WorkerError",
-    "io.problem_file": "load",
-    "io.saved": "load_result",
+    "reading.problem_file": "load",
+    "results.saved": "load_result",
     "problem.model": "Model",
     "problem.problem": "Problem",
-    "tasks.approximate": "approximate",
-    "tasks.enclose": "enclose",
-    "tasks.estimate": "estimate estimate_many",
-    "tasks.fit": "fit",
+    "tasks.estimate.approximate": "approximate",
+    "tasks.enclose.task": "enclose",
+    "tasks.estimate.task": "estimate estimate_many",
+    "tasks.fit.task": "fit",
     "tasks.identify": "identify",
-    "tasks.results": "Proof Result Solution Status",
+    "results.types": "Proof Result Solution Status",
     "tasks.simulate": "simulate",
     "tasks.solve": "solve",
     "tasks.verify": "verify",

@@ -1,4 +1,4 @@
-from surefit.cli import main
+from surefit.cli.commands import main
 
 if __name__ == "__main__":
     main()

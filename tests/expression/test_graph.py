@@ -8,16 +8,16 @@ from hypothesis import given
 from support import encloses, enclosure, expressions, intervals, real, value_of
 
 import surefit as sf
-from surefit.arithmetic.batch import Batch, quietly
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS
+from surefit.compiled.batch import Batch, quietly
+from surefit.compiled.residuals import Residuals
 from surefit.expression import syntax
 from surefit.expression.derivatives import gradients, hessians
 from surefit.expression.graph import Graph
 from surefit.expression.parser import Parser
+from surefit.expression.propagation import contract
 from surefit.expression.tape import Tape, evaluate
-from surefit.solver.batched.residuals import Residuals
-from surefit.solver.contract import contract
 
 
 def nodes(*texts):

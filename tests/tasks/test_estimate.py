@@ -24,7 +24,7 @@ from support import (
 import surefit as sf
 from surefit.expression.tape import Tape
 from surefit.problem.problem import setup_of
-from surefit.tasks.plan import Equations
+from surefit.tasks.estimate.plan import Equations
 
 FOUR_COUNTS = {name: column[:4] for name, column in COUNTS.items()}
 

@@ -7,6 +7,7 @@ each as an exact `arb`. An operation computes a ball for each end and takes its 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
@@ -175,3 +176,6 @@ NONNEGATIVE = Enclosure(_0, INFINITY)
 EMPTY = Enclosure(_1, _0)
 
 Box = dict[str, Enclosure]
+
+
+Ranges = Mapping[str, tuple[fmpq, fmpq]]

@@ -13,7 +13,7 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.problem import timeline
-from surefit.problem.table import Table
+from surefit.problem.columns import Table
 
 _TIME_HEADERS = {"t", "time", "date", "year", "month", "week", "day", "hour", "generation"}
 

@@ -14,9 +14,9 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, check_keys, quoted, suggestion
 from surefit.frozen import Frozen
 from surefit.problem.bounds import ErrorBound, is_pair, mapping, read_bounds, read_range
+from surefit.problem.columns import Table, as_table
 from surefit.problem.data import Data, Layout, Series, read_data
 from surefit.problem.model import RESERVED, TIME, Model, Rule, as_model, rules
-from surefit.problem.table import Table, as_table
 
 Range = tuple[fmpq, fmpq]  # a known value has equal ends
 _INITIAL_KEY = re.compile(r"(?:(.*):)?([^\[\]:]+)(?:\[([0-9]{1,6})\])?", re.DOTALL)
@@ -331,3 +331,8 @@ def needed_rules(setup: Setup, columns: Any, gaps_only: bool = False) -> list[Ru
 
 def is_complete(setup: Setup, column: str) -> bool:
     return all(column in s.columns and all(s.columns[column]) for s in setup.data.series)
+
+
+def data_bits(setup: Setup) -> int:
+    cells = (cell for s in setup.data.series for column in s.columns.values() for cell in column)
+    return max((cell.value.height_bits() for cell in cells if cell), default=0)

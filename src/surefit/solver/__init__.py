@@ -1,1 +1,1 @@
-"""Searches over boxes. Nothing here knows of models, data or time."""
+"""Searches over boxes: what they share, and a folder for each."""

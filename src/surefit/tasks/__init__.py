@@ -1,1 +1,1 @@
-"""The questions that a user can ask, one to a file."""
+"""The questions that a user can ask: one file, or one folder, for each."""

@@ -13,15 +13,15 @@ from surefit.arithmetic.exact import whole_number
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.graph import Form, Graph
+from surefit.expression.linearisation import Linearisation
+from surefit.expression.system import Equation
 from surefit.problem.data import Cell, Series
 from surefit.problem.model import rules
-from surefit.problem.problem import Problem, Setup, needed_rules, setup_of
+from surefit.problem.problem import Problem, Setup, data_bits, needed_rules, setup_of
 from surefit.problem.unroll import Entry, data_notes, predictions
-from surefit.solver.square import Choice, Linearisation, choose_square
-from surefit.solver.symmetry import reduce_by_symmetry
-from surefit.solver.system import Equation
-from surefit.tasks.plan import data_bits
-from surefit.tasks.results import IdentifyResult, Status
+from surefit.results.types import IdentifyResult, Status
+from surefit.structure.square import Choice, choose_square
+from surefit.structure.symmetry import reduce_by_symmetry
 
 _TO_COME = Cell(fmpq(0), "")  # marks a value that is yet to be measured
 

@@ -12,16 +12,16 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.graph import Form, Graph
 from surefit.expression.parser import Parser
 from surefit.expression.syntax import Addition, Name, Tree, evaluate, names_in
+from surefit.expression.system import Equation
 from surefit.problem.model import equation_texts, function_table
 from surefit.problem.problem import read_values
-from surefit.solver.blocks import decompose
-from surefit.solver.search import Reason
-from surefit.solver.system import Equation
-from surefit.tasks.assemble import Group, as_solution, assemble, merged_rounds, refutation
-from surefit.tasks.plan import make_parts
-from surefit.tasks.results import SolveResult, Status
-from surefit.tasks.settings import read_eps
-from surefit.tasks.workers import solve_parts
+from surefit.results.from_outcomes import Group, as_solution, assemble, merged_rounds, refutation
+from surefit.results.types import SolveResult, Status
+from surefit.solver.outcome import Reason
+from surefit.solver.roots.part import make_parts
+from surefit.solver.roots.workers import solve_parts
+from surefit.solver.settings import read_eps
+from surefit.structure.blocks import decompose
 
 
 def solve(

@@ -15,10 +15,10 @@ from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
 from surefit.budget import DEFAULT_SECONDS, Budget
 from surefit.checker.feasibility import broken_bounds
 from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root
+from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import InputError, listing
 from surefit.problem.problem import Setup, setup_of
-from surefit.tasks.agreement import AGREEMENT, largest_misfit
-from surefit.tasks.results import EncloseResult, EstimateResult, Proof, Result, Solution, Status
+from surefit.results.types import EncloseResult, EstimateResult, Proof, Result, Solution, Status
 
 Finding = tuple[bool, str]
 
@@ -62,7 +62,7 @@ def verify(
 ) -> Verdict:
     """Prove again each unique box of an estimate, and each witness of an enclosure."""
     if not isinstance(result, Result):
-        from surefit.io.saved import load_result
+        from surefit.results.saved import load_result
 
         result = load_result(result)
     if result.problem is None:

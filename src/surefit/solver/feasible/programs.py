@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array
+from surefit.compiled.batch import Array
 
 _PENALTY = 1e4
 

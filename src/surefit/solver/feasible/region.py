@@ -9,18 +9,17 @@ from functools import cached_property, lru_cache
 from flint import arb
 
 from surefit.arithmetic.elementary import LOG
-from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.budget import Budget
 from surefit.expression.factors import Logarithms, factorise, is_exp
 from surefit.expression.graph import Constraint, Graph, Node, depths, in_order, opened
+from surefit.expression.propagation import contract, propagate, shrank
 from surefit.expression.tape import Tape
-from surefit.solver.contract import contract, propagate, shrank
 from surefit.solver.feasible.affine import tightened
 from surefit.solver.feasible.programs import Guess
 from surefit.solver.feasible.relaxation import Relaxation
 from surefit.solver.feasible.witness import Direction, Reading, Witness, find_witness
 from surefit.solver.split import halves
-from surefit.solver.square import Ranges
 
 _PASSES = 12
 _PROBED = 2  # variables, besides the one being bounded, that get programs of their own

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact
-from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
 from surefit.budget import Budget
 from surefit.expression.graph import Constraint
+from surefit.expression.linearisation import Linearisation
 from surefit.solver.feasible.programs import Program
-from surefit.solver.square import Linearisation, Ranges
 
 Point = dict[str, fmpq]
 Direction = tuple[str, int]  # minimise sign·variable

@@ -22,12 +22,11 @@ from dataclasses import dataclass
 
 from flint import arb, arb_mat, fmpq
 
-from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
+from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
 from surefit.budget import Budget
 from surefit.expression.derivatives import gradients, hessians
 from surefit.expression.tape import Tape, evaluate, is_smooth
-from surefit.solver.square import Ranges
 
 _ITERATIONS = 60
 _0 = arb(0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, finite
 from surefit.budget import Budget
-from surefit.solver.batched.newton import inverse
+from surefit.compiled.batch import Array, Batch, finite
+from surefit.compiled.linear_algebra import inverse
 from surefit.solver.minimise.objective import Objective
 
 _ITERATIONS = 60

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, finite
+from surefit.arithmetic.enclosure import Ranges
+from surefit.compiled.batch import Array, Batch, finite
+from surefit.compiled.residuals import Residuals
 from surefit.expression.graph import Node
-from surefit.solver.batched.residuals import Residuals
-from surefit.solver.square import Ranges
 
 
 class Objective(Residuals):

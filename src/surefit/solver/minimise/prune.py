@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefit.arithmetic.batch import Array, Batch, Mask, contraction, down, finite, up
-from surefit.solver.batched.newton import cofactors, gauss_seidel, inverse
-from surefit.solver.batched.residuals import Jet
+from surefit.compiled.batch import Array, Batch, Mask, contraction, down, finite, up
+from surefit.compiled.linear_algebra import cofactors, gauss_seidel, inverse
+from surefit.compiled.residuals import Jet
 from surefit.solver.minimise.descent import bounded_step
 from surefit.solver.minimise.objective import Objective
 

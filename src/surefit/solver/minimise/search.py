@@ -7,18 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, fmpq
 
-from surefit.arithmetic.batch import Array, Batch, float_above
-from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.budget import Budget
+from surefit.compiled.batch import Array, Batch, float_above
 from surefit.expression.graph import Node
 from surefit.expression.tape import Tape
-from surefit.solver.batched.pool import Pool, bisected, covering
 from surefit.solver.clusters import clusters, hull, inside, touch
 from surefit.solver.minimise.convex import Minimiser, certify
 from surefit.solver.minimise.descent import descend
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.prune import prune
-from surefit.solver.square import Ranges
+from surefit.solver.pool import Pool, bisected, covering
 
 _RESOLUTIONS = (1e-6, 1e-9, 1e-12, 2e-15)  # relative; a proof is tried after each
 _BOXES_FOR_A_CLOSER_LOOK = 20_000

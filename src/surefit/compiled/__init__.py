@@ -1,0 +1,1 @@
+"""Rigorous doubles: forms and contractors on a tape."""

@@ -1,1 +1,0 @@
-"""Problem files, tables, reports, saved results and plots."""

@@ -1,0 +1,143 @@
+"""Problem files: TOML, with every number kept as it was written."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from surefit.arithmetic.functions import Function
+from surefit.errors import InputError, check_keys, quoted
+from surefit.problem.bounds import mapping
+from surefit.problem.columns import Table, as_table
+from surefit.problem.model import Model, rules
+from surefit.problem.problem import Problem
+from surefit.reading.files import as_path, decode, read_bytes
+
+FORMAT = 1
+_SECTIONS = ["format", "model", "parameters", "initial", "data", "errors"]
+_LAYOUT = ["time", "step", "series", "select", "columns", "date_format"]
+_READING = ["sheet", "header", "delimiter", "decimal", "encoding", "empty_rows"]
+_TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
+
+
+def load(path: str | os.PathLike[str], functions: Iterable[Function] = ()) -> Problem:
+    """Read a problem file. `functions` are any of your own that its equations use."""
+    file = as_path(path)
+    document = read_document(file)
+    try:
+        return from_document(document, file.parent, functions)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(
+            f"{path} is a table. Name it in a problem file, which also holds the model; "
+            "`surefit examples` has some to start from."
+        )
+    text, _ = decode(read_bytes(path), path)
+    try:
+        return _parse(text)
+    except tomllib.TOMLDecodeError as error:
+        try:  # signs that an editor has made pretty are not TOML, but their meaning is plain
+            return _parse(text.translate(_TYPOGRAPHIC))
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"{path} is not a valid problem file: {error}.{_hint(text, str(error))}"
+            ) from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path} has brackets nested too deep, or an integer too long for TOML (quote it)."
+        ) from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+
+
+def _hint(text: str, complaint: str) -> str:
+    match = re.search(r"line (\d+)", complaint)
+    line = text.split("\n")[int(match[1]) - 1].strip() if match else ""
+    if "\\" in line:
+        advice = "Write a path with / or in single quotes."
+    elif not line.partition("=")[0].isascii():
+        advice = 'A name with other than plain letters needs quotes, as in "α" = [0, 1].'
+    elif re.search(r"(?<![\d\w])\.\d|\d\.(?!\d)", line):
+        advice = "A number needs a digit on both sides of its point."
+    elif re.search(r"=\s*\(", line):
+        advice = "A range takes square brackets."
+    elif re.search(r"=[^\"']*(%|rounded)", line):
+        advice = 'Text needs quotes, as in "5%".'
+    else:
+        advice = ""
+    return f" The line is {quoted(line)}. {advice}".rstrip() if line else ""
+
+
+def from_document(
+    document: dict[str, Any], folder: Path | None, functions: Iterable[Function] = ()
+) -> Problem:
+    """`folder` is where a data file is looked for; with None, the data must be inline."""
+    model, table, layout = read_parts(document, folder, functions)
+    return Problem(
+        model,
+        table,
+        document.get("parameters"),
+        initial=document.get("initial"),
+        errors=document.get("errors"),
+        **layout,
+    )
+
+
+def read_parts(
+    document: dict[str, Any], folder: Path | None, functions: Iterable[Function] = ()
+) -> tuple[Model, Table, dict[str, Any]]:
+    check_keys(document, _SECTIONS, "At the top level")
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"This surefit reads problem files of format {FORMAT}. Upgrade it.")
+    section = mapping(document.get("model"), "[model]")
+    check_keys(section, ["equations"], "[model]")
+    if "equations" not in section:
+        raise InputError('There is no model. Add [model] with equations = ["..."].')
+    model = Model(section["equations"], functions)
+
+    data = mapping(document.get("data"), "[data]")
+    check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
+    layout = {key: data[key] for key in _LAYOUT if key in data}
+    reading = {key: data[key] for key in _READING if key in data}
+    for key in (
+        "file",
+        "time",
+        "series",
+        "date_format",
+        "delimiter",
+        "decimal",
+        "encoding",
+        "empty_rows",
+    ):
+        if not isinstance(data.get(key, ""), str):
+            raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
+    if "file" not in data:
+        if reading:
+            raise InputError(f"[data]: {next(iter(reading))} applies only to a file.")
+        return model, as_table(mapping(data.get("values"), "[data.values]")), layout
+    if "values" in data or folder is None:
+        raise InputError("[data]: give either a file or [data.values], not both.")
+
+    from surefit.reading.table_file import read_table
+
+    renamed = mapping(data.get("columns"), "columns")
+    names = {rule.name for rule in rules(model)} | set(model.symbols)
+    names -= set(mapping(document.get("parameters"), "parameters"))
+    wanted = [str(renamed.get(name, name)) for name in names]
+    wanted += [data[key] for key in ("time", "series") if key in data] + list(
+        mapping(data.get("select"), "select")
+    )
+    path = folder / as_path(data["file"]).expanduser()
+    if not path.exists():  # a path written on Windows
+        path = folder / data["file"].replace("\\", "/")
+    return model, read_table(path, wanted, **reading), layout

@@ -1,0 +1,179 @@
+"""What the tasks return. All of it is immutable, can be pickled, and holds exact numbers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from surefit.arithmetic.interval import Interval
+from surefit.frozen import Frozen
+from surefit.problem.problem import Problem
+from surefit.solver.outcome import Round
+
+Path = str | os.PathLike[str]
+SAVED_ONLY = {"saved_only": True}  # what a proof needs goes into a saved file, not into --json
+
+
+class Status(StrEnum):
+    COMPLETE = "complete"
+    NO_SOLUTION = "no_solution"
+    INCOMPLETE = "incomplete"
+    UNDERDETERMINED = "underdetermined"
+
+
+class Proof(StrEnum):
+    UNIQUE = "unique"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Solution(Mapping[str, Interval]):
+    """One box. `solution["r"]` is the interval for r."""
+
+    box: Mapping[str, Interval]
+    proof: Proof
+    on_boundary: bool
+    agrees: bool | None = None
+    misfit: Interval | None = None
+    reason: str | None = None  # why the box is undecided
+    combinations: Mapping[str, Interval] = field(default_factory=Frozen)  # such as a*b
+    core: Mapping[str, Interval] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
+
+    def __getitem__(self, name: str) -> Interval:
+        return self.combinations[name] if name in self.combinations else self.box[str(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.box)
+
+    def __len__(self) -> int:
+        return len(self.box)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """`print` it for a report. Reports, files and plots are imported when they are first used."""
+
+    task: ClassVar[str]
+    status: Status
+    notes: tuple[str, ...] = ()
+    problem: Problem | None = field(default=None, repr=False, metadata=SAVED_ONLY)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        from surefit.results.saved import as_json
+
+        return as_json(self)
+
+    def save(self, path: Path) -> None:
+        """Write the result with its problem and proofs as JSON; or a table, to a .csv path."""
+        from surefit.results.saved import save
+
+        save(self, path)
+
+    def plot(self, path: Path | None = None) -> Any:
+        """A matplotlib figure, which is also written to `path` if one is given."""
+        from surefit.results.plots import plot
+
+        return plot(self, path)
+
+    def __str__(self) -> str:
+        from surefit.results.render import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from surefit.results.render import as_html
+
+        return as_html(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boxes(Result):
+    """What `estimate`, `solve` and `fit` have in common."""
+
+    solutions: tuple[Solution, ...] = ()
+    pending: tuple[Mapping[str, Interval], ...] = ()
+    undetermined: tuple[str, ...] = ()
+    equations: tuple[str, ...] = ()
+    rounds: tuple[Round, ...] = ()
+    # Where the combinations of independent blocks are too many to list, the blocks themselves.
+    blocks: tuple[tuple[Solution, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The system that `unique` speaks of. It is smaller than `equations` only where some
+    parameters are undetermined."""
+
+    equations: tuple[str, ...] = ()
+    pivots: Mapping[str, Fraction] = field(default_factory=Frozen)  # set to these values
+    stand_ins: Mapping[str, str] = field(default_factory=Frozen)  # such as a, for a*b
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateResult(Boxes):
+    task = "estimate"
+    refuted_by: tuple[str, ...] = ()
+    certificate: Certificate = field(default=Certificate(), repr=False, metadata=SAVED_ONLY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveResult(EstimateResult):
+    task = "solve"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Boxes):
+    task = "fit"
+    scale: str = "linear"
+    minimum: Interval | None = None
+    # Not certified: floating point, at the first solution or else at the best point found.
+    best: Mapping[str, float] = field(default_factory=Frozen)
+    standard_errors: Mapping[str, float] = field(default_factory=Frozen)
+    residuals: Mapping[str, float] = field(default_factory=Frozen)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A part of the feasible set that is proved to be apart from the other parts."""
+
+    hull: Mapping[str, Interval]
+    inner: Mapping[str, Interval] | None
+    witness: Mapping[str, Fraction] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncloseResult(Result):
+    task = "enclose"
+    hull: Mapping[str, Interval] | None = None
+    inner: Mapping[str, Interval] | None = None
+    witness: Mapping[str, Fraction] | None = None
+    pieces: tuple[Piece, ...] = ()
+    conflict: tuple[str, ...] = ()  # observations that cannot all be within their bounds
+    factor: Interval | None = None  # the least factor on the bounds that lets the model fit
+    outliers: int = 0
+    must_be_outliers: tuple[str, ...] = ()
+    # The true values and process errors that go with the witness, and more feasible points.
+    witness_errors: Mapping[str, Fraction] = field(
+        default_factory=Frozen, repr=False, metadata=SAVED_ONLY
+    )
+    points: tuple[Mapping[str, Fraction], ...] = field(default=(), repr=False, metadata=SAVED_ONLY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdentifyResult(Result):
+    task = "identify"
+    rank: int = 0  # proved: the Jacobian has at least this rank
+    determined: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    combinations: tuple[str, ...] = ()
+    equations: tuple[str, ...] = ()
+    rows: int = 0
+    more_rows: int | None = 0  # to determine everything; None if no number appears to

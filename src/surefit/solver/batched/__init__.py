@@ -1,1 +1,0 @@
-"""What the searches do on many boxes at once, in rigorous doubles."""

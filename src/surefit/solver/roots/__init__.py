@@ -1,0 +1,1 @@
+"""Every root of a square system in a box."""

@@ -1,0 +1,233 @@
+"""Branch and prune: cover every root of a square system in a box, proving what can be proved."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from flint import arb
+
+from surefit.arithmetic.enclosure import Box
+from surefit.budget import Budget
+from surefit.expression.propagation import contract, shrank
+from surefit.expression.system import System
+from surefit.expression.tape import FUNCTION
+from surefit.solver.clusters import clusters, coarsened, hull, inside, touch
+from surefit.solver.outcome import Reason, first_reason
+from surefit.solver.roots.curves import point_on_curve
+from surefit.solver.roots.newton import NewtonStep, UniqueRoot, newton_step, prove, tighten
+from surefit.solver.split import halves, most_effective
+from surefit.taylor.univariate import taylor_form
+from surefit.taylor.widened import Approximation, WidenedSystem
+
+_FIRST_CHECK = 128  # boxes before the sieve is used; then each doubling looks for a curve
+_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
+_MOST_PENDING = 128
+MOST_AFTER_A_STOP = 300  # boxes that are reported one by one when time has run out
+
+
+@dataclass
+class Finding:
+    box: Box
+    region: Box | None = None  # proved to hold exactly one root, which lies in `box`
+    reason: Reason | None = None
+    witness: Box | None = None  # for a curve: a point that appears to lie on it
+
+    @property
+    def pending(self) -> bool:
+        return self.reason in (Reason.CURVE, Reason.UNSEARCHED)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far a search goes."""
+
+    approximation: Approximation
+    budget: Budget
+    resolution: Mapping[str, arb]  # a side this narrow is not split
+    enough: Mapping[str, arb]  # a proved box this narrow is not tightened
+    scale: Mapping[str, arb]  # the width of each range
+    blur: Reason = Reason.ROUNDING  # what limits a box when the equations' own width does
+    sharpness: int = 1  # split until a side's effect is this many times below that width
+    most_boxes: int | None = None
+    most_blurred: int | None = None  # boxes whose centres lie within the blur of a root
+
+
+def search(system: System, boxes: Iterable[Box], effort: Effort) -> list[Finding]:
+    """Findings that cover every root in the boxes. Those not pending are pairwise disjoint."""
+    return _Search(system, effort).run(deque(boxes))
+
+
+class _Search:
+    def __init__(self, system: System, effort: Effort) -> None:
+        self.system, self.effort = system, effort
+        self.findings: list[Finding] = []
+        self.regions: deque[Box] = deque(maxlen=8)  # the latest, whose neighbours come next
+        self.count = self.blurred = 0
+
+    def run(self, queue: deque[Box]) -> list[Finding]:
+        """Breadth first, so that one hard place cannot keep the others from being found."""
+        effort, check, witness = self.effort, _FIRST_CHECK, None
+        open_ended = effort.most_boxes is None and not effort.approximation.narrowing
+        while queue and not effort.budget.spent():
+            if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
+                break
+            self.count += 1
+            effort.budget.boxes += 1
+            queue.extend(self.examine(queue.popleft()))
+            if self.count == check and open_ended:
+                if check == _FIRST_CHECK and len(self.system.unknowns) > 1 and queue:
+                    from surefit.solver.roots.sieve import sieve  # numpy takes time to load
+
+                    queue = deque(sieve(self.system, list(queue), effort.scale, effort.budget))
+                check *= 2
+                if witness := point_on_curve(self.system, queue, effort.budget):
+                    break
+        reason = Reason.CURVE if witness else Reason.UNSEARCHED
+        if effort.blur is not Reason.ROUNDING and not effort.budget.spent():
+            reason = effort.blur  # wide equations: more boxes would gain little
+        if effort.budget.spent():  # winding up must be quick, however many roots were found
+            queue += [finding.box for finding in self.findings[MOST_AFTER_A_STOP:]]
+            del self.findings[MOST_AFTER_A_STOP:]
+        left = coarsened(list(queue), _MOST_PENDING)
+        self.findings += [Finding(box, None, reason, witness) for box in left]
+        return self.merged()
+
+    def examine(self, box: Box) -> list[Box]:
+        """Discard the box, record a finding for it, or return its halves."""
+        system, effort = self.system, self.effort
+        approximation, unknowns = effort.approximation, system.unknowns
+        while self.sides(box):
+            narrowed = self.contracted(box)
+            if narrowed is None or any(inside(narrowed, r, unknowns) for r in self.regions):
+                return []
+            box = narrowed
+            if effort.budget.spent():
+                return [box]
+            if not self.sides(box):
+                break
+            widened = approximation.over(system.tape, box)
+            if widened is None:
+                return []
+            if not widened.smooth:
+                return self.split_rough(box, widened)
+            step = newton_step(system, widened.functions, box, widened.values)
+            if step is None:
+                return []
+            if step.interior and widened.polynomial:
+                return self.record(UniqueRoot(box, step.box), box)
+            if step.is_regular([box[name].width() for name in unknowns]):
+                proof = prove(system, approximation, step.box)
+                if proof is not True:
+                    return self.record(proof, box)
+            if not shrank(box, step.box, unknowns) or effort.budget.spent():
+                return self.split(box, widened, step)
+            box = step.box
+        return self.give_up(box, Reason.SINGULAR)
+
+    def contracted(self, box: Box) -> Box | None:
+        system, effort = self.system, self.effort
+        functions = effort.approximation.narrowing
+        return contract(
+            system.tape, box, system.unknown_set, None, functions, effort.resolution, effort.budget
+        )
+
+    def sides(self, box: Box) -> list[str]:
+        resolution = self.effort.resolution
+        return [n for n in self.system.unknowns if box[n].hi - box[n].lo > resolution[n]]
+
+    def split(self, box: Box, widened: WidenedSystem, step: NewtonStep) -> list[Box]:
+        system, effort = self.system, self.effort
+        if len(system.unknowns) == 1 and self.count > 16 and not effort.approximation.narrowing:
+            form = taylor_form(system.tape, system.unknowns[0], box, widened.values)
+            if form is not None:
+                value, change = form
+                if not (value + change).holds_zero():
+                    return []
+                if change.width() * effort.sharpness <= value.width():
+                    return self.give_up(step.box, effort.blur)
+        self.blurred += all(b.contains(0) for b in step.residual)
+        box, wide = step.box, self.sides(step.box)
+        sides = [
+            name
+            for j, name in enumerate(system.unknowns)
+            if name in wide and step.matters(j, box[name].width() * effort.sharpness)
+        ]
+        parts = (
+            halves(box, most_effective(box, sides, step.jacobian, effort.scale)) if sides else []
+        )
+        return parts or self.give_up(box, effort.blur if wide else Reason.SINGULAR)
+
+    def split_rough(self, box: Box, widened: WidenedSystem) -> list[Box]:
+        """Split a box on which Newton's method does not apply."""
+        sides, culprits = self.sides(box), self.rough_variables(widened)
+        for name in self.system.unknowns:
+            if name in culprits and box[name].lo < 0 < box[name].hi:
+                # The pole of N/K is at 0, and only a box on one side of it has a one-sided bound.
+                return halves(box, name, arb(0))
+        if self.count > _PATIENCE:
+            # No cut along the other sides will take the box away from the trouble.
+            sides = [name for name in sides if name in culprits]
+        parts = halves(box, most_effective(box, sides, [], self.effort.scale)) if sides else []
+        return parts or self.give_up(box, Reason.NOT_SMOOTH)
+
+    def rough_variables(self, widened: WidenedSystem) -> set[str]:
+        names: set[str] = set()
+        for slot, (kind, children, node, _) in enumerate(self.system.tape.steps):
+            if kind is FUNCTION:
+                function, x = (
+                    widened.functions.get(node, node.function),
+                    widened.values[children[0]],
+                )
+                if not function.smooth(x, widened.values[slot]):
+                    names |= node.variables
+                    break  # the innermost: what is built on it is rough too
+        return names
+
+    def give_up(self, box: Box, reason: Reason) -> list[Box]:
+        """A last try for a proof, and otherwise an undecided box."""
+        system, approximation = self.system, self.effort.approximation
+        proof = prove(system, approximation, box)
+        if proof is not True:
+            return self.record(proof, box)
+        narrowed = self.contracted(box)
+        if narrowed is not None:
+            around = approximation.confine(
+                narrowed | {n: narrowed[n].inflated(self.effort.enough[n]) for n in system.unknowns}
+            )
+            widened = approximation.over(system.tape, around)
+            if widened is None or not widened.smooth:
+                reason = Reason.DEGREE if self.effort.blur is Reason.DEGREE else Reason.NOT_SMOOTH
+            self.findings.append(Finding(narrowed, reason=reason))
+        return []
+
+    def record(self, proof: UniqueRoot | bool, searched: Box) -> list[Box]:
+        if isinstance(proof, UniqueRoot):
+            box = tighten(self.system, self.effort.approximation, proof.box, self.effort.enough)
+            # Inflation may have reached a root outside. It is a neighbour's to report, if anyone's.
+            if touch(box, searched, self.system.unknowns):
+                self.regions.append(proof.region)
+                self.findings.append(Finding(box, proof.region))
+        return []
+
+    def merged(self) -> list[Finding]:
+        """One finding for each cluster, so that a root on a split line appears once."""
+        unknowns = self.system.unknowns
+        settled = [f for f in self.findings if not f.pending]
+        result = []
+        for group in clusters([f.box for f in settled], unknowns):
+            members = [settled[k] for k in group]
+            whole = hull(f.box for f in members)
+            known = [f for f in members if f.region and inside(whole, f.region, unknowns)]
+            if known or len(members) == 1:
+                result.append((known or members)[0])
+                continue
+            proof = prove(self.system, self.effort.approximation, whole)
+            if isinstance(proof, UniqueRoot):
+                box = tighten(self.system, self.effort.approximation, proof.box, self.effort.enough)
+                if touch(box, whole, unknowns):
+                    result.append(Finding(box, proof.region))
+            elif proof:
+                result.append(Finding(whole, reason=first_reason(f.reason for f in members)))
+        return result + [f for f in self.findings if f.pending]

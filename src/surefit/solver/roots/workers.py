@@ -1,0 +1,48 @@
+"""Running the independent parts of a problem: here, or on any `concurrent.futures.Executor`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.errors import SurefitError, listing
+from surefit.solver.executors import gather
+from surefit.solver.outcome import Outcome
+from surefit.solver.roots.halving import Part
+from surefit.solver.roots.part import solve_part
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+def solve_parts(
+    parts: Sequence[Part], budget: Budget, executor: Executor | None = None
+) -> list[Outcome]:
+    """The outcomes in order, up to the first that rules out every root."""
+    budget.begin("solving")
+    results: Sequence[Outcome | SurefitError | None] = [None] * len(parts)
+    if executor is not None:
+        calls = [(part, budget.for_worker()) for part in parts]
+        labels = [f"the block of {listing(part.unknowns, 4)}" for part in parts]
+        results = gather(executor, solve_part, calls, labels, budget, _refutes)
+    outcomes: list[Outcome] = []
+    for part, result in zip(parts, results, strict=True):
+        if isinstance(result, SurefitError):
+            raise result
+        if result is None:
+            budget.fraction = len(outcomes) / len(parts) if len(parts) > 1 else None
+            result = _unsearched(part) if budget.spent() else solve_part(part, budget)
+        outcomes.append(result)
+        if result.refuting:
+            break
+    return outcomes
+
+
+def _refutes(outcome: Outcome) -> bool:
+    return bool(outcome.refuting)
+
+
+def _unsearched(part: Part) -> Outcome:
+    return Outcome([], [{name: Interval(*part.ranges[name]) for name in part.eps}], [], False, [])

@@ -1,0 +1,1 @@
+"""What the graph shows before any search: square system, blocks, atoms, symmetry."""

@@ -1,0 +1,1 @@
+"""`enclose`: bounded errors. `task` has the steps."""

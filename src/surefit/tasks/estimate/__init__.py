@@ -1,0 +1,1 @@
+"""`estimate`, `estimate_many` and `approximate`: exact data. `task` has the steps."""

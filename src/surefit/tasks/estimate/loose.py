@@ -1,0 +1,80 @@
+"""Unknowns that have too few equations. The data may pin some of them all the same: a Ricker
+series at equilibrium says nothing of r, but gives K."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from flint import arb, fmpq
+
+from surefit.arithmetic import exact, interval
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import Ranges
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.expression.propagation import contract
+from surefit.expression.system import System
+from surefit.results.combinations import span
+from surefit.results.types import Proof, Solution
+from surefit.solver.clusters import hull
+from surefit.solver.decimals import clipped, last_place, padded, sides_of
+from surefit.solver.outcome import Outcome, Reason, Root
+from surefit.solver.roots.halving import FIRST_TOLERANCE
+from surefit.solver.roots.linear import narrow_linearly
+from surefit.solver.roots.search import Effort
+from surefit.solver.settings import eps_for
+from surefit.structure.symmetry import Reduction, is_attained
+from surefit.tasks.estimate.plan import Plan
+from surefit.taylor.widened import WithinTolerance
+
+_MAY_BE_OUTSIDE = "it is not proved that any parameters in the ranges give these combinations"
+
+
+def narrow_loose(
+    plan: Plan, outcomes: Sequence[Outcome], eps: fmpq | None, budget: Budget
+) -> tuple[list[Outcome], dict[str, Interval]]:
+    """An outcome for those that contraction alone makes narrow, and bounds on the rest."""
+    ranges = {name: Interval(*ends) for name, ends in plan.reduction.ranges.items()}
+    known = dict(ranges)
+    for outcome in outcomes:
+        known |= span([root.core for root in outcome.roots] + outcome.pending)
+    system = System([e for e in plan.choice.equations if e not in plan.square], plan.loose)
+    goals = eps_for({name: plan.reduction.ranges[name] for name in plan.loose}, eps)
+    with precision(plan.choice.bits + max(0, *(-4 * exact.decade(e) for e in goals.values()))):
+        box = {name: interval.to_enclosure(side) for name, side in known.items()}
+        fine = {name: arb(goal / 16).lower() for name, goal in goals.items()}
+        scale = {name: box[name].width() for name in goals}
+        effort = Effort(
+            WithinTolerance(arb(FIRST_TOLERANCE)), budget, fine, fine, scale, most_boxes=200
+        )
+        parts = narrow_linearly(system, box, effort) if system.names else [box]
+        kept = [c for part in parts if (c := contract(system.tape, part, plan.loose)) is not None]
+        if not kept:
+            return [Outcome([], [], [], True, [e.name for e in plan.choice.equations])], {}
+        cores = sides_of(hull(kept), plan.loose)
+    narrow = {n: (lo, hi) for n, (lo, hi) in cores.items() if 2 * (hi - lo) < goals[n]}
+    wide = {name: Interval(*core) for name, core in cores.items() if name not in narrow}
+    if outcomes and not narrow:
+        return [], wide
+    limits = plan.reduction.ranges
+    sides = {
+        n: clipped(padded(core, last_place(goals[n])), limits[n]) for n, core in narrow.items()
+    }
+    return [Outcome([Root.of(sides, narrow, Reason.TOO_FEW, limits)], [], [], True, [])], wide
+
+
+def attained_only(
+    solutions: Sequence[Solution], reduction: Reduction, ranges: Ranges, bits: int
+) -> Iterator[Solution]:
+    """Invariants that share a pivot have ranges that allow more than the original ones do."""
+    for solution in solutions:
+        with precision(bits):
+            root = {name: interval.to_enclosure(side) for name, side in solution.core.items()}
+            attained = is_attained(reduction, ranges, root)
+        if attained is None:
+            yield replace(
+                solution, proof=Proof.UNDECIDED, reason=solution.reason or _MAY_BE_OUTSIDE
+            )
+        elif attained:
+            yield solution

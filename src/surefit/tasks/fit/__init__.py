@@ -1,0 +1,1 @@
+"""`fit`: noisy data. `task` has the steps."""
