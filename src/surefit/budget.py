@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
 
@@ -26,6 +27,21 @@ class Progress:
 
 
 Callback = Callable[[Progress], object]
+
+
+class Stopped(Exception):
+    """The budget ran out inside `Budget.all_or_nothing`."""
+
+
+_abandonable: ContextVar["Budget | None"] = ContextVar("abandonable", default=None)
+
+
+def checkpoint() -> None:
+    """For loops that have no partial answer, such as unrolling a model. Inside
+    `Budget.all_or_nothing` this raises `Stopped` once the budget is spent; elsewhere it is idle."""
+    budget = _abandonable.get()
+    if budget is not None and budget.spent():
+        raise Stopped
 
 
 class Budget:
@@ -86,6 +102,15 @@ class Budget:
         copy = Budget()
         copy.deadline = self.deadline
         return copy
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """Work that is of no use unless it ends. The caller catches `Stopped`."""
+        token = _abandonable.set(self)
+        try:
+            yield
+        finally:
+            _abandonable.reset(token)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -17,6 +17,7 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
+from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.numbers import is_defined
 
@@ -251,6 +252,8 @@ def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] =
                 stack += waiting[::-1]
             elif stack.pop() not in known:
                 seen[node] = None
+                if not len(seen) % 1024:
+                    checkpoint()
     return list(seen)
 
 

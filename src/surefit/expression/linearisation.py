@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from flint import arb
 
 from surefit.arithmetic.enclosure import Enclosure
+from surefit.budget import checkpoint
 from surefit.expression.graph import Node, in_order
 from surefit.expression.tape import PRODUCT, SUM, VARIABLE
 
@@ -26,6 +27,8 @@ class Linearisation:
     def at(self, root: Node) -> tuple[arb, Point]:
         done = self._done
         for node in in_order([root], done):
+            if len(done) % 256 == 255:
+                checkpoint()
             gradient: Point = {}
             if node.kind is VARIABLE:
                 value = self.point[node.name]

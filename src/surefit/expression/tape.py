@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.functions import Unary, X
+from surefit.budget import checkpoint
 from surefit.expression.graph import Kind, Node, in_order
 
 VARIABLE, SUM, PRODUCT, FUNCTION = Kind.VARIABLE, Kind.SUM, Kind.PRODUCT, Kind.FUNCTION
@@ -98,6 +99,8 @@ def evaluate(
             if value.is_empty():
                 return None
         values.append(value)
+        if slot % 1024 == 1023:
+            checkpoint()
         if follow:
             follow(slot, values)
     return values

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
 
+from surefit.budget import checkpoint
 from surefit.errors import listing
 from surefit.expression.graph import Graph, Node
 from surefit.expression.syntax import Algebra, Name, V, evaluate
@@ -113,6 +114,7 @@ def _run(
         return evaluate(rule.tree, algebra, scope.__getitem__)
 
     for row in range(series.length):
+        checkpoint()
         if TIME in history:
             history[TIME].append(algebra.number(fmpq(row)))
         for name in given:
