@@ -1,6 +1,8 @@
 """Parameter estimation for discrete-time models, with proof."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
@@ -49,6 +51,29 @@ _HOMES = {
     "tasks.solve": "solve",
     "tasks.verify": "verify",
 }
+
+# The classes that pickles of version 0.1.0 name, by their modules then and now. Later pickles hold
+# saved documents instead, so this never grows.
+_MOVED = {
+    "rounds": ("results.types", "Round"),
+    "tasks.approximate": ("tasks.estimate.approximate", "PointEstimate TaylorExpansion"),
+    "tasks.results": (
+        "results.types",
+        "Boxes Certificate EncloseResult EstimateResult FitResult IdentifyResult Piece Proof "
+        "Result Solution SolveResult Status",
+    ),
+}
+
+
+class _Moved(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        home, names = _MOVED[self.__name__.removeprefix("surefit.")]
+        if name not in names.split():
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"surefit.{home}"), name)
+
+
+sys.modules.update({f"surefit.{old}": _Moved(f"surefit.{old}") for old in _MOVED})
 
 if not TYPE_CHECKING:
 

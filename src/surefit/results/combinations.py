@@ -70,9 +70,11 @@ def _joined(parts: Sequence[Solution]) -> Solution:
     )
 
 
-def in_order(solution: Solution, names: Sequence[str], labels: Mapping[str, str]) -> Solution:
+def in_order(
+    solution: Solution, position: Mapping[str, int], labels: Mapping[str, str]
+) -> Solution:
     """With its sides in the user's order, and stand-ins moved to `combinations`."""
-    present = [name for name in names if name in solution.box]
+    present = sorted((n for n in solution.box if n in position), key=position.__getitem__)
     return replace(
         solution,
         box=Frozen((n, solution.box[n]) for n in present if n not in labels),

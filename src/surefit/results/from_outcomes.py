@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from surefit.budget import Budget
 from surefit.frozen import Frozen
 from surefit.results import combinations as combine
-from surefit.results.types import Proof, Solution, Status
-from surefit.solver.outcome import Outcome, Reason, Root, Round
+from surefit.results.types import Boxes, Proof, Round, Solution, Status
+from surefit.solver.outcome import Outcome, Reason, Root
 
-# A group's listed combinations, and the blocks that they were drawn from.
-Group = tuple[list[Solution], list[Sequence[Solution]]]
+B = TypeVar("B", bound=Boxes)
+_NO_LABELS: Mapping[str, str] = Frozen()
+
+
+class Group(NamedTuple):
+    """Blocks whose solutions were multiplied out together, and the best of those products."""
+
+    listed: Sequence[Solution]
+    blocks: Sequence[Sequence[Solution]]
+
+    def unlisted(self) -> Sequence[Sequence[Solution]]:
+        """Blocks from which every product can be had."""
+        return [self.listed] if len(self.listed) == combine.count(self.blocks) else self.blocks
 
 
 def as_solution(root: Root) -> Solution:
@@ -45,56 +57,67 @@ def merged_rounds(outcomes: Sequence[Outcome]) -> tuple[Round, ...]:
     return tuple(rounds)
 
 
-def listed(
-    groups: Sequence[Group], names: Sequence[str], labels: Mapping[str, str]
-) -> tuple[dict[str, Any], list[str]]:
-    """A result's `solutions`, and where not all can be listed its `blocks` and `pending` too."""
-    solutions = combine.best_combinations([found for found, _ in groups])
-    fields: dict[str, Any] = {
-        "solutions": tuple(combine.in_order(s, names, labels) for s in solutions)
-    }
-    blocks = [block for _, behind in groups for block in behind]
-    if len(solutions) == combine.count(blocks) or not solutions:
-        return fields, []
-    whole = [[found] if len(found) == combine.count(behind) else behind for found, behind in groups]
-    fields["blocks"] = tuple(
-        tuple(combine.in_order(s, names, labels) for s in block)
-        for group in whole
-        for block in group
-    )
-    everything = {n: x for block in blocks for n, x in combine.span([s.box for s in block]).items()}
-    fields["pending"] = (
-        Frozen((n, everything[n]) for n in names if n in everything and n not in labels),
-    )
-    return fields, [
-        f"There are {combine.count(blocks):,} solutions, of which the best {len(solutions):,} are "
-        "listed. Each is one choice from every entry of `blocks`; the "
-        "box in `pending` holds them all."
-    ]
-
-
-def assemble(
+def gathered(
+    kind: type[B],
     outcomes: Sequence[Outcome],
-    groups: Sequence[Group],
     names: Sequence[str],
-    labels: Mapping[str, str],
     budget: Budget,
-) -> dict[str, Any]:
-    """The fields that `estimate` and `solve` share."""
-    fields, notes = listed(groups, names, labels)
+    labels: Mapping[str, str] = _NO_LABELS,
+    groups: Sequence[Group] | None = None,
+) -> B:
+    """A result with the status, boxes, rounds and notes of these independent parts. The task adds
+    the rest with `dataclasses.replace`.
+
+    `labels` names the combination that an unknown stands for. By default each part is a group.
+    """
+    if groups is None:
+        found = [[as_solution(root) for root in outcome.roots] for outcome in outcomes]
+        groups = [Group(block, [block]) for block in found]
+    solutions = combine.best_combinations([group.listed for group in groups])
+    plain = [name for name in names if name not in labels]
     pending = combine.pending_cover(
         [[root.box for root in outcome.roots] for outcome in outcomes],
         [outcome.pending for outcome in outcomes],
-        [name for name in names if name not in labels],
+        plain,
     )
+    notes: list[str] = []
+    blocks: list[Sequence[Solution]] = []
+    total = math.prod(combine.count(group.blocks) for group in groups)
+    if 0 < len(solutions) < total:
+        blocks = [block for group in groups for block in group.unlisted()]
+        whole = {n: x for block in blocks for n, x in combine.span([s.box for s in block]).items()}
+        pending += (Frozen((name, whole[name]) for name in plain if name in whole),)
+        notes.append(
+            f"There are {_amount(total)} boxes, of which the best {len(solutions):,} are listed. "
+            "Each is one choice from every entry of `blocks`; the box in `pending` holds them all."
+        )
     complete = all(outcome.complete for outcome in outcomes)
     if any(outcome.on_curve for outcome in outcomes):
         notes.append(f"The search stopped because {Reason.CURVE}. The pending boxes cover them.")
     elif not complete and budget.spent():
         notes.append(budget.note())
-    return fields | {
-        "status": Status.COMPLETE if complete else Status.INCOMPLETE,
-        "pending": pending + fields.get("pending", ()),
-        "rounds": merged_rounds(outcomes),
-        "notes": tuple(notes),
-    }
+    position = {name: k for k, name in enumerate(names)}
+    return kind(
+        status=Status.COMPLETE if complete else Status.INCOMPLETE,
+        solutions=tuple(combine.in_order(s, position, labels) for s in solutions),
+        pending=pending,
+        blocks=tuple(tuple(combine.in_order(s, position, labels) for s in b) for b in blocks),
+        rounds=merged_rounds(outcomes),
+        notes=tuple(notes),
+    )
+
+
+def _amount(count: int) -> str:
+    return f"{count:,}" if count < 10**30 else f"about 10^{round(math.log10(count))}"
+
+
+def assemble(
+    outcomes: Sequence[Outcome],
+    groups: Sequence[Any],
+    names: Sequence[str],
+    labels: Mapping[str, str],
+    budget: Budget,
+) -> dict[str, Any]:
+    """The fields of `gathered`, for `fit`."""
+    found = gathered(Boxes, outcomes, names, budget, labels, [Group(*g) for g in groups])
+    return {n: getattr(found, n) for n in ("status", "solutions", "pending", "blocks", "notes")}

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from enum import Enum
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from surefit.frozen import Frozen
 from surefit.problem.problem import Problem, as_document
 from surefit.reading.files import as_path, decode, read_bytes, write_text
 from surefit.results import types as results
-from surefit.results.types import Result
+from surefit.results.types import Result, Saved
 
 FORMAT = 1
 _CLASSES = {
@@ -38,23 +39,37 @@ def as_json(result: Result, whole: bool = False) -> dict[str, Any]:
     return {"format": FORMAT, "task": result.task, **encode(result, whole)}
 
 
-def encode(value: Any, whole: bool = False) -> Any:
+def encode(value: Any, whole: bool = False, as_text: bool = True) -> Any:
+    """Without `as_text`, numbers stay exact fractions and a problem is left to pickle itself."""
     if isinstance(value, Interval):
-        return interval.texts(value)
+        return interval.texts(value) if as_text else [value.lo, value.hi]
     if isinstance(value, Fraction):
-        return exact.rational_text(exact.to_fmpq(value))
+        return exact.rational_text(exact.to_fmpq(value)) if as_text else value
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, Problem):
-        return as_document(value)
+        return as_document(value) if as_text else value
     if is_dataclass(value):
         wanted = [f.name for f in fields(value) if whole or not f.metadata.get("saved_only")]
-        return {name: encode(getattr(value, name), whole) for name in wanted}
+        return {name: encode(getattr(value, name), whole, as_text) for name in wanted}
     if isinstance(value, Mapping):
-        return {key: encode(item, whole) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [encode(item, whole) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+        return {key: encode(item, whole, as_text) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [encode(item, whole, as_text) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    return value
+
+
+def as_pickled(value: Saved) -> tuple[Any, ...]:
+    return unpickled, (type(value).__name__, FORMAT, encode(value, whole=True, as_text=False))
+
+
+def unpickled(kind: str, version: int, document: dict[str, Any]) -> Saved:
+    """Pickles name this function, so it keeps its name and its module."""
+    if version > FORMAT or kind not in Saved.kinds:
+        raise InputError(f"This {kind} was pickled by a newer surefit. Upgrade to open it.")
+    return _Decoder(()).record(document, Saved.kinds[kind], kind)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
@@ -108,12 +123,18 @@ def load_result(path: str | os.PathLike[str], functions: Iterable[Function] = ()
         raise InputError(f"{file}: {error}") from None
 
 
+_hints = cache(typing.get_type_hints)
+
+
+def _is_end(value: Any) -> bool:
+    return isinstance(value, str | Fraction) or value in (math.inf, -math.inf)
+
+
 class _Decoder:
     """Reads JSON by the type annotations of the result classes, checking as it goes."""
 
     def __init__(self, functions: tuple[Function, ...]) -> None:
         self.functions = functions
-        self.hints: dict[type, dict[str, Any]] = {}
 
     def decode(self, value: Any, kind: Any, where: str) -> Any:
         origin, arguments = typing.get_origin(kind), typing.get_args(kind)
@@ -123,8 +144,10 @@ class _Decoder:
             return self.decode(
                 value, float if value == "inf" and float in arguments else arguments[0], where
             )
-        if kind is Interval and isinstance(value, list) and [type(x) for x in value] == [str, str]:
+        if kind is Interval and isinstance(value, list) and list(map(_is_end, value)) == [True] * 2:
             return Interval(*value)
+        if kind in (Fraction, Problem) and isinstance(value, kind):  # from a pickle
+            return value
         if kind is Fraction and isinstance(value, str):
             return exact.to_fraction(exact.rational(value, where))
         if kind is float and (type(value) in (int, float) or value in ("inf", "-inf", "nan")):
@@ -148,13 +171,11 @@ class _Decoder:
         raise InputError(f"{where} is damaged: {quoted(value)} does not belong there.")
 
     def record(self, value: dict[str, Any], kind: Any, where: str) -> Any:
-        if kind not in self.hints:
-            self.hints[kind] = typing.get_type_hints(kind)
         given = {}
         for f in fields(kind):
             if f.name in value:
                 given[f.name] = self.decode(
-                    value[f.name], self.hints[kind][f.name], f"{where}.{f.name}"
+                    value[f.name], _hints(kind)[f.name], f"{where}.{f.name}"
                 )
             elif f.default is MISSING and f.default_factory is MISSING:
                 raise InputError(f"{where} is damaged: it has no '{f.name}'.")

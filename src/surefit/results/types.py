@@ -12,7 +12,6 @@ from typing import Any, ClassVar
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem
-from surefit.solver.outcome import Round
 
 Path = str | os.PathLike[str]
 SAVED_ONLY = {"saved_only": True}  # what a proof needs goes into a saved file, not into --json
@@ -30,8 +29,36 @@ class Proof(StrEnum):
     UNDECIDED = "undecided"
 
 
+class Saved:
+    """A dataclass that pickles as its saved document, which outlives any layout of the code."""
+
+    kinds: ClassVar[dict[str, type[Saved]]] = {}  # by the name that a pickle gives
+
+    def __init_subclass__(cls) -> None:
+        Saved.kinds[cls.__name__] = cls
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from surefit.results.saved import as_pickled
+
+        return as_pickled(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 pickled the fields themselves. Those added since get their defaults."""
+        vars(self).update(vars(type(self)(**state)))
+
+
 @dataclass(frozen=True)
-class Solution(Mapping[str, Interval]):
+class Round(Saved):
+    """One pass of the outer loop."""
+
+    E: Fraction | float  # the tolerance of the Taylor enclosures
+    degree: int  # the highest used
+    precision: int  # bits
+    width: Fraction | float  # of the widest box afterwards
+
+
+@dataclass(frozen=True)
+class Solution(Saved, Mapping[str, Interval]):
     """One box. `solution["r"]` is the interval for r."""
 
     box: Mapping[str, Interval]
@@ -54,7 +81,7 @@ class Solution(Mapping[str, Interval]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Saved):
     """`print` it for a report. Reports, files and plots are imported when they are first used."""
 
     task: ClassVar[str]
@@ -108,7 +135,7 @@ class Boxes(Result):
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Certificate(Saved):
     """The system that `unique` speaks of. It is smaller than `equations` only where some
     parameters are undetermined."""
 
@@ -141,7 +168,7 @@ class FitResult(Boxes):
 
 
 @dataclass(frozen=True)
-class Piece:
+class Piece(Saved):
     """A part of the feasible set that is proved to be apart from the other parts."""
 
     hull: Mapping[str, Interval]
@@ -177,3 +204,39 @@ class IdentifyResult(Result):
     equations: tuple[str, ...] = ()
     rows: int = 0
     more_rows: int | None = 0  # to determine everything; None if no number appears to
+
+
+@dataclass(frozen=True)
+class Verdict(Saved):
+    """What `verify` says."""
+
+    checked: tuple[str, ...]
+    failed: tuple[str, ...]  # claims that are false, or that could not be proved again
+    not_checked: tuple[str, ...]
+
+    @property
+    def verified(self) -> bool:
+        """Something was checked, and nothing failed."""
+        return bool(self.checked) and not self.failed
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+    def __str__(self) -> str:
+        head = (
+            "Verified."
+            if self.checked
+            else "Nothing verified: it has no claim that can be checked."
+        )
+        lines = ["NOT VERIFIED." if self.failed else head]
+        parts = (
+            ("Rejected", self.failed),
+            ("Checked", self.checked),
+            ("Not checked", self.not_checked),
+        )
+        for title, items in parts:
+            more = [f"  and {len(items) - 20:,} more"] if len(items) > 20 else []
+            lines += (
+                ["", f"{title}:", *(f"  {item}" for item in items[:20]), *more] if items else []
+            )
+        return "\n".join(lines)

@@ -15,8 +15,8 @@ from surefit.solver.decimals import Sides, clipped, last_place, padded, sides_of
 
 
 @dataclass(frozen=True)
-class Round:
-    """One pass of the outer loop."""
+class Pass:
+    """One round of the outer loop, in one part."""
 
     E: Fraction | float  # the tolerance of the Taylor enclosures
     degree: int  # the highest used
@@ -63,7 +63,7 @@ class Root:
 class Outcome:
     roots: list[Root]
     pending: list[ExactBox]
-    rounds: list[Round]
+    rounds: list[Pass]
     complete: bool
     refuting: list[str]  # where there is no root: equations that rule one out
     on_curve: ExactBox | None = None

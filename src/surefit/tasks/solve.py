@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from surefit.arithmetic.context import BASE_PRECISION
@@ -15,7 +16,7 @@ from surefit.expression.syntax import Addition, Name, Tree, evaluate, names_in
 from surefit.expression.system import Equation
 from surefit.problem.model import equation_texts, function_table
 from surefit.problem.problem import read_values
-from surefit.results.from_outcomes import Group, as_solution, assemble, merged_rounds, refutation
+from surefit.results.from_outcomes import gathered, merged_rounds, refutation
 from surefit.results.types import SolveResult, Status
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import make_parts
@@ -62,15 +63,14 @@ def solve(
             status=Status.NO_SOLUTION, equations=names, rounds=merged_rounds([refuted]),
             refuted_by=tuple(refuted.refuting),
         )  # fmt: skip
-    blocks = [[as_solution(root) for root in outcome.roots] for outcome in outcomes]
-    groups: list[Group] = [(block, [block]) for block in blocks]
-    fields = assemble(outcomes, groups, list(unknowns), {}, budget)
+    result = gathered(SolveResult, outcomes, list(unknowns), budget)
+    notes = result.notes
     if any(part.blur is Reason.COEFFICIENTS for part in parts):
-        fields["notes"] += (
+        notes += (
             "The boxes cover the roots for every value of the coefficients, whose width, not eps, "
             "is what limits them. A unique box holds exactly one root for each value.",
         )
-    return SolveResult(**fields, equations=names)
+    return replace(result, equations=names, notes=notes)
 
 
 def _parse(text: str, functions: Mapping[str, Unary]) -> Tree:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 
 from surefit import limits
@@ -18,43 +17,17 @@ from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root
 from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import InputError, listing
 from surefit.problem.problem import Setup, setup_of
-from surefit.results.types import EncloseResult, EstimateResult, Proof, Result, Solution, Status
+from surefit.results.types import (
+    EncloseResult,
+    EstimateResult,
+    Proof,
+    Result,
+    Solution,
+    Status,
+    Verdict,
+)
 
 Finding = tuple[bool, str]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    checked: tuple[str, ...]
-    failed: tuple[str, ...]  # claims that are false, or that could not be proved again
-    not_checked: tuple[str, ...]
-
-    @property
-    def verified(self) -> bool:
-        """Something was checked, and nothing failed."""
-        return bool(self.checked) and not self.failed
-
-    def __bool__(self) -> bool:
-        return self.verified
-
-    def __str__(self) -> str:
-        head = (
-            "Verified."
-            if self.checked
-            else "Nothing verified: it has no claim that can be checked."
-        )
-        lines = ["NOT VERIFIED." if self.failed else head]
-        parts = (
-            ("Rejected", self.failed),
-            ("Checked", self.checked),
-            ("Not checked", self.not_checked),
-        )
-        for title, items in parts:
-            more = [f"  and {len(items) - 20:,} more"] if len(items) > 20 else []
-            lines += (
-                ["", f"{title}:", *(f"  {item}" for item in items[:20]), *more] if items else []
-            )
-        return "\n".join(lines)
 
 
 def verify(

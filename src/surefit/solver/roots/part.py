@@ -13,7 +13,7 @@ from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.solver.clusters import coarsened
 from surefit.solver.decimals import meet, sides_of
-from surefit.solver.outcome import Outcome, Reason, Root, Round, as_intervals, cover
+from surefit.solver.outcome import Outcome, Pass, Reason, Root, as_intervals, cover
 from surefit.solver.roots.coefficients import sharpened
 from surefit.solver.roots.halving import Halving, Part
 from surefit.solver.roots.reported import decimal_boxes, near_ranges, with_margin
@@ -49,7 +49,7 @@ def solve_part(part: Part, budget: Budget) -> Outcome:
         [Root.of(*found, part.ranges) for found in kept],
         [cover(box, part.ranges, part.eps) for box in unsearched],
         [
-            Round(short_upper_bound(r.tolerance), r.degree, r.bits, short_upper_bound(r.width))
+            Pass(short_upper_bound(r.tolerance), r.degree, r.bits, short_upper_bound(r.width))
             for r in halving.records
         ],
         complete=not pending and (narrow or part.blur is Reason.COEFFICIENTS),

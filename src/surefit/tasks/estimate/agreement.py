@@ -14,6 +14,7 @@ from surefit.partition import connected
 from surefit.problem.problem import Setup
 from surefit.problem.unroll import unknowns_behind
 from surefit.results.combinations import best_combinations
+from surefit.results.from_outcomes import Group
 from surefit.results.types import Solution
 
 
@@ -24,7 +25,7 @@ def checked(
     square: Collection[str],
     bits: int,
     budget: Budget,
-) -> list[tuple[list[Solution], list[Sequence[Solution]]]]:
+) -> list[Group]:
     """Join the blocks that a column ties together, and give each combination its misfit.
 
     `others` holds the unknowns that no block has. Each group comes with the blocks behind it.
@@ -46,5 +47,5 @@ def checked(
                     solution, misfit=interval.rounded(misfit, 2), agrees=misfit.lo <= AGREEMENT
                 )
             solutions.append(solution)
-        groups.append((solutions, behind))
+        groups.append(Group(solutions, behind))
     return groups

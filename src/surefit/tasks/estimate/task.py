@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
@@ -23,7 +24,7 @@ from surefit.errors import InputError, SurefitError
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem, ready
 from surefit.problem.unroll import data_notes
-from surefit.results.from_outcomes import as_solution, assemble, merged_rounds, refutation
+from surefit.results.from_outcomes import as_solution, gathered, merged_rounds, refutation
 from surefit.results.types import Certificate, EstimateResult, Status
 from surefit.solver.executors import executor_for, gather
 from surefit.solver.outcome import Outcome, Reason
@@ -164,29 +165,30 @@ def _result(
     bits = max(
         (r.precision for outcome in outcomes for r in outcome.rounds), default=BASE_PRECISION
     )
-    groups = checked(setup, blocks, others, set(names), bits, budget) if all(blocks) else [([], [])]
-    fields = assemble(outcomes, groups, list(setup.unknowns), reduction.labels, budget)
-    unchecked = any(s.misfit and s.misfit.hi == math.inf for s in fields["solutions"])
-    if unchecked and fields["status"] is Status.COMPLETE and budget.spent():
+    groups = checked(setup, blocks, others, set(names), bits, budget) if all(blocks) else None
+    result = gathered(
+        EstimateResult, outcomes, list(setup.unknowns), budget, reduction.labels, groups
+    )
+    unchecked = any(s.misfit and s.misfit.hi == math.inf for s in result.solutions)
+    if unchecked and result.status is Status.COMPLETE and budget.spent():
         note = f"Not every row was compared with the solutions. {budget.note()}"
-        fields |= {"status": Status.INCOMPLETE, "notes": (*fields["notes"], note)}
+        result = replace(result, status=Status.INCOMPLETE, notes=(*result.notes, note))
     if not reduction.attained:
-        fields["solutions"] = tuple(
-            attained_only(fields["solutions"], reduction, setup.unknowns, bits)
-        )
-        if not fields["solutions"] and not fields["pending"]:
-            fields |= {"status": Status.NO_SOLUTION, "refuted_by": names}
+        kept = tuple(attained_only(result.solutions, reduction, setup.unknowns, bits))
+        result = replace(result, solutions=kept)
+        if not kept and not result.pending:
+            result = replace(result, status=Status.NO_SOLUTION, refuted_by=names)
     undetermined = tuple(n for n in setup.unknowns if n in others or n in reduction.labels)
-    if undetermined and fields["status"] is Status.COMPLETE:
-        fields["status"] = Status.UNDERDETERMINED
-    fields["notes"] += notes
+    if undetermined and result.status is Status.COMPLETE:
+        result = replace(result, status=Status.UNDERDETERMINED)
     certificate = Certificate(
         tuple(equation.name for equation in plan.square),
         Frozen((n, exact.to_fraction(reduction.ranges[n][0])) for n in reduction.pivots),
         Frozen(reduction.labels),
     )
-    return EstimateResult(
-        **fields,
+    return replace(
+        result,
+        notes=result.notes + notes,
         undetermined=undetermined,
         equations=names,
         certificate=certificate,

@@ -154,7 +154,7 @@ def _minimise(
     solved = [block for block in blocks if block.determined]
     outcomes = [block.outcome() for block in solved]
     found = [[as_solution(root) for root in outcome.roots] for outcome in outcomes]
-    groups: list[Group] = [(solutions, [solutions]) for solutions in found]
+    groups: list[Group] = [Group(solutions, [solutions]) for solutions in found]
     labels = {name: label for block in solved for name, label in block.reduction.labels.items()}
     fields = assemble(outcomes, groups, list(ranges), labels, budget)
     shown = {name for block in solved for name in block.ranges} - set(labels)

@@ -1,0 +1,69 @@
+"""Files and pickles that version 0.1.0 wrote, and pickles of today."""
+
+import json
+import pickle
+import pickletools
+import subprocess
+import sys
+from fractions import Fraction
+
+import pytest
+from support import ROOT
+
+import surefit as sf
+
+RELEASED = ROOT / "tests" / "results" / "released"
+NAMES = ["enclose", "estimate", "fit", "hidden", "identify", "solve"]
+
+
+def unpickled(name):
+    return pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
+
+
+def holds_all_of(new, old):
+    if isinstance(old, dict):
+        return all(holds_all_of(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds_all_of, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_released_pickle_and_file_hold_the_same_result(folder, name):
+    saved = json.loads((RELEASED / f"{name}.json").read_text())
+    for result in (unpickled(name), sf.load_result(RELEASED / f"{name}.json")):
+        result.save("again.json")
+        assert holds_all_of(json.loads((folder / "again.json").read_text()), saved)
+        assert str(result) and pickle.loads(pickle.dumps(result)) == result
+        assert result.problem is None or sf.verify(result).failed == ()
+
+
+def test_released_parts_load_and_pickle_again():
+    parts = unpickled("parts")
+    assert {"Solution", "Piece", "Verdict", "Problem"} <= {type(part).__name__ for part in parts}
+    assert pickle.loads(pickle.dumps(parts)) == parts
+
+
+def test_a_released_pickle_loads_before_surefit_is_imported():
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).rounds[0].precision)"
+    command = [sys.executable, "-c", script, RELEASED / "estimate.pickle"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "128\n"
+
+
+def softplus(s):
+    return (s.exp() + 1).log()
+
+
+def test_a_pickle_keeps_exact_ends_and_functions_of_ones_own():
+    model = sf.Model("y = soft(a) + b", [sf.Function("soft", softplus)])
+    result = sf.estimate(sf.Problem(model, {"y": [2]}, {"a": ("1/3", 4), "b": 0}), time_limit=1e-9)
+    again = pickle.loads(pickle.dumps(result))
+    assert again == result and again.pending[0]["a"].lo == Fraction(1, 3)
+    assert sf.estimate(again.problem).solutions[0].proof == "unique"
+
+
+def test_a_pickle_names_no_class_of_a_result():
+    result = unpickled("solve")
+    for part in (result, result.solutions[0], result.rounds[0], sf.verify(unpickled("estimate"))):
+        words = {word for _, word, _ in pickletools.genops(pickle.dumps(part))}
+        assert {w for w in words if str(w).startswith("surefit")} == {"surefit.results.saved"}
