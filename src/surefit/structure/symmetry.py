@@ -1,189 +1,277 @@
-"""Unknowns that show only as a product or a sum, found exactly from the graph.
+"""Unknowns that show only in a combination, such as a*b, a + b or a*exp(b), found exactly.
 
-If scaling each unknown by λ^w, or shifting it by λ·w, leaves every equation as it was, then one
-unknown (the pivot) can be set to 1, or to 0, and the others stand for invariants such as a*b.
-Each root maps to a root of the smaller system, whose ranges cover the invariants' values.
+Let each unknown be either scaled, x → x·λ^w, or shifted, x → x + w·log λ. Every node of the graph
+is then scaled or shifted too, provided that some linear conditions on the weights w hold: exp turns
+a shift into a scaling, log does the reverse, and so on. For weights that leave every equation as it
+was, one unknown (the pivot) can be set to 1 or to 0, and the others stand for invariants. Each root
+maps to a root of that smaller system, whose ranges cover the invariants' values.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
 
 from surefit.arithmetic import exact
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.arithmetic.functions import IntegerPower
-from surefit.budget import Budget
+from surefit.arithmetic.functions import IntegerPower, RealPower
+from surefit.arithmetic.interval import exact_ends
+from surefit.budget import Budget, Stopped, checkpoint
 from surefit.expression.graph import Graph, Kind, Node, in_order
 from surefit.expression.propagation import contract
 from surefit.expression.tape import Tape, evaluate
 
-Weight = dict[str, fmpq]  # a linear form in the unknowns' own weights
-_MOST_UNKNOWNS = 300
+Ends = tuple[fmpq, fmpq]
+
+_MOST_UNKNOWNS = 300  # that may move together: the null space is found in a dense matrix
+_HIGHEST_POWER = 20  # past these two, an invariant's range is too vast to be of use
+_LARGEST_EXPONENT = 2000
+_DIGITS = 30  # of the end of a range that is not rational
+
+
+class Motion(NamedTuple):
+    """An unknown, and the way in which it moves."""
+
+    name: str
+    scaled: bool
+
+
+Weight = dict[Motion, fmpq]  # a linear form in the unknowns' own weights
 
 
 @dataclass
 class Reduction:
-    ranges: dict[str, tuple[fmpq, fmpq]]  # a pivot's is the one number that it is set to
+    ranges: dict[str, Ends]  # these cover the invariants; a pivot's is the number that it is set to
     labels: dict[str, str]  # the invariant that an unknown now stands for
     pivots: list[str]
-    attained: bool = True  # every point of the new ranges comes from a point of the old ones
-    # How to get each unknown back from its invariant and the pivots: (is it a scaling, weights).
-    moves: dict[str, tuple[bool, Weight]] = field(default_factory=dict)
+    # Every point of the new ranges comes from a point of the old ones. Otherwise ask `is_attained`.
+    attained: bool = True
+    # Ranges that are attained, a hair inside an end such as exp(2). None if pivots are shared.
+    inner: dict[str, Ends] | None = None
+    invariants: dict[Motion, Weight] = field(default_factory=dict)  # the weight of each pivot
 
 
 def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) -> Reduction:
+    """If the budget runs out, nothing is reduced."""
     reduction = Reduction(dict(ranges), {}, [])
-    nodes = in_order(roots)
-    present = [n for n in ranges if any(n in root.variables for root in roots)]
-    for rule, apply in ((_scaling, _scale), (_shift, _translate)):
-        names = [n for n in present if n not in reduction.labels and n not in reduction.pivots]
-        if not 2 <= len(names) <= _MOST_UNKNOWNS:
-            break
-        conditions = _conditions(nodes, roots, set(names), rule, budget)
-        if conditions is None:
-            break
-        options = []
-        for order in (names, names[::-1]):
-            basis = _null_space(conditions[0], order)
-            options.append(
-                {
-                    p: w
-                    for p, w in basis.items()
-                    if w and (rule is _shift or _may_pivot(p, w, ranges, conditions[1]))
-                }
-            )
-        basis = max(options, key=len)
-        for name in names:
-            moves = {pivot: -w[name] for pivot, w in basis.items() if name in w}
-            if moves:
-                reduction.moves[name] = rule is _scaling, moves
-                reduction.labels[name], reduction.ranges[name] = apply(name, moves, ranges)
-        for pivot, w in basis.items():
-            reduction.pivots.append(pivot)
-            reduction.ranges[pivot] = (fmpq(int(rule is _scaling)),) * 2
-            reduction.attained &= len(w) == 1
+    inner, shared = dict(ranges), False
+    try:
+        with budget.all_or_nothing():
+            conditions = _Conditions(roots, ranges)
+    except Stopped:
+        return reduction
+    for rather_scaled in (True, False):
+        free = [n for n in ranges if n not in reduction.labels and n not in reduction.pivots]
+        basis = conditions.symmetries(free, rather_scaled)
+        for moved in dict.fromkeys(motion for weight in basis.values() for motion in weight):
+            by = {pivot: -weight[moved] for pivot, weight in basis.items() if moved in weight}
+            reduction.invariants[moved], reduction.labels[moved.name] = by, _label(moved, by)
+            reduction.ranges[moved.name], inner[moved.name] = _range(moved, by, ranges)
+        for pivot, weight in basis.items():
+            reduction.pivots.append(pivot.name)
+            reduction.ranges[pivot.name] = inner[pivot.name] = (fmpq(int(pivot.scaled)),) * 2
+            shared |= len(weight) > 1
+    reduction.labels = {n: reduction.labels[n] for n in ranges if n in reduction.labels}
+    reduction.inner = None if shared else inner
+    reduction.attained = reduction.inner == reduction.ranges
     return reduction
 
 
 def is_attained(reduction: Reduction, ranges: Ranges, root: Box) -> bool | None:
-    """Whether some point of the original ranges has these invariants; None if not known."""
-    graph, nodes, names = Graph(), [], [name for name in reduction.moves if name in root]
-    for name in names:
-        scaling, weights = reduction.moves[name]
-        value = graph.variable(name)
-        for pivot, weight in weights.items():
-            if scaling:
-                value = graph.multiply(
-                    value, graph.power(graph.variable(pivot), graph.number(-weight))
-                )
-            else:
-                value = graph.subtract(value, graph.scale(graph.variable(pivot), weight))
-        nodes.append(graph.node(value))
+    """True if each point of the box has a point of the original ranges with those invariants, False
+    if none has, and None if neither is proved."""
+    invariants = {m: by for m, by in reduction.invariants.items() if m.name in root}
+    if (inner := reduction.inner) and all(
+        inner[name][0] <= lo and hi <= inner[name][1]
+        for name, _ in invariants
+        for lo, hi in [exact_ends(root[name])]
+    ):
+        return True
+    graph, nodes = Graph(), []
+    for moved, by in invariants.items():  # each unknown, from its invariant and the pivots
+        value = graph.variable(moved.name)
+        shifts = [graph.scale(graph.variable(p.name), -w) for p, w in by.items() if not p.scaled]
+        shift = graph.sum(shifts, [1] * len(shifts))
+        factors = [
+            graph.power(graph.variable(p.name), graph.number(-w)) for p, w in by.items() if p.scaled
+        ]
+        for factor in [*factors, graph.apply(EXP, shift)] if moved.scaled else []:
+            value = graph.multiply(value, factor)
+        nodes.append(graph.node(value if moved.scaled else graph.sum([value, shift], [1, 1])))
     tape = Tape(nodes)
-    targets = {s: Enclosure.between(*ranges[n]) for s, n in zip(tape.outputs, names, strict=True)}
+    targets = {
+        slot: Enclosure.between(*ranges[name])
+        for slot, (name, _) in zip(tape.outputs, invariants, strict=True)
+    }
     pivots = {pivot: Enclosure.between(*ranges[pivot]) for pivot in reduction.pivots}
     box = contract(tape, root | pivots, pivots, targets)
     if box is None:
         # Dividing by a pivot leaves out the points where it is 0, which make some invariant 0.
-        return None if any(root[name].holds_zero() for name in names) else False
+        return None if any(root[name].holds_zero() for name, _ in invariants) else False
     box |= {pivot: box[pivot].centre() for pivot in pivots}
     values = evaluate(tape, box)
     inside = values is not None and all(values[s].strictly_within(x) for s, x in targets.items())
     return (inside and all(box[p].strictly_within(x) for p, x in pivots.items())) or None
 
 
-Rule = Callable[[Node, list[Weight]], tuple[Weight, list[Weight]]]
+class _Conditions:
+    """What the weights must satisfy, for every equation to stay as it is."""
 
+    def __init__(self, roots: Sequence[Node], ranges: Ranges) -> None:
+        self.ranges = ranges
+        self.present: set[str] = set()
+        self.still: set[Motion] = set()  # whose weight must be 0
+        self.zero: dict[str, Weight] = {}  # the other forms that must be 0
+        self.divisors: list[Weight] = []  # the powers of λ in what must not be 0
+        self.positive: list[Weight] = []  # and in what must not change sign
+        moves: dict[Node, tuple[Weight, Weight]] = {}
+        for node in in_order(roots):
+            checkpoint()
+            moves[node] = self.move(node, [moves[child] for child in node.children])
+        self.require(weight for root in roots for weight in moves[root])
 
-def _sum(terms: Sequence[tuple[fmpq | int, Weight]]) -> Weight:
-    total: Weight = {}
-    for factor, weight in terms:
-        for name, w in weight.items():
-            total[name] = total.get(name, fmpq(0)) + factor * w
-    return {name: w for name, w in total.items() if w}
-
-
-def _scaling(node: Node, parts: list[Weight]) -> tuple[Weight, list[Weight]]:
-    """The power of λ that multiplies the node, and the weights that must be 0 for that."""
-    if node.kind is Kind.PRODUCT:
-        return _sum([(1, parts[0]), (1, parts[1])]), []
-    if node.kind is Kind.FUNCTION and isinstance(node.function, IntegerPower):
-        return _sum([(node.function.n, parts[0])]), []
-    if node.kind is Kind.SUM and parts and not node.constant:
-        return parts[0], [_sum([(1, part), (-1, parts[0])]) for part in parts[1:]]
-    return {}, parts
-
-
-def _shift(node: Node, parts: list[Weight]) -> tuple[Weight, list[Weight]]:
-    if node.kind is Kind.SUM:
-        return _sum(list(zip(node.weights, parts, strict=True))), []
-    return {}, parts
-
-
-def _conditions(
-    nodes: list[Node], roots: Sequence[Node], names: set[str], rule: Rule, budget: Budget
-) -> tuple[list[Weight], list[Weight]] | None:
-    """The weights that must be 0, and the weights of the denominators."""
-    weights: dict[Node, Weight] = {}
-    conditions, denominators = dict[str, Weight](), dict[str, Weight]()
-    for node in nodes:
-        if budget.spent():
-            return None
+    def move(self, node: Node, parts: list[tuple[Weight, Weight]]) -> tuple[Weight, Weight]:
+        """The node's scaling and its shift, given those of its children."""
+        scalings, shifts = [part[0] for part in parts], [part[1] for part in parts]
         if node.kind is Kind.VARIABLE:
-            weights[node] = {node.name: fmpq(1)} if node.name in names else {}
-            continue
-        weights[node], zeros = rule(node, [weights[child] for child in node.children])
-        conditions |= {str(w): w for w in zeros if w}
-        if node.kind is Kind.FUNCTION and not node.function.total:
-            denominators[str(weights[node])] = weights[node]
-    conditions |= {str(weights[root]): weights[root] for root in roots}
-    return list(conditions.values()), list(denominators.values())
+            if node.name not in self.ranges:
+                return {}, {}
+            self.present.add(node.name)
+            return {Motion(node.name, True): fmpq(1)}, {Motion(node.name, False): fmpq(1)}
+        if node.kind is Kind.SUM:
+            scaling = scalings[0] if parts and not node.constant else {}
+            self.require(self.total([(1, part), (-1, scaling)]) for part in scalings)
+            return scaling, self.total(zip(node.weights, shifts, strict=True))
+        if node.kind is Kind.FUNCTION and node.function in (EXP, POWER_EXP):
+            self.require(scalings)
+            return shifts[0], {}
+        self.require(shifts)
+        if node.kind is Kind.PRODUCT:
+            return self.total((1, part) for part in scalings), {}
+        function = node.function
+        if isinstance(function, IntegerPower):
+            self.divisors += [] if function.total else scalings
+            return self.total([(function.n, scalings[0])]), {}
+        if isinstance(function, RealPower):
+            self.positive += scalings
+            return self.total([(function.q, scalings[0])]), {}
+        if function in (LOG, POWER_LOG):
+            self.positive += scalings
+            return {}, scalings[0]
+        self.require(scalings)
+        return {}, {}
+
+    def total(self, terms: Iterable[tuple[fmpq | int, Weight]]) -> Weight:
+        total: Weight = {}
+        for factor, weight in terms:
+            for motion, w in weight.items():
+                if motion not in self.still:
+                    total[motion] = total.get(motion, fmpq(0)) + factor * w
+        return {motion: w for motion, w in total.items() if w}
+
+    def require(self, zeros: Iterable[Weight]) -> None:
+        for weight in zeros:
+            left = self.total([(1, weight)])
+            if len(left) > 1:
+                self.zero[str(left)] = left
+            else:
+                self.still.update(left)
+
+    def symmetries(self, names: list[str], rather_scaled: bool) -> dict[Motion, Weight]:
+        """For each pivot, the weights of the others when its own is 1. Only these names move."""
+        before = None
+        while before != len(self.still):  # each weight that is 0 may settle further ones
+            before, zero, self.zero = len(self.still), self.zero, {}
+            self.require(zero.values())
+        ways = (not rather_scaled, rather_scaled)
+        motions = [Motion(n, way) for n in names if n in self.present for way in ways]
+        motions = [motion for motion in motions if motion not in self.still]
+        if not 2 <= len({motion.name for motion in motions}) <= _MOST_UNKNOWNS:
+            return {}
+        moving = {m for pivot, w in self.null_space(motions).items() for m in (pivot, *w)}
+        chosen = list({m.name: m for m in motions if m in moving}.values())
+        # A pivot moves only earlier columns. So with the shifts last, no invariant has a logarithm.
+        options = [
+            self.null_space(sorted(order, key=lambda motion: not motion.scaled))
+            for order in (chosen, chosen[::-1])
+        ]
+        usable = [{p: w for p, w in b.items() if w and self.may_pivot(p, w)} for b in options]
+        return max(usable, key=len)
+
+    def null_space(self, columns: list[Motion]) -> dict[Motion, Weight]:
+        """For each free column, the other weights when it is 1 and the other free ones are 0."""
+        entries = [w.get(motion, 0) for w in self.zero.values() for motion in columns]
+        matrix, rank = fmpq_mat(len(self.zero), len(columns), entries).rref()
+        leading = {next(j for j, x in enumerate(row) if x): row for row in matrix.tolist()[:rank]}
+        return {
+            motion: {columns[i]: -row[j] for i, row in leading.items() if row[j]}
+            for j, motion in enumerate(columns)
+            if j not in leading
+        }
+
+    def may_pivot(self, pivot: Motion, weight: Weight) -> bool:
+        """A shift takes λ > 0. Whole weights allow λ < 0 too, away from logarithms and roots. A
+        pivot that can be 0 must never end up dividing: the equations are then polynomial in the
+        invariants, and the identity holds at 0 as well."""
+        lo, hi = self.ranges[pivot.name]
+        if not pivot.scaled:
+            reach = max(abs(lo), abs(hi))
+            return all(abs(w) * reach <= _LARGEST_EXPONENT for m, w in weight.items() if m.scaled)
+        if any(w.q != 1 or abs(w) > _HIGHEST_POWER for w in weight.values()):
+            return False
+        full = weight | {pivot: fmpq(1)}
+
+        def scales(forms: list[Weight]) -> bool:
+            return any(sum((w * full.get(m, 0) for m, w in f.items()), fmpq(0)) for f in forms)
+
+        if lo > 0 or scales(self.positive):
+            return lo > 0
+        return hi < 0 or (all(w < 0 for w in weight.values()) and not scales(self.divisors))
 
 
-def _null_space(conditions: list[Weight], names: list[str]) -> dict[str, Weight]:
-    """For each free column, the other weights when its own is 1 and the other free ones are 0."""
-    matrix, rank = fmpq_mat([[w.get(name, 0) for name in names] for w in conditions]).rref()
-    rows = [matrix.tolist()[k] for k in range(rank)]
-    leading = {next(j for j, x in enumerate(row) if x): row for row in rows}
-    return {
-        name: {names[i]: -row[j] for i, row in leading.items() if row[j]}
-        for j, name in enumerate(names)
-        if j not in leading
-    }
+def _label(moved: Motion, by: Weight) -> str:
+    label, shift = moved.name, ""
+    for (pivot, scaled), w in by.items():
+        if scaled:
+            label += f"{'*' if w > 0 else '/'}{pivot}" + (f"^{abs(w)}" if abs(w) != 1 else "")
+        else:
+            size = "" if abs(w) == 1 else exact.rational_text(abs(w)) + "*"
+            shift += f" {'+' if w > 0 else '-'} {size}{pivot}"
+    if moved.scaled and shift:
+        return f"{label}*exp({'-' if shift[1] == '-' else ''}{shift[3:]})"
+    return label + shift
 
 
-def _may_pivot(pivot: str, weight: Weight, ranges: Ranges, denominators: list[Weight]) -> bool:
-    """Integer weights allow a negative λ. A pivot that can be 0 must never end up dividing: the
-    equations are then polynomial in the invariants, and the identity holds at 0 as well."""
-    if any(w.q != 1 or abs(w) > 20 for w in weight.values()):
-        return False
-    lo, hi = ranges[pivot]
-    full = weight | {pivot: fmpq(1)}
-    divides = any(sum((w * full.get(n, 0) for n, w in d.items()), fmpq(0)) for d in denominators)
-    return lo > 0 or hi < 0 or (all(w < 0 for w in weight.values()) and not divides)
-
-
-def _scale(name: str, powers: Weight, ranges: Ranges) -> tuple[str, tuple[fmpq, fmpq]]:
-    label, values = name, list(ranges[name])
-    for pivot, power in powers.items():
+def _range(moved: Motion, by: Weight, ranges: Mapping[str, Ends]) -> tuple[Ends, Ends]:
+    """Ends just outside the invariant's range, and just inside it. Each unknown occurs once in the
+    invariant, so interval arithmetic gives that range exactly."""
+    values, least, most = ranges[moved.name], fmpq(0), fmpq(0)
+    for (pivot, scaled), w in by.items():
         lo, hi = ranges[pivot]
-        factors = [x ** int(power.p) for x in (lo, hi, *([fmpq(0)] if lo < 0 < hi else []))]
-        products = [value * factor for value in values for factor in factors]
-        values = [min(products), max(products)]
-        label += f"{'*' if power > 0 else '/'}{pivot}" + (
-            f"^{abs(power)}" if abs(power) != 1 else ""
-        )
-    return label, (values[0], values[1])
+        if scaled:
+            factors = [x ** int(w.p) for x in (lo, hi, *([fmpq(0)] if lo < 0 < hi else []))]
+            values = _products(values, factors)
+        else:
+            least, most = least + min(w * lo, w * hi), most + max(w * lo, w * hi)
+    if not moved.scaled:
+        values = values[0] + least, values[1] + most
+        return values, values
+    (below, low), (high, above) = _exp(least), _exp(most)
+    return _products(values, [below, above]), _products(values, [low, high] if low <= high else [])
 
 
-def _translate(name: str, weights: Weight, ranges: Ranges) -> tuple[str, tuple[fmpq, fmpq]]:
-    label, (lo, hi) = name, ranges[name]
-    for pivot, weight in weights.items():
-        shifts = [weight * end for end in ranges[pivot]]
-        lo, hi = lo + min(shifts), hi + max(shifts)
-        size = "" if abs(weight) == 1 else exact.rational_text(abs(weight)) + "*"
-        label += f" {'+' if weight > 0 else '-'} {size}{pivot}"
-    return label, (lo, hi)
+def _products(values: Ends, factors: Sequence[fmpq]) -> Ends:
+    """With no factors, ends that hold nothing."""
+    products = [value * factor for value in values for factor in factors]
+    return min(products, default=fmpq(1)), max(products, default=fmpq(0))
+
+
+def _exp(x: fmpq) -> Ends:
+    with precision():
+        lo, hi = exact_ends(EXP.enclose(Enclosure.of(x)))
+    return exact.significant(lo, _DIGITS, up=False), exact.significant(hi, _DIGITS, up=True)
