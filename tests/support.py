@@ -57,8 +57,10 @@ ORACLES = {
     "exp": mp.exp, "log": mp.log, "log10": mp.log10, "sqrt": mp.sqrt, "expm1": mp.expm1,
     "log1p": mp.log1p, "sin": mp.sin, "cos": mp.cos, "tan": mp.tan, "atan": mp.atan,
     "sinh": mp.sinh, "cosh": mp.cosh, "tanh": mp.tanh, "erf": mp.erf,
+    "log2": lambda x: mp.log(x, 2), "lgamma": mp.loggamma, "abs": abs,
 }  # fmt: skip
-DOMAIN_START = {"log": 0, "log10": 0, "sqrt": 0, "log1p": -1}
+ARCS = {"asin": mp.asin, "acos": mp.acos}  # on [-1, 1]
+DOMAIN_START = {"log": 0, "log10": 0, "sqrt": 0, "log1p": -1, "log2": 0, "lgamma": 0}
 _TOKEN = re.compile(r"(\d+\.?\d*(?:e-?\d+)?)|([^\W\d]\w*)(?:(\()|\[t(?:-(\d+))?\])?")
 
 
@@ -84,7 +86,10 @@ def value_of(text, lookup):
 
     get = lookup if callable(lookup) else lambda name, _: real(lookup[name])
     code = _TOKEN.sub(translate, text).replace("^", "**")
-    return eval(code, {"real": real, "oracles": ORACLES, "get": get, "mp": mp})
+    return eval(
+        code,
+        {"real": real, "oracles": ORACLES | ARCS | {"min": min, "max": max}, "get": get, "mp": mp},
+    )
 
 
 def trajectory(equations, truth, start, rows, inputs=None, digits=60):

@@ -3,13 +3,15 @@ from fractions import Fraction
 
 import mpmath as mp
 import pytest
+import support
 from flint import arb, arb_series, ctx, fmpq
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from support import DOMAIN_START, ORACLES, encloses, enclosure, end, intervals, precisions, real
+from support import ARCS, DOMAIN_START, encloses, enclosure, end, intervals, precisions, real
 
 import surefit as sf
 from surefit.arithmetic.context import precision, taylor_coefficients
+from surefit.arithmetic.corners import ABS, RAMP
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.enclosure import WHOLE
 from surefit.arithmetic.functions import IntegerPower, RealPower
@@ -19,6 +21,8 @@ def softplus(s):
     return (1 + s.exp()).log()
 
 
+ORACLES = support.ORACLES | ARCS
+TROUGH = mp.findroot(mp.digamma, 1.46)
 CASES = {
     name: (FUNCTIONS[name], oracle, DOMAIN_START.get(name)) for name, oracle in ORACLES.items()
 } | {
@@ -26,6 +30,7 @@ CASES = {
     "x^3": (IntegerPower(3), lambda x: x**3, None),
     "x^-1.5": (RealPower(fmpq(-3, 2)), lambda x: x ** mp.mpf(-1.5), 0),
     "x^(2/3)": (RealPower(fmpq(2, 3)), lambda x: mp.cbrt(x) ** 2, 0),
+    "ramp": (RAMP, lambda x: max(x, 0), None),
     "own": (sf.Function("softplus", softplus), lambda x: mp.log(1 + mp.exp(x)), None),
 }
 
@@ -39,6 +44,9 @@ def test_the_table_is_the_documented_one():
 @given(intervals(), precisions)
 def test_range_preimage_and_derivatives_hold(name, a, bits):
     function, oracle, start = CASES[name]
+    if name in ("asin", "acos"):
+        a = [x / 6 for x in a]
+        assume(abs(a[2]) < 1)
     assume(a[2] != 0 and (start is None or a[2] > start))
     point = real(a[2])
     with precision(bits):
@@ -56,10 +64,12 @@ def test_range_preimage_and_derivatives_hold(name, a, bits):
 @pytest.mark.parametrize("name", ORACLES)
 @given(intervals())
 def test_range_is_tight(name, a):
+    a = [x / 9 for x in a] if name in ("asin", "acos") else a
     lo, hi = real(a[0]), real(a[1])
     assume(a[0] > DOMAIN_START.get(name, -9))
     turning = [k * mp.pi / 2 for k in range(-6, 7) if lo <= k * mp.pi / 2 <= hi]
     assume(name != "tan" or all(abs(mp.cos(x)) > 0.5 for x in turning))
+    turning += [TROUGH] if name == "lgamma" and lo <= TROUGH <= hi else []
     values = [ORACLES[name](x) for x in [lo, hi, *turning]]
     with precision(128):
         y = FUNCTIONS[name].enclose(enclosure(*a[:2]))
@@ -87,6 +97,35 @@ def test_towers_of_functions_never_give_nan(names, exponent):
             x = x if x.is_empty() else FUNCTIONS[name].enclose(x)
             assert not x.lo.is_nan() and not x.hi.is_nan()
             assert float(x.lo) < mp.inf or x.lo.is_finite()
+
+
+@pytest.mark.parametrize(("corner", "left"), [(ABS, -1), (RAMP, 0)])
+@pytest.mark.parametrize(("lo", "hi"), [(-1, 2), (0, 2), (-1, 0), (0, 0)])
+def test_a_corner_is_not_smooth_and_its_slope_holds_both_sides(corner, left, lo, hi):
+    x = enclosure(lo, hi)
+    y = corner.enclose(x)
+    assert not corner.smooth(x, y)
+    assert (end(corner.slope(x, y).lo), end(corner.slope(x, y).hi)) == (left, 1)
+    assert taylor_coefficients(corner.series, x.ball(), 3) is None
+
+
+@pytest.mark.parametrize("side", [-1, 0, 1])
+def test_lgamma_is_enclosed_beside_its_least_point(side):
+    point = Fraction(mp.nstr(TROUGH, 60)) + Fraction(side, 10**12)
+    with precision(128):
+        y = FUNCTIONS["lgamma"].enclose(enclosure(point, point))
+    assert encloses(y, mp.loggamma(real(point))) and y.width() < 1e-30
+
+
+def test_the_ends_of_asin_are_in_its_domain():
+    assert float(sf.simulate("y = 2*asin(a) + acos(a)", {"a": 1}, steps=0)["y"][0]) == float(mp.pi)
+
+
+def test_ones_own_function_wins_over_a_newer_built_in():
+    own = [sf.Function(name, softplus) for name in ("abs", "ramp")]
+    result = sf.solve("abs(x) + ramp(x) + max(x, 0) = 1", {"x": (-9, 9)}, functions=own)
+    (root,) = result.solutions
+    assert mp.log(mp.exp(0.5) - 1) in root["x"]
 
 
 def test_series_are_not_cut_at_the_default_cap():

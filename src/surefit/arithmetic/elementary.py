@@ -1,4 +1,4 @@
-"""The built-in analytic functions. To add one, add an entry to `_TABLE`."""
+"""The built-in functions. To add one, add an entry to `_TABLE`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any, cast
 from flint import arb, arb_series, fmpq
 
 from surefit.arithmetic.context import Series
+from surefit.arithmetic.corners import ABS
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, ONE, WHOLE, Enclosure
 from surefit.arithmetic.functions import RealPower, Unary, X
 
@@ -31,6 +32,7 @@ class Elementary(Unary):
     monotone: bool = True
     total: bool = True
     domain: tuple[fmpq | None, fmpq | None] = (None, None)
+    closed: bool = False
 
     def series(self, s: arb_series) -> arb_series:
         return self._series(s)
@@ -179,8 +181,87 @@ def _tanh_series(s: arb_series) -> arb_series:
     return (2 * (1 + (s * (-2 * side)).exp()).inv() - 1) * side
 
 
+def _lgamma_series(s: arb_series) -> arb_series:
+    if not s[0] > 0:
+        raise ValueError("lgamma is defined for x > 0")
+    return s.lgamma()
+
+
 def _ln10(x: X) -> X:
     return x.of(arb(10).log())
+
+
+def _ln2(x: X) -> X:
+    return x.of(arb.const_log2())
+
+
+def _arc(at: Callable[[arb], arb]) -> Range:
+    """The range of asin or acos, which are monotone on [-1, 1]."""
+
+    def enclose(x: Enclosure) -> Enclosure:
+        x = x & _UNIT
+        return EMPTY if x.is_empty() else Enclosure.of(at(x.lo)) | Enclosure.of(at(x.hi))
+
+    return enclose
+
+
+def _arc_preimage(wave: str, first: int) -> Callable[[Enclosure, Enclosure], Enclosure]:
+    """The angles run over half a turn, from so many quarter turns."""
+
+    def preimage(y: Enclosure, x: Enclosure) -> Enclosure:
+        y = y & (_quarter_turns(first) | _quarter_turns(first + 2))
+        return EMPTY if y.is_empty() else x & FUNCTIONS[wave].enclose(y)
+
+    return preimage
+
+
+def _asin_slope(x: X, order: int = 1) -> X:
+    """(1 - x²)^(-order/2)."""
+    return (x.of(1) - x.power(2)).image(RealPower(fmpq(-order, 2)))
+
+
+def _lgamma(x: Enclosure) -> Enclosure:
+    """log Γ is convex for x > 0 (Bohr and Mollerup), so it is greatest at an end, and least at an
+    end or where its slope ψ is 0. There the tangent at a nearby point lies below it."""
+    if x.hi <= 0:
+        return EMPTY
+    lo, hi = min(x.lo, _LGAMMA_FAR), x.hi
+    left, right = (
+        Enclosure.of(end.lgamma()) if 0 < end <= _LGAMMA_FAR else Enclosure(arb(0), INFINITY)
+        for end in (lo, hi)
+    )
+    top = max(left.hi, right.hi)
+    if hi < _TROUGH.lo:
+        return Enclosure(right.lo, top)
+    if lo > _TROUGH.hi:
+        return Enclosure(left.lo, top)
+    near = x & _TROUGH  # holds the least point of x
+    at = arb("1.46163214496836234126265954232572132846819620400644635").mid()
+    tangent = Enclosure.of(at.lgamma()) + Enclosure.of(at.digamma()) * (_TROUGH - x.of(at))
+    least = tangent.lo
+    if (slope := _digamma(near)).lo > 0 or slope.hi < 0:
+        least = left.lo if slope.lo > 0 else right.lo
+    return Enclosure(least, top)
+
+
+_LGAMMA_FAR = arb(2**1000)
+_TROUGH = Enclosure(arb(1.4616321449), arb(1.461632145))  # ψ changes sign in here
+_digamma = _tamed(_rising(arb.digamma, NONNEGATIVE))
+_minus_trigamma = _tamed(_rising(lambda x: -arb(2).zeta(x), NONNEGATIVE, -NONNEGATIVE))
+
+
+class _Enclosed(Unary):
+    """A derivative, of which only the range is ever needed."""
+
+    def __init__(self, name: str, range_: Range) -> None:
+        self.name, self._range = name, range_
+
+    def enclose(self, x: Enclosure) -> Enclosure:
+        return self._range(x)
+
+
+_DIGAMMA = _Enclosed("digamma", _digamma)
+_TRIGAMMA = _Enclosed("trigamma", lambda x: -_minus_trigamma(x))
 
 
 def _bell(x: X) -> X:
@@ -192,6 +273,7 @@ def _one_plus_square(x: X) -> X:
 
 
 _POSITIVE = (fmpq(0), None)
+_WITHIN_ONE = (fmpq(-1), fmpq(1))
 # Each entry: name, Arb series, range, G′(x, y), G″(x, y), preimage.
 _TABLE: list[Unary] = [
     Elementary("exp", arb_series.exp, _exp, lambda x, y: y, lambda x, y: y, _inverse(_log)),
@@ -253,6 +335,28 @@ _TABLE: list[Unary] = [
         lambda x, y: _bell(x), lambda x, y: x * _bell(x) * x.of(-2),
         _inverse(_rising(arb.erfinv, _UNIT)),
     ),
+    Elementary(
+        "log2", lambda s: s.log() * (1 / arb.const_log2()),
+        _rising(lambda x: x.log_base(2), NONNEGATIVE),
+        lambda x, y: (x * _ln2(x)).power(-1), lambda x, y: -(x.power(2) * _ln2(x)).power(-1),
+        _inverse(lambda y: _exp(y * _ln2(y))), total=False, domain=_POSITIVE,
+    ),
+    Elementary(
+        "asin", arb_series.asin, _arc(arb.asin),
+        lambda x, y: _asin_slope(x), lambda x, y: x * _asin_slope(x, 3),
+        _arc_preimage("sin", -1), total=False, domain=_WITHIN_ONE, closed=True,
+    ),
+    Elementary(
+        "acos", arb_series.acos, _arc(arb.acos),
+        lambda x, y: -_asin_slope(x), lambda x, y: -x * _asin_slope(x, 3),
+        _arc_preimage("cos", 0), total=False, domain=_WITHIN_ONE, closed=True,
+    ),
+    Elementary(
+        "lgamma", _lgamma_series, _lgamma,
+        lambda x, y: x.image(_DIGAMMA), lambda x, y: x.image(_TRIGAMMA),
+        lambda y, x: x & NONNEGATIVE, monotone=False, total=False, domain=_POSITIVE,
+    ),
+    ABS,
 ]  # fmt: skip
 
 FUNCTIONS: dict[str, Unary] = {function.name: function for function in _TABLE}

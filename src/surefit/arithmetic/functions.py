@@ -42,6 +42,11 @@ class Unary:
     monotone = False
     total = False  # defined on the whole line
     domain: tuple[fmpq | None, fmpq | None] = (None, None)  # analytic strictly between these
+    closed = False  # also defined at the ends of the domain
+
+    def exactly(self, x: fmpq) -> fmpq | None:
+        """G(x), for a function that takes every rational to a rational."""
+        return None
 
     def enclose(self, x: Enclosure) -> Enclosure:
         """G over the points of x at which it is defined; empty if there are none."""
@@ -125,6 +130,7 @@ class RealPower(Unary):
 
     def __init__(self, q: fmpq, name: str = "") -> None:
         self.q, self.name = q, name or f"^({q})"
+        self.closed = q > 0
 
     def enclose(self, x: Enclosure) -> Enclosure:
         x = x & NONNEGATIVE

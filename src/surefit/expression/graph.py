@@ -6,7 +6,7 @@ a product, and 0*log(x) keeps its logarithm with the weight 0.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -16,10 +16,12 @@ from surefit import limits
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
+from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
 from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.numbers import is_defined
+from surefit.expression.variables import united
+from surefit.partition import connected
 
 _0, _1 = fmpq(0), fmpq(1)
 _LONG_SUM = 12  # terms
@@ -44,10 +46,11 @@ class Node:
     def __init__(self, kind: Kind, children: tuple[Node, ...] = ()) -> None:
         self.kind, self.children = kind, children
         self.partial: bool = any(child.partial for child in children)  # may be undefined
-        self.variables: frozenset[str] = (
+        # Testing this for emptiness is free. Reading it takes time in proportion to its size.
+        self.variables: Set[str] = (
             children[0].variables
             if len(children) == 1
-            else frozenset().union(*[child.variables for child in children])
+            else united([child.variables for child in children])
         )
 
 
@@ -81,6 +84,9 @@ class Graph:
 
     def number(self, value: fmpq) -> Form:
         return Form(value, {})
+
+    def is_number(self, value: Form) -> bool:
+        return not any(node.variables for node, weight in value.terms.items() if weight)
 
     def pi(self) -> Form:
         return self.scale(self.apply(FUNCTIONS["atan"], self.number(_1)), fmpq(4))
@@ -176,6 +182,8 @@ class Graph:
     def apply(self, function: Unary, argument: Form) -> Form:
         if argument.terms and _is_number(argument):
             return self._guarded(self.apply(function, self.number(argument.constant)), argument)
+        if not argument.terms and (value := function.exactly(argument.constant)) is not None:
+            return self.number(value)
         if not argument.terms and argument.constant.q == 1 and abs(argument.constant) <= 1024:
             # Exact values, such as the sqrt(0) that a zero count brings about.
             with precision():
@@ -186,7 +194,7 @@ class Graph:
         return self._function(function, self.node(argument))
 
     def _function(self, function: Unary, argument: Node) -> Form:
-        key = (function.name, argument)
+        key = (function.name, isinstance(function, Function), argument)
         if key not in self._nodes:
             node = self._nodes[key] = Node(Kind.FUNCTION, (argument,))
             node.function, node.partial = function, node.partial or not function.total
@@ -255,6 +263,19 @@ def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] =
                 if not len(seen) % 1024:
                     checkpoint()
     return list(seen)
+
+
+def independent(roots: Sequence[Node]) -> list[tuple[list[int], set[str]]]:
+    """The roots in groups that share no variable: their places and their variables. Linear time."""
+    nodes = [node for node in in_order(roots) if node.variables]
+    links: list[list[Node]] = [[root] if root.variables else [] for root in roots]
+    links += [[node, *(c for c in node.children if c.variables)] for node in nodes]
+    groups = []
+    for group in connected(links):
+        under = (nodes[k - len(roots)] for k in group if k >= len(roots))
+        names = {node.name for node in under if node.kind is Kind.VARIABLE}
+        groups.append(([k for k in group if k < len(roots)], names))
+    return groups
 
 
 def depths(roots: Iterable[Node]) -> dict[Node, int]:

@@ -22,6 +22,9 @@ class Numbers:
     def number(self, value: fmpq) -> Number:
         return value
 
+    def is_number(self, value: Number) -> bool:
+        return isinstance(value, fmpq)
+
     def pi(self) -> Number:
         return pi()
 
@@ -70,6 +73,8 @@ class Numbers:
         return self.apply(EXP, self.multiply(y, self.apply(LOG, x)))
 
     def apply(self, function: Unary, argument: Number) -> Number:
+        if isinstance(argument, fmpq) and (value := function.exactly(argument)) is not None:
+            return value
         x = Enclosure.of(argument)
         y = x if x is EMPTY else function.enclose(x)
         if y.is_empty():
@@ -81,8 +86,9 @@ class Numbers:
 
 def is_defined(function: Unary, x: Enclosure, y: Enclosure) -> bool:
     """Whether the function is proved to have a value at every point of x."""
-    if isinstance(function, RealPower) and function.q > 0:
-        return x.lo >= 0
+    if function.closed:
+        lo, hi = function.domain  # whole numbers, which Arb compares exactly
+        return (lo is None or x.lo >= lo) and (hi is None or x.hi <= hi)
     return function.total or function.smooth(x, y)
 
 

@@ -16,6 +16,7 @@ from surefit.expression.numbers import Numbers
 from surefit.expression.syntax import (
     Addition,
     Call,
+    Extreme,
     Multiplication,
     Name,
     Pi,
@@ -166,6 +167,13 @@ class Parser:
         return Pi() if token == "pi" else Name(token)
 
     def call(self, name: str) -> Tree:
+        if name in ("min", "max") and name not in self.functions:
+            self.at += 2
+            terms = [self.expression()]
+            while self.accept(","):
+                terms.append(self.expression())
+            self.expect(")")
+            return Extreme(tuple(terms), 1 if name == "max" else -1)
         if name not in self.functions:
             hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, self.functions)
             known = f" The functions are {', '.join(self.functions)}; a product needs its *."

@@ -7,6 +7,7 @@ from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic import exact
+from surefit.arithmetic.corners import Corner
 from surefit.arithmetic.elementary import Elementary
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
 from surefit.errors import InputError, quoted
@@ -86,8 +87,12 @@ def to_sympy(roots: Sequence[Node], replaced: Mapping[Node, Callable[[Any], Any]
             "log10": lambda x: sympy.log(x, 10),
             "expm1": lambda x: sympy.exp(x) - 1,
             "log1p": lambda x: sympy.log(1 + x),
+            "log2": lambda x: sympy.log(x, 2),
+            "lgamma": sympy.loggamma,
+            "abs": sympy.Abs,
+            "ramp": lambda x: sympy.Max(x, 0),
         }
-        if not isinstance(unary, Elementary):
+        if not isinstance(unary, Elementary | Corner):
             return sympy.Function(unary.name)
         return spelt_out.get(unary.name) or getattr(sympy, unary.name.removeprefix("power "))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from flint import fmpq
 
+from surefit.arithmetic.corners import RAMP
 from surefit.arithmetic.functions import Unary
 
 V = TypeVar("V")
@@ -58,7 +59,15 @@ class Call:
     argument: Tree
 
 
-Tree = fmpq | Name | Pi | Addition | Multiplication | Power | Call
+@dataclass(frozen=True, slots=True)
+class Extreme:
+    """The greatest of the terms for the sign 1, and the least for -1."""
+
+    terms: tuple[Tree, ...]
+    sign: int
+
+
+Tree = fmpq | Name | Pi | Addition | Multiplication | Power | Call | Extreme
 
 
 def evaluate(tree: Tree, algebra: Algebra[V], lookup: Callable[[Name], V]) -> V:
@@ -76,7 +85,23 @@ def evaluate(tree: Tree, algebra: Algebra[V], lookup: Callable[[Name], V]) -> V:
     if isinstance(tree, Power):
         base = evaluate(tree.base, algebra, lookup)
         return algebra.power(base, evaluate(tree.exponent, algebra, lookup))
+    if isinstance(tree, Extreme):
+        best = evaluate(tree.terms[0], algebra, lookup)
+        for term in tree.terms[1:]:
+            best = _extreme(algebra, best, evaluate(term, algebra, lookup), tree.sign)
+        return best
     return algebra.pi() if isinstance(tree, Pi) else algebra.number(tree)
+
+
+def _extreme(algebra: Algebra[V], a: V, b: V, sign: int) -> V:
+    """max(a, b) = b + ramp(a - b), and min(a, b) = b - ramp(b - a).
+
+    b occurs twice, which widens an enclosure unless it is a number. An algebra that can tell
+    numbers has `is_number`.
+    """
+    if hasattr(algebra, "is_number") and algebra.is_number(a):
+        a, b = b, a
+    return algebra.sum([b, algebra.apply(RAMP, algebra.sum([a, b], [sign, -sign]))], [1, sign])
 
 
 def names_in(tree: Tree) -> Iterator[Name]:
@@ -86,7 +111,7 @@ def names_in(tree: Tree) -> Iterator[Name]:
         part = stack.pop()
         if isinstance(part, Name):
             yield part
-        elif isinstance(part, Addition):
+        elif isinstance(part, Addition | Extreme):
             stack += part.terms[::-1]
         elif isinstance(part, Multiplication):
             stack += part.factors[::-1]

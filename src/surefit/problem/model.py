@@ -15,6 +15,7 @@ from surefit.expression.syntax import Name, Tree, names_in
 
 TIME = "t"
 RESERVED = (TIME, "pi")
+_REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs")  # users had to bring their own once
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,12 @@ def function_table(functions: Iterable[Function]) -> Mapping[str, Unary]:
     for function in functions:
         if not isinstance(function, Function):
             raise InputError(f"functions: {quoted(function)} is not a surefit.Function.")
-        if table.setdefault(function.name, function) is not function:
+        there = table.get(function.name, function)
+        if there is not function and (
+            isinstance(there, Function) or there.name not in _REPLACEABLE
+        ):
             raise InputError(f"There is already a function named {quoted(function.name)}.")
+        table[function.name] = function
     return table
 
 

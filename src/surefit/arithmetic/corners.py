@@ -1,0 +1,69 @@
+"""abs and ramp: straight on each side of a corner at 0. min and max are written with ramp."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from flint import arb, arb_series, fmpq
+
+from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, ONE, ZERO, Enclosure
+from surefit.arithmetic.functions import Unary, X
+
+
+class Corner(Unary):
+    """x for x ≥ 0, and `left`·x below. Analytic only on an interval that is clear of 0."""
+
+    total = True
+
+    def __init__(self, name: str, left: int) -> None:
+        self.name, self.left = name, left
+        self._slope = _Sided(f"{name}′", Enclosure.of(left), ONE, Enclosure.of(left) | ONE)
+
+    def exactly(self, x: fmpq) -> fmpq:
+        return x if x >= 0 else x * self.left
+
+    def enclose(self, x: Enclosure) -> Enclosure:
+        if self.left:
+            return x.absolute()
+        return Enclosure(max(x.lo, arb(0)), max(x.hi, arb(0)))
+
+    def series(self, s: arb_series) -> arb_series:
+        if s[0] > 0:
+            return s
+        if s[0] < 0:
+            return s * self.left if self.left else arb_series([], prec=s.prec)
+        raise ValueError("there is no series at a corner")
+
+    def slope(self, x: X, y: X) -> X:
+        """Clarke's generalised gradient, so Lebourg's mean value theorem holds across 0."""
+        return x.image(self._slope)
+
+    def curvature(self, x: X, y: X) -> X:
+        return x.image(_BEND)
+
+    def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
+        y = y & NONNEGATIVE
+        if y.is_empty():
+            return EMPTY
+        below = -y if self.left else -NONNEGATIVE if y.holds_zero() else EMPTY
+        return (x & y) | (x & below)
+
+    def smooth(self, x: X, y: X) -> Any:
+        return x.strictly_within(x.of(NONNEGATIVE)) | x.strictly_within(x.of(-NONNEGATIVE))
+
+    def __reduce__(self) -> str:
+        return self.name.upper()
+
+
+class _Sided(Unary):
+    """One interval below 0, one above, and a third for an argument that may be 0."""
+
+    def __init__(self, name: str, below: Enclosure, above: Enclosure, at: Enclosure) -> None:
+        self.name, self._below, self._above, self._at = name, below, above, at
+
+    def enclose(self, x: Enclosure) -> Enclosure:
+        return self._below if x.hi < 0 else self._above if x.lo > 0 else self._at
+
+
+_BEND = _Sided("bend", ZERO, ZERO, NONNEGATIVE)
+ABS, RAMP = Corner("abs", -1), Corner("ramp", 0)
