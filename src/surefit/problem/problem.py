@@ -17,6 +17,7 @@ from surefit.problem.bounds import ErrorBound, is_pair, mapping, read_bounds, re
 from surefit.problem.columns import Table, as_table
 from surefit.problem.data import Data, Layout, Series, read_data
 from surefit.problem.model import RESERVED, TIME, Model, Rule, as_model, rules
+from surefit.problem.released import released_state
 
 Range = tuple[fmpq, fmpq]  # a known value has equal ends
 _INITIAL_KEY = re.compile(r"(?:(.*):)?([^\[\]:]+)(?:\[([0-9]{1,6})\])?", re.DOTALL)
@@ -122,6 +123,27 @@ class Problem:
 
     def __hash__(self) -> int:
         return hash(self.model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The document, with what it leaves out: how the table was read, for messages."""
+        data = self._setup.data
+        read = {"source": data.source, "lines": data.lines, "notes": data.notes}
+        return {"document": as_document(self), "functions": self.model.functions, "read": read}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_setup" in state:
+            state = released_state(vars(state["_setup"]))
+        document = state["document"]
+        layout = dict(document["data"])
+        self._setup = Problem(
+            Model(document["model"]["equations"], state["functions"]),
+            layout.pop("values"),
+            document["parameters"],
+            initial=document["initial"],
+            errors=document["errors"],
+            **layout,
+        )._setup
+        vars(self._setup.data).update(state["read"])
 
 
 def setup_of(problem: Problem) -> Setup:
