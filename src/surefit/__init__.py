@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from surefit.tasks.identify import identify
     from surefit.tasks.simulate import simulate
     from surefit.tasks.solve import solve
-    from surefit.tasks.verify import verify
+    from surefit.tasks.verify.task import verify
 
 __all__ = [
     "Function", "InputError", "Interval", "Model", "Problem", "Proof", "Result", "Solution",
@@ -49,7 +49,7 @@ _HOMES = {
     "results.types": "Proof Result Solution Status",
     "tasks.simulate": "simulate",
     "tasks.solve": "solve",
-    "tasks.verify": "verify",
+    "tasks.verify.task": "verify",
 }
 
 # The classes that pickles of version 0.1.0 name, by their modules then and now. Later pickles hold

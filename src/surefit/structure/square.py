@@ -19,7 +19,7 @@ from surefit.arithmetic.enclosure import Enclosure, Ranges
 from surefit.budget import Budget
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
-from surefit.structure.blocks import Matching
+from surefit.partition import Matching
 from surefit.structure.echelon import Echelon
 
 _POINTS = 4

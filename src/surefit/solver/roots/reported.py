@@ -12,7 +12,7 @@ from surefit.arithmetic.enclosure import Enclosure, Ranges
 from surefit.solver.clusters import clusters
 from surefit.solver.decimals import Sides, clipped, holds, last_place, meet, padded
 from surefit.solver.outcome import Reason
-from surefit.solver.roots.halving import Candidate, Part
+from surefit.solver.roots.rounds import Candidate, Part
 
 
 def with_margin(part: Part) -> Sides:

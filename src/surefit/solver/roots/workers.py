@@ -10,8 +10,8 @@ from surefit.budget import Budget
 from surefit.errors import SurefitError, listing
 from surefit.solver.executors import gather
 from surefit.solver.outcome import Outcome
-from surefit.solver.roots.halving import Part
-from surefit.solver.roots.part import solve_part
+from surefit.solver.roots.algorithm import solve_part
+from surefit.solver.roots.rounds import Part
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -14,8 +14,8 @@ from surefit.expression.graph import Graph
 from surefit.expression.system import Equation
 from surefit.problem.problem import Setup, data_bits
 from surefit.problem.unroll import residuals
-from surefit.solver.roots.halving import Part
-from surefit.solver.roots.part import make_parts
+from surefit.solver.roots.algorithm import make_parts
+from surefit.solver.roots.rounds import Part
 from surefit.structure.blocks import decompose, matched
 from surefit.structure.square import Choice, choose_square
 from surefit.structure.symmetry import Reduction, reduce_by_symmetry

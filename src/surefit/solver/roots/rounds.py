@@ -14,7 +14,7 @@ from surefit.expression.system import System
 from surefit.expression.tape import Tape
 from surefit.solver.clusters import clusters, hull
 from surefit.solver.outcome import Reason, first_reason
-from surefit.solver.roots.linear import narrow_linearly
+from surefit.solver.roots.elimination import narrow_linearly
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.search import MOST_AFTER_A_STOP, Effort, Finding, search
 from surefit.taylor.widened import FixedChoice, FixedDegree, WithinTolerance

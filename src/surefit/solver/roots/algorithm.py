@@ -15,8 +15,8 @@ from surefit.solver.clusters import coarsened
 from surefit.solver.decimals import meet, sides_of
 from surefit.solver.outcome import Outcome, Pass, Reason, Root, as_intervals, cover
 from surefit.solver.roots.coefficients import sharpened
-from surefit.solver.roots.halving import Halving, Part
 from surefit.solver.roots.reported import decimal_boxes, near_ranges, with_margin
+from surefit.solver.roots.rounds import Halving, Part
 from surefit.solver.settings import eps_for
 from surefit.taylor.widened import FixedChoice
 
