@@ -8,9 +8,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
+from typing import TypeVar
 
 from surefit.arithmetic.context import released
 from surefit.errors import InputError, quoted
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 DEFAULT_SECONDS = 60.0
 _REPORT_EVERY = 0.1  # seconds
@@ -109,6 +113,33 @@ class Budget:
         token = _abandonable.set(self)
         try:
             yield
+        finally:
+            _abandonable.reset(token)
+
+    @contextmanager
+    def excused(self, phase: str) -> Iterator[None]:
+        """Time that is not charged to this budget, nor to those around it. Ctrl-C still counts."""
+        chain, began, before = [self], time.time(), (self.phase, self.fraction)
+        while (outer := chain[-1]._within) is not None:
+            chain.append(outer)
+        deadlines = [budget.deadline for budget in chain]
+        for budget in chain:
+            budget.deadline = float("inf")
+        self.begin(phase)
+        try:
+            yield
+        finally:
+            self.phase, self.fraction = before
+            for budget, deadline in zip(chain, deadlines, strict=True):
+                budget.deadline = deadline + time.time() - began
+
+    def unless_stopped(self, work: Callable[[], T], otherwise: U) -> T | U:
+        """What the work returns; or `otherwise`, if a checkpoint finds the budget spent."""
+        token = _abandonable.set(self)
+        try:
+            return work()
+        except Stopped:
+            return otherwise
         finally:
             _abandonable.reset(token)
 

@@ -27,10 +27,10 @@ class Pass:
 class Reason(StrEnum):
     """Why a box is not proved. Where reasons meet in one cluster, the earliest is given."""
 
-    NOT_SMOOTH = "a function is undefined or not smooth here: a pole, or the edge of its domain"
+    NOT_SMOOTH = "a function is not proved smooth here: a pole, a corner or the edge of its domain"
     COEFFICIENTS = "the width of the coefficients, not eps, limits this box"
     DEGREE = "the Taylor remainder at this degree limits this box"
-    ROUNDING = "the equations are within rounding of 0 all over this box, as at a multiple root"
+    ROUNDING = "rounding hides how the equations change over this box, as at a multiple root"
     SINGULAR = "the Jacobian may be singular here: a multiple root, or roots very close together"
     CURVE = "the roots appear to form a curve or surface (numerical evidence)"
     FLAT = "the sum of squares is not proved smooth and strictly convex here"

@@ -16,6 +16,7 @@ from surefit import limits
 from surefit.arithmetic.elementary import EXP, LOG, POWER_LOG
 from surefit.arithmetic.enclosure import ONE, ZERO, Enclosure
 from surefit.arithmetic.functions import RealPower
+from surefit.budget import checkpoint
 from surefit.expression.factors import Factors, factorise, is_exp
 from surefit.expression.graph import Form, Graph, Node, form, opened
 from surefit.expression.system import System
@@ -70,6 +71,7 @@ class Rewriter:
 
     def row(self, node: Node, style: Style) -> Row:
         """A row that is 0 at every root of node = 0."""
+        checkpoint()
         target = ZERO
         if not self.varies(node):
             return self.expand(node)

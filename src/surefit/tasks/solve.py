@@ -19,7 +19,7 @@ from surefit.problem.problem import read_values
 from surefit.results.from_outcomes import gathered, merged_rounds, refutation
 from surefit.results.types import SolveResult, Status
 from surefit.solver.outcome import Reason
-from surefit.solver.roots.algorithm import make_parts
+from surefit.solver.roots.part import make_parts
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose

@@ -13,6 +13,7 @@ from typing import Protocol
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.budget import checkpoint
 from surefit.expression.graph import Node
 from surefit.expression.tape import AS_WRITTEN, Substitutes, Tape, evaluate, is_smooth
 from surefit.taylor.expansion import least_degree
@@ -63,7 +64,9 @@ class WithinTolerance:
         if not is_smooth(tape, values):
             return WidenedSystem(AS_WRITTEN, values, smooth=False, polynomial=False)
         functions, polynomial = {}, True
-        for node, range_ in expansion_ranges(tape, values):
+        for count, (node, range_) in enumerate(expansion_ranges(tape, values), 1):
+            if not count % 32:
+                checkpoint()
             expansion = range_.is_bounded() and least_degree(node.function, range_, self.tolerance)
             if expansion:
                 functions[node] = expansion
@@ -86,13 +89,15 @@ class FixedDegree:
     """One set of expansions, made over the user's ranges, for the whole search."""
 
     def __init__(self, tape: Tape, box: Box, choice: FixedChoice) -> None:
-        self.box = box
+        self.box, self.degree = box, choice.degree
         self.narrowing: dict[Node, FixedExpansion] = {}
         values = evaluate(tape, box)
         for node, range_ in expansion_ranges(tape, values) if values else ():
+            checkpoint()
             centre = arb(choice.centres[node]) if node in choice.centres else None
             expansion = FixedExpansion.of(node.function, range_, choice.degree, centre)
             self.narrowing[node] = expansion if choice.widened else expansion.without_widening()
+        self.tolerance = max((e.remainder for e in self.narrowing.values()), default=arb(0))
 
     def confine(self, box: Box) -> Box:
         return {name: x & self.box.get(name, x) for name, x in box.items()}

@@ -155,3 +155,41 @@ def test_powers_keep_a_base_of_zero_and_a_known_integer_exponent(text, coefficie
 def test_an_unknown_that_folds_out_of_a_long_search():
     result = sf.solve(["sin(x) + c*y", "sin(2*x)"], {"x": (1, 600), "y": (0, 1)}, {"c": 0})
     assert all(covered(result, {"x": k * mp.pi, "y": 0.3}) for k in (1, 77, 190))
+
+
+@pytest.mark.parametrize(
+    ("text", "roots"),
+    [
+        ("x^2/(1 - x) = 1.7e-58", [s * mp.sqrt(mp.mpf("1.7e-58")) for s in (-1, 1)]),
+        ("x^2 = 4e-200", ["-2e-100", "2e-100"]),
+        ("log(x) = -30", [mp.exp(-30)]),
+        ("sin(x) = 3e-15", [mp.asin(mp.mpf("3e-15"))]),
+    ],
+)
+def test_tiny_roots_are_told_apart_and_get_their_own_digits(text, roots):
+    result = sf.solve(text, {"x": (-1, 3)})
+    assert proofs(result) == ["unique"] * len(roots)
+    for root in roots:
+        side = only_hit(result, {"x": root})["x"]
+        assert side.width < abs(side.mid) / 10**6
+
+
+def test_roots_3e_minus_29_apart_at_the_default_eps():
+    result = sf.solve("x^2 - (2 + 3e-29)*x + 1 + 3e-29", {"x": (0, 3)})
+    assert only_hit(result, {"x": 1}) != only_hit(result, {"x": 1 + Fraction(3, 10**29)})
+
+
+def test_the_five_lagrange_points_and_neither_pole():
+    pull = "{0} - 0.3*{1}/((x + 0.7)^2 + y^2)^(3/2) - 0.7*{2}/((x - 0.3)^2 + y^2)^(3/2)"
+    result = sf.solve([pull.format("x", "(x + 0.7)", "(x - 0.3)"), pull.format(*"yyy")], SQUARE)
+    assert proofs(result) == ["unique"] * 5
+    only_hit(result, {"x": "-0.2", "y": mp.sqrt(3) / 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [("1/x - 1/x^2 = -2", 2), ("sin(x)/x = 0.5", 2), ("(1 - exp(-x))/x = 0.4", 1),
+     ("x/(x - 0.1)^2 - 1/(x - 0.1)^3 = 1e6", 1)],
+)  # fmt: skip
+def test_a_pole_or_a_gap_in_the_domain_is_not_listed(text, count):
+    assert proofs(sf.solve(text, {"x": (-5, 5)})) == ["unique"] * count

@@ -13,10 +13,9 @@ from surefit.expression.derivatives import gradients
 from surefit.expression.system import System
 from surefit.expression.tape import evaluate
 from surefit.solver.roots.newton import tighten
+from surefit.solver.roots.tuning import COEFFICIENT_SPLITS
 from surefit.solver.split import halves
 from surefit.taylor.widened import WithinTolerance
-
-_SPLITS = 24
 
 
 def sharpened(system: System, box: Box, budget: Budget) -> Box:
@@ -31,7 +30,7 @@ def sharpened(system: System, box: Box, budget: Budget) -> Box:
 def _least(system: System, box: Box, i: int, sign: int, budget: Budget) -> arb:
     """A lower bound on sign·xᵢ, best first over the coefficients."""
     parts = [_bounded(system, box, i, sign)]
-    for _ in range(_SPLITS):
+    for _ in range(COEFFICIENT_SPLITS):
         parts.sort(key=lambda part: part[0])
         part = parts[0][1]
         widths = {

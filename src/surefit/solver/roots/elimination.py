@@ -7,6 +7,8 @@ implied by the equations, so it only narrows the box; the proof is Newton's, on 
 
 from __future__ import annotations
 
+from functools import partial
+
 from flint import arb
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
@@ -16,7 +18,8 @@ from surefit.expression.system import Equation, System
 from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
 from surefit.solver.outcome import Reason
-from surefit.solver.roots.search import Effort, Finding, search
+from surefit.solver.roots.search import Finding, search
+from surefit.solver.roots.tuning import Effort
 from surefit.structure.atoms import Atom, Rewriter, Row, Style
 from surefit.structure.echelon import Echelon
 
@@ -26,7 +29,8 @@ def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
     done, work = list[Box](), [box]
     while work:
         before = work.pop()
-        boxes, once_is_enough = _narrow_once(system, before, effort)
+        step = partial(_narrow_once, system, before, effort)
+        boxes, once_is_enough = effort.budget.unless_stopped(step, ([before], True))
         for after in boxes:
             gained = shrank(before, after, system.unknowns, effort.resolution)
             again = gained and not once_is_enough and not effort.budget.spent()

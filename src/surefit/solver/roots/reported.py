@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.enclosure import Enclosure, Ranges
+from surefit.budget import checkpoint
 from surefit.solver.clusters import clusters
 from surefit.solver.decimals import Sides, clipped, holds, last_place, meet, padded
 from surefit.solver.outcome import Reason
-from surefit.solver.roots.rounds import Candidate, Part
+from surefit.solver.roots.part import Part
+from surefit.solver.roots.rounds import Candidate
 
 
 def with_margin(part: Part) -> Sides:
@@ -44,6 +46,7 @@ def decimal_boxes(
     domain: Ranges,
     settled: Sequence[Candidate],
     cores: Sequence[Sides],
+    accuracies: Sequence[Mapping[str, fmpq]],
     pending: Sequence[Sides],
 ) -> list[Sides]:
     """Each box gets the fewest digits at which it is apart from the others and keeps its proof.
@@ -54,13 +57,13 @@ def decimal_boxes(
     wide_digits = 6 if part.blur is Reason.COEFFICIENTS else 3  # of the width of a wide box
 
     def rounded(k: int, extra: int) -> Sides:
-        box = {}
+        checkpoint()
+        box, unique = {}, settled[k].unique
         for name, core in cores[k].items():
-            eps, range_, width = part.eps[name], part.ranges[name], core[1] - core[0]
+            eps, range_, width = accuracies[k][name], part.ranges[name], core[1] - core[0]
             place = exact.decade(width) - wide_digits if width > eps else last_place(eps)
             box[name] = padded(core, place - extra)
             # A proved root on an edge keeps room on both sides, or it could not be checked again.
-            unique = settled[k].unique
             if range_[0] < core[0] and core[1] < range_[1] if unique else holds(range_, core):
                 box[name] = clipped(box[name], range_)
             elif not unique or holds(domain[name], core):
@@ -94,5 +97,5 @@ def decimal_boxes(
             boxes[k] = rounded(k, extra[k]) if extra[k] < working_bits() else cores[k]
     for candidate, box, core in zip(settled, boxes, cores, strict=True):
         if box is core and not keeps_proof(box, candidate):  # an end too small to write out
-            candidate.regions = [None] * len(part.blocks)
+            candidate.regions = [None]
     return boxes

@@ -1,54 +1,26 @@
-"""The outer loop (the paper's Algorithm 1): halve E until every root box is narrow enough."""
+"""One round of Algorithm 1: expand on the surviving boxes, and solve the widened system there."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
-from flint import arb, fmpq
+from flint import arb
 
-from surefit import limits
-from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.arithmetic.interval import short_upper_bound
 from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.expression.tape import Tape
 from surefit.solver.clusters import clusters, hull
-from surefit.solver.outcome import Reason, first_reason
+from surefit.solver.outcome import Pass, Reason, first_reason
+from surefit.solver.roots import tuning
 from surefit.solver.roots.elimination import narrow_linearly
 from surefit.solver.roots.newton import tighten
-from surefit.solver.roots.search import MOST_AFTER_A_STOP, Effort, Finding, search
-from surefit.taylor.widened import FixedChoice, FixedDegree, WithinTolerance
-
-FIRST_TOLERANCE = fmpq(1, 10**10)  # E in the first round. A smaller one only slows the search.
-_CLOSER_LOOKS = 2  # rounds that a narrow but undecided box gets
-_CLOSER_LOOK_BOXES = 250
-_MOST_IDLE = 4  # rounds, each at twice the precision, in which a wide cluster may stay as it is
-_MOST_MERGES = 10  # rounds after which boxes that keep running together are left so
-_FIXED_DEGREE_BOXES, _FIXED_DEGREE_BLURRED = 1500, 8
-_WIDE_COEFFICIENT_BOXES = 1500
-
-
-@dataclass(frozen=True)
-class Part:
-    """An independent part of a square system: all that is needed to solve it, in any process."""
-
-    blocks: list[System]
-    ranges: Ranges  # of the unknowns and of any coefficients
-    eps: dict[str, fmpq]  # for each unknown
-    bits: int = BASE_PRECISION
-    fixed: FixedChoice | None = None
-
-    @property
-    def unknowns(self) -> list[str]:
-        return list(self.eps)
-
-    @property
-    def blur(self) -> Reason:
-        """What limits a box when the equations' own width does."""
-        if self.fixed is not None and self.fixed.widened:
-            return Reason.DEGREE
-        wide = any(lo < hi for name, (lo, hi) in self.ranges.items() if name not in self.eps)
-        return Reason.COEFFICIENTS if wide else Reason.ROUNDING
+from surefit.solver.roots.part import Part
+from surefit.solver.roots.search import Finding, search
+from surefit.solver.roots.tuning import Effort, Level
+from surefit.taylor.widened import FixedDegree, WithinTolerance
 
 
 @dataclass
@@ -56,12 +28,13 @@ class Candidate:
     """A box for the whole part, with what is known of it block by block."""
 
     box: Box
-    regions: list[Box | None]  # for each block, a region in which its root is proved unique
+    # For each block so far, a region in which its root is proved unique.
+    regions: list[Box | None] = field(default_factory=lambda: [None])
     reason: Reason | None = None
     witness: Box | None = None
     closer_looks: int = 0
     idle_rounds: int = 0
-    final: bool = False
+    final: bool = False  # no further round could tell more
 
     @property
     def pending(self) -> bool:
@@ -72,127 +45,83 @@ class Candidate:
         return not self.pending and all(self.regions)
 
 
-@dataclass
-class Record:
-    """One round."""
-
-    tolerance: arb
-    degree: int
-    bits: int
-    width: arb
+def unsearched(box: Box) -> Candidate:
+    return Candidate(box, reason=Reason.UNSEARCHED, final=True)
 
 
-@dataclass
-class Halving:
-    part: Part
-    domain: Ranges  # what is searched: the ranges, perhaps with a margin
-    budget: Budget
-    candidates: list[Candidate] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
-    refuting: dict[str, None] = field(default_factory=dict)  # equations that emptied a box
+def with_the_rest_pending(candidates: list[Candidate], most: int) -> list[Candidate]:
+    """The first so many that are settled, those that are pending, and one box round the others."""
+    settled = [c for c in candidates if not c.pending]
+    rest = [unsearched(hull(c.box for c in settled[most:]))] if len(settled) > most else []
+    return settled[:most] + [c for c in candidates if c.pending] + rest
 
-    def run(self) -> None:
-        part, bits, halvings = self.part, self.part.bits, 0
-        with precision(bits):
-            self.candidates = [Candidate(self.domain_box(), [None] * len(part.blocks))]
-        while True:
-            with precision(bits):
-                before = self.excess()
-                self.one_round(arb(FIRST_TOLERANCE).lower() * arb((1, -halvings)), halvings, bits)
-                excess = self.excess()
-            if all(c.final for c in self.candidates) or self.budget.spent():
-                return
-            # Several halvings at once: as many as the widths call for, but no more than the next
-            # expansion can deliver below the degree cap. Undecided boxes square E.
-            known_bits = halvings + 34
-            undecided = any(not c.final and not c.unique for c in self.candidates)
-            halvings += max(min(excess + 10, 7 * known_bits), known_bits if undecided else 1)
-            # The precision follows E, and doubles only if a smaller E brought nothing.
-            stuck = len(self.records) > 1 and excess >= before > 0
-            rounding = any(c.reason is Reason.ROUNDING and not c.final for c in self.candidates)
-            bits = max(2 * bits if stuck or rounding else bits, -(-(halvings + 90) // 64) * 64)
-            if bits > limits.PRECISION:
-                return
+
+def seen_by(block: System, box: Box) -> Box:
+    return {name: box[name] for name in block.unknowns + block.coefficients}
+
+
+class Rounds:
+    """`candidates` cover every root in the domain, before and after each round."""
+
+    def __init__(self, part: Part, domain: Ranges, budget: Budget) -> None:
+        self.part, self.domain, self.budget = part, domain, budget
+        self.candidates = [Candidate(self.domain_box())]
+        self.passes: list[Pass] = []
+        self.emptied: set[System] = set()  # blocks that had no root in some box
 
     def domain_box(self) -> Box:
         return {name: Enclosure.between(*ends) for name, ends in self.domain.items()}
 
-    def goal(self, name: str) -> arb:
-        return arb(self.part.eps[name] / 2).lower()  # the rest of eps is for rounding to decimals
-
-    def excess_of(self, box: Box) -> int:
-        """How many halvings the box is from its goal."""
-        ratio = max((box[n].width() / self.goal(n)).upper() for n in self.part.eps)
-        return 0 if ratio < 1 else int(float(ratio.log_base(2))) + 1
-
-    def excess(self) -> int:
-        return max((self.excess_of(c.box) for c in self.candidates if not c.final), default=0)
-
-    def one_round(self, tolerance: arb, halvings: int, bits: int) -> None:
-        """Expand on the surviving boxes, and solve the widened system there."""
-        part = self.part
-        adaptive = WithinTolerance(tolerance)
-        fixed = part.fixed and FixedDegree(
-            Tape([root for block in part.blocks for root in block.roots]),
-            self.domain_box(),
-            part.fixed,
-        )
-        effort = self.effort(fixed or adaptive, halvings)
+    def run(self, level: Level) -> None:
+        part, budget = self.part, self.budget
+        approximation = budget.unless_stopped(partial(self.approximation, level), None)
+        if approximation is None:
+            self.candidates = [unsearched(c.box) for c in self.candidates]
+            return
+        effort = tuning.effort_for(part, self.domain, level, approximation, budget)
         survivors = []
         for candidate in self.candidates:
-            rest = candidate.final or (self.records and self.budget.spent())
+            rest = candidate.final or (self.passes and budget.spent())
             survivors += [candidate] if rest else self.advance(candidate, effort)
-        if self.budget.spent():
-            for candidate in [c for c in survivors if not c.pending][MOST_AFTER_A_STOP:]:
-                candidate.reason, candidate.final = Reason.UNSEARCHED, True
+        if budget.spent():
+            survivors = with_the_rest_pending(survivors, tuning.most_listed(len(part.eps)))
         self.candidates = self.merged(survivors)
-        if fixed and part.fixed:
-            remainders = [expansion.remainder for expansion in fixed.narrowing.values()]
-            tolerance, degree = max(remainders, default=arb(0)), part.fixed.degree
-        else:
-            degree = adaptive.degree
         widths = [c.box[name].width() for c in self.candidates for name in part.eps]
-        width = max(widths, default=arb(0))
-        self.records.append(Record(tolerance.upper(), degree, bits, width))
-
-    def effort(self, approximation: FixedDegree | WithinTolerance, halvings: int) -> Effort:
-        part = self.part
-        scale = {n: arb(self.domain[n][1] - self.domain[n][0]).upper() for n in part.eps}
-        finer = arb((1, -4 * len(self.records)))
-        # Even a generous eps gets boxes that are small enough for proofs.
-        resolution = {
-            n: min((self.goal(n) / 4).lower(), (scale[n] * 2.0**-24).lower()) * finer
-            for n in part.eps
-        }
-        enough = {n: resolution[n] * arb((1, -16 - min(halvings, 1000))) for n in part.eps}
-        effort = Effort(approximation, self.budget, resolution, enough, scale, part.blur)
-        if part.blur is Reason.DEGREE:
-            return replace(
-                effort,
-                sharpness=2,
-                most_boxes=_FIXED_DEGREE_BOXES,
-                most_blurred=_FIXED_DEGREE_BLURRED,
+        self.passes.append(
+            Pass(
+                short_upper_bound(approximation.tolerance.upper()),
+                approximation.degree,
+                level.bits,
+                short_upper_bound(max(widths, default=arb(0))),
             )
-        if part.blur is Reason.COEFFICIENTS:
-            sharpness = max(2, round(1000 ** (1 / len(part.eps)) / 2))
-            return replace(effort, sharpness=sharpness, most_boxes=_WIDE_COEFFICIENT_BOXES)
-        return effort
+        )
+
+    def approximation(self, level: Level) -> FixedDegree | WithinTolerance:
+        if self.part.fixed is None:
+            return WithinTolerance(level.tolerance())
+        tape = Tape([root for block in self.part.blocks for root in block.roots])
+        return FixedDegree(tape, self.domain_box(), self.part.fixed)
 
     def advance(self, candidate: Candidate, effort: Effort) -> list[Candidate]:
-        """Take one candidate through the blocks."""
-        was_narrow = bool(self.records) and not self.excess_of(candidate.box)
+        """Take one candidate through the blocks: tighten where it is proved, search the rest."""
+        blocks, budget = self.part.blocks, self.budget
+        was_narrow = bool(self.passes) and not self.excess_of(candidate.box)
         if was_narrow and not candidate.unique:
-            closer = {name: x * 2.0**-32 for name, x in effort.resolution.items()}
-            effort = replace(effort, resolution=closer, most_boxes=_CLOSER_LOOK_BOXES)
-        proved = next(
-            (k for k, r in enumerate(candidate.regions) if r is None), len(candidate.regions)
-        )
-        box = candidate.box
-        for block in self.part.blocks[:proved]:
-            box = tighten(block, effort.approximation, box, effort.enough)
+            effort = tuning.closer(effort, candidate.box)
+        proved = next((k for k, r in enumerate(candidate.regions) if r is None), len(blocks))
+        box = dict(candidate.box)
+        for block in blocks[:proved]:
+            if budget.spent():
+                break
+            step = partial(tighten, block, effort.approximation, seen_by(block, box), effort.enough)
+            box |= budget.unless_stopped(step, Box())
         branches = [Candidate(box, candidate.regions[:proved], closer_looks=candidate.closer_looks)]
-        for block in self.part.blocks[proved:]:
+        for block in blocks[proved:]:
+            if all(branch.pending for branch in branches):
+                break
             branches = [new for old in branches for new in self.branch(old, block, effort)]
+            if len(branches) > (most := tuning.most_branches(len(box))):
+                branches = with_the_rest_pending(branches, most // 2)
         if was_narrow and any(branch.pending for branch in branches):
             return [replace(candidate, final=True)]
         for branch in branches:
@@ -201,69 +130,82 @@ class Halving:
         return branches
 
     def branch(self, candidate: Candidate, block: System, effort: Effort) -> list[Candidate]:
-        if effort.budget.spent() and not candidate.pending:
-            candidate = replace(candidate, reason=Reason.UNSEARCHED)
+        """One branch for each finding. The first is the candidate itself, so that a long chain of
+        blocks copies nothing."""
+        if not candidate.pending and effort.budget.spent():
+            candidate.reason = Reason.UNSEARCHED
         if candidate.pending:
-            return [replace(candidate, regions=[*candidate.regions, None])]
-        findings = solve_block(block, candidate.box, effort)
+            return [candidate]
+        findings = solve_block(block, seen_by(block, candidate.box), effort)
         if not findings:
-            self.refuting |= dict.fromkeys(self.equations_behind(block))
-        return [
-            replace(
-                candidate,
-                box=f.box,
-                regions=[*candidate.regions, f.region],
-                reason=f.reason if f.pending else candidate.reason or f.reason,
-                witness=f.witness,
-            )
-            for f in findings
+            self.emptied.add(block)
+            return []
+        branches = [candidate] + [
+            replace(candidate, box=dict(candidate.box), regions=list(candidate.regions))
+            for _ in findings[1:]
         ]
+        for branch, finding in zip(branches, findings, strict=True):
+            branch.box |= finding.box
+            branch.regions.append(finding.region)
+            branch.reason = finding.reason if finding.pending else branch.reason or finding.reason
+            branch.witness = finding.witness and branch.box | finding.witness
+        return branches
 
-    def equations_behind(self, block: System) -> list[str]:
-        needed, names = set(block.tape.variables) | block.unknown_set, list[str]()
-        for earlier in reversed(self.part.blocks[: self.part.blocks.index(block) + 1]):
-            if not needed.isdisjoint(earlier.unknowns):
-                needed |= set(earlier.tape.variables)
-                names += earlier.names
+    def refuting(self) -> set[str]:
+        """The equations that emptied a box, and those that gave them their coefficients."""
+        needed, names = set[str](), set[str]()
+        for block in reversed(self.part.blocks):
+            if block in self.emptied or not needed.isdisjoint(block.unknowns):
+                needed.update(block.tape.variables)
+                names.update(block.names)
         return names
+
+    def excess_of(self, box: Box) -> int:
+        """How many halvings the box is from its goal."""
+        ratio = max((box[n].width() / tuning.goal(self.part, n)).upper() for n in self.part.eps)
+        return 0 if ratio < 1 else int(float(ratio.log_base(2))) + 1
+
+    def excess(self) -> int:
+        return max((self.excess_of(c.box) for c in self.candidates if not c.final), default=0)
 
     def review(self, branch: Candidate, parent: Candidate) -> None:
         """Decide whether another round could tell more about this branch."""
-        excess = self.excess_of(branch.box)
         if branch.pending or self.part.blur is not Reason.ROUNDING:
             branch.final = True
-        elif not excess:
-            branch.final = branch.unique or branch.closer_looks >= _CLOSER_LOOKS
-        elif not branch.unique and self.records and excess >= self.excess_of(parent.box):
+        elif not (excess := self.excess_of(branch.box)):
+            branch.final = branch.unique or branch.closer_looks >= tuning.closer_looks(self.part)
+        elif not branch.unique and self.passes and excess >= self.excess_of(parent.box):
             # A wide cluster that will not shrink is a real obstacle, not a want of digits.
             branch.idle_rounds = parent.idle_rounds + 1
-            branch.final = branch.reason is not Reason.ROUNDING or branch.idle_rounds >= _MOST_IDLE
+            branch.final = (
+                branch.reason is not Reason.ROUNDING or branch.idle_rounds >= tuning.MOST_IDLE
+            )
             if branch.final and branch.reason is not Reason.NOT_SMOOTH:
                 branch.reason, branch.witness = Reason.CURVE, branch.box
 
     def merged(self, candidates: list[Candidate]) -> list[Candidate]:
         """Boxes that touch may hold the same root, so their hull goes back to being undecided.
         Rounding breaks up the cluster at a multiple root, so undecided ones need only be near."""
+        part = self.part
         undecided = [c for c in candidates if not c.pending and not c.unique]
         nearby = [
-            {n: c.box[n].inflated(self.goal(n) / 8) for n in self.part.eps} for c in undecided
+            {n: c.box[n].inflated(tuning.goal(part, n) / 8) for n in part.eps} for c in undecided
         ]
         settled = [c for c in candidates if c.unique] + self.joined(undecided, nearby)
         return self.joined(settled, [c.box for c in settled]) + [c for c in candidates if c.pending]
 
     def joined(self, candidates: list[Candidate], boxes: list[Box]) -> list[Candidate]:
-        result = []
+        result, looks = [], tuning.closer_looks(self.part)
         for group in clusters(boxes, self.part.unknowns):
             members = [candidates[k] for k in group]
             if len(members) > 1:
-                whole = Candidate(hull(c.box for c in members), [None] * len(self.part.blocks))
+                whole = Candidate(hull(c.box for c in members))
                 whole.reason = first_reason(c.reason for c in members)
                 whole.closer_looks = max(c.closer_looks for c in members)
-                seen_enough = whole.closer_looks >= _CLOSER_LOOKS and not self.excess_of(whole.box)
                 whole.final = (
-                    seen_enough
+                    (whole.closer_looks >= looks and not self.excess_of(whole.box))
                     or self.part.blur is not Reason.ROUNDING
-                    or len(self.records) >= _MOST_MERGES
+                    or len(self.passes) >= tuning.MOST_MERGES
                 )
                 members = [whole]
             result += members

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from flint import arb
 
 from surefit.arithmetic.enclosure import Box
-from surefit.budget import Budget
 from surefit.expression.propagation import contract, shrank
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
 from surefit.solver.clusters import clusters, coarsened, hull, inside, touch
 from surefit.solver.outcome import Reason, first_reason
+from surefit.solver.roots import poles, tuning
 from surefit.solver.roots.curves import point_on_curve
 from surefit.solver.roots.newton import NewtonStep, UniqueRoot, newton_step, prove, tighten
+from surefit.solver.roots.tuning import Effort
 from surefit.solver.split import halves, most_effective
 from surefit.taylor.univariate import taylor_form
-from surefit.taylor.widened import Approximation, WidenedSystem
-
-_FIRST_CHECK = 128  # boxes before the sieve is used; then each doubling looks for a curve
-_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
-_MOST_PENDING = 128
-MOST_AFTER_A_STOP = 300  # boxes that are reported one by one when time has run out
+from surefit.taylor.widened import WidenedSystem
 
 
 @dataclass
@@ -39,21 +36,6 @@ class Finding:
         return self.reason in (Reason.CURVE, Reason.UNSEARCHED)
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How far a search goes."""
-
-    approximation: Approximation
-    budget: Budget
-    resolution: Mapping[str, arb]  # a side this narrow is not split
-    enough: Mapping[str, arb]  # a proved box this narrow is not tightened
-    scale: Mapping[str, arb]  # the width of each range
-    blur: Reason = Reason.ROUNDING  # what limits a box when the equations' own width does
-    sharpness: int = 1  # split until a side's effect is this many times below that width
-    most_boxes: int | None = None
-    most_blurred: int | None = None  # boxes whose centres lie within the blur of a root
-
-
 def search(system: System, boxes: Iterable[Box], effort: Effort) -> list[Finding]:
     """Findings that cover every root in the boxes. Those not pending are pairwise disjoint."""
     return _Search(system, effort).run(deque(boxes))
@@ -63,36 +45,43 @@ class _Search:
     def __init__(self, system: System, effort: Effort) -> None:
         self.system, self.effort = system, effort
         self.findings: list[Finding] = []
-        self.regions: deque[Box] = deque(maxlen=8)  # the latest, whose neighbours come next
+        self.regions: deque[Box] = deque(maxlen=tuning.RECENT_REGIONS)
         self.count = self.blurred = 0
 
     def run(self, queue: deque[Box]) -> list[Finding]:
         """Breadth first, so that one hard place cannot keep the others from being found."""
-        effort, check, witness = self.effort, _FIRST_CHECK, None
+        effort, budget, check, witness = self.effort, self.effort.budget, tuning.SIEVE_AFTER, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
-        while queue and not effort.budget.spent():
+        while queue and not budget.spent():
             if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
                 break
             self.count += 1
-            effort.budget.boxes += 1
-            queue.extend(self.examine(queue.popleft()))
+            budget.boxes += 1
+            box = queue.popleft()
+            queue.extend(budget.unless_stopped(partial(self.examine, box), [box]))
             if self.count == check and open_ended:
-                if check == _FIRST_CHECK and len(self.system.unknowns) > 1 and queue:
-                    from surefit.solver.roots.sieve import sieve  # numpy takes time to load
-
-                    queue = deque(sieve(self.system, list(queue), effort.scale, effort.budget))
+                if check == tuning.SIEVE_AFTER and len(self.system.unknowns) > 1 and queue:
+                    queue = deque(self.sieved(list(queue)))
                 check *= 2
-                if witness := point_on_curve(self.system, queue, effort.budget):
+                probe = partial(point_on_curve, self.system, queue, budget)
+                if witness := budget.unless_stopped(probe, None):
                     break
         reason = Reason.CURVE if witness else Reason.UNSEARCHED
-        if effort.blur is not Reason.ROUNDING and not effort.budget.spent():
+        if effort.blur is not Reason.ROUNDING and not budget.spent():
             reason = effort.blur  # wide equations: more boxes would gain little
-        if effort.budget.spent():  # winding up must be quick, however many roots were found
-            queue += [finding.box for finding in self.findings[MOST_AFTER_A_STOP:]]
-            del self.findings[MOST_AFTER_A_STOP:]
-        left = coarsened(list(queue), _MOST_PENDING)
+        most = tuning.most_listed(len(self.system.unknowns))
+        if budget.spent():
+            queue += [finding.box for finding in self.findings[most:]]
+            del self.findings[most:]
+        left = coarsened(list(queue), max(1, most // 2))
         self.findings += [Finding(box, None, reason, witness) for box in left]
         return self.merged()
+
+    def sieved(self, boxes: list[Box]) -> list[Box]:
+        """Hand a long search over to doubles, and take back what they leave."""
+        from surefit.solver.roots.sieve import sieve  # it takes time to load
+
+        return sieve(self.system, boxes, self.effort.scale, self.effort.budget)
 
     def examine(self, box: Box) -> list[Box]:
         """Discard the box, record a finding for it, or return its halves."""
@@ -139,7 +128,11 @@ class _Search:
 
     def split(self, box: Box, widened: WidenedSystem, step: NewtonStep) -> list[Box]:
         system, effort = self.system, self.effort
-        if len(system.unknowns) == 1 and self.count > 16 and not effort.approximation.narrowing:
+        if (
+            len(system.unknowns) == 1
+            and self.count > tuning.TAYLOR_FORM_AFTER
+            and not effort.approximation.narrowing
+        ):
             form = taylor_form(system.tape, system.unknowns[0], box, widened.values)
             if form is not None:
                 value, change = form
@@ -166,7 +159,7 @@ class _Search:
             if name in culprits and box[name].lo < 0 < box[name].hi:
                 # The pole of N/K is at 0, and only a box on one side of it has a one-sided bound.
                 return halves(box, name, arb(0))
-        if self.count > _PATIENCE:
+        if self.count > tuning.ROUGH_PATIENCE:
             # No cut along the other sides will take the box away from the trouble.
             sides = [name for name in sides if name in culprits]
         parts = halves(box, most_effective(box, sides, [], self.effort.scale)) if sides else []
@@ -198,6 +191,8 @@ class _Search:
             )
             widened = approximation.over(system.tape, around)
             if widened is None or not widened.smooth:
+                if not approximation.narrowing and poles.has_no_root(system.tape, narrowed):
+                    return []
                 reason = Reason.DEGREE if self.effort.blur is Reason.DEGREE else Reason.NOT_SMOOTH
             self.findings.append(Finding(narrowed, reason=reason))
         return []
@@ -223,11 +218,15 @@ class _Search:
             if known or len(members) == 1:
                 result.append((known or members)[0])
                 continue
-            proof = prove(self.system, self.effort.approximation, whole)
-            if isinstance(proof, UniqueRoot):
-                box = tighten(self.system, self.effort.approximation, proof.box, self.effort.enough)
-                if touch(box, whole, unknowns):
-                    result.append(Finding(box, proof.region))
-            elif proof:
-                result.append(Finding(whole, reason=first_reason(f.reason for f in members)))
+            undecided = Finding(whole, reason=first_reason(f.reason for f in members))
+            retry = partial(self.retried, undecided)
+            result += self.effort.budget.unless_stopped(retry, [undecided])
         return result + [f for f in self.findings if f.pending]
+
+    def retried(self, cluster: Finding) -> list[Finding]:
+        system, effort = self.system, self.effort
+        proof = prove(system, effort.approximation, cluster.box)
+        if not isinstance(proof, UniqueRoot):
+            return [cluster] if proof else []
+        box = tighten(system, effort.approximation, proof.box, effort.enough)
+        return [Finding(box, proof.region)] if touch(box, cluster.box, system.unknowns) else []

@@ -11,7 +11,7 @@ from surefit.errors import SurefitError, listing
 from surefit.solver.executors import gather
 from surefit.solver.outcome import Outcome
 from surefit.solver.roots.algorithm import solve_part
-from surefit.solver.roots.rounds import Part
+from surefit.solver.roots.part import Part
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

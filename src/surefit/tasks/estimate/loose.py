@@ -21,8 +21,7 @@ from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, last_place, padded, sides_of
 from surefit.solver.outcome import Outcome, Reason, Root
 from surefit.solver.roots.elimination import narrow_linearly
-from surefit.solver.roots.rounds import FIRST_TOLERANCE
-from surefit.solver.roots.search import Effort
+from surefit.solver.roots.tuning import FIRST_TOLERANCE, Effort
 from surefit.solver.settings import eps_for
 from surefit.structure.symmetry import Reduction, is_attained
 from surefit.tasks.estimate.plan import Plan

@@ -14,8 +14,7 @@ from surefit.expression.graph import Graph
 from surefit.expression.system import Equation
 from surefit.problem.problem import Setup, data_bits
 from surefit.problem.unroll import residuals
-from surefit.solver.roots.algorithm import make_parts
-from surefit.solver.roots.rounds import Part
+from surefit.solver.roots.part import Part, make_parts
 from surefit.structure.blocks import decompose, matched
 from surefit.structure.square import Choice, choose_square
 from surefit.structure.symmetry import Reduction, reduce_by_symmetry

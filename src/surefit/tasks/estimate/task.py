@@ -28,7 +28,7 @@ from surefit.results.from_outcomes import as_solution, gathered, merged_rounds, 
 from surefit.results.types import Certificate, EstimateResult, Status
 from surefit.solver.executors import executor_for, gather
 from surefit.solver.outcome import Outcome, Reason
-from surefit.solver.roots.rounds import Part
+from surefit.solver.roots.part import Part
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.estimate.agreement import checked
