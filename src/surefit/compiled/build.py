@@ -1,0 +1,91 @@
+"""Compiles one kernel, and writes its object code to standard output. The only importer of numba.
+
+There is no fastmath, so LLVM neither reorders nor fuses floating-point operations.
+"""
+
+import os
+import re
+import sys
+from importlib import import_module
+from typing import Any
+
+from surefit.compiled import foreign, tables
+from surefit.compiled.kernel import INNER, Kernel, fields_of, target_machine
+
+# No reference counts and no exceptions: the code must run without numba's runtime.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True,
+}  # fmt: skip
+
+
+def object_code(kernel: Kernel[Any]) -> bytes:
+    import numba
+    from llvmlite import binding as llvm
+    from numba.extending import register_jitable
+
+    tables.fill()
+    _teach_foreign_calls()
+    for function in INNER:
+        register_jitable(**_OPTIONS)(function)
+    kinds, words = zip(*map(_described, kernel.parameters), strict=True)
+    compiled = numba.njit(numba.int64(*kinds), **_OPTIONS)(kernel.function).overloads[kinds]
+    module = llvm.parse_assembly(compiled.library.get_llvm_str())
+    entry = module.get_function(compiled.fndesc.llvm_func_name)
+    found = "".join("d" if str(a.type) == "double" else "w" for a in entry.arguments)
+    if found != "ww" + "".join(words):
+        raise RuntimeError(f"numba {numba.__version__} passes arguments in an unknown way")
+    for value in [*module.functions, *module.global_variables]:
+        if not value.is_declaration:
+            value.linkage = "internal"
+    entry.name, entry.linkage = "entry", "external"
+    machine = target_machine()
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+    needed = [f.name for f in module.functions if f.is_declaration]
+    if runtime := [name for name in needed if re.match("numba|NRT|_?Py", name)]:
+        raise RuntimeError(f"a kernel needs numba's runtime: {runtime}")
+    return machine.emit_object(module)
+
+
+def _described(hint: Any) -> tuple[Any, str]:
+    """The numba type, and a letter for each machine word: d for a double, w for any other."""
+    import numba
+
+    if hint in (float, int):
+        return (numba.float64, "d") if hint is float else (numba.int64, "w")
+    if isinstance(hint, type):
+        kinds, words = zip(*map(_described, fields_of(hint)), strict=True)
+        return numba.types.BaseTuple.from_types(kinds, hint), "".join(words)
+    dtype, dimensions = hint.__metadata__
+    return numba.types.Array(numba.from_dtype(dtype), dimensions, "C"), "w" * (5 + 2 * dimensions)
+
+
+def _teach_foreign_calls() -> None:
+    from llvmlite import ir
+    from numba import extending, types
+    from numba.core import cgutils
+
+    def typed(_: Any, address: Any, order: Any, lo: Any, hi: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            double, unbounded = ir.DoubleType(), (float("-inf"), float("inf"))
+            ends = [cgutils.alloca_once_value(builder, double(end)) for end in unbounded]
+            given = [*arguments[1:], *ends]
+            kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+            builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), given)
+            return context.make_tuple(builder, signature.return_type, list(map(builder.load, ends)))
+
+        pair = types.UniTuple(types.float64, 2)
+        return pair(types.int64, types.int64, types.float64, types.float64), emit
+
+    call = extending.intrinsic(typed)
+    extending.overload(foreign.ask, strict=False, jit_options=_OPTIONS)(
+        lambda address, order, lo, hi: lambda address, order, lo, hi: call(address, order, lo, hi)
+    )
+
+
+if __name__ == "__main__":
+    # numba would optimise each function again inside each of its callers. Once, above, is enough.
+    for setting in [name for name in os.environ if name.startswith("NUMBA_")]:
+        del os.environ[setting]
+    os.environ.update(NUMBA_OPT="0", NUMBA_LOOP_VECTORIZE="0")
+    sys.stdout.buffer.write(object_code(getattr(import_module(sys.argv[1]), sys.argv[2])))
