@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from surefit.tasks.estimate.approximate import approximate
     from surefit.tasks.estimate.task import estimate, estimate_many
     from surefit.tasks.fit.task import fit
-    from surefit.tasks.identify import identify
+    from surefit.tasks.identify.task import identify
     from surefit.tasks.simulate import simulate
     from surefit.tasks.solve import solve
     from surefit.tasks.verify.task import verify
@@ -45,7 +45,7 @@ _HOMES = {
     "tasks.enclose.task": "enclose",
     "tasks.estimate.task": "estimate estimate_many",
     "tasks.fit.task": "fit",
-    "tasks.identify": "identify",
+    "tasks.identify.task": "identify",
     "results.types": "Proof Result Solution Status",
     "tasks.simulate": "simulate",
     "tasks.solve": "solve",

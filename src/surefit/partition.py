@@ -71,13 +71,15 @@ class Matching:
         """The unknowns that some maximum matching leaves unmatched (Dulmage-Mendelsohn)."""
         mate = {k: name for name, k in self.owner.items()}
         loose = {name for name in self.position if name not in self.owner}
-        while (
-            more := {
-                mate[k] for k, support in enumerate(self.supports) if not loose.isdisjoint(support)
-            }
-            - loose
-        ):
+        users: dict[str, list[int]] = {}
+        for k, support in enumerate(self.supports):
+            for name in support:
+                users.setdefault(name, []).append(k)
+        stack = list(loose)
+        while stack:
+            more = {mate[k] for k in users.get(stack.pop(), ())} - loose
             loose |= more
+            stack += more
         return loose
 
 

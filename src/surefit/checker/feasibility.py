@@ -1,11 +1,14 @@
 """That a point explains the data within the error bounds, straight from what the bounds mean."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import EMPTY, Enclosure
 from surefit.arithmetic.functions import Unary
+from surefit.errors import InputError
+from surefit.expression.graph import Form, Graph, Kind, Node, in_order
 from surefit.expression.numbers import Number, Numbers
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
@@ -15,7 +18,14 @@ from surefit.problem.unroll import Entry, predictions
 _EXACT = ErrorBound("absolute", fmpq(0), fmpq(0))
 
 
-class _Run(Numbers):
+class Judgement(NamedTuple):
+    """Values that are not proved to be within their bounds; True for one proved to be outside."""
+
+    faults: dict[str, bool]  # no allowance for outliers can excuse these
+    broken: dict[str, bool]
+
+
+class _Quick(Numbers):
     """Takes a value that is not proved to exist for one that does not."""
 
     def _sure(self, value: Number) -> Number:
@@ -28,66 +38,108 @@ class _Run(Numbers):
     def power(self, base: Number, exponent: Number) -> Number:
         return self._sure(super().power(base, exponent))
 
-    def with_error(self, value: Number, bound: ErrorBound, error: fmpq) -> Number:
-        return (
-            self.multiply(value, 1 + error) if bound.relative else self.sum([value, error], [1, 1])
-        )
+    def enclosed(self, value: Number) -> Number | None:
+        return None if value is EMPTY else value
 
-    def explains(self, value: Number, bound: ErrorBound, cell: Cell | None, result: Number) -> bool:
-        """Whether some error within the bound is proved to turn the value into the result."""
+
+class _Formal(Graph):
+    """Keeps terms as they are written, so that log(2) - log(2) is exactly 0."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._values: dict[Node, Any] = {}
+
+    def enclosed(self, value: Form) -> Number | None:
+        """EMPTY if it is proved not to exist, and None if it may not."""
+        root = self.node(value)
+        for node in in_order([root], self._values):
+            parts, numbers = [self._values[child] for child in node.children], Numbers()
+            if any(part is EMPTY or part is None for part in parts):
+                result: Number | None = EMPTY if any(part is EMPTY for part in parts) else None
+            elif node.kind is Kind.SUM:
+                terms = [node.constant, *map(numbers.multiply, node.weights, parts)]
+                result = numbers.sum(terms, [1] * len(terms))
+            elif node.kind is Kind.PRODUCT:
+                result = numbers.multiply(*parts)
+            else:
+                result = numbers.apply(node.function, parts[0])
+            self._values[node] = None if numbers.doubtful else result
+        return self._values[root]
+
+
+def judge(setup: Setup, point: Mapping[str, fmpq], formally: bool = False) -> Judgement:
+    """The point holds the unknowns, true values and process errors. Judging `formally` is slower,
+    but sees exact cancellation, and tells what is undefined from what only may be."""
+    try:
+        return _judge(setup, point, _Formal() if formally else _Quick())
+    except InputError:  # an exponent that is too large for a graph
+        return _judge(setup, point, _Quick())
+
+
+def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
+    faults, broken = judgement = Judgement({}, {})
+
+    def with_error(value: Any, bound: ErrorBound, error: fmpq) -> Any:
+        if bound.relative:
+            return run.multiply(value, run.number(1 + error))
+        return run.sum([value, run.number(error)], [1, 1])
+
+    def require(
+        name: str,
+        value: Any,
+        bound: ErrorBound,
+        cell: Cell,
+        result: fmpq,
+        failures: dict[str, bool],
+    ) -> None:
+        """That some error within the bound turns the value into the result."""
         a, b = (
-            self.sum([result, self.with_error(value, bound, e)], [1, -1])
+            run.enclosed(run.sum([run.number(result), with_error(value, bound, e)], [1, -1]))
             for e in bound.errors(cell)
         )
-        product = self.multiply(a, b)
-        return product is not EMPTY and Enclosure.of(product).hi <= 0
+        if a is None or b is None or a is EMPTY or b is EMPTY:
+            failures[name] = failures.get(name, False) or a is EMPTY
+        elif not (product := Enclosure.of(a) * Enclosure.of(b)).hi <= 0:
+            failures[name] = failures.get(name, False) or product.lo > 0
 
-
-def broken_bounds(setup: Setup, point: Mapping[str, fmpq]) -> tuple[list[str], list[str]]:
-    """The observations that the point is not proved to explain; and the faults that no allowance
-    for outliers can excuse. The point holds the unknowns, true values and process errors."""
-    run, broken, faults = _Run(), list[str](), list[str]()
-
-    def true_value(entry: Entry[Number]) -> Number | None:
+    def true_value(entry: Entry[Any]) -> Any:
         name, cell, predicted = entry.name, entry.recorded, entry.predicted
         measurement = setup.measurement.get(entry.column)
         process = setup.process.get(entry.column, _EXACT)
         if cell is None:
             return None if predicted is None else disturbed(entry, predicted, process)
         if measurement is None:
-            if predicted is not None and not run.explains(predicted, process, cell, cell.value):
-                broken.append(name)
-            return cell.value
+            if predicted is not None:
+                require(name, predicted, process, cell, cell.value, broken)
+            return run.number(cell.value)
         excusable, value = True, point.get(name, _pinned(setup, entry, cell))
         if predicted is None:
             start = _start_range(setup, entry)
             excusable = start is not None  # otherwise the record is all that limits it
             if start and not start[0] <= value <= start[1]:
-                faults.append(name)
+                faults[name] = True
         elif name not in point and (f"error {name}" in point or _is_fixed(process, cell)):
             result = disturbed(entry, predicted, process)
-            broken.extend([] if run.explains(result, measurement, cell, cell.value) else [name])
+            require(name, result, measurement, cell, cell.value, broken)
             return result
-        elif not run.explains(predicted, process, cell, value):
-            faults.append(name)
-        if not run.explains(value, measurement, cell, cell.value):
-            (broken if excusable else faults).append(name)
-        return value
+        else:
+            require(name, predicted, process, cell, value, faults)
+        true = run.number(value)
+        require(name, true, measurement, cell, cell.value, broken if excusable else faults)
+        return true
 
-    def disturbed(entry: Entry[Number], predicted: Number, process: ErrorBound) -> Number:
+    def disturbed(entry: Entry[Any], predicted: Any, process: ErrorBound) -> Any:
         lo, hi = process.errors(entry.recorded)
         error = point.get(f"error {entry.name}", lo)
         if not lo <= error <= hi:
-            faults.append(entry.name)
-        return run.with_error(predicted, process, error)
+            faults[entry.name] = True
+        return with_error(predicted, process, error)
 
-    for p in predictions(setup, run, point.__getitem__, carry=true_value):
-        bound, cell = setup.measurement.get(p.column, _EXACT), p.recorded
-        if p.column in setup.model.outputs and not run.explains(
-            p.predicted, bound, cell, cell.value
-        ):
-            broken.append(p.name)
-    return broken, faults
+    for p in predictions(setup, run, lambda name: run.number(point[name]), carry=true_value):
+        if p.column in setup.model.outputs:
+            bound = setup.measurement.get(p.column, _EXACT)
+            require(p.name, p.predicted, bound, p.recorded, p.recorded.value, broken)
+    return judgement
 
 
 def _is_fixed(bound: ErrorBound, cell: Cell) -> bool:

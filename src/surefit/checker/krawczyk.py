@@ -4,19 +4,26 @@ Existence: if K(Y) = m - C·f(m) + (I - C·J(Y))·(Y - m) lies in the interior o
 root, and it lies in K(Y) (Krawczyk 1969; Moore 1977).
 Uniqueness: if every matrix in J(X) is regular, f is one-to-one on X by the mean value theorem.
 Where that fails, X is split, and each part must have no root or be regular together with the root.
+
+J is put in block triangular form, which keeps thousands of series cheap. It is regular if each
+block on its diagonal is, and K is formed block by block, with the earlier unknowns in their images.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from flint import arb, arb_mat
+from flint import arb, arb_mat, fmpq
 
 from surefit.arithmetic.context import working_bits
-from surefit.arithmetic.enclosure import ONE, ZERO, Box, Enclosure
-from surefit.budget import Budget
+from surefit.arithmetic.elementary import EXP, LOG
+from surefit.arithmetic.enclosure import EMPTY, ONE, WHOLE, ZERO, Box, Enclosure
+from surefit.budget import Budget, checkpoint
 from surefit.checker.duals import ROUGH, Dual, Duals, Gradient
-from surefit.partition import connected
+from surefit.expression.numbers import Number, Numbers
+from surefit.expression.syntax import Algebra, V
+from surefit.partition import Matching, strong_components
 from surefit.problem.problem import Setup
 from surefit.problem.unroll import predictions
 
@@ -33,37 +40,66 @@ class TrueSystem:
         self.setup, self.equations, self.constants = setup, equations, constants
 
     def on(self, box: Box) -> list[Dual]:
-        algebra, found = Duals(), dict.fromkeys(self.equations, ROUGH)
-        waiting = set(found)
-
         def unknown(name: str) -> Dual:
             return Dual(box[name], {name: ONE}) if name in box else Dual(self.constants[name], {})
 
+        return self._residuals(Duals(), unknown, ROUGH)
+
+    def values(self, box: Box) -> list[Number]:
+        """Over the points at which they are defined, smooth or not."""
+        return self._residuals(_Values(), lambda n: box.get(n) or self.constants[n], WHOLE)
+
+    def _residuals(self, algebra: Algebra[V], unknown: Callable[[str], V], absent: V) -> list[V]:
+        found = dict.fromkeys(self.equations, absent)
+        waiting = set(found)
         for p in predictions(self.setup, algebra, unknown):
             if p.name in waiting:
-                found[p.name] = algebra.sum(
-                    [p.predicted, algebra.number(p.recorded.value)], [1, -1]
-                )
+                recorded = algebra.number(p.recorded.value)
+                found[p.name] = algebra.sum([p.predicted, recorded], [1, -1])
                 waiting.remove(p.name)
             if not waiting:
                 break
         return list(found.values())
 
 
-def _blocks(
-    rows: Sequence[Gradient], names: Sequence[str]
-) -> Iterator[tuple[list[int], list[str], arb_mat, arb_mat | None]]:
-    """For each independent block: its rows, its unknowns, J, and a guess C at the inverse."""
-    for group in connected([*rows, *([name] for name in names)]):
-        mine = [k for k in group if k < len(rows)]
-        columns = [names[k - len(rows)] for k in group if k >= len(rows)]
+class _Values(Numbers):
+    def power(self, base: Number, exponent: Number) -> Number:
+        """A base that starts at 0 is never negative, and 0 to any power is 0, 1 or undefined."""
+        x = Enclosure.of(base)
+        if isinstance(exponent, fmpq) or exponent is EMPTY or not (x.lo.is_zero() and x.hi > 0):
+            return super().power(base, exponent)
+        rest = EXP.enclose(exponent * LOG.enclose(x))
+        rest |= ZERO if exponent.hi > 0 else EMPTY
+        return rest | ONE if exponent.holds_zero() else rest
+
+
+class _Block(NamedTuple):
+    rows: list[int]
+    names: list[str]
+    jacobian: arb_mat
+    inverse: arb_mat | None  # a guess, C
+
+
+def _blocks(rows: Sequence[Gradient], names: Sequence[str]) -> Iterator[_Block]:
+    """The diagonal blocks. A block's rows have only its own unknowns and earlier ones."""
+    matching, earlier = Matching(names), set[str]()
+    for row in rows:
+        if (path := matching.path(row)) is None or len(rows) != len(names):
+            yield _Block(list(range(len(rows))), list(names), arb_mat(0, 0), None)
+            return
+        matching.add(row, path)
+    mate = {k: name for name, k in matching.owner.items()}
+    needs = [[matching.owner[name] for name in row] for row in rows]
+    for mine in strong_components(list(range(len(rows))), needs):
+        checkpoint()
+        columns, size = [mate[k] for k in mine], len(mine)
+        earlier.update(columns)
         entries = [rows[k].get(name, ZERO).ball() for k in mine for name in columns]
-        jacobian, inverse = arb_mat(len(mine), len(columns), entries), None
-        if len(mine) == len(columns):
-            identity = arb_mat(len(mine), len(mine)) + 1
-            inverse = jacobian.mid().solve(identity, nonstop=True, algorithm="approx").mid()
-        usable = inverse is not None and all(map(arb.is_finite, [*inverse.entries(), *entries]))
-        yield mine, columns, jacobian, inverse if usable else None
+        jacobian, identity = arb_mat(size, size, entries), arb_mat(size, size) + 1
+        inverse = jacobian.mid().solve(identity, nonstop=True, algorithm="approx").mid()
+        triangular = all(name in earlier for k in mine for name in rows[k])
+        usable = triangular and all(map(arb.is_finite, [*inverse.entries(), *entries]))
+        yield _Block(mine, columns, jacobian, inverse if usable else None)
 
 
 def krawczyk(system: TrueSystem, box: Box) -> Box | None:
@@ -73,17 +109,22 @@ def krawczyk(system: TrueSystem, box: Box) -> Box | None:
     at_centre = over if all(x.lo == x.hi for x in box.values()) else system.on(centre)
     if not all(d.smooth for d in over + at_centre):
         return None
-    image: Box = {}
-    for rows, names, jacobian, inverse in _blocks([d.gradient() for d in over], list(box)):
+    gradients, steps = [d.gradient() for d in over], Box()
+    for rows, names, jacobian, inverse in _blocks(gradients, list(box)):
         if inverse is None:
             return None
-        residual = arb_mat([[Enclosure.of(at_centre[k].value).ball()] for k in rows])
+        moved = [
+            sum(
+                (slope * steps[name] for name, slope in gradients[k].items() if name in steps),
+                Enclosure.of(at_centre[k].value),
+            )
+            for k in rows
+        ]
+        residual = arb_mat([[x.ball()] for x in moved])
         offset = arb_mat([[(box[name] - centre[name]).ball()] for name in names])
         step = (-(inverse * jacobian) + 1) * offset - inverse * residual
-        image |= {
-            n: centre[n] + Enclosure.of(d) for n, d in zip(names, step.entries(), strict=True)
-        }
-    return image
+        steps.update(zip(names, map(Enclosure.of, step.entries()), strict=True))
+    return {name: centre[name] + steps[name] for name in box}
 
 
 def existing_root(system: TrueSystem, start: Box, budget: Budget) -> Box | None:
@@ -116,11 +157,11 @@ def _irregular(system: TrueSystem, box: Box) -> list[str]:
     if not all(d.smooth for d in over):
         return list(box)
     rows = [d.gradient() if d.scale.holds_zero() else d.shape for d in over]
-    failing = []
-    for _, names, jacobian, inverse in _blocks(rows, list(box)):
+    failing = dict[str, None]()
+    for mine, names, jacobian, inverse in _blocks(rows, list(box)):
         if inverse is None or not _contracts(-(inverse * jacobian) + 1):
-            failing += names or list(box)
-    return failing
+            failing |= dict.fromkeys([*names, *(name for k in mine for name in rows[k])])
+    return list(failing)
 
 
 def _contracts(matrix: arb_mat) -> bool:
@@ -146,13 +187,14 @@ def is_only_root(system: TrueSystem, box: Box, root: Box, budget: Budget) -> boo
             if not sides:
                 return False
             name = max(sides, key=lambda n: float(part[n].width() / box[n].width()))
-            x, cut = part[name], part[name].mid()
+            x = part[name]
+            cut = arb(0) if x.lo < 0 < x.hi else x.mid()  # where poles and domains often start
             stack += [part | {name: Enclosure(x.lo, cut)}, part | {name: Enclosure(cut, x.hi)}]
     return not stack
 
 
 def _has_no_root(system: TrueSystem, box: Box) -> bool:
-    if any(not Enclosure.of(d.value).holds_zero() for d in system.on(box)):
+    if any(not Enclosure.of(value).holds_zero() for value in system.values(box)):
         return True
     image = krawczyk(system, box)
     return image is not None and not all(image[name].touches(x) for name, x in box.items())

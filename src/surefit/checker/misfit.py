@@ -5,18 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, Enclosure
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
-from surefit.expression.numbers import Numbers
+from surefit.budget import Budget, Stopped, checkpoint
+from surefit.expression.numbers import Number, Numbers
 from surefit.problem.problem import Setup
 from surefit.problem.unroll import predictions
 
 AGREEMENT = Fraction(1, 10**6)
+
+
+class Misfit(NamedTuple):
+    bounds: Interval  # of the largest relative residual. An undefined one is infinite.
+    doubtful: bool = False  # some row is not proved to be defined
+    stopped: bool = False  # some rows were not reached
+
+    @property
+    def agrees(self) -> bool | None:
+        return False if self.bounds.lo > AGREEMENT else None if self.doubtful else True
 
 
 def largest_misfit(
@@ -25,26 +36,31 @@ def largest_misfit(
     root: Mapping[str, Interval],
     square: Collection[str],
     budget: Budget,
-) -> Interval | None:
-    """Enclose the largest relative residual at the root. An undefined one is infinite."""
-    lo, hi, any_left = arb(0), arb(0), False
+) -> Misfit | None:
+    """Over the equations of these columns that are not in `square`; None if there are none."""
+    lo, hi, any_left, stopped, numbers = arb(0), arb(0), False, False, Numbers()
 
     def unknown(name: str) -> Enclosure:
         return interval.to_enclosure(root[name])
 
-    for p in predictions(setup, Numbers(), unknown, columns, without=square):
-        if p.predicted is EMPTY:
-            return Interval(math.inf, math.inf)
-        any_left = True
-        if budget.spent():
-            hi = INFINITY
-            break
-        recorded = p.recorded.value
-        if isinstance(p.predicted, fmpq):
-            error = Enclosure.of(abs(p.predicted - recorded) / (abs(recorded) or 1))
-        elif recorded:
-            error = (p.predicted * Enclosure.of(1 / recorded) - Enclosure.of(1)).absolute()
-        else:
-            error = p.predicted.absolute()
-        lo, hi = max(lo, error.lo), max(hi, error.hi)
-    return interval.from_enclosure(Enclosure(lo, hi)) if any_left else None
+    try:
+        with budget.all_or_nothing():
+            checkpoint()
+            for p in predictions(setup, numbers, unknown, columns, without=square):
+                if p.predicted is EMPTY:
+                    return Misfit(Interval(math.inf, math.inf))
+                error, any_left = _relative_error(p.predicted, p.recorded.value), True
+                lo, hi = max(lo, error.lo), max(hi, INFINITY if numbers.doubtful else error.hi)
+    except Stopped:
+        hi, any_left, stopped = INFINITY, True, True
+    doubtful = numbers.doubtful and not hi.is_finite()
+    bounds = interval.from_enclosure(Enclosure(lo, hi))
+    return Misfit(bounds, doubtful, stopped) if any_left else None
+
+
+def _relative_error(predicted: Number, recorded: fmpq) -> Enclosure:
+    if isinstance(predicted, fmpq):
+        return Enclosure.of(abs(predicted - recorded) / (abs(recorded) or 1))
+    if recorded:
+        return (predicted * Enclosure.of(1 / recorded) - Enclosure.of(1)).absolute()
+    return predicted.absolute()

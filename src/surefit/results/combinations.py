@@ -6,6 +6,7 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.interval import Interval
@@ -33,7 +34,7 @@ def best_combinations(blocks: Sequence[Sequence[Solution]]) -> list[Solution]:
         return [_joined([block[0] for block in blocks])]
     ranked = [sorted(block, key=_demerit) for block in blocks]
     demerits = [[_demerit(solution) for solution in block] for block in ranked]
-    size = sum(len(block[0].core) for block in blocks)
+    size = sum(len(block[0].core) for block in blocks) or 1
     most = max(min(MOST_SOLUTIONS, _MOST_INTERVALS // size), *map(len, blocks))
     result: list[Solution] = []
     # Each choice of indices has one parent: the same with its last raised index one lower.
@@ -56,12 +57,13 @@ def _joined(parts: Sequence[Solution]) -> Solution:
     if len(parts) == 1:
         return parts[0]
     misfits = [part.misfit for part in parts if part.misfit]
+    verdicts = {part.agrees for part in parts if part.misfit}
     unique = all(part.proof is Proof.UNIQUE for part in parts)
     return Solution(
         box=Frozen(item for part in parts for item in part.box.items()),
         proof=Proof.UNIQUE if unique else Proof.UNDECIDED,
         on_boundary=any(part.on_boundary for part in parts),
-        agrees=all(part.agrees is not False for part in parts) if misfits else None,
+        agrees=False if False in verdicts else True if verdicts == {True} else None,
         misfit=Interval(max(m.lo for m in misfits), max(m.hi for m in misfits))
         if misfits
         else None,
@@ -98,7 +100,7 @@ def pending_cover(
     for boxes, more in zip(solved, pending, strict=True):
         everything |= span([*boxes, *more])
     most = max(1, _MOST_INTERVALS // len(everything))
-    boxes = [{**everything, **box} for block in pending for box in block][: most + 1]
+    boxes = [{**everything, **box} for box in islice(chain(*pending), most + 1)]
     if len(boxes) > most or any(box == everything for box in boxes):
         boxes = [everything]
     return tuple(Frozen((n, box[n]) for n in names if n in box) for box in boxes)

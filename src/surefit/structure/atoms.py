@@ -71,7 +71,6 @@ class Rewriter:
 
     def row(self, node: Node, style: Style) -> Row:
         """A row that is 0 at every root of node = 0."""
-        checkpoint()
         target = ZERO
         if not self.varies(node):
             return self.expand(node)
@@ -221,6 +220,8 @@ class Rewriter:
         if not self.varies(node):
             return {(): self.value(node)}
         if node not in self._expanded:
+            if len(self._expanded) % 256 == 255:
+                checkpoint()
             self._expanded[node] = self._expansion(node, depth + 1) or self._atom(node)
         return self._expanded[node]
 

@@ -5,6 +5,8 @@ from typing import Generic, TypeVar
 
 from flint import arb
 
+from surefit.budget import checkpoint
+
 K = TypeVar("K", bound=Hashable)
 
 
@@ -41,6 +43,7 @@ class Echelon(Generic[K]):
         """The rows after back substitution: no pivot appears in another's row."""
         done: dict[K, dict[K, arb]] = {}
         for pivot in reversed(self.rows):
+            checkpoint()
             row = dict(self.rows[pivot])
             for key in [key for key in row if key in done]:
                 _eliminate(row, key, done[key])

@@ -7,22 +7,25 @@ so a poor one can cost an answer but cannot make one false.
 
 from __future__ import annotations
 
-import random
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from flint import arb, fmpq
+from flint import arb
 
 from surefit import limits
 from surefit.arithmetic.context import BASE_PRECISION, precision, working_bits
-from surefit.arithmetic.enclosure import Enclosure, Ranges
-from surefit.budget import Budget
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.budget import Budget, Stopped, checkpoint
+from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.partition import Matching
 from surefit.structure.echelon import Echelon
+from surefit.structure.points import Point, point_in_domain, random_points
 
-_POINTS = 4
+_DOMAIN_SEARCHES = 4  # each may bring rows into view that have smaller domains still
+_BITS_PER_NODE = 4  # what ball arithmetic may lose at each step of a chaotic run
+_HARMLESS_LOSS = 40  # bits that elimination may lose before the solver needs more of them
 
 
 @dataclass
@@ -32,26 +35,21 @@ class Choice:
     bits: int = BASE_PRECISION  # a working precision that suits the system's condition
     finished: bool = True
     doubts: int = 0  # equations skipped for their numbers, or kept without any
+    # Those kept without any: undefined at the point, or drowned in rounding. While there are
+    # some, a short rank is no evidence of anything.
+    unread: list[Equation] = field(default_factory=list)
+
+    @property
+    def rank(self) -> int:
+        return len(self.echelon.rows)
 
     def determined(self, names: Sequence[str]) -> list[str]:
         """An unknown is determined if some combination of the rows has no other free column."""
-        if len(self.echelon.rows) == len(names):
+        if self.rank == len(names):
             return list(names)
         with precision(4 * self.bits):
             rows = self.echelon.reduced()
         return [n for n in names if n in rows and not any(x > 0 or x < 0 for x in rows[n].values())]
-
-
-def random_points(ranges: Ranges) -> Iterator[dict[str, fmpq]]:
-    """Seeded. Later points lean towards 0, where a model run forward is less likely to explode."""
-    rng = random.Random(1)
-    for attempt in range(_POINTS):
-        point = {}
-        for name, (lo, hi) in ranges.items():
-            x = lo + (hi - lo) * fmpq(rng.randrange(1 << 28, 7 << 28), 1 << 31)
-            nearest = min(max(fmpq(0), lo), hi)
-            point[name] = nearest + (x - nearest) / (1, 1, 10, 300)[attempt]
-        yield point
 
 
 def choose_square(
@@ -61,70 +59,131 @@ def choose_square(
     data_bits: Callable[[], int],
     near: Mapping[str, Enclosure] | None = None,
 ) -> Choice:
-    """Variables whose range is one number are not unknowns. `near` overrides the random point.
+    """Variables whose range is one number are not unknowns. `near` overrides the random point."""
+    trials = _Trials(equations, ranges, budget, data_bits, near or {})
+    try:
+        with budget.all_or_nothing():
+            for point in random_points(ranges):
+                if trials.settle_at(point):
+                    break
+            if not near:
+                trials.seek_the_domain()
+                trials.outdo_the_rounding()
+    except Stopped:
+        choice = max(trials.best, trials.latest, key=lambda choice: choice.rank)
+        choice.finished = False
+        return choice
+    return trials.best
 
-    An equation that seems dependent may only be hidden by rounding, so the precision rises, up to
-    what the digits of the data can call for, before one is skipped.
-    """
-    unknowns = [name for name, (lo, hi) in ranges.items() if lo < hi]
-    bits, most_bits, best = BASE_PRECISION, None, None
-    for point in random_points(ranges):
-        while True:
-            with precision(bits):
-                at = {n: arb(x) for n, x in point.items()} | {
-                    n: x.ball() for n, x in (near or {}).items()
-                }
-                linearisation = Linearisation(at, unknowns)
-                choice = _one_pass(
-                    equations(linearisation), linearisation, unknowns, budget, bits == most_bits
-                )
-            if not choice.doubts or bits == most_bits or not choice.finished:
-                break
-            most_bits = most_bits or min(
-                4 * BASE_PRECISION + 2 * data_bits(), limits.PRECISION // 8
+
+class _Trials:
+    """Passes over the equations, at one point after another. The highest rank is kept."""
+
+    def __init__(
+        self,
+        equations: Callable[[Linearisation], Iterable[Equation]],
+        ranges: Ranges,
+        budget: Budget,
+        data_bits: Callable[[], int],
+        near: Mapping[str, Enclosure],
+    ) -> None:
+        self.equations, self.ranges, self.budget = equations, ranges, budget
+        self.data_bits, self.near = data_bits, near
+        self.unknowns = [name for name, (lo, hi) in ranges.items() if lo < hi]
+        self.bits, self.final_bits = BASE_PRECISION, 0
+        self.best = self.latest = Choice([], Echelon())
+        self.best_point: Point = {}
+        self.supplied: Box = {}  # values that the equations themselves added to the latest point
+
+    def settle_at(self, point: Point) -> bool:
+        """Whether no other point could do better.
+
+        An equation that seems dependent may only be hidden by rounding, so the precision rises, up
+        to what the digits of the data can call for, before one is skipped.
+        """
+        while (choice := self.one_pass(point)).doubts and self.bits != self.final_bits:
+            self.final_bits = self.final_bits or min(
+                4 * BASE_PRECISION + 2 * self.data_bits(), limits.PRECISION // 8
             )
-            bits = min(4 * bits, most_bits)
-        if best is None or not choice.finished or _merit(choice) > _merit(best):
-            best = choice
-        rank = len(choice.echelon.rows)
-        if not choice.doubts or not choice.finished or rank == len(unknowns):
-            break
-    assert best is not None
-    return best
+            self.bits = min(4 * self.bits, self.final_bits)
+        if not self.best_point or _merit(choice) > _merit(self.best):
+            self.best, self.best_point = choice, point
+        return not choice.doubts or choice.rank == len(self.unknowns)
 
+    def seek_the_domain(self) -> None:
+        for seed in range(_DOMAIN_SEARCHES):
+            roots = [e.node for e in self.latest.equations if e.node.partial]
+            if not self.best.unread or not roots:
+                return
+            with precision():
+                inside = point_in_domain(roots, self.ranges, self.supplied, seed)
+            if inside is None:
+                return
+            self.settle_at(self.best_point | inside)
 
-def _merit(choice: Choice) -> tuple[int, int]:
-    return len(choice.echelon.rows), -choice.doubts
+    def outdo_the_rounding(self) -> None:
+        while self.best.unread:
+            depth = len(in_order(e.node for e in self.best.unread))
+            most = min(BASE_PRECISION + _BITS_PER_NODE * depth, limits.PRECISION // 8)
+            if self.bits >= most:
+                return
+            self.bits = self.final_bits = min(4 * self.bits, most)
+            self.settle_at(self.best_point)
 
+    def one_pass(self, point: Point) -> Choice:
+        """Below the final precision, it ends at the first doubt."""
+        self.latest = choice = Choice([], Echelon())
+        matching = Matching(self.unknowns)
+        with precision(self.bits):
+            centre = {name: arb(x) for name, x in point.items()}
+            at = Linearisation(centre | {n: x.ball() for n, x in self.near.items()}, self.unknowns)
+            for equation in self.equations(at):
+                checkpoint()
+                self.consider(equation, at, matching)
+                if len(choice.equations) == len(self.unknowns):
+                    break
+                if choice.doubts and self.bits != self.final_bits:
+                    break
+            self.supplied = {n: Enclosure.of(x) for n, x in at.point.items() if n not in point}
+        if (lost := self.bits - choice.echelon.accuracy) > _HARMLESS_LOSS:
+            choice.bits = min(-(-(2 * lost + 96) // 64) * 64, limits.PRECISION)
+        return choice
 
-def _one_pass(
-    equations: Iterable[Equation],
-    at: Linearisation,
-    unknowns: list[str],
-    budget: Budget,
-    final: bool,
-) -> Choice:
-    choice, matching = Choice([], Echelon()), Matching(unknowns)
-    for equation in equations:
-        if budget.spent():
-            choice.finished = False
-            break
-        path = matching.path(equation.node.variables)
+    def consider(self, equation: Equation, at: Linearisation, matching: Matching) -> None:
+        choice, variables = self.latest, equation.node.variables
+        path = matching.path(variables)
         if path is None:
-            continue  # earlier equations have used up all its unknowns
+            return  # earlier equations have used up all its unknowns
         value, gradient = at.at(equation.node)
-        defined = value.is_finite() and all(map(arb.is_finite, gradient.values()))
-        raises_rank = defined and choice.echelon.add(gradient) is None
-        if not raises_rank:
+        numbers = [value, *gradient.values()]
+        defined = all(map(arb.is_finite, numbers))
+        if not defined or choice.echelon.add(gradient) is not None:
             choice.doubts += 1
-            if not final:
-                break
-        if raises_rank or not defined:  # with no numbers to go by, trust the structure
-            matching.add(equation.node.variables, path)
-            choice.equations.append(equation)
-            if len(choice.equations) == len(unknowns):
-                break
-    lost = working_bits() - choice.echelon.accuracy
-    if lost > 40:
-        choice.bits = min(-(-(2 * lost + 96) // 64) * 64, limits.PRECISION)
-    return choice
+            if defined and (self.near or not any(map(_is_drowned, numbers))):
+                return
+            # With no numbers to go by, trust the structure.
+            path = matching.path(variables := _acting(equation.node))
+            if path is None:
+                return
+            choice.unread.append(equation)
+        matching.add(variables, path)
+        choice.equations.append(equation)
+
+
+def _merit(choice: Choice) -> tuple[int, int, int]:
+    return choice.rank, -len(choice.unread), -choice.doubts
+
+
+def _is_drowned(x: arb) -> bool:
+    """Whether rounding has taken half of the bits."""
+    return x.rad() > (abs(x.mid()) + 1) * arb((1, -working_bits() // 2))
+
+
+def _acting(root: Node) -> set[str]:
+    """The variables that can change the root's value. In 0*log(a), a only limits the domain."""
+    reached = {root}
+    for node in reversed(in_order([root])):
+        if node in reached:
+            weights = node.weights if node.kind is Kind.SUM else [True] * len(node.children)
+            reached.update(c for c, weight in zip(node.children, weights, strict=True) if weight)
+    return {node.name for node in reached if node.kind is Kind.VARIABLE}

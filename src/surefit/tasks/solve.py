@@ -40,6 +40,7 @@ def solve(
     A coefficient is a number or a pair (low, high). The boxes then cover the roots for all its
     values, and `unique` means exactly one root in the box for each value.
     """
+    budget = Budget(time_limit, progress)
     unknowns, given = read_values(ranges, "ranges"), read_values(coefficients, "coefficients")
     table = function_table(functions)
     trees = [(text, _parse(text, table)) for text in equation_texts(equations)]
@@ -55,7 +56,7 @@ def solve(
     exact_coefficients = all(lo == hi for lo, hi in given.values())
     chains = decompose(system, list(unknowns), triangular=exact_coefficients)
     parts = make_parts(chains, values, read_eps(eps), BASE_PRECISION)
-    budget, names = Budget(time_limit, progress), tuple(text for text, _ in trees)
+    names = tuple(text for text, _ in trees)
     with budget.catching_interrupts():
         outcomes = solve_parts(parts, budget)
     if refuted := refutation(outcomes):
@@ -67,8 +68,8 @@ def solve(
     notes = result.notes
     if any(part.blur is Reason.COEFFICIENTS for part in parts):
         notes += (
-            "The boxes cover the roots for every value of the coefficients, whose width, not eps, "
-            "is what limits them. A unique box holds exactly one root for each value.",
+            "The boxes cover the roots for every value of the coefficients, so they may be wider "
+            "than eps. A unique box holds exactly one root for each value.",
         )
     return replace(result, equations=names, notes=notes)
 

@@ -16,9 +16,6 @@ from surefit.results.types import (
 
 
 def estimate_report(result: EstimateResult) -> Report:
-    system = listing(result.equations) if result.task == "estimate" else "the equations"
-    count = len(result.solutions)
-    undecided = sum(s.proof is Proof.UNDECIDED for s in result.solutions)
     if result.status is Status.NO_SOLUTION:
         yield f"Proved: no solution. Nothing in the ranges satisfies {listing(result.refuted_by)}."
         if result.task == "estimate":
@@ -27,40 +24,58 @@ def estimate_report(result: EstimateResult) -> Report:
                 "fit; otherwise widen the ranges or change the model."
             )
         return
-    if result.status is Status.INCOMPLETE:
-        yield (
-            "Incomplete. Proved so far: every solution in the ranges "
-            "lies in one of the boxes below."
-        )
-    elif result.status is Status.UNDERDETERMINED:
-        yield "Underdetermined: these data do not single out a solution."
-    elif result.blocks:
-        yield f"Proved: all of the ranges were searched for solutions of {system}."
-    elif undecided:
-        yield (
-            f"Proved: every solution of {system} in the ranges lies in one of the boxes below. "
-            f"{counted(undecided, 'box is', 'boxes are')} undecided: such a box may hold none, "
-            "one or several."
-        )
-    else:
-        each = "it lies in the box" if count == 1 else "each lies in its box"
-        edges = any(s.on_boundary for s in result.solutions)
-        yield (
-            f"Proved: the ranges{', with a sliver at their edges,' if edges else ''} hold exactly "
-            f"{counted(count, 'solution')} of {system}, and {each} below."
-        )
+    yield _headline(result)
     if result.undetermined:
-        found = result.solutions and (result.solutions[0].box or result.solutions[0].combinations)
-        yield (
-            f"Not determined: {listing(result.undetermined, 40)}. "
-            "That rests on numerical evidence: "
-            f"there appear to be only {counted(len(result.equations), 'independent equation')}. "
-            + ("The bounds below are proved. " if found else "")
-            + "identify says whether more rows would help."
-        )
+        yield _undetermined(result)
     yield from solution_grids(result)
     if result.solutions and all(s.agrees is False for s in result.solutions) and not result.pending:
         yield (
-            "No solution agrees with the other data, so the data are not exact for this model. "
-            "Use enclose (bounded errors) or fit (least squares), which use every row."
+            "No solution agrees with the other data, so the data are not exact for this model in "
+            "these ranges. Use enclose (bounded errors) or fit (least squares), which use "
+            "every row."
         )
+
+
+def _headline(result: EstimateResult) -> str:
+    system = listing(result.equations) if result.task == "estimate" else "the equations"
+    count = len(result.solutions)
+    boxes = "the box" if count == 1 else "one of the boxes"
+    covered = f"Proved: every solution of {system} in the ranges lies in {boxes} below."
+    if result.status is Status.INCOMPLETE:
+        return (
+            "Incomplete. Proved so far: every solution in the ranges "
+            "lies in one of the boxes below."
+        )
+    if result.status is Status.UNDERDETERMINED:
+        return "Underdetermined: these data do not appear to single out a solution."
+    if result.blocks:
+        return f"Proved: all of the ranges were searched for solutions of {system}."
+    if undecided := sum(s.proof is Proof.UNDECIDED for s in result.solutions):
+        return (
+            f"{covered} {counted(undecided, 'box is', 'boxes are')} undecided: such a box may hold "
+            "none, one or several."
+        )
+    if any(s.on_boundary for s in result.solutions):
+        return (
+            f"{covered} {'It' if count == 1 else 'Each'} holds one solution and no more. Where a "
+            "box reaches the edge of a range, its solution may lie outside."
+        )
+    each = "it lies in the box" if count == 1 else "each lies in its box"
+    return (
+        f"Proved: the ranges hold exactly {counted(count, 'solution')} of {system}, "
+        f"and {each} below."
+    )
+
+
+def _undetermined(result: EstimateResult) -> str:
+    independent = counted(len(result.equations), "independent equation")
+    sentences = [
+        f"Not determined: {listing(result.undetermined, 40)}.",
+        f"That rests on numerical evidence: the data appear to give only {independent}.",
+    ]
+    if result.solutions and (result.solutions[0].box or result.solutions[0].combinations):
+        sentences.append("The bounds below are proved.")
+        solved = result.certificate.equations
+        if 0 < len(solved) < len(result.equations):
+            sentences.append(f"Uniqueness is for {listing(solved)}: the rest may have no solution.")
+    return " ".join([*sentences, "identify says whether more rows would help."])

@@ -102,6 +102,8 @@ def _verdict(result: Result, solution: Solution) -> str:
         lo, hi = texts(solution.misfit)
         if solution.misfit.lo == math.inf:
             parts.append("disagrees with the other data, where the model is undefined")
+        elif solution.agrees is None:
+            parts.append("not compared with the other data, where the model may be undefined")
         elif not solution.agrees:
             parts.append(f"disagrees with the other data (relative misfit at least {lo})")
         elif solution.misfit.hi <= Fraction(1, 10**6):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
-from surefit.checker.misfit import AGREEMENT, largest_misfit
+from surefit.checker.misfit import largest_misfit
 from surefit.partition import connected
 from surefit.problem.problem import Setup
 from surefit.problem.unroll import unknowns_behind
@@ -25,27 +26,29 @@ def checked(
     square: Collection[str],
     bits: int,
     budget: Budget,
-) -> list[Group]:
+) -> tuple[list[Group] | None, bool]:
     """Join the blocks that a column ties together, and give each combination its misfit.
 
-    `others` holds the unknowns that no block has. Each group comes with the blocks behind it.
+    `others` holds the unknowns that no block has. Also says whether the budget cut the check short.
     """
-    columns = list(setup.recorded)
+    if not all(blocks):
+        return None, False
+    columns, known = list(setup.recorded), dict(others)
     supports = [set(block[0].core) for block in blocks] + [
         unknowns_behind(setup, c) for c in columns
     ]
-    groups = []
+    groups, stopped = [], False
     for members in connected(supports):
         behind = [blocks[k] for k in members if k < len(blocks)]
         mine = [columns[k - len(blocks)] for k in members if k >= len(blocks)]
-        solutions = []
-        for solution in best_combinations(behind):
+        solutions = best_combinations(behind)
+        for k, solution in enumerate(solutions if mine else []):
             with precision(bits):
-                misfit = largest_misfit(setup, mine, {**others, **solution.core}, square, budget)
+                root = ChainMap(dict(solution.core), known)
+                misfit = largest_misfit(setup, mine, root, square, budget)
             if misfit is not None:
-                solution = replace(
-                    solution, misfit=interval.rounded(misfit, 2), agrees=misfit.lo <= AGREEMENT
-                )
-            solutions.append(solution)
+                stopped |= misfit.stopped
+                bounds = interval.rounded(misfit.bounds, 2)
+                solutions[k] = replace(solution, misfit=bounds, agrees=misfit.agrees)
         groups.append(Group(solutions, behind))
-    return groups
+    return groups, stopped

@@ -13,8 +13,8 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure
-from surefit.budget import DEFAULT_SECONDS, Budget
-from surefit.errors import InputError, check_keys, listing
+from surefit.budget import DEFAULT_SECONDS, Budget, Stopped, checkpoint
+from surefit.errors import InputError, SurefitError, check_keys, listing
 from surefit.expression import symbolic
 from surefit.expression.graph import Node, in_order
 from surefit.expression.tape import Tape
@@ -28,6 +28,7 @@ from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.estimate.plan import Equations, make_plan
 from surefit.tasks.estimate.task import run
+from surefit.taylor.fixed import FixedExpansion
 from surefit.taylor.widened import FixedChoice, FixedDegree
 
 _DIGITS = 30
@@ -56,7 +57,8 @@ class PointEstimate:
         lines = [", ".join(f"{n} = {x:.8g}" for n, x in point.items()) for point in self.solutions]
         head = "Point estimate from the Taylor polynomials, not certified for the model:"
         tail = [] if self.finished else ["The search did not finish."]
-        return "\n".join([head, *(lines or ["no root in the ranges"]), *tail])
+        none = "no root in the ranges" if self.finished else "no root was found"
+        return "\n".join([head, *(lines or [none]), *tail])
 
 
 class TaylorSystem:
@@ -65,9 +67,11 @@ class TaylorSystem:
     `expansions` is keyed by equation. A second function in one equation is "L[1]#2".
     """
 
-    def __init__(self, problem: Problem, degree: int, centres: Any) -> None:
+    def __init__(self, problem: Problem, degree: int, centres: Any, budget: Budget) -> None:
         self._problem, self._equations = problem, Equations(ready(problem))
-        self._choice = self._equations.choose(Budget(DEFAULT_SECONDS))
+        self._choice = self._equations.choose(budget)
+        if not self._choice.finished:
+            raise Stopped
         square, ranges = self._choice.equations, self._equations.setup.unknowns
         if len(square) < len(ranges):
             raise InputError(
@@ -80,28 +84,29 @@ class TaylorSystem:
             box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
             made = FixedDegree(self._tape, box, FixedChoice(degree, {})).narrowing
             self._nodes: dict[str, Node] = {}
+            seen: dict[Node, object] = {}
             for name, root in square:
-                new = [n for n in in_order([root]) if n in made and n not in self._nodes.values()]
+                nodes = in_order([root], seen)
+                seen.update(dict.fromkeys(nodes))
+                new = [node for node in nodes if node in made]
                 self._nodes |= {f"{name}#{k + 1}" if k else name: n for k, n in enumerate(new)}
             self._fixed = FixedChoice(degree, self._read_centres(centres))
             if self._fixed.centres:
                 made = FixedDegree(self._tape, box, self._fixed).narrowing
             self.expansions: Mapping[str, TaylorExpansion] = Frozen(
-                (
-                    name,
-                    TaylorExpansion(
-                        node.function.name,
-                        interval.rounded(from_enclosure(made[node].range), _DIGITS),
-                        exact.to_fraction(
-                            self._fixed.centres.get(node, interval.near_rational(made[node].centre))
-                        ),
-                        tuple(from_enclosure(Enclosure.of(c)) for c in made[node].coefficients),
-                        interval.rounded(from_enclosure(Enclosure.of(made[node].remainder)), 3).hi,
-                    ),
-                )
-                for name, node in self._nodes.items()
+                (name, self._exactly(node, made[node])) for name, node in self._nodes.items()
             )
         self.E = max((expansion.E for expansion in self.expansions.values()), default=Fraction(0))
+
+    def _exactly(self, node: Node, made: FixedExpansion) -> TaylorExpansion:
+        checkpoint()
+        return TaylorExpansion(
+            node.function.name,
+            interval.rounded(from_enclosure(made.range), _DIGITS),
+            exact.to_fraction(self._fixed.centres.get(node, interval.near_rational(made.centre))),
+            tuple(from_enclosure(Enclosure.of(c)) for c in made.coefficients),
+            interval.rounded(from_enclosure(Enclosure.of(made.remainder)), 3).hi,
+        )
 
     def _read_centres(self, centres: Any) -> dict[Node, fmpq]:
         if is_pair(centres):
@@ -167,7 +172,19 @@ class TaylorSystem:
         return "\n".join(lines)
 
 
-def approximate(problem: Problem, degree: int, centres: Any = None) -> TaylorSystem:
+def approximate(
+    problem: Problem,
+    degree: int,
+    centres: Any = None,
+    *,
+    time_limit: float | None = DEFAULT_SECONDS,
+) -> TaylorSystem:
     """Expand each analytic function to this degree, at the midpoint of its range or at `centres`:
     a mapping with the keys of `expansions`, or a list in their order."""
-    return TaylorSystem(problem, read_degree(degree), centres)
+    budget = Budget(time_limit)
+    system = budget.unless_stopped(
+        lambda: TaylorSystem(problem, read_degree(degree), centres, budget), None
+    )
+    if system is None:
+        raise SurefitError("The time limit came before the system was expanded. Raise time_limit.")
+    return system

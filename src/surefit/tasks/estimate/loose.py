@@ -3,18 +3,19 @@ series at equilibrium says nothing of r, but gives K."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.enclosure import Ranges
+from surefit.arithmetic.enclosure import Box, Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.expression.propagation import contract
-from surefit.expression.system import System
+from surefit.expression.system import Equation, System
 from surefit.results.combinations import span
 from surefit.results.types import Proof, Solution
 from surefit.solver.clusters import hull
@@ -27,6 +28,7 @@ from surefit.structure.symmetry import Reduction, is_attained
 from surefit.tasks.estimate.plan import Plan
 from surefit.taylor.widened import WithinTolerance
 
+_MOST_BOXES = 200
 _MAY_BE_OUTSIDE = "it is not proved that any parameters in the ranges give these combinations"
 
 
@@ -38,17 +40,14 @@ def narrow_loose(
     known = dict(ranges)
     for outcome in outcomes:
         known |= span([root.core for root in outcome.roots] + outcome.pending)
-    system = System([e for e in plan.choice.equations if e not in plan.square], plan.loose)
-    goals = eps_for({name: plan.reduction.ranges[name] for name in plan.loose}, eps)
+    square = {equation.name for equation in plan.square}
+    equations = [equation for equation in plan.choice.equations if equation.name not in square]
+    # A generous eps must not make a wide range pass for a determined value.
+    limits = {name: plan.reduction.ranges[name] for name in plan.loose}
+    goals = {name: min(x, eps or x) for name, x in eps_for(limits, None).items()}
     with precision(plan.choice.bits + max(0, *(-4 * exact.decade(e) for e in goals.values()))):
         box = {name: interval.to_enclosure(side) for name, side in known.items()}
-        fine = {name: arb(goal / 16).lower() for name, goal in goals.items()}
-        scale = {name: box[name].width() for name in goals}
-        effort = Effort(
-            WithinTolerance(arb(FIRST_TOLERANCE)), budget, fine, fine, scale, most_boxes=200
-        )
-        parts = narrow_linearly(system, box, effort) if system.names else [box]
-        kept = [c for part in parts if (c := contract(system.tape, part, plan.loose)) is not None]
+        kept = budget.unless_stopped(partial(_contracted, equations, box, goals, budget), [box])
         if not kept:
             return [Outcome([], [], [], True, [e.name for e in plan.choice.equations])], {}
         cores = sides_of(hull(kept), plan.loose)
@@ -56,24 +55,37 @@ def narrow_loose(
     wide = {name: Interval(*core) for name, core in cores.items() if name not in narrow}
     if outcomes and not narrow:
         return [], wide
-    limits = plan.reduction.ranges
     sides = {
         n: clipped(padded(core, last_place(goals[n])), limits[n]) for n, core in narrow.items()
     }
     return [Outcome([Root.of(sides, narrow, Reason.TOO_FEW, limits)], [], [], True, [])], wide
 
 
+def _contracted(
+    equations: list[Equation], box: Box, goals: dict[str, fmpq], budget: Budget
+) -> list[Box]:
+    system = System(equations, goals)
+    fine = {name: arb(goal / 16).lower() for name, goal in goals.items()}
+    scale = {name: box[name].width() for name in goals}
+    approximation = WithinTolerance(arb(FIRST_TOLERANCE))
+    effort = Effort(approximation, budget, fine, fine, scale, most_boxes=_MOST_BOXES)
+    parts = narrow_linearly(system, box, effort) if equations else [box]
+    narrowed = (contract(system.tape, part, system.unknown_set, budget=budget) for part in parts)
+    return [part for part in narrowed if part is not None]
+
+
 def attained_only(
-    solutions: Sequence[Solution], reduction: Reduction, ranges: Ranges, bits: int
-) -> Iterator[Solution]:
-    """Invariants that share a pivot have ranges that allow more than the original ones do."""
+    solutions: Sequence[Solution], reduction: Reduction, ranges: Ranges, bits: int, budget: Budget
+) -> tuple[Solution, ...]:
+    """The ranges of the invariants may allow more than the original ones do."""
+    kept = []
     for solution in solutions:
         with precision(bits):
             root = {name: interval.to_enclosure(side) for name, side in solution.core.items()}
-            attained = is_attained(reduction, ranges, root)
+            attained = None if budget.spent() else is_attained(reduction, ranges, root)
         if attained is None:
-            yield replace(
-                solution, proof=Proof.UNDECIDED, reason=solution.reason or _MAY_BE_OUTSIDE
-            )
+            reason = solution.reason or _MAY_BE_OUTSIDE
+            kept.append(replace(solution, proof=Proof.UNDECIDED, reason=reason))
         elif attained:
-            yield solution
+            kept.append(solution)
+    return tuple(kept)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
+from typing import NamedTuple
 
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.budget import Budget
+from surefit.budget import Budget, Stopped
 from surefit.expression.graph import Graph
 from surefit.expression.system import Equation
 from surefit.problem.problem import Setup, data_bits
 from surefit.problem.unroll import residuals
+from surefit.solver.outcome import Outcome
 from surefit.solver.roots.part import Part, make_parts
 from surefit.structure.blocks import decompose, matched
 from surefit.structure.square import Choice, choose_square
@@ -26,14 +28,19 @@ class Equations:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._source = residuals(setup, Graph())
+        self._graph = Graph()
+        self._source = residuals(setup, self._graph)
         self._read: list[Equation] = []
 
     def __iter__(self) -> Iterator[Equation]:
         yield from self._read
-        for name, node in self._source:
-            self._read.append(Equation(name, node))
-            yield self._read[-1]
+        try:
+            for name, node in self._source:
+                self._read.append(Equation(name, node))
+                yield self._read[-1]
+        except Stopped:  # that ends the source, which must not look as if it had no more
+            self._source = islice(residuals(self.setup, self._graph), len(self._read), None)
+            raise
 
     def choose(
         self,
@@ -61,9 +68,17 @@ class Plan:
     loose: list[str] = field(default_factory=list)  # unknowns that have too few equations
 
     def parts(self, eps: fmpq | None, fixed: FixedChoice | None = None) -> list[Part]:
-        ranges = self.reduction.ranges
-        unknowns = [n for n, (lo, hi) in ranges.items() if lo < hi and n not in self.loose]
+        ranges, loose = self.reduction.ranges, set(self.loose)
+        unknowns = [n for n, (lo, hi) in ranges.items() if lo < hi and n not in loose]
         return make_parts(decompose(self.square, unknowns), ranges, eps, self.choice.bits, fixed)
+
+
+class Attempt(NamedTuple):
+    """One choice of equations, solved."""
+
+    plan: Plan
+    parts: list[Part]
+    outcomes: list[Outcome]
 
 
 def make_plan(equations: Equations, choice: Choice, budget: Budget) -> Plan:

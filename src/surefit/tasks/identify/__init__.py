@@ -1,0 +1,1 @@
+"""`identify`: what data can determine. `task` has the steps."""
