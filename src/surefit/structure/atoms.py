@@ -27,6 +27,7 @@ Atom = tuple[tuple[int, int], ...]  # (number of a node, power), sorted; () is t
 Row = dict[Atom, Enclosure]
 _MOST_TERMS = 400
 _DEEPEST = 30
+_LONG_TAPE = 500  # steps: a shorter one is rewritten too soon to need a look at the clock
 
 
 class Style(Enum):
@@ -220,7 +221,7 @@ class Rewriter:
         if not self.varies(node):
             return {(): self.value(node)}
         if node not in self._expanded:
-            if len(self._expanded) % 256 == 255:
+            if len(self.values) > _LONG_TAPE:
                 checkpoint()
             self._expanded[node] = self._expansion(node, depth + 1) or self._atom(node)
         return self._expanded[node]
