@@ -24,7 +24,7 @@ def doubling(data, **settings):
     [
         ({"model": "N[t+1] = N*exp(r*(1 - N/Kk))"}, "unknown name 'Kk'.*Did you mean 'K'"),
         ({"parameters": {"r": (0, 3), "K": (500, 1)}}, r"K.*\[500, 1\] is reversed"),
-        ({"parameters": {"r": (0, float("inf")), "K": 1}}, "r.*not a finite number"),
+        ({"parameters": {"r": (0, float("nan")), "K": 1}}, "r.*not a finite number"),
         ({"parameters": {"r": (0, 1, 2), "K": 1}}, "two numbers"),
         ({"parameters": RANGES | {"z": (0, 1)}}, "'z' is unused"),
         ({"parameters": RANGES | {"N": (0, 1)}}, "initial"),

@@ -38,7 +38,7 @@ def test_files_from_any_editor_keep_every_digit(folder, content):
         ("[data.values]", '[data]\ntme = "u"\n[data.values]', "Did you mean 'time'"),
         ("[data.values]", '[data]\nfile = "x.csv"\n[data.values]', "not both"),
         ("a = [", "α = [", "line 5.*needs quotes"),
-        ("1_0.5", "inf", "not a finite number"),
+        ("1_0.5", "nan", "not a finite number"),
         ("1_0.5", "1e999999999", "limit"),
         pytest.param("1_0.5", "9" * 5000, "too long", id="digits"),
         pytest.param("1_0.5", "[" * 100_000, "nested", id="brackets"),

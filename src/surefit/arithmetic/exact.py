@@ -68,6 +68,13 @@ def read(text: str, where: str) -> tuple[fmpq, int | None]:
     raise InputError(f"{where}: {quoted(text)} is not a number.")
 
 
+def looks_like_number(text: str) -> bool:
+    """Whether `read` is the one to read or refuse it."""
+    text = text_of(text)
+    infinite = text.lower().lstrip("+-") in ("inf", "infinity", "oo", "nan")
+    return bool(infinite or _DECIMAL.fullmatch(text) or _RATIO.fullmatch(text))
+
+
 def rational(value: Any, where: str) -> fmpq:
     return read(text_of(value), where)[0]
 

@@ -6,61 +6,100 @@ from pathlib import Path
 from typing import Any
 
 from surefit.errors import InputError, quoted, suggestion
-from surefit.problem.bounds import is_pair, mapping
+from surefit.problem.data import Series
+from surefit.problem.formulas import Formula
 from surefit.problem.model import rules
-from surefit.problem.problem import Problem, setup_of
+from surefit.problem.problem import Problem, SomeOf, setup_of
+from surefit.problem.settings import mapping
+from surefit.problem.setup import Setup, starts_read
+from surefit.problem.values import Span
 from surefit.reading.problem_file import read_document, read_parts
 from surefit.tasks.simulate import simulate
 
+Texts = dict[str, list[str | None]]
 
-def simulate_file(
-    path: Path, settings: Sequence[str], steps: int | None, digits: int
-) -> dict[str, list[str | None]]:
-    """`settings` are NAME=X, and take the place of what the file gives."""
+
+def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits: int) -> Texts:
+    """`settings` are NAME=X, and take the place of what the file gives. Several series come one
+    after another, with a column that names them."""
     document = read_document(path)
     model, table, layout = read_parts(document, path.parent)
-    parameters = mapping(document.get("parameters"), "parameters")
-    initial = mapping(document.get("initial"), "initial")
+    given: dict[str, Any] = {
+        key: mapping(document.get(key), key) for key in ("parameters", "by_series", "initial")
+    }
+    if "parameters" not in document:
+        given["parameters"] = SomeOf()
+    states = {
+        *model.states,
+        *(key.rpartition(":")[2].partition("[")[0] for key in given["initial"]),
+    }
+    varying = {key.rpartition(":")[2] for key in given["by_series"]}
+    in_starts = " ".join(entry for entry in given["initial"].values() if isinstance(entry, str))
     chosen: dict[str, Any] = {}
     for setting in settings:
-        name, sign, value = (part.strip() for part in setting.partition("="))
-        if not sign or name.partition("[")[0] not in model.states + model.symbols:
+        key, sign, value = (part.strip() for part in setting.partition("="))
+        name = key.rpartition(":")[2].partition("[")[0]
+        if (
+            not sign
+            or not name
+            or (name not in (*states, *model.symbols) and name not in in_starts)
+        ):
             hint = suggestion(name, model.states + model.symbols)
             raise InputError(
                 f"--set {quoted(setting)}: write NAME=X for a parameter or a state.{hint}"
             )
-        (parameters if name in model.symbols else initial)[name] = value
-        chosen[name if "[" in name else f"{name}[0]"] = value
-    for name, value in parameters.items():
-        if is_pair(value):
+        section = "initial" if name in states else "by_series" if name in varying else "parameters"
+        given[section][key] = value
+        chosen[key if "[" in key else f"{key}[0]"] = value
+
+    setup = setup_of(Problem(model, table, **given, **layout))
+    for name, (lo, hi) in setup.parameters.items():
+        if name.rpartition(".")[0] in setup.discs:
+            raise InputError(f"{path}: '{name[:-3]}' is complex, but simulate needs a real number.")
+        if lo < hi:
             raise InputError(
                 f"{path}: '{name}' is a range, but simulate needs a number. Add --set {name}=X."
             )
+    joined: Texts = {}
+    for series in setup.data.series:
+        if steps is None and series.length < 2 and model.states:
+            raise InputError("Say how far to run the model, with --steps N.")
+        columns = simulate(
+            model,
+            {
+                name: setup.parameters[setup.parameter_name(series, name)][0]
+                for name in [*setup.shared, *setup.varies_by_series]
+            },
+            _starts(setup, series, chosen, path),
+            series.length - 1 if steps is None else steps,
+            inputs={
+                n: [c.value for c in takewhile(bool, series.columns[n]) if c] for n in setup.inputs
+            },
+            digits=digits,
+        )
+        if len(setup.data.series) > 1:
+            rows = len(next(iter(columns.values())))
+            joined.setdefault(setup.data.settings["series"], []).extend([series.label] * rows)
+        for name, column in columns.items():
+            joined.setdefault(name, []).extend(None if x is None else str(x) for x in column)
+    return joined
 
-    setup = setup_of(Problem(model, table, parameters, initial=initial, **layout))
-    if len(setup.data.series) > 1:
-        raise InputError(f"{path}: simulate runs one series. Choose it with select = {{ ... }}.")
-    series, starts = setup.data.series[0], {}
-    for rule in rules(model):
+
+def _starts(setup: Setup, series: Series, chosen: dict[str, Any], path: Path) -> dict[str, Any]:
+    needed = {rule.name for rule, _ in starts_read(setup.model, setup.model.states)}
+    starts = {}
+    for rule in rules(setup.model):
         for row in range(rule.first_row if rule.is_state else 0):
-            key = f"{rule.name}[{row}]"
-            cell = [*series.columns.get(rule.name, [])[row : row + 1], None][0]
-            given = setup.initial_for(series, rule.name, row)
-            known = given[0] if given and given[0] == given[1] else None
-            starts[key] = chosen.get(key, cell.value if cell else known)
-            if starts[key] is None:
+            key, cell = f"{rule.name}[{row}]", series.cell(rule.name, row)
+            entry = setup.initial_entry(series, rule.name, row)
+            known = entry.known if isinstance(entry, Span) else None
+            given = entry.text if isinstance(entry, Formula) else known
+            value = (
+                given if cell is None or (setup.trajectory and given is not None) else cell.value
+            )
+            value = chosen.get(series.name(rule.name, row), chosen.get(key, value))
+            if value is not None:
+                starts[key] = value
+            elif rule.name in needed:
                 raise InputError(f"{path}: {key} has no starting value. Add --set '{key}=X'.")
-    inputs = {n: [c.value for c in takewhile(bool, series.columns[n]) if c] for n in setup.inputs}
-    if steps is None and series.length < 2 and model.states:
-        raise InputError("Say how far to run the model, with --steps N.")
-    columns = simulate(
-        model,
-        parameters,
-        starts,
-        series.length - 1 if steps is None else steps,
-        inputs=inputs,
-        digits=digits,
-    )
-    return {
-        name: [None if x is None else str(x) for x in column] for name, column in columns.items()
-    }
+    return starts

@@ -6,7 +6,7 @@ a product, and 0*log(x) keeps its logarithm with the weight 0.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unar
 from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.numbers import is_defined
+from surefit.expression.syntax import Algebra, V
 from surefit.expression.variables import united
 from surefit.partition import connected
 
@@ -228,6 +229,27 @@ def substituted(roots: Sequence[Node], numbers: Mapping[str, fmpq]) -> list[Node
         else:
             done[node] = graph.apply(node.function, parts[0])
     return [graph.node(done[root]) for root in roots]
+
+
+def translated(root: Node, algebra: Algebra[V], variable: Callable[[str], V]) -> V:
+    """The value of a node in another algebra."""
+    done: dict[Node, V] = {}
+    for node in in_order([root]):
+        parts = [done[child] for child in node.children]
+        if node.kind is Kind.VARIABLE:
+            done[node] = variable(node.name)
+        elif node.kind is Kind.SUM:
+            terms = map(algebra.multiply, map(algebra.number, node.weights), parts)
+            done[node] = algebra.sum(
+                [algebra.number(node.constant), *terms], [1] * (len(parts) + 1)
+            )
+        elif node.kind is Kind.PRODUCT:
+            done[node] = algebra.multiply(*parts)
+        elif isinstance(node.function, IntegerPower):
+            done[node] = algebra.power(parts[0], algebra.number(fmpq(node.function.n)))
+        else:
+            done[node] = algebra.apply(node.function, parts[0])
+    return done[root]
 
 
 def _digest(value: fmpq) -> int:

@@ -1,7 +1,9 @@
 """Text to syntax trees, by recursive descent. Nothing is executed and nothing is simplified."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from functools import cache
+from itertools import islice
 from typing import NoReturn
 
 from flint import fmpq
@@ -9,10 +11,13 @@ from flint import fmpq
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
+from surefit.arithmetic.elementary import EXP, FUNCTIONS
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.arithmetic.functions import Unary
+from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
+from surefit.expression import spellings
 from surefit.expression.numbers import Numbers
+from surefit.expression.spellings import BRACKETS, FORMULAS, SIGNS, SYNONYMS
 from surefit.expression.syntax import (
     Addition,
     Call,
@@ -24,37 +29,46 @@ from surefit.expression.syntax import (
     Tree,
     evaluate,
     names_in,
+    parts_of,
+    renamed,
 )
 
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
-# What word processors and PDF viewers put in place of the plain signs.
-_PASTED = str.maketrans(
-    dict.fromkeys("−–—‐‑", "-")
-    | dict.fromkeys("×·⋅∗", "*")
-    | dict.fromkeys("÷∕⁄", "/")
-    | dict.fromkeys("\ufeff\u200b", " ")
+_NAME = re.compile(
+    r"[^\W\d]\w*(?:\.\w+)*|`[^`\[\]:|]+`"
+)  # R allows dots, and anything in backticks
+_TOKEN = re.compile(
+    rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME.pattern}"
+    r"|\*\*|<-|\.[*/^]|[<>=!:]=|\S"
 )
-_RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_EXTREMES = {"max": 1, "min": -1}
+_FORMULA_DEPTH = 3  # what a function that stands for a formula counts towards the nesting
 
 
 class Parser:
-    """Reads one equation. `left`, `expression` and `finish` consume it from left to right."""
+    """Reads one equation. `expression`, `accept` and `finish` consume it from left to right.
 
-    def __init__(self, text: str, functions: Mapping[str, Unary]) -> None:
+    `subscripts` are the letters for which N_t means N[t].
+    """
+
+    def __init__(
+        self, text: str, functions: Mapping[str, Unary], subscripts: Container[str] = ()
+    ) -> None:
         self.where = f"In {quoted(text)}"
         if len(text) > limits.EQUATION_LENGTH:
             raise InputError(
                 f"{self.where}: an equation may have at most {limits.EQUATION_LENGTH:,} characters."
             )
-        plain = _RAISED.sub(lambda m: f"^({m[0].translate(_LOWERED)})", text.translate(_PASTED))
-        self.text, self.functions = plain, functions
-        self.tokens = [*_TOKEN.findall(plain), ""]
+        self.text, self.functions = spellings.plain_text(text, subscripts), functions
+        self.tokens = [*(SIGNS.get(token, token) for token in _TOKEN.findall(self.text)), ""]
         self.at = self.depth = 0
+        self.letter = ""  # of the indices
 
     def fail(self, complaint: str) -> NoReturn:
         starts = [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
         raise InputError(f"{self.where}, at character {starts[self.at] + 1}: {complaint}")
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
 
     def accept(self, *tokens: str) -> str:
         token = self.tokens[self.at]
@@ -68,41 +82,39 @@ class Parser:
             self.unexpected(f"'{token}'")
 
     def unexpected(self, wanted: str) -> NoReturn:
-        found = self.tokens[self.at]
-        hint = ""
-        if self.at and _is_operand(self.tokens[self.at - 1][-1:]) and _is_operand(found[:1], "("):
+        found, hint = self.peek(), ""
+        if found in spellings.REFUSED_SIGNS:
+            self.fail(spellings.REFUSED_SIGNS[found])
+        if self.at and _is_operand(self.peek(-1)[-1:], ")]}") and _is_operand(found[:1], "([{"):
             hint = " A product needs its *."
         self.fail(f"expected {wanted} but found {quoted(found) if found else 'the end'}.{hint}")
 
     def finish(self) -> None:
-        if self.tokens[self.at]:
+        if self.peek():
             self.unexpected("an operator")
 
-    def left(self) -> tuple[str, bool]:
-        """The name before the = sign, and whether it is a state, written name[t+1]."""
-        name = self.tokens[0]
-        if not name.isidentifier():
+    def sides(self) -> tuple[Tree, Tree]:
+        """A whole equation of a model."""
+        first = self.tokens[: self.tokens.index("=") if "=" in self.tokens else 0]
+        derivative = first[-2:] == ["/", "dt"] or "'" in first or "′" in first
+        if derivative and (advice := spellings.as_difference_equation(self.text)):
+            self.fail(advice)
+        if not first and "==" in self.tokens:
+            self.fail("write one = between the sides.")
+        if not first:
             self.fail("an equation starts with a state, as in N[t+1] = ..., or an output, y = ...")
-        self.at = 1
-        shift = self.shift() if self.accept("[") else 0
-        if self.tokens[1:3] == ["/", "dt"]:
-            self.fail("time is discrete here. Write the state at the next step, as in N[t+1] = ...")
-        if shift not in (0, 1) or self.tokens[self.at] == "(":
-            self.fail(f"the left side must be {name}[t+1] for a state, or {name} for an output.")
+        if first[1:2] == ["("] and not self._function_named(first[0]):
+            if first[3:4] == ["+"] and len(first[2]) == 1:
+                self.letter = first[2]  # as in x(n+1)
+            elif first[2:3] != ["t"] and first[-1] == ")" and first.count("(") == 1:
+                self.fail(
+                    f"leave out the arguments, and put the column on the left: {first[0]} = ..."
+                )
+        left = self.expression()
         self.expect("=")
-        return name, shift == 1
-
-    def shift(self) -> int:
-        self.expect("t")
-        steps = 0
-        if sign := self.accept("+", "-"):
-            digits = self.tokens[self.at]
-            if not re.fullmatch("[0-9]{1,9}", digits) or int(digits) > limits.DELAY:
-                self.fail(f"a delay is a whole number of steps, at most {limits.DELAY:,}.")
-            self.at += 1
-            steps = int(sign + digits)
-        self.expect("]")
-        return steps
+        right = self.expression()
+        self.finish()
+        return left, right
 
     def expression(self) -> Tree:
         terms, signs = [], []
@@ -128,7 +140,7 @@ class Parser:
             tree = Addition((self.factor(),), (-1 if sign == "-" else 1,))
         else:
             tree = self.atom()
-            if self.accept("^", "**"):
+            if self.accept("^"):
                 tree = Power(tree, self.exponent())
         self.depth -= 1
         return tree
@@ -144,45 +156,127 @@ class Parser:
         return tree
 
     def atom(self) -> Tree:
-        token = self.tokens[self.at]
-        if self.accept("("):
+        token, after = self.peek(), self.peek(1)
+        if self.accept(*BRACKETS):
             tree = self.expression()
-            self.expect(")")
+            self.expect(BRACKETS[token])
             return tree
         if re.match(r"\.?[0-9]", token):
             self.at += 1
             return exact.read(token, self.where)[0]
-        if not token.isidentifier():
+        if not _NAME.fullmatch(token) or not (token[0] == "`" or token[0].isidentifier()):
             self.unexpected("a number, a name or '('")
-        if self.tokens[self.at + 1] == ".":
-            self.fail(f"write a function without '{token}.', as in exp(x).")
-        if self.tokens[self.at + 1] == "(":
-            return self.call(token)
+        if after == "$" or (after == "[" and self.peek(2) in ("'", '"')):
+            column = self.peek(2 if after == "$" else 3)
+            self.fail(f"write a column by its name alone: {column}, without '{token}'.")
+        name = token.strip("`")
+        if after == "[" and (self.peek(3) == "]" or self.peek(2) == (self.letter or "t")):
+            return self.indexed(name)  # whatever functions there are
+        if after in BRACKETS and (function := self._function_named(token)):
+            return self.call(function)
+        if after == "[" or (after == "(" and self._index_follows()):
+            return self.indexed(name)
+        if after == "(":
+            self.unknown_function(spellings.without_module(token))
         self.at += 1
-        if self.accept("["):
-            shift = self.shift()
-            if shift > 0:
-                self.fail(f"{token}[t+{shift}] lies in the future; use {token} or {token}[t-1].")
-            return Name(token, -shift, indexed=True)
-        return Pi() if token == "pi" else Name(token)
+        bare = spellings.without_module(token)
+        if bare == "e" != token:
+            return Call(EXP, fmpq(1))
+        return Pi() if bare == "pi" else Name(name)
+
+    def _index_follows(self) -> bool:
+        """As in N(t) and N(t - 1)."""
+        letter = self.peek(2) == (self.letter or "t")
+        return letter and (self.peek(3) == ")" or (self.peek(3) in "+-" and self.peek(5) == ")"))
+
+    def indexed(self, name: str) -> Name:
+        """A letter, then whole numbers and at most one delay by name: [t+1], [i-d]."""
+        close = BRACKETS[self.peek(1)]
+        self.at += 2
+        letter, lag, delay = self.peek(), 0, ""
+        if letter.isdigit():
+            self.fail(
+                f"there are no vectors. Give each parameter a name of its own, such as "
+                f"{name}{letter}. For a state's start, name a parameter and set it under initial."
+            )
+        if len(letter) != 1 or not letter.isalpha():
+            self.fail(
+                f"an index is one letter, as in {name}[t]. For a value in each group, write "
+                f"{name} alone, list it under by_series, and set series to the groups' column."
+            )
+        if self.letter not in ("", letter):
+            self.fail(f"an equation has one index, and this has {self.letter} and {letter}.")
+        self.letter = letter
+        self.at += 1
+        while sign := self.accept("+", "-"):
+            token = self.peek()
+            if sign == "-" and not delay and token.isidentifier():
+                delay = token
+            elif re.fullmatch("[0-9]{1,9}", token) and abs(lag - int(sign + token)) <= limits.DELAY:
+                lag -= int(sign + token)
+            else:
+                self.fail(f"a delay is a whole number of steps, at most {limits.DELAY:,}.")
+            self.at += 1
+        self.expect(close)
+        return Name(name, lag, True, delay)
+
+    def _function_named(self, token: str) -> str:
+        """The name under which we know a function, or nothing."""
+        name = spellings.without_module(token)
+        if name in ("Abs", "Min", "Max") and name not in self.functions:  # sympy's
+            name = name.lower()
+        name = name if name in self.functions else SYNONYMS.get(name, name)
+        return name if name in self.functions or name in FORMULAS or name in _EXTREMES else ""
+
+    def unknown_function(self, name: str) -> NoReturn:
+        if name in spellings.REFUSED_CALLS:
+            self.fail(f"'{name}' is not a function here: {spellings.REFUSED_CALLS[name]}")
+        known = [*self.functions, *_EXTREMES]
+        hint = suggestion(name, known) if len(name) > 2 else ""
+        otherwise = f" A product needs its *. The functions are {', '.join(known)}."
+        self.fail(f"unknown function {quoted(name)}.{hint or otherwise}")
 
     def call(self, name: str) -> Tree:
-        if name in ("min", "max") and name not in self.functions:
-            self.at += 2
-            terms = [self.expression()]
-            while self.accept(","):
-                terms.append(self.expression())
-            self.expect(")")
-            return Extreme(tuple(terms), 1 if name == "max" else -1)
-        if name not in self.functions:
-            hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, self.functions)
-            known = f" The functions are {', '.join(self.functions)}; a product needs its *."
-            self.fail(f"unknown function {quoted(name)}.{hint or known}")
-        self.at += 2
-        argument = self.expression()
-        self.expect(")")
-        return Call(self.functions[name], argument)
+        start, close = self.at, BRACKETS[self.peek(1)]
+        charge = _FORMULA_DEPTH if name in FORMULAS and name not in self.functions else 0
+        self.at, self.depth = self.at + 2, self.depth + charge
+        arguments = [self.expression()]
+        while self.accept(","):
+            if name == "log" and (self.peek(), self.peek(1)) == ("base", "="):
+                self.at += 2
+            arguments.append(self.expression())
+        self.expect(close)
+        end, self.at, self.depth = self.at, start, self.depth - charge
+        tree = self._applied(name, arguments)
+        self.at = end
+        return tree
+
+    def _applied(self, name: str, arguments: list[Tree]) -> Tree:
+        function = self.functions.get(name)
+        if function is not None and len(arguments) == 1:
+            return Call(function, arguments[0])
+        if function is None and name in _EXTREMES:
+            if len(arguments) == 1:
+                self.fail(
+                    f"{name} takes two or more values, as in {name}(x, 0). "
+                    f"For the {name} of a column, write the number."
+                )
+            return Extreme(tuple(arguments), _EXTREMES[name])
+        names = FORMULAS[name][0].split() if name in FORMULAS else ["x"]
+        if isinstance(function, Function) or len(names) != len(arguments):
+            self.fail(f"write it as {name}({', '.join(['x'] if function else names)}).")
+        given = dict(zip(names, arguments, strict=True))
+        tree = renamed(_formula(name), lambda use: given[use.name])
+        # An argument that occurs twice would double the work at each level of nesting.
+        if next(islice(parts_of(tree), limits.EQUATION_LENGTH, None), None) is not None:
+            self.fail("written out, this passes the limit on an equation's length.")
+        return tree
 
 
-def _is_operand(character: str, bracket: str = ")") -> bool:
-    return character.isalnum() or character == bracket
+@cache
+def _formula(name: str) -> Tree:
+    return Parser(FORMULAS[name][1], FUNCTIONS).expression()
+
+
+def _is_operand(character: str, brackets: str) -> bool:
+    return character.isalnum() or (character != "" and character in brackets)

@@ -36,7 +36,7 @@ def to_text(expression: Any, depth: int = 0) -> str:
     if isinstance(expression, sympy.Equality):
         return f"{inner(expression.lhs)} = {inner(expression.rhs)}"
     if isinstance(expression, sympy.Indexed) and len(expression.indices) == 1:
-        return f"{expression.base}[{_time(expression.indices[0])}]"
+        return f"{expression.base}[{_index(expression.indices[0])}]"
     if isinstance(expression, sympy.Symbol):
         return str(expression.name)
     if expression is sympy.pi or expression is sympy.E:
@@ -49,10 +49,12 @@ def to_text(expression: Any, depth: int = 0) -> str:
         return "*".join(inner(part, (sympy.Add,)) for part in expression.args)
     if isinstance(expression, sympy.Pow):
         return "^".join(inner(part, (sympy.Add, sympy.Mul, sympy.Pow)) for part in expression.args)
+    if isinstance(expression, sympy.Max | sympy.Min):
+        return f"{type(expression).__name__.lower()}({', '.join(map(inner, expression.args))})"
     if isinstance(expression, sympy.Function) and len(expression.args) == 1:
         name, (argument,) = type(expression).__name__, expression.args
         if isinstance(expression, sympy.core.function.AppliedUndef) and _is_time(argument):
-            return f"{name}[{_time(argument)}]"
+            return f"{name}[{_index(argument)}]"
         return f"{name}({inner(argument)})"
     raise InputError(f"The sympy expression {quoted(expression)} is not one that surefit knows.")
 
@@ -62,11 +64,11 @@ def _is_time(index: Any) -> bool:
     return str(rest) == "t" and shift.is_Integer
 
 
-def _time(index: Any) -> str:
-    if not _is_time(index):
-        raise InputError(f"The index {quoted(index)} must be t, t + 1 or a delay such as t - 1.")
-    shift = int(index.as_coeff_Add()[0])
-    return f"t{shift:+d}" if shift else "t"
+def _index(index: Any) -> str:
+    """With its letter in front, where sympy would write -d + t. The parser judges the rest."""
+    shift, rest = index.as_coeff_Add()
+    terms = sorted(map(str, rest.as_ordered_terms()), key=lambda term: term.startswith("-"))
+    return "+".join([*terms, *([str(shift)] if shift else [])]).replace("+-", "-")
 
 
 def to_rational(value: fmpq) -> Any:

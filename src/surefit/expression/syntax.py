@@ -25,8 +25,9 @@ class Algebra(Protocol[V]):
 
 class Name(NamedTuple):
     name: str
-    lag: int = 0
+    lag: int = 0  # -1 for [t+1]
     indexed: bool = False  # written with [t] or [t-k]
+    delay: str = ""  # a parameter to add to the lag, as in [t-d]
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,18 +105,50 @@ def _extreme(algebra: Algebra[V], a: V, b: V, sign: int) -> V:
     return algebra.sum([b, algebra.apply(RAMP, algebra.sum([a, b], [sign, -sign]))], [1, sign])
 
 
-def names_in(tree: Tree) -> Iterator[Name]:
-    """Every use of a name, from left to right."""
+def parts_of(tree: Tree) -> Iterator[Tree]:
+    """The tree and every tree inside it, from left to right."""
     stack = [tree]
     while stack:
-        part = stack.pop()
-        if isinstance(part, Name):
-            yield part
-        elif isinstance(part, Addition | Extreme):
-            stack += part.terms[::-1]
-        elif isinstance(part, Multiplication):
-            stack += part.factors[::-1]
-        elif isinstance(part, Power):
-            stack += [part.exponent, part.base]
-        elif isinstance(part, Call):
-            stack.append(part.argument)
+        yield (part := stack.pop())
+        stack += branches(part)[::-1]
+
+
+def branches(tree: Tree) -> tuple[Tree, ...]:
+    if isinstance(tree, Addition | Extreme):
+        return tree.terms
+    if isinstance(tree, Multiplication):
+        return tree.factors
+    if isinstance(tree, Power):
+        return tree.base, tree.exponent
+    return (tree.argument,) if isinstance(tree, Call) else ()
+
+
+def names_in(tree: Tree) -> Iterator[Name]:
+    """Every use of a name, from left to right."""
+    return (part for part in parts_of(tree) if isinstance(part, Name))
+
+
+def rewritten(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
+    """The tree with `change` applied to each part, from the leaves up."""
+    inner = []
+    for branch in branches(tree):
+        inner.append(rewritten(branch, change))
+    if isinstance(tree, Addition):
+        tree = Addition(tuple(inner), tree.signs)
+    elif isinstance(tree, Extreme):
+        tree = Extreme(tuple(inner), tree.sign)
+    elif isinstance(tree, Multiplication):
+        tree = Multiplication(tuple(inner))
+    elif isinstance(tree, Power):
+        tree = Power(*inner)
+    elif isinstance(tree, Call):
+        tree = Call(tree.function, inner[0])
+    return change(tree)
+
+
+def renamed(tree: Tree, change: Callable[[Name], Tree]) -> Tree:
+    return rewritten(tree, lambda part: change(part) if isinstance(part, Name) else part)
+
+
+def difference(a: Tree, b: Tree) -> Tree:
+    return Addition((a, b), (1, -1))

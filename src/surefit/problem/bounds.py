@@ -11,6 +11,8 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.errors import InputError, check_keys, quoted, suggestion
 from surefit.problem.data import Cell
+from surefit.problem.settings import is_pair as is_pair
+from surefit.problem.settings import mapping as mapping
 
 _0, _1 = fmpq(0), fmpq(1)
 
@@ -87,22 +89,6 @@ def read_bounds(
         if name not in allowed:
             raise InputError(f"{where}: {quoted(name)} is not {what}.{suggestion(name, allowed)}")
     return {name: read_bound(v, f"{where}.{name}") for name, v in mapping(given, where).items()}
-
-
-def mapping(value: Any, where: str) -> dict[str, Any]:
-    """A table of settings, whose keys may be sympy symbols."""
-    if value is None:
-        return {}
-    if not isinstance(value, Mapping):
-        raise InputError(f"{where} must be a table of names and values, not {quoted(value)}.")
-    return {str(key): item for key, item in value.items()}
-
-
-def is_pair(value: Any) -> bool:
-    """Whether the value is meant as a range rather than a number."""
-    return not isinstance(value, str | Mapping) and (
-        hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
-    )
 
 
 def read_range(value: Any, where: str) -> tuple[fmpq, fmpq]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 from surefit import limits
@@ -16,6 +18,11 @@ from surefit.errors import InputError, listing, quoted, suggestion
 # How Python, pandas, R and spreadsheets write a missing value.
 _MISSING = frozenset(
     ["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"]
+)
+
+# A number and then a unit: 940s, 2.5 mg/L, 37 °C, 45%. Not 2i or 2j, which are complex.
+_WITH_UNIT = re.compile(
+    r"([-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?)\s?((?![ij]$|[eE][-+]?[0-9]*$)[%‰°]?[^\W\d_]*(?:/\w+)?)"
 )
 
 
@@ -34,7 +41,10 @@ class Table:
 
     def cell(self, column: int, row: int) -> str:
         """Where a cell is, for a message."""
-        return f"In {self.source}, {self.row_label(row)}, column {quoted(self.headers[column])}"
+        return f"In {self.source}, {self.row_label(row)}, column {self.title(column)}"
+
+    def title(self, column: int) -> str:
+        return quoted(self.headers[column]) if self.headers[column] else str(column + 1)
 
     def texts(self, column: int, rows: Iterable[int]) -> list[str | None]:
         cells = self.columns[column]
@@ -49,7 +59,7 @@ class Table:
 
     def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
         """The cells of a numeric column, as text that `exact.read` should accept."""
-        texts, cells = self.texts(column, rows), self.columns[column]
+        texts, cells = self.without_unit(column, rows)[0], self.columns[column]
         floats = all(
             t is None or not isinstance(cells[r], str) for t, r in zip(texts, rows, strict=True)
         )
@@ -57,6 +67,18 @@ class Table:
             # Counts that a gap turned into floats. Their ".0" is not a measured digit.
             return [t and t[:-2] for t in texts]
         return texts
+
+    def without_unit(self, column: int, rows: Sequence[int]) -> tuple[list[str | None], str]:
+        """The cells, and the unit that they all end in if there is one, which is taken off."""
+        texts, unit = self.texts(column, rows), ""
+        numbers: list[str | None] = []
+        for text in texts:
+            match = _WITH_UNIT.fullmatch(text) if text else None
+            if text and (not match or match[2][:1] in "/" or unit not in ("", match[2])):
+                return texts, ""
+            numbers.append(match and match[1])
+            unit = match[2] if match else unit
+        return numbers, unit
 
     def blank_rows(self) -> Sequence[int]:
         """Rows that may be a missing step or only spacing. In memory a row is always meant."""
@@ -88,7 +110,15 @@ class Table:
         return found[0] if found else None
 
     def require(self, name: Any, setting: str) -> int:
+        """The column with this header, or else with this number, from 1."""
         column = self.find(str(name), chosen=True)
+        if column is None and isinstance(name, Integral) and not isinstance(name, bool):
+            if not 1 <= int(name) <= len(self.headers):
+                raise InputError(
+                    f"{setting}: the columns of {self.source} are numbered from 1 to "
+                    f"{len(self.headers)}, so there is no column {quoted(name)}."
+                )
+            return int(name) - 1
         if column is None:
             raise InputError(f"{setting}: {self.lacks(str(name))}")
         return column
@@ -97,6 +127,8 @@ class Table:
         hint = suggestion(name, self.headers)
         if not hint and self.headers:
             hint = f" Its columns are: {listing(h for h in self.headers if h)}."
+        if "" in self.headers[:1]:
+            hint += " The first has no name; a column can be given by its number, from 1."
         return f"there is no column {quoted(name)} in {self.source}.{hint}{self.advice()}"
 
     def advice(self) -> str:

@@ -13,8 +13,10 @@ from surefit.errors import InputError
 from surefit.expression.graph import Constraint, Form, Graph
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
-from surefit.problem.problem import Range, Setup
-from surefit.problem.unroll import Entry, predictions
+from surefit.problem.model import dynamics
+from surefit.problem.setup import Setup, require_real
+from surefit.problem.unroll import Entry, Prediction, predictions
+from surefit.problem.values import Range
 
 _1 = fmpq(1)
 
@@ -25,16 +27,32 @@ class Constraints:
     If the budget is spent afterwards, some constraints may be missing."""
 
     def __init__(self, setup: Setup, outliers: bool, budget: Budget, times: fmpq = _1) -> None:
+        require_real(setup, "enclose")
         self.setup, self.outliers, self.times = setup, outliers, times
         self.graph = graph = Graph()
         self.ranges = dict(setup.unknowns)
         self.items: list[Constraint] = []
         self.trusted: list[str] = []  # records that bound a variable, and so cannot be outliers
+        self._outputs, implicit = frozenset(setup.model.outputs), dynamics(setup.model).implicit
         for p in predictions(setup, graph, graph.variable, carry=self._true_value):
             if budget.spent():
                 break
-            if p.column in setup.model.outputs:
+            if p.column in implicit and p.row >= setup.first_row(p.column):
+                self._on_both_sides(p)
+            elif p.column in self._outputs:
                 self._require(p.name, p.predicted, self._measured(p.column, p.recorded))
+
+    def _on_both_sides(self, p: Prediction[Form]) -> None:
+        """The right side has the true value in it, and must give that value back."""
+        graph, process = self.graph, self.setup.process.get(p.column)
+        value = p.run.value(p.column, p.row)
+        assert value is not None  # it is recorded
+        least, most = process.errors(p.recorded, self.times) if process else (fmpq(0), fmpq(0))
+        if process and process.relative:
+            ratio = graph.multiply(value, graph.power(p.predicted, graph.number(-_1)))
+            self._require(p.name, ratio, (1 + least, 1 + most))
+        else:
+            self._require(p.name, graph.subtract(value, p.predicted), (least, most))
 
     def _require(self, name: str, value: Form, allowed: Range) -> None:
         self.items.append(Constraint(name, self.graph.node(value), *allowed))
@@ -66,6 +84,9 @@ class Constraints:
         cell, predicted, graph = entry.recorded, entry.predicted, self.graph
         if predicted is None:
             return None if cell is None else self._start(entry, cell)
+        if entry.column in self._outputs:  # its constraint comes with its prediction
+            exact = cell is not None and entry.column not in self.setup.measurement
+            return graph.number(cell.value) if cell and exact else predicted
         process = self.setup.process.get(entry.column)
         if cell is None:
             return self._disturbed(entry, predicted, process)
@@ -102,6 +123,9 @@ class Constraints:
     def _start(self, entry: Entry[Form], cell: Cell) -> Form:
         """A recorded value that the model does not predict: a starting state, or an input."""
         allowed = self._measured(entry.column, cell)
+        if entry.start is not None:
+            self._require(entry.name, entry.start, allowed)
+            return entry.start
         if entry.column not in self.setup.measurement:
             return self.graph.number(cell.value)
         given = self.setup.initial_for(entry.series, entry.column, entry.row)

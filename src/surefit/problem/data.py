@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -14,8 +13,8 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.problem import timeline
 from surefit.problem.columns import Table
-
-_TIME_HEADERS = {"t", "time", "date", "year", "month", "week", "day", "hour", "generation"}
+from surefit.problem.row_order import doubt_about_order
+from surefit.problem.settings import is_pair, mapping
 
 
 class Cell(NamedTuple):
@@ -30,6 +29,10 @@ class Series:
     columns: dict[str, list[Cell | None]]
     rows: list[int | None]  # for each step, its place in `Data.written`
 
+    def cell(self, column: str, row: int) -> Cell | None:
+        cells = self.columns.get(column)
+        return cells[row] if cells is not None and 0 <= row < len(cells) else None
+
     def name(self, column: str, row: int) -> str:
         return f"{self.label}:{column}[{row}]" if self.label else f"{column}[{row}]"
 
@@ -42,6 +45,16 @@ class Data:
     source: str
     lines: list[int] | None
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)  # notes that a report puts first
+    time_parts: list[str] = field(default_factory=list)  # the columns that the time was made of
+    columns_read: set[int] = field(default_factory=set)  # their places in the table
+
+    def document(self) -> dict[str, Any]:
+        """As [data] of a problem file."""
+        if not self.time_parts:
+            return {**self.settings, "values": self.written}
+        values = {n: texts for n, texts in self.written.items() if n != self.settings["time"]}
+        return {**self.settings, "time": self.time_parts, "values": values}
 
     def times(self) -> dict[str, str]:
         """For each recorded value by name, its entry in the time column, as in "day 6"."""
@@ -66,16 +79,17 @@ class Data:
 class Layout:
     """The settings that say how a table's rows become series."""
 
-    time: str | None = None
+    time: Any = None
     step: Any = None
-    series: str | None = None
+    series: Any = None
     select: Mapping[str, Any] | None = None
     date_format: str | None = None
+    exclude: Any = None
 
 
 def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: bool) -> Data:
     """`found` gives the column of each name; `dynamic` says that the order of rows matters."""
-    rows = _selected(table, layout.select or {})
+    rows = _matching(table, list(range(len(table))), layout.select or {}, "select")
     if layout.time is not None or not dynamic:
         blank = set(table.blank_rows())
         rows = [row for row in rows if row not in blank]
@@ -85,10 +99,20 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
             'step without counts, or only spacing? Set empty_rows = "missing" or "skip", or name '
             'a time column with time = "...".'
         )
-    written = {name: table.numbers(column, rows) for name, column in found.items()}
-    cells = {name: _cells(table, found[name], rows, texts) for name, texts in written.items()}
     lines = None if table.lines is None else [table.lines[row] for row in rows]
-    data = Data([], written, {}, table.source, lines, [])
+    data = Data([], {}, {}, table.source, lines, [], columns_read=set(found.values()))
+    left_out = _excluded(table, layout.exclude, data) & set(rows)
+    kept = [row for row in rows if row not in left_out]
+    for name, column in found.items():
+        texts = dict(zip(kept, _numbers(table, column, kept, data), strict=True))
+        data.written[name] = [texts.get(row) for row in rows]
+    cells = {name: _cells(table, found[name], rows, data.written[name]) for name in found}
+    if left_out:
+        where = listing(table.row_label(row).removeprefix("row ") for row in sorted(left_out))
+        data.notes.append(
+            "Excluded, and so taken as missing: "
+            f"row{'s' * (len(left_out) > 1)} {where} of {table.source}."
+        )
     groups = _groups(table, rows, layout.series, data)
     if layout.time is None:
         if layout.step is not None:
@@ -97,8 +121,8 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
         for group in groups.values():
             for step, k in enumerate(group):
                 steps[k] = step
-        if dynamic:
-            _check_order(table, rows, list(groups.values()), set(found.values()), data)
+        if dynamic and (doubt := doubt_about_order(table, rows, list(groups.values()), found)):
+            data.warnings.append(doubt)
     else:
         steps = _steps(table, rows, list(groups.values()), layout, data)
     for label, group in groups.items():
@@ -108,6 +132,15 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
         columns = {n: [None if k is None else c[k] for k in places] for n, c in cells.items()}
         data.series.append(Series(label, len(places), columns, places))
     return data
+
+
+def _numbers(table: Table, column: int, rows: Sequence[int], data: Data) -> list[str | None]:
+    if unit := table.without_unit(column, rows)[1]:
+        note = (
+            f"The cells of column {table.title(column)} end in {quoted(unit)}, which was dropped."
+        )
+        data.notes += [] if note in data.notes else [note]
+    return table.numbers(column, rows)
 
 
 def _cells(
@@ -122,17 +155,29 @@ def _cells(
     return cells
 
 
-def _selected(table: Table, select: Mapping[str, Any]) -> list[int]:
-    rows = list(range(len(table)))
-    for header, choice in select.items():
-        column = table.require(header, "select")
-        choices = choice if isinstance(choice, list | tuple) else [choice]
-        wanted = {_key(exact.text_of(one)) for one in choices}
+def _excluded(table: Table, exclude: Any, data: Data) -> set[int]:
+    """The rows that `select` would keep, for one table of values or for any in a list."""
+    rows: set[int] = set()
+    for one in exclude if isinstance(exclude, list | tuple) else [exclude]:
+        if choice := mapping(one, "exclude"):
+            rows.update(_matching(table, list(range(len(table))), choice, "exclude"))
+    return rows
+
+
+def _matching(table: Table, rows: list[int], values: Mapping[str, Any], setting: str) -> list[int]:
+    for header, choice in values.items():
+        column = table.require(header, setting)
+        choices = list(choice) if is_pair(choice) else [choice]
+        wanted = {_key(exact.text_of(one)): one for one in choices}
         texts = table.labels(column, rows)
-        rows = [row for row, text in zip(rows, texts, strict=True) if _key(text or "") in wanted]
-        if not rows:
+        keys = [_key(text or "") for text in texts]
+        rows = [row for row, key in zip(rows, keys, strict=True) if key in wanted]
+        # A slip in a value to exclude would leave its row in without a word.
+        absent = wanted.keys() - set(keys) if setting == "exclude" else set()
+        if absent or (not rows and (choices or setting == "select")):
             raise InputError(
-                f"select: no row of {table.source} has {header} = {quoted(choice)}. "
+                f"{setting}: no row of {table.source} has {header} = "
+                f"{quoted(wanted[min(absent)] if absent else choice)}. "
                 f"The values are: {listing(dict.fromkeys(filter(None, texts)))}."
             )
     return rows
@@ -143,14 +188,20 @@ def _key(text: str) -> str:
     try:
         return str(exact.read(text, "")[0])
     except InputError:
+        text = text.removesuffix(" 00:00:00")  # a date in a workbook or a data frame
         return text.lower() if text.lower() in ("true", "false") else normalize("NFC", text)
 
 
-def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> None:
+def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> str:
     """Store the time or series column under a name that no other column has."""
     while header in data.written and data.written[header] != texts:
         header += " " + setting
     data.written[header], data.settings[setting] = list(texts), header
+    return header
+
+
+def _header(table: Table, given: Any, column: int) -> str:
+    return given if isinstance(given, str) else table.headers[column] or f"column {column + 1}"
 
 
 def _filled(
@@ -162,12 +213,13 @@ def _filled(
     return [text or "" for text in texts]
 
 
-def _groups(table: Table, rows: list[int], series: str | None, data: Data) -> dict[str, list[int]]:
+def _groups(table: Table, rows: list[int], series: Any, data: Data) -> dict[str, list[int]]:
     if series is None:
         return {"": list(range(len(rows)))}
     column = table.require(series, "series")
     labels = _filled(table, column, rows, table.labels(column, rows))
-    _keep(data, "series", str(series), labels)
+    _keep(data, "series", _header(table, series, column), labels)
+    data.columns_read.add(column)
     groups: dict[str, list[int]] = {}
     for k, label in enumerate(labels):
         groups.setdefault(label, []).append(k)
@@ -178,60 +230,44 @@ def _groups(table: Table, rows: list[int], series: str | None, data: Data) -> di
 def _steps(
     table: Table, rows: list[int], groups: list[list[int]], layout: Layout, data: Data
 ) -> list[int]:
-    column = table.require(layout.time, "time")
+    named = list(layout.time) if isinstance(layout.time, list | tuple) else [layout.time]
+    if not 1 <= len(named) <= 3:
+        raise InputError('time is one column, or ["year", "month"], or ["year", "month", "day"].')
+    columns = [table.require(name, "time") for name in named]
+    headers = [_header(table, name, column) for name, column in zip(named, columns, strict=True)]
+    data.columns_read.update(columns)
 
     def where(k: int) -> str:
-        return table.cell(column, rows[k])
+        return table.cell(columns[-1], rows[k])
 
-    texts = _filled(table, column, rows, table.texts(column, rows))
+    texts = _filled(table, columns[0], rows, table.texts(columns[0], rows))
     if not texts:
         return []
-    unit = f"in {quoted(layout.time)}"
-    if layout.date_format or timeline.is_date(texts[0]):
+    unit = f"in {quoted(headers[0])}"
+    if len(columns) > 1:
+        parts = [_filled(table, c, rows, table.texts(c, rows)) for c in columns]
+        times, texts, unit = timeline.from_parts(
+            headers, parts, layout.step is None, lambda j, k: table.cell(columns[j], rows[k])
+        )
+        data.time_parts = [_keep(data, "time", *pair) for pair in zip(headers, parts, strict=True)]
+    elif layout.date_format or (
+        timeline.is_date(texts[0]) and not table.without_unit(columns[0], rows)[1]
+    ):
         dates = timeline.read_dates(texts, layout.date_format, where)
         times = timeline.date_numbers(dates, by_month=layout.step is None)
         unit = "days" if times == timeline.date_numbers(dates, by_month=False) else "months"
         texts = [date.isoformat().removesuffix("T00:00:00") for date in dates]
     else:
-        texts = _filled(table, column, rows, table.numbers(column, rows))
-        times = [cell.value for cell in _cells(table, column, rows, texts) if cell]
+        texts = _filled(table, columns[0], rows, _numbers(table, columns[0], rows, data))
+        times = [cell.value for cell in _cells(table, columns[0], rows, texts) if cell]
     steps, length = timeline.step_numbers(times, groups, layout.step, where)
-    _keep(data, "time", str(layout.time), texts)
+    _keep(data, "time", "-".join(headers), texts)
     if layout.step is not None:
         data.settings["step"] = exact.rational_text(length)
-    elif length != 1 or unit == "months":
+    elif length != 1 or (unit == "months" and len(columns) != 2):
         data.notes.append(
             f"One step is {exact.rational_text(length)} {unit.removesuffix('s' * (length == 1))}, "
             "the largest that fits all the times, so rates are per that much time. "
             "Set step to change it."
         )
     return steps
-
-
-def _check_order(
-    table: Table, rows: list[int], groups: list[list[int]], used: set[int], data: Data
-) -> None:
-    """Without a time column each row is the next step. Speak up if the table says otherwise."""
-    for column, header in enumerate(table.headers):
-        if header.casefold() not in _TIME_HEADERS or (column in used and header == "t"):
-            continue
-        try:
-            texts = [text or "" for text in table.texts(column, rows)]
-            if texts and timeline.is_date(texts[0]):
-                times = timeline.date_numbers(timeline.read_dates(texts, None, str), by_month=True)
-            else:
-                times = [exact.read(text or "", "")[0] for text in table.numbers(column, rows)]
-        except InputError:
-            continue
-        gaps = [times[b] - times[a] for group in groups for a, b in pairwise(group)]
-        if gaps and all(gap < 0 for gap in gaps):
-            raise InputError(
-                f"In {table.source}, column {quoted(header)} runs backwards, and without a time "
-                f'column the first row is the first step. Set time = "{header}".'
-            )
-        if column not in used and any(gap != gaps[0] for gap in gaps):
-            data.notes.append(
-                f"Each row was taken as the next step, but column {quoted(header)} is not evenly "
-                f'spaced. If it is the time, set time = "{header}".'
-            )
-            return

@@ -1,33 +1,20 @@
-"""A model: difference equations for its states, and formulas for its outputs."""
+"""A model: difference equations for its states, and formulas for everything else."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import Function, Unary
-from surefit.errors import InputError, quoted
+from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
 from surefit.expression.parser import Parser
-from surefit.expression.syntax import Name, Tree, names_in
+from surefit.expression.spellings import subscript_letters
+from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
-TIME = "t"
-RESERVED = (TIME, "pi")
-_REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs")  # users had to bring their own once
-
-
-@dataclass(frozen=True)
-class Rule:
-    """One equation of a model."""
-
-    name: str
-    is_state: bool
-    tree: Tree
-    text: str
-    uses: tuple[Name, ...]
-    first_row: int  # the earliest row that it can predict, given its delays
+PREDICTIONS = ("one_step", "trajectory")
+_REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs")  # by a user's function of the same name
 
 
 class Model:
@@ -35,49 +22,70 @@ class Model:
 
     Give one text (an equation to a line), a list of texts, or sympy equations.
     `functions` adds analytic functions of your own; see `Function`.
+    With `predict="trajectory"` each state runs from its start, not from its latest record.
     """
 
-    def __init__(self, equations: Any, functions: Iterable[Function] = ()) -> None:
+    def __init__(
+        self, equations: Any, functions: Iterable[Function] = (), *, predict: str = "one_step"
+    ) -> None:
         self.functions = tuple([functions] if isinstance(functions, Function) else functions)
-        table = function_table(self.functions)
-        self._rules = tuple(_read_rule(text, table) for text in equation_texts(equations))
-        self.equations = tuple(rule.text for rule in self._rules)
-        self.states = tuple(rule.name for rule in self._rules if rule.is_state)
-        self.outputs = tuple(rule.name for rule in self._rules if not rule.is_state)
-        defined: set[str] = set()
-        for rule in self._rules:
-            if rule.name in defined:
-                raise InputError(f"The model has two equations for {quoted(rule.name)}.")
-            defined.add(rule.name)
-        for rule in self._rules:
-            for use in rule.uses:
-                _check_use(rule, use, self.outputs)
-        used = (use.name for rule in self._rules for use in rule.uses)
-        self.symbols = tuple(dict.fromkeys(n for n in used if n not in defined and n != TIME))
+        self.equations = tuple(equation_texts(equations))
+        table, letters = function_table(self.functions), subscript_letters(self.equations)
+        self._written = tuple(_read(Parser(text, table, letters), text) for text in self.equations)
+        self._settle(Context(final=False), predict)
+
+    def _settle(self, context: Context, predict: str) -> None:
+        if not isinstance(predict, str) or predict not in PREDICTIONS:
+            raise InputError(
+                f'predict is "one_step" or "trajectory", not {quoted(predict)}.'
+                f"{suggestion(predict, PREDICTIONS)}"
+            )
+        self.predict = predict
+        self._dynamics = bind(self._written, context)
+        self.states = tuple(rule.name for rule in rules(self) if rule.is_state)
+        self.outputs = tuple(rule.name for rule in rules(self) if not rule.is_state)
+        self.symbols = self._dynamics.symbols
         """The other names, in order of appearance: each is a parameter or an input."""
 
     def __repr__(self) -> str:
-        return f"Model({list(self.equations)!r})"
+        setting = "" if self.predict == PREDICTIONS[0] else f", predict={self.predict!r}"
+        return f"Model({list(self.equations)!r}{setting})"
 
     def __str__(self) -> str:
         return "\n".join(self.equations)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.equations == other.equations
+        return isinstance(other, Model) and repr(self) == repr(other)
 
     def __hash__(self) -> int:
         return hash(self.equations)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.equations, self.functions)
+        return Model, (self.equations, self.functions), {"predict": self.predict}
 
 
 def as_model(model: Any) -> Model:
     return model if isinstance(model, Model) else Model(model)
 
 
+def in_context(model: Model, context: Context, predict: str | None = None) -> Model:
+    """The same equations, read with these columns and parameters."""
+    read = object.__new__(Model)
+    vars(read).update(vars(model))
+    read._settle(context, model.predict if predict is None else predict)
+    return read
+
+
+def written(model: Model) -> tuple[Written, ...]:
+    return model._written
+
+
+def dynamics(model: Model) -> Dynamics:
+    return model._dynamics
+
+
 def rules(model: Model) -> tuple[Rule, ...]:
-    return model._rules
+    return tuple(model._dynamics.rules.values())
 
 
 def function_table(functions: Iterable[Function]) -> Mapping[str, Unary]:
@@ -86,9 +94,8 @@ def function_table(functions: Iterable[Function]) -> Mapping[str, Unary]:
         if not isinstance(function, Function):
             raise InputError(f"functions: {quoted(function)} is not a surefit.Function.")
         there = table.get(function.name, function)
-        if there is not function and (
-            isinstance(there, Function) or there.name not in _REPLACEABLE
-        ):
+        replaceable = there.name in _REPLACEABLE and not isinstance(there, Function)
+        if there is not function and not replaceable:
             raise InputError(f"There is already a function named {quoted(function.name)}.")
         table[function.name] = function
     return table
@@ -111,34 +118,12 @@ def equation_texts(equations: Any) -> list[str]:
             raise InputError(f"An equation is text or a sympy equation, not {quoted(item)}.")
         text = item.partition("#")[0] if isinstance(item, str) else symbolic.to_text(item)
         if text.strip():
-            texts.append(text.strip())
+            texts.append(text.strip().removesuffix(";"))
     if not texts:
         raise InputError("There are no equations.")
     return texts
 
 
-def _read_rule(text: str, functions: Mapping[str, Unary]) -> Rule:
-    parser = Parser(text, functions)
-    name, is_state = parser.left()
-    tree = parser.expression()
-    parser.finish()
-    if name in RESERVED:
-        raise InputError(f"In {quoted(text)}: the name '{name}' is reserved.")
-    uses = tuple(dict.fromkeys(names_in(tree)))
-    return Rule(name, is_state, tree, text, uses, is_state + max((u.lag for u in uses), default=0))
-
-
-def _check_use(rule: Rule, use: Name, outputs: tuple[str, ...]) -> None:
-    if use.indexed and use.name in RESERVED:
-        raise InputError(f"In {quoted(rule.text)}: '{use.name}' takes no index.")
-    if use.name == rule.name and use.lag and not rule.is_state:
-        raise InputError(
-            f"In {quoted(rule.text)}: a state is written one step ahead. Raise every index by one, "
-            f"so that {use.name}[t] becomes {use.name}[t+1] and "
-            f"{use.name}[t-1] becomes {use.name}[t]."
-        )
-    if use.name in outputs:
-        raise InputError(
-            f"In {quoted(rule.text)}: '{use.name}' is an output, so it cannot appear on the right. "
-            "Write out its formula there."
-        )
+def _read(parser: Parser, text: str) -> Written:
+    left, right = parser.sides()
+    return Written(text, left, right, parser.letter)

@@ -7,8 +7,8 @@ from surefit.errors import InputError
 from surefit.expression.factors import Logarithms
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate
-from surefit.problem.problem import Setup
-from surefit.problem.unroll import Prediction, predictions
+from surefit.problem.setup import Setup, require_real
+from surefit.problem.unroll import Prediction, predictions, sides
 
 SCALES = ("linear", "log", "sqrt")
 _CHUNK = 200  # residuals checked at a time
@@ -16,6 +16,7 @@ _CHUNK = 200  # residuals checked at a time
 
 def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str, Node]] | None:
     """s(recorded) - s(predicted) for each equation; None if the budget runs out first."""
+    require_real(setup, "fit")
     graph = Graph()
     box = {name: Enclosure.between(*ends) for name, ends in setup.unknowns.items()}
     logarithms = Logarithms(graph, box)
@@ -32,22 +33,29 @@ def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str
         way_out = f"Fit on {other} scale (--scale), or leave" if scale != "linear" else "Leave"
         return InputError(
             f"{p.name}, in {setup.data.place(p.series, p.row)}, "
-            f"{complaint}. {way_out} that cell empty."
+            f"{complaint}. {way_out} that cell empty, or exclude its row."
         )
 
     rows = []
     for p in predictions(setup, graph, graph.variable):
-        value = p.recorded.value
-        if (scale == "log" and value <= 0) or (scale == "sqrt" and value < 0):
+        if (pair := sides(p)) is None:
+            continue
+        recorded, predicted = pair
+        value = None if recorded.terms else recorded.constant
+        if value is not None and (
+            (scale == "log" and value <= 0) or (scale == "sqrt" and value < 0)
+        ):
             kind = "negative" if value else "zero"
+            if value != p.recorded.value:
+                raise refuse(
+                    p, f"makes the left side {kind}, which has no value on the {scale} scale"
+                )
             raise refuse(
                 p, f"is {p.recorded.text}, and a {kind} count has no value on the {scale} scale"
             )
         if budget.spent():
             return None
-        rows.append(
-            (p, graph.node(graph.subtract(scaled(graph.number(value)), scaled(p.predicted))))
-        )
+        rows.append((p, graph.node(graph.subtract(scaled(recorded), scaled(predicted)))))
 
     partial = [(p, node) for p, node in rows if node.partial]
     for start in range(0, len(partial), _CHUNK):

@@ -7,10 +7,10 @@ from typing import Any
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
+from surefit.expression.complexes import PARTS
 from surefit.expression.numbers import Number, Numbers
-from surefit.problem.data import Series
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import Entry, predictions
+from surefit.problem.unroll import Entry, Prediction, predictions
 
 Curves = dict[tuple[str, str], dict[int, float]]  # by series and column, then by row
 
@@ -19,26 +19,27 @@ def model_curves(setup: Setup, point: Mapping[str, Any], free_running: bool) -> 
     """The model at a point: run on from its start, or one step at a time from the data."""
     curves: Curves = {}
 
-    def record(series: Series, column: str, row: int, value: Number) -> Number:
+    def record(at: Entry[Number] | Prediction[Number], value: Number) -> Number:
         x = Enclosure.of(value)
         usable = x.is_bounded() and not x.is_empty()
-        curves.setdefault((series.label, column), {})[row] = float(x.mid()) if usable else math.nan
+        if at.part != PARTS[1]:
+            curve = curves.setdefault((at.series.label, at.column), {})
+            curve[at.row] = float(x.mid()) if usable else math.nan
         return x.centre() if usable else value  # a picture needs no enclosure, which would grow
 
     def carry(entry: Entry[Number]) -> Number | None:
-        known = setup.starts.get(entry.name)
-        start = None if known is None else exact.rational(point.get(entry.name, known[0]), "")
-        recorded = entry.recorded.value if entry.recorded else start
-        value = (
-            entry.predicted if entry.predicted is not None else recorded if free_running else start
-        )
+        running = free_running or setup.trajectory
+        recorded = entry.recorded.value if entry.recorded else None
+        value = entry.start if entry.predicted is None else entry.predicted
+        if running and value is None:
+            value = recorded
         if value is not None:
-            value = record(entry.series, entry.column, entry.row, value)
-        return value if free_running or recorded is None else recorded
+            value = record(entry, value)
+        return value if running or recorded is None else recorded
 
     with precision():
         for p in predictions(setup, Numbers(), lambda n: exact.rational(point[n], n), carry=carry):
-            record(p.series, p.column, p.row, p.predicted)
+            record(p, p.predicted)
     return curves
 
 

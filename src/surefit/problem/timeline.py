@@ -27,6 +27,15 @@ _FORMATS = [
     for day in _DAYS + _DAY_FIRST + _MONTH_FIRST + _NAMED
     for clock in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 ]
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelt: k
+    for k, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelt in (name, name[:3], name[:4])
+}
+_NOT_MONTHS = ("week", "wk", "day", "doy", "season", "hour", "time", "period", "half")
 
 
 def is_date(text: str) -> bool:
@@ -83,6 +92,49 @@ def date_numbers(dates: Sequence[datetime], by_month: bool) -> list[fmpq]:
         return [fmpq(12 * d.year + d.month) for d in dates]
     tick = timedelta(microseconds=1)
     return [fmpq((d - datetime.min) // tick, timedelta(days=1) // tick) for d in dates]
+
+
+def from_parts(
+    headers: Sequence[str],
+    parts: Sequence[Sequence[str]],
+    by_month: bool,
+    where: Callable[[int, int], str],
+) -> tuple[list[fmpq], list[str], str]:
+    """From a year, a month or quarter, and perhaps a day: the times, their texts and their unit."""
+    second = headers[1].casefold()
+    if any(word in second for word in _NOT_MONTHS):
+        raise InputError(
+            f"time: the second column must be a month, and {quoted(headers[1])} does not look like "
+            "one. Give one column of dates, or of numbers that run on through the years."
+        )
+    months = 3 if len(parts) == 2 and second.startswith("q") else 1
+
+    def whole(j: int, k: int, what: str, most: int) -> int:
+        text = parts[j][k].casefold().removesuffix(".0").removeprefix("q" * (months > 1))
+        value = int(text) if re.fullmatch("[0-9]{1,4}", text) else _MONTHS.get(text, 0) * (j == 1)
+        if not 1 <= value <= most:
+            raise InputError(
+                f"{where(j, k)}: {quoted(parts[j][k])} is not a {what}. The columns of time are "
+                "the year, the month and the day, in that order."
+            )
+        return value
+
+    dates = []
+    for k in range(len(parts[0])):
+        year = whole(0, k, "year", 9999)
+        month = (
+            whole(1, k, "quarter" if months > 1 else "month", 12 // months) * months - months + 1
+        )
+        last = calendar.monthrange(year, month)[1]
+        dates.append(
+            datetime(year, month, whole(2, k, "day of that month", last) if parts[2:] else 1)
+        )
+    if len(parts) == 2:
+        times = [fmpq(12 * date.year + date.month - 1, months) for date in dates]
+        return times, [d.isoformat()[:7] for d in dates], "quarters" if months > 1 else "months"
+    times = date_numbers(dates, by_month)
+    unit = "days" if times == date_numbers(dates, by_month=False) else "months"
+    return times, [date.isoformat()[:10] for date in dates], unit
 
 
 def step_numbers(

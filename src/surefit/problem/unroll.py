@@ -4,49 +4,95 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Collection, Container, Iterator
+from functools import cache, partial
 from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
 
 from surefit.budget import checkpoint
-from surefit.errors import listing
+from surefit.errors import listing, quoted
+from surefit.expression.complexes import PARTS, Complex, Complexes
 from surefit.expression.graph import Graph, Node
-from surefit.expression.syntax import Algebra, Name, V, evaluate
+from surefit.expression.syntax import Algebra, Name, V, evaluate, names_in
 from surefit.problem.data import Cell, Series
-from surefit.problem.model import TIME, Rule
-from surefit.problem.problem import Setup, is_complete, needed_rules
+from surefit.problem.model import dynamics
+from surefit.problem.rules import STEP, Rule
+from surefit.problem.run import Carry, Entry, Run
+from surefit.problem.setup import Setup, is_complete, needed_rules
 
-
-class Entry(NamedTuple, Generic[V]):
-    """One column at one step."""
-
-    series: Series
-    column: str
-    row: int
-    recorded: Cell | None
-    predicted: V | None
-
-    @property
-    def name(self) -> str:
-        return self.series.name(self.column, self.row)
+__all__ = ["Carry", "Entry", "Prediction", "data_notes", "predictions", "residuals", "runs"]
+_NO_IMAGINARY_PART = Cell(fmpq(0), "0")
 
 
 class Prediction(NamedTuple, Generic[V]):
-    """A recorded value that the model predicts: one equation."""
+    """A recorded value that the model predicts: one equation, predicted = recorded."""
 
     series: Series
     column: str
     row: int
     recorded: Cell
     predicted: V
+    run: Run[Any]  # gives any other formula at this row
+    part: str = ""  # ".re" or ".im" of a complex value
 
     @property
     def name(self) -> str:
-        return self.series.name(self.column, self.row)
+        return self.series.name(self.column, self.row) + self.part
 
 
-# Chooses the value of a state or input that later steps go on from.
-Carry = Callable[[Entry[V]], V | None]
+def runs(
+    setup: Setup, algebra: Algebra[V], unknown: Callable[[str], V], carry: Carry[V] | None = None
+) -> list[Run[Any]]:
+    """One for each series. With complex unknowns their values are `Complex`."""
+    ranges = setup.parameters | setup.starts
+
+    def real(name: str) -> V:
+        lo, hi = ranges[name]
+        return unknown(name) if lo < hi else algebra.number(lo)
+
+    complexes = Complexes(algebra)
+
+    @cache
+    def given(name: str) -> Any:
+        if not setup.discs:
+            return real(name)
+        if name in setup.discs:
+            return Complex(real(name + PARTS[0]), real(name + PARTS[1]))
+        lo, hi = ranges[name]
+        return Complex(real(name)) if lo < hi else complexes.number(lo)
+
+    def start(run: Run[Any], state: str, row: int) -> Any:
+        name = run.series.name(state, row)
+        if formula := setup.formulas.get(name):
+            return run.evaluate(formula.tree, formula.uses, 0)
+        return given(name) if setup.has_start(name) else None
+
+    def parameter(series: Series, symbol: str) -> Any:
+        return given(setup.parameter_name(series, symbol))
+
+    inner: Any = complexes if setup.discs else algebra
+    step: Any = partial(_carry_parts, carry) if carry and setup.discs else carry
+    return [
+        Run(setup.zeros, series, inner, partial(parameter, series), start, step, setup.trajectory)
+        for series in setup.data.series
+    ]
+
+
+def _carry_parts(carry: Carry[V], entry: Entry[Any]) -> Complex[V] | None:
+    predicted, start, cell = entry.predicted, entry.start, entry.recorded
+    plain: Entry[Any] = entry._replace(
+        predicted=predicted and predicted.re, start=start and start.re
+    )
+    if all(value is None or value.im is None for value in (predicted, start)):
+        return None if (re := carry(plain)) is None else Complex(re)
+    re = carry(plain._replace(part=PARTS[0]))
+    other = plain._replace(predicted=predicted and predicted.im, start=start and start.im)
+    im = carry(other._replace(recorded=_imaginary(cell) if cell else None, part=PARTS[1]))
+    return None if re is None else Complex(re, im)
+
+
+def _imaginary(cell: Cell) -> Cell:
+    return _NO_IMAGINARY_PART if cell.value else cell
 
 
 def predictions(
@@ -59,79 +105,79 @@ def predictions(
 ) -> Iterator[Prediction[V]]:
     """The equations of these columns in time order, computed only as far as they are read.
 
-    By default a step goes on from the recorded value, or from the prediction where none is.
-    Equations named in `without` are not computed.
+    By default a step goes on as the model's `predict` says. A `carry` sees every input and state
+    in turn, and each output with a column that a formula uses. Equations named in `without` are
+    not computed.
     """
     wanted = set(setup.recorded if columns is None else columns)
-    active = needed_rules(setup, wanted, gaps_only=carry is None)
-    constants = {
-        name: unknown(name) if lo < hi else algebra.number(lo)
-        for name in {use.name: None for rule in active for use in rule.uses}
-        if name in setup.parameters
-        for lo, hi in [setup.parameters[name]]
-    }
-
-    def latest(entry: Entry[V]) -> V | None:
-        return entry.predicted if entry.recorded is None else algebra.number(entry.recorded.value)
-
-    def start(name: str) -> V | None:
-        if name not in setup.starts:
-            return None
-        lo, hi = setup.starts[name]
-        return unknown(name) if lo < hi else algebra.number(lo)
-
-    runs = [
-        _run(series, active, wanted, algebra, constants, start, carry or latest, without)
-        for series in setup.data.series
+    active = sorted(needed_rules(setup, wanted), key=lambda rule: not rule.is_state)
+    used = dict.fromkeys(use.name for rule in active for use in rule.uses)
+    seen = [name for name in used if name in setup.inputs] + [r.name for r in active if r.is_state]
+    equations = [rule for rule in active if rule.name in wanted]
+    found = [
+        _along(run, seen if carry else [], equations, without)
+        for run in runs(setup, algebra, unknown, carry)
     ]
-    return runs[0] if len(runs) == 1 else heapq.merge(*runs, key=lambda p: p.row)
+    return found[0] if len(found) == 1 else heapq.merge(*found, key=lambda p: p.row)
 
 
-def _run(
-    series: Series,
-    active: list[Rule],
-    wanted: set[str],
-    algebra: Algebra[V],
-    constants: dict[str, V],
-    start: Callable[[str], V | None],
-    carry: Carry[V],
-    without: Container[str],
-) -> Iterator[Prediction[V]]:
-    predicted_names = {rule.name for rule in active}
-    varying = [[use for use in rule.uses if use.name not in constants] for rule in active]
-    history: dict[str, list[V | None]] = {use.name: [] for uses in varying for use in uses}
-    given = [name for name in history if name not in predicted_names and name != TIME]
-    history |= {rule.name: [] for rule in active if rule.is_state}
-    scope: dict[Name, V] = {Name(name): value for name, value in constants.items()}
-    in_step_order = sorted(zip(active, varying, strict=True), key=lambda pair: not pair[0].is_state)
-
-    def predict(rule: Rule, uses: list[Name], now: int) -> V | None:
-        for use in uses:
-            value = history[use.name][now - use.lag]
-            if value is None:
-                return None
-            scope[use] = value
-        return evaluate(rule.tree, algebra, scope.__getitem__)
-
+def _along(
+    run: Run[Any], seen: list[str], equations: list[Rule], without: Container[str]
+) -> Iterator[Prediction[Any]]:
+    series = run.series
     for row in range(series.length):
         checkpoint()
-        if TIME in history:
-            history[TIME].append(algebra.number(fmpq(row)))
-        for name in given:
-            history[name].append(carry(Entry(series, name, row, series.columns[name][row], None)))
-        for rule, uses in in_step_order:
-            cell = series.columns[rule.name][row] if rule.name in series.columns else None
-            is_equation = cell is not None and rule.name in wanted
-            value, skip = None, is_equation and without and series.name(rule.name, row) in without
-            if row >= rule.first_row and (rule.is_state or is_equation) and not skip:
-                value = predict(rule, uses, row - rule.is_state)
-            if rule.is_state:
-                carried = carry(Entry(series, rule.name, row, cell, value))
-                if carried is None and row < rule.first_row:
-                    carried = start(series.name(rule.name, row))
-                history[rule.name].append(carried)
-            if cell is not None and is_equation and value is not None:
-                yield Prediction(series, rule.name, row, cell, value)
+        for name in seen:
+            run.value(name, row)
+        for rule in equations:
+            cell = series.cell(rule.name, row)
+            if cell is None or (without and series.name(rule.name, row) in without):
+                continue
+            if run.trajectory and rule.is_state and row < rule.first_row:
+                value = run.start(run, rule.name, row)
+            else:
+                value = run.predicted(rule, row)
+            if value is None:
+                continue
+            whole = Prediction(series, rule.name, row, cell, value, run)
+            if not isinstance(value, Complex):
+                yield whole
+            elif value.im is None:
+                yield whole._replace(predicted=value.re)
+            else:
+                re = whole._replace(predicted=value.re, part=PARTS[0])
+                im = whole._replace(predicted=value.im, recorded=_imaginary(cell), part=PARTS[1])
+                yield from (part for part in (re, im) if part.name not in without)
+
+
+def sides(p: Prediction[V]) -> tuple[V, V] | None:
+    """The equation as it was written: its left side at the record, and its right side.
+
+    These are the record and the prediction, unless the left side is a formula.
+    """
+    run, rule = p.run, p.run.dynamics.rules[p.column]
+    record = run.algebra.number(p.recorded.value)
+    if rule.sides is None:
+        return record, p.predicted
+    left, right = rule.sides
+    is_start = p.row < rule.first_row  # of a trajectory: there is no earlier row to compare with
+    own = [u for u in names_in(left) if u.name == rule.name and (is_start or not u.lag)]
+    others = {u: run.evaluate(u, [u], p.row) for u in names_in(left) if u not in own}
+    if None in others.values():
+        return None
+
+    def left_at(value: V) -> V:
+        scope = others | {use: record if use.lag else value for use in own}
+        return evaluate(left, run.algebra, scope.__getitem__)
+
+    model = (
+        left_at(p.predicted) if is_start else run.evaluate(right, _uses(right), p.row, rule.text)
+    )
+    return None if model is None else (left_at(record), model)
+
+
+def _uses(tree: Any) -> list[Name]:
+    return list(names_in(tree))
 
 
 def residuals(setup: Setup, graph: Graph) -> Iterator[tuple[str, Node]]:
@@ -142,38 +188,56 @@ def residuals(setup: Setup, graph: Graph) -> Iterator[tuple[str, Node]]:
 
 def unknowns_behind(setup: Setup, column: str) -> set[str]:
     """Every unknown that a prediction of this column may depend on."""
-    names = set()
-    for rule in needed_rules(setup, [column], gaps_only=True):
-        names |= {use.name for use in rule.uses}
+    names, everything = set[str](), setup.data.series
+    active = needed_rules(setup, [column], gaps_only=True)
+    for rule in active:
         if rule.is_state:
-            names |= {
-                s.name(rule.name, k) for s in setup.data.series for k in range(rule.first_row)
-            }
+            names |= {s.name(rule.name, k) for s in everything for k in range(rule.first_row)}
+    symbols = {use.name for n in names if n in setup.formulas for use in setup.formulas[n].uses}
+    active += needed_rules(setup, symbols & set(dynamics(setup.model).rules))
+    symbols |= {use.name for rule in active for use in rule.uses}
+    names |= symbols | {
+        f"{s.label}:{n}" for n in symbols & setup.varies_by_series for s in everything
+    }
+    names |= {name + part for name in names & set(setup.discs) for part in PARTS}
     return {name for name in names if name in setup.parameters or name in setup.starts}
 
 
 class _Presence:
-    """The algebra that only tells whether a value exists."""
+    """The algebra that only tells whether a value exists, and whether it is the number 0."""
+
+    def number(self, value: fmpq) -> Any:
+        return bool(value)
 
     def present(self, *_: Any) -> Any:
         return True
 
-    number = pi = sum = multiply = power = apply = present
+    pi = sum = multiply = power = apply = present
 
 
 def data_notes(setup: Setup) -> list[str]:
-    """What the user should know about how the data were read."""
+    """What the user should know about how the data were read, the most urgent first."""
+    notes = [*setup.data.warnings, *setup.data.notes]
     active = needed_rules(setup, setup.recorded)
-    starts_known = all(
-        series.name(rule.name, row) in setup.starts or series.columns[rule.name][row]
-        for series in setup.data.series
-        for rule in active
-        if rule.is_state
-        for row in range(min(rule.first_row, series.length))
-    )
-    if starts_known and all(is_complete(setup, name) for name in setup.inputs):
-        return list(setup.data.notes)
-    used = {p.name for p in predictions(setup, _Presence(), bool)}
+    if _is_plain(setup, active):
+        return notes
+    used, limits = set[str](), dict[tuple[str, tuple[Name, ...]], Any]()
+    for p in predictions(setup, _Presence(), bool):
+        used.add(p.series.name(p.column, p.row))
+        limits |= p.run.limits_used
+    for (text, zeros), substitute in limits.items():
+        names = " and ".join(dict.fromkeys("t" if z.name == STEP else z.name for z in zeros))
+        turns_on = listing(
+            dict.fromkeys(substitute.uses[n].name for n in substitute.limit.conditions)
+        )
+        notes.append(
+            f"At {names} = 0, {quoted(text)} is undefined, so its limit from above was used."
+            + (
+                f" Values of {turns_on} at which that is infinite or jumps are left out."
+                if turns_on
+                else ""
+            )
+        )
     unused = [
         series.name(rule.name, row)
         for series in setup.data.series
@@ -181,7 +245,33 @@ def data_notes(setup: Setup) -> list[str]:
         for row, cell in enumerate(series.columns.get(rule.name, []))
         if cell and row >= rule.first_row and series.name(rule.name, row) not in used
     ]
-    if not unused:
-        return list(setup.data.notes)
     why = "because an input or a starting value is missing"
-    return [*setup.data.notes, f"The model cannot predict {listing(unused)}, {why}."]
+    notes += [f"The model cannot predict {listing(unused)}, {why}."] if unused else []
+    return list(dict.fromkeys(notes))
+
+
+def _is_plain(setup: Setup, active: list[Rule]) -> bool:
+    """Whether it is clear without a run that every record is predicted, and no limit is taken."""
+    everything, known = setup.data.series, dynamics(setup.model)
+    exposed = {
+        use.name
+        for rule in active
+        if not known.is_named(rule.name)
+        for use in setup.zeros.exposed(rule.tree)
+    }
+    return (
+        STEP not in exposed
+        and not any(use.lag < 0 for rule in active for use in rule.uses)
+        and all(is_complete(setup, name) for name in [*setup.inputs, *known.implicit])
+        and not any(
+            c and not c.value for s in everything for n in exposed for c in s.columns.get(n, ())
+        )
+        and not (exposed and any(not lo and not hi for lo, hi in setup.starts.values()))
+        and all(
+            setup.has_start(series.name(rule.name, row)) or series.cell(rule.name, row)
+            for series in everything
+            for rule in active
+            if rule.is_state or rule.name in known.columns
+            for row in range(min(rule.first_row, series.length))
+        )
+    )

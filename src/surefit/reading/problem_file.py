@@ -11,15 +11,15 @@ from typing import Any
 
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
-from surefit.problem.bounds import mapping
 from surefit.problem.columns import Table, as_table
-from surefit.problem.model import Model, rules
+from surefit.problem.model import Model, written
 from surefit.problem.problem import Problem
+from surefit.problem.settings import mapping
 from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1
-_SECTIONS = ["format", "model", "parameters", "initial", "data", "errors"]
-_LAYOUT = ["time", "step", "series", "select", "columns", "date_format"]
+_SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors"]
+_LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format"]
 _READING = ["sheet", "header", "delimiter", "decimal", "encoding", "empty_rows"]
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
 
@@ -37,8 +37,8 @@ def load(path: str | os.PathLike[str], functions: Iterable[Function] = ()) -> Pr
 def read_document(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(
-            f"{path} is a table. Name it in a problem file, which also holds the model; "
-            "`surefit examples` has some to start from."
+            f'{path} is a table. Put an equation before it, as in: surefit fit "y = a*x" {path}. '
+            "Or name it in a problem file; `surefit examples` has some to start from."
         )
     text, _ = decode(read_bytes(path), path)
     try:
@@ -87,10 +87,15 @@ def from_document(
         model,
         table,
         document.get("parameters"),
+        by_series=document.get("by_series"),
         initial=document.get("initial"),
         errors=document.get("errors"),
         **layout,
     )
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else value if isinstance(value, list) else [value]
 
 
 def read_parts(
@@ -100,10 +105,10 @@ def read_parts(
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"This surefit reads problem files of format {FORMAT}. Upgrade it.")
     section = mapping(document.get("model"), "[model]")
-    check_keys(section, ["equations"], "[model]")
+    check_keys(section, ["equations", "predict"], "[model]")
     if "equations" not in section:
         raise InputError('There is no model. Add [model] with equations = ["..."].')
-    model = Model(section["equations"], functions)
+    model = Model(section["equations"], functions, predict=section.get("predict", "one_step"))
 
     data = mapping(document.get("data"), "[data]")
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
@@ -111,8 +116,6 @@ def read_parts(
     reading = {key: data[key] for key in _READING if key in data}
     for key in (
         "file",
-        "time",
-        "series",
         "date_format",
         "delimiter",
         "decimal",
@@ -120,6 +123,9 @@ def read_parts(
         "empty_rows",
     ):
         if not isinstance(data.get(key, ""), str):
+            raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
+    for key, given in (("time", _listed(data.get("time"))), ("series", [data.get("series", "")])):
+        if any(type(column) not in (str, int) for column in given):
             raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
     if "file" not in data:
         if reading:
@@ -131,12 +137,13 @@ def read_parts(
     from surefit.reading.table_file import read_table
 
     renamed = mapping(data.get("columns"), "columns")
-    names = {rule.name for rule in rules(model)} | set(model.symbols)
-    names -= set(mapping(document.get("parameters"), "parameters"))
-    wanted = [str(renamed.get(name, name)) for name in names]
-    wanted += [data[key] for key in ("time", "series") if key in data] + list(
-        mapping(data.get("select"), "select")
-    )
+    names = {use.name for equation in written(model) for use in equation.names()}
+    names -= {*mapping(document.get("parameters"), "parameters")}
+    names -= {*mapping(document.get("by_series"), "by_series")}
+    named = [*(renamed.get(name, name) for name in names), *_listed(data.get("time"))]
+    named += [data.get("series"), *mapping(data.get("select"), "select")]
+    named += [key for one in _listed(data.get("exclude")) for key in mapping(one, "exclude")]
+    wanted = [name for name in named if isinstance(name, str)]
     path = folder / as_path(data["file"]).expanduser()
     if not path.exists():  # a path written on Windows
         path = folder / data["file"].replace("\\", "/")

@@ -20,6 +20,7 @@ from surefit.reading.files import decode, read_bytes
 Row = tuple[int, list[Any]]  # its line in the file, and its cells
 _DELIMITERS = [",", ";", "\t", "|", " "]
 _HEADER_WITHIN = 200  # rows
+_NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?")
 
 
 @dataclass
@@ -29,7 +30,7 @@ class FileTable(Table):
     guessed_encoding: bool = False
 
     def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
-        texts = self.texts(column, rows)
+        texts = self.without_unit(column, rows)[0]
         cells = self.columns[column]
         return [
             self.marks.plain(text, lambda row=row: self.cell(column, row))  # type: ignore[misc]
@@ -62,7 +63,12 @@ def read_table(
         raise InputError('[data]: decimal is "." or ",", and empty_rows is "skip" or "missing".')
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError('[data]: delimiter must be one character, such as ";" or "\\t".')
-    line = None if header is None else exact.whole_number(header, "header", 1, limits.ROWS)
+    line = (
+        None
+        if header is None or header is False
+        else exact.whole_number(header, "header", 1, limits.ROWS)
+    )
+    quoted_lines: set[int] = set()
     raw, guessed, keys = read_bytes(path), False, {plain(name) for name in wanted}
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
@@ -84,12 +90,17 @@ def read_table(
             )
         text, guessed = decode(raw, path, encoding)
         delimiter, rows = _split(text, path, delimiter, keys, line)
+        quoted_lines = {k for k, one in enumerate(text.split("\n"), 1) if one.startswith('"')}
     if len(rows) > limits.ROWS + _HEADER_WITHIN:
         raise InputError(f"{path} passes the limit of {limits.ROWS:,} rows.")
     at = _header(rows, keys, line)[1]
     if at is None:
         raise InputError(f"{path} is empty." if line is None else f"{path} has no row {line}.")
-    table = _body(rows, at, path.name, delimiter, empty_rows)
+    first = [text for text in map(_text, rows[at][1]) if text]
+    numeric = all(_NUMBER.fullmatch(text) for text in first) and keys.isdisjoint(first)
+    if header is False or (header is None and numeric):
+        rows.insert(at, (0, [""] * len(rows[at][1])))  # its columns go by their numbers
+    table = _body(rows, at, path.name, delimiter, empty_rows, quoted_lines)
     texts = (cell for column in table.columns for cell in column if isinstance(cell, str))
     table.marks, table.guessed_encoding = Marks(decimal, delimiter, texts), guessed
     return table
@@ -136,7 +147,8 @@ def _fitness(rows: list[Row], keys: set[str], line: int | None, mark: str) -> tu
     if at is None:
         return 0, False, 0
     width = len(rows[at][1])
-    even = all(len(cells) in (0, width) for _, cells in rows[at : at + 20])
+    widths = {len(cells) for _, cells in rows[at + 1 : at + 20]} - {0}
+    even = widths <= {width} or (widths == {width + 1} and width > 1)  # R's row names
     return matches, even, width if mark != " " else 0
 
 
@@ -168,7 +180,12 @@ def _filled(cells: Iterable[Any]) -> bool:
 
 
 def _body(
-    rows: list[Row], at: int, source: str, delimiter: str | None, empty_rows: str | None
+    rows: list[Row],
+    at: int,
+    source: str,
+    delimiter: str | None,
+    empty_rows: str | None,
+    quoted_lines: Collection[int],
 ) -> FileTable:
     headers = [_text(cell) for cell in rows[at][1]]
     headers[0] = headers[0].lstrip("# ") if headers[0].startswith("#") else headers[0]
@@ -179,8 +196,10 @@ def _body(
     if delimiter and full and all(len(c) == len(headers) + 1 and _text(c[-1]) for c in full):
         # R's write.table leaves out the header of its row names, which it quotes or counts.
         names = [_text(cells[0]) for cells in full]
-        if names == [str(k + 1) for k in range(len(full))] or not any(
-            n[:1].isdigit() for n in names
+        if (
+            names == [str(k + 1) for k in range(len(full))]
+            or not any(map(_NUMBER.fullmatch, names))
+            or all(line in quoted_lines for line, cells in body if _filled(cells))
         ):
             headers.insert(0, "")
     kept: list[Row] = []
@@ -220,4 +239,5 @@ def _named(headers: list[str]) -> list[str]:
 
 
 def _is_comment(cells: list[Any]) -> bool:
-    return _text(cells[0]).startswith("# ")
+    first = _text(cells[0])
+    return first.lstrip("#").startswith(" ") or first.startswith("##")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from flint import fmpq
@@ -15,11 +17,19 @@ from surefit.arithmetic.enclosure import EMPTY, Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.numbers import Number, Numbers
-from surefit.expression.syntax import Name, evaluate
-from surefit.problem.bounds import is_pair, mapping
-from surefit.problem.model import TIME, Model, as_model, rules
+from surefit.problem.data import Cell, Series
+from surefit.problem.formulas import Formula, read_formula
+from surefit.problem.model import Model, as_model, dynamics, in_context, rules
+from surefit.problem.names import parameter_uses
+from surefit.problem.rules import Circle, Context, Rule
+from surefit.problem.run import Entry, Run
+from surefit.problem.settings import is_pair, mapping
+from surefit.problem.setup import starts_read
+from surefit.problem.starts import KEY, check_initial
+from surefit.problem.zeros import Zeros
 
 Columns = dict[str, list[Decimal | None]]
+Starts = dict[tuple[str, int], Formula]  # a number has no text
 
 
 def simulate(
@@ -34,10 +44,10 @@ def simulate(
 ) -> dict[str, list[Decimal | None]]:
     """Run the model for `steps` steps: steps + 1 rows of every state, output and input.
 
-    Each value is within one unit of its last digit. A delayed state starts from a list of values.
-    An input is a sequence with a value for each row; the last may be left out.
+    Each value is within one unit of its last digit. A start is a number or a formula of the
+    parameters, and a delayed state starts from a list. An input is a sequence with a value for
+    each row; the last may be left out. A derived quantity is a column like any other.
     """
-    model = as_model(model)
     given = {n: _exact_list(v, f"inputs.{n}") for n, v in mapping(inputs, "inputs").items()}
     if steps is None and not given:
         raise InputError("Say how far to run the model, with steps.")
@@ -48,15 +58,16 @@ def simulate(
         n: exact.rational(v, f"parameters.{n}")
         for n, v in mapping(parameters, "parameters").items()
     }
-    starts = _starts(model, mapping(initial, "initial"))
-    _check(model, values, given, rows)
+    model, starts = _read(as_model(model), values, given, mapping(initial, "initial"))
+    _check(model, values, given, starts)
+    _check_lengths(model, given, rows)
+    cells = {n: list[Cell | None](Cell(x, "") for x in column) for n, column in given.items()}
+    simulation = _Simulation(model, values, starts, Series("", rows, cells, []), digits)
 
     budget, bits = Budget(time_limit), 4 * digits + 64
     while True:
         with precision(bits):
-            columns = _run(
-                model, values, starts | given, rows, digits, budget, bits > 64 * digits + 2048
-            )
+            columns = simulation.columns(budget, bits > 64 * digits + 2048)
         if isinstance(columns, dict):
             return columns
         if bits >= limits.PRECISION:
@@ -72,95 +83,156 @@ def _exact_list(values: Any, where: str) -> list[fmpq]:
     return [exact.rational(value, f"{where}[{k}]") for k, value in enumerate(items)]
 
 
-def _starts(model: Model, initial: dict[str, Any]) -> dict[str, list[fmpq]]:
-    starts, used = {}, set()
+def _read(
+    model: Model, values: dict[str, fmpq], inputs: Collection[str], initial: dict[str, Any]
+) -> tuple[Model, Starts]:
+    """The model with these parameters and inputs, and each start by its state and row."""
+    starts: Starts = {}
+    for key, given in initial.items():
+        match, where = KEY.fullmatch(key), f"initial.{key}"
+        name, first = (match[2], int(match[3] or 0)) if match and not match[1] else (key, 0)
+        for row, one in enumerate(given if is_pair(given) else [given], first):
+            if isinstance(one, str) and not exact.looks_like_number(one):
+                starts[name, row] = read_formula(one, model, values, where)
+            else:
+                starts[name, row] = Formula("", exact.rational(one, where))
+    elsewhere = [use.name for start in starts.values() for use in start.uses]
+    started = {name for name, _ in starts}
+    try:
+        model = in_context(model, Context(inputs, values, started, elsewhere))
+    except Circle as error:
+        raise InputError(
+            f"simulate needs equations that give each value from earlier ones. {error} "
+            "To find such a value, use solve."
+        ) from None
+    for name in started - set(model.states):
+        raise InputError(f"initial: {quoted(name)} is not a state.{suggestion(name, model.states)}")
+    longest = max(rule.first_row for rule in rules(model))
     for rule in rules(model):
-        if rule.is_state:
-            values = _exact_list(initial.get(rule.name, []), f"initial.{rule.name}")
-            while (key := f"{rule.name}[{len(values)}]") in initial:
-                values.append(exact.rational(initial[key], f"initial.{key}"))
-                used.add(key)
-            starts[rule.name] = values
-    for key in initial.keys() - used - starts.keys():
-        raise InputError(f"initial: {quoted(key)} is not a state.{suggestion(key, model.states)}")
-    longest = max((rule.first_row for rule in rules(model)), default=0)
-    for rule in rules(model):
-        if rule.is_state and not rule.first_row <= len(starts[rule.name]) <= longest:
-            wanted = (
-                "one starting value" if rule.first_row == 1 else f"{rule.first_row} starting values"
-            )
-            raise InputError(
-                f"initial: '{rule.name}' needs {wanted}, not {len(starts[rule.name])}."
-            )
-    return starts
+        count = sum(name == rule.name for name, _ in starts)
+        if count == 1 and (plain := starts.get((rule.name, 0))) and plain.text:
+            starts |= {(rule.name, row): plain for row in range(rule.first_row)}
+        elif count and (
+            not rule.first_row <= count <= longest
+            or any((rule.name, row) not in starts for row in range(count))
+        ):
+            raise _needs_starts(rule, count)
+    return model, starts
 
 
-def _check(model: Model, values: dict[str, fmpq], inputs: dict[str, list[fmpq]], rows: int) -> None:
+def _needs_starts(rule: Rule, count: int) -> InputError:
+    wanted = "one starting value" if rule.first_row == 1 else f"{rule.first_row} starting values"
+    return InputError(f"initial: '{rule.name}' needs {wanted}, not {count}.")
+
+
+def _check(model: Model, values: dict[str, fmpq], inputs: Collection[str], starts: Starts) -> None:
+    formulas = {
+        f"initial.{n}": [use.name for use in start.uses] for (n, _), start in starts.items()
+    }
+    used = parameter_uses(model, formulas)
     for name in [*values, *inputs]:
-        if name not in model.symbols or (name in values and name in inputs):
+        if (name not in used and name not in model.symbols) or (name in values and name in inputs):
             raise InputError(
                 f"{quoted(name)} is not a parameter or an input of the model, or is given as both."
                 f"{suggestion(name, set(model.symbols) - {name})}"
             )
-    for rule in rules(model):
-        for name, lag, indexed in rule.uses:
-            if name in model.symbols and name not in values and name not in inputs:
-                raise InputError(f"In {quoted(rule.text)}: '{name}' has no value.")
-            if name in values and indexed:
+    for name in used.keys() - values.keys():
+        raise InputError(f"{used[name]}: '{name}' has no value.")
+    check_initial({f"{name}[0]": start for (name, _), start in starts.items()}, model, (), ())
+    for rule, row in starts_read(model, model.states):
+        if (rule.name, row) not in starts:
+            raise _needs_starts(rule, 0)
+
+
+@dataclass
+class _Simulation:
+    model: Model
+    values: dict[str, fmpq]
+    starts: Starts
+    series: Series
+    digits: int
+
+    def __post_init__(self) -> None:
+        with precision():
+            box = {name: Enclosure.of(x) for name, x in self.values.items()}
+        self.zeros = Zeros(dynamics(self.model), box)
+
+    def columns(self, budget: Budget, accept_zero: bool) -> Columns | str:
+        """The columns, or the name of the first value that needs more precision."""
+        numbers, model, rows = Numbers(), self.model, self.series.length
+        run: Run[Number] = Run(
+            self.zeros, self.series, numbers, self.values.__getitem__, self._start, self._carry
+        )
+        columns: Columns = {name: [] for name in model.states + model.outputs}
+        known = dynamics(model)
+        for row in range(rows):
+            if budget.spent():
                 raise InputError(
-                    f"In {quoted(rule.text)}: '{name}' is a parameter, so it takes no index."
+                    f"The time limit was reached at step {row}, so there is no result."
                 )
-            if name in inputs and len(inputs[name]) < (needed := rows - rule.is_state - lag):
-                raise InputError(f"inputs.{name} needs {needed} values, not {len(inputs[name])}.")
-
-
-def _run(
-    model: Model,
-    values: dict[str, fmpq],
-    given: dict[str, list[fmpq]],
-    rows: int,
-    digits: int,
-    budget: Budget,
-    accept_zero: bool,
-) -> Columns | str:
-    """The columns, or the name of the first value that needs more precision."""
-    history: dict[str, list[Number]] = {name: list(column) for name, column in given.items()}
-    columns: Columns = {name: [] for name in model.states + model.outputs}
-    numbers, now = Numbers(), 0
-
-    def lookup(use: Name) -> Number:
-        if use.name == TIME:
-            return fmpq(now)
-        return values[use.name] if use.name in values else history[use.name][now - use.lag]
-
-    for row in range(rows):
-        if budget.spent():
-            raise InputError(f"The time limit was reached at step {row}, so there is no result.")
-        for rule in sorted(rules(model), key=lambda rule: not rule.is_state):
-            now, name = row - rule.is_state, f"{rule.name}[{row}]"
-            if rule.is_state and row < len(history[rule.name]):
-                value = history[rule.name][row]
-            elif row < rule.first_row:
-                columns[rule.name].append(None)
-                continue
-            else:
-                value = evaluate(rule.tree, numbers, lookup)
-                history.setdefault(rule.name, []).append(value)
-            if value is EMPTY:
-                raise InputError(
-                    f"{name} is undefined: {quoted(rule.text)} leaves a function's domain."
+            for name, column in columns.items():
+                # A named quantity may be undefined where what uses it has a limit.
+                optional, doubtful = name in self._used and known.is_named(name), numbers.doubtful
+                value, place = run.value(name, 0 if name in known.fixed else row), f"{name}[{row}]"
+                if value is None or (optional and value is EMPTY):
+                    numbers.doubtful = doubtful
+                    column.append(None)
+                    continue
+                if value is EMPTY:
+                    raise InputError(
+                        f"{place} is undefined: {quoted(known.rules[name].text)} leaves a "
+                        "function's domain."
+                    )
+                written = (
+                    None if numbers.doubtful else _decimal(value, self.digits, accept_zero, place)
                 )
-            written = None if numbers.doubtful else _decimal(value, digits, accept_zero, name)
-            if written is None:
-                return name
-            columns[rule.name].append(written)
-    for name in model.symbols:
-        if name in given:
-            column = [
-                exact.to_decimal(x) or _decimal(x, digits, False, name) for x in given[name][:rows]
-            ]
-            columns[name] = column + [None] * (rows - len(column))
-    return columns
+                if written is None:
+                    return place
+                column.append(written)
+        for name in model.symbols:
+            if name in self.series.columns:
+                cells = [self.series.cell(name, row) for row in range(rows)]
+                columns[name] = [
+                    cell
+                    and (
+                        exact.to_decimal(cell.value)
+                        or _decimal(cell.value, self.digits, False, name)
+                    )
+                    for cell in cells
+                ]
+        return columns
+
+    @cached_property
+    def _used(self) -> set[str]:
+        return {use.name for rule in rules(self.model) for use in rule.uses}
+
+    def _start(self, run: Run[Number], state: str, row: int) -> Number | None:
+        start = self.starts.get((state, row))
+        return run.evaluate(start.tree, start.uses, 0) if start else None
+
+    def _carry(self, entry: Entry[Number]) -> Number | None:
+        """A list of starts may go on past the rows that its own state needs."""
+        if entry.recorded:
+            return entry.recorded.value
+        start = self.starts.get((entry.column, entry.row))
+        return start.tree if start and isinstance(start.tree, fmpq) else entry.predicted
+
+
+def _check_lengths(model: Model, inputs: Mapping[str, list[fmpq]], rows: int) -> None:
+    """Each state, and each output that nothing uses, must reach the last row."""
+    known = dynamics(model)
+    used = {use.name for rule in rules(model) for use in rule.uses}
+    last = {name: rows - 1 for name in known.rules if name in model.states or name not in used}
+    stack = list(last)
+    while stack:
+        rule = known.rules[stack.pop()]
+        for name, lag, *_ in rule.uses:
+            if (row := last[rule.name] - lag) > last.get(name, -1) and name not in model.states:
+                last[name] = row
+                stack += [name] if name in known.rules else []
+    for name, column in inputs.items():
+        if len(column) < (needed := min(last.get(name, -1) + 1, rows)):
+            raise InputError(f"inputs.{name} needs {needed} values, not {len(column)}.")
 
 
 def _decimal(value: Number, digits: int, accept_zero: bool, name: str) -> Decimal | None:

@@ -1,0 +1,128 @@
+"""How R, numpy, MATLAB and textbooks spell things, and what to say of forms that are refused."""
+
+import re
+from collections.abc import Container, Iterable
+
+from surefit.arithmetic.elementary import EXP
+from surefit.expression.syntax import Call, Name, Pi, Power, Tree, rewritten
+
+# What word processors and PDF viewers put in place of the plain signs.
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∗", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\ufeff\u200b", " ")
+)
+_RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_SUBSCRIPT = re.compile(
+    r"(?<=\w)_(?:\{\s*([^\W\d_])\s*([-+][^{}]{1,40})?\}|\((\w)\s*([-+]\s*\w+)\))"
+)
+
+SIGNS = {"~": "=", "<-": "=", "←": "=", ":=": "=", "**": "^", ".^": "^", ".*": "*", "./": "/"}
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+MODULES = ("np", "numpy", "math", "jnp", "scipy.special", "special", "sp", "sympy")
+SYNONYMS = {
+    "ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "fabs": "abs",
+    "absolute": "abs", "gammaln": "lgamma", "loggamma": "lgamma", "power": "pow",
+    "minimum": "min", "pmin": "min", "fmin": "min", "maximum": "max", "pmax": "max", "fmax": "max",
+    "expit": "plogis", "qlogis": "logit",
+}  # fmt: skip
+# Functions that stand for a formula, by their name and their arguments.
+FORMULAS = {
+    "pow": ("x y", "x^y"),
+    "square": ("x", "x^2"),
+    "log": ("x base", "log(x)/log(base)"),
+    "clip": ("x low high", "min(max(x, low), high)"),
+    "plogis": ("x", "1/(1 + exp(-x))"),
+    "logit": ("p", "log(p/(1 - p))"),
+    # R's self-starting models.
+    "SSmicmen": ("x Vm K", "Vm*x/(K + x)"),
+    "SSlogis": ("x Asym xmid scal", "Asym/(1 + exp((xmid - x)/scal))"),
+    "SSfpl": ("x A B xmid scal", "A + (B - A)/(1 + exp((xmid - x)/scal))"),
+    "SSgompertz": ("x Asym b2 b3", "Asym*exp(-b2*b3^x)"),
+    "SSasymp": ("x Asym R0 lrc", "Asym + (R0 - Asym)*exp(-exp(lrc)*x)"),
+    "SSasympOff": ("x Asym lrc c0", "Asym*(1 - exp(-exp(lrc)*(x - c0)))"),
+    "SSasympOrig": ("x Asym lrc", "Asym*(1 - exp(-exp(lrc)*x))"),
+    "SSbiexp": ("x A1 lrc1 A2 lrc2", "A1*exp(-exp(lrc1)*x) + A2*exp(-exp(lrc2)*x)"),
+    "SSweibull": ("x Asym Drop lrc pwr", "Asym - Drop*exp(-exp(lrc)*x^pwr)"),
+}
+
+CONDITION = (
+    "there are no conditions. Where two pieces meet, use min or max, as in a + b*max(x - c, 0). "
+    "To switch by the data, add a column u of 0 and 1, and write a*u + b*(1 - u)."
+)
+_OVER_ROWS = "an equation sees one row at a time. Write the value as a number, or add a column."
+_STEPWISE = "a function with jumps cannot be used. If it is of data alone, add it as a column."
+REFUSED_CALLS = {
+    **dict.fromkeys(["ifelse", "if_else", "if", "where", "piecewise", "heaviside"], CONDITION),
+    **dict.fromkeys(["sum", "mean", "cumsum", "median", "sd", "std", "len", "length"], _OVER_ROWS),
+    **dict.fromkeys(["floor", "ceil", "ceiling", "round", "sign", "int"], _STEPWISE),
+    "lag": "write a delay as an index, as in N[t-1].",
+    "diff": "write a difference with indices, as in N[t+1] - N[t].",
+    "gamma": "write exp(lgamma(x)) for the gamma function, or gamma*(...) for a product.",
+    "factorial": "write exp(lgamma(x + 1)).",
+    "pnorm": "write (1 + erf(x/sqrt(2)))/2.",
+    "I": "write I*(...) for a product. R's I(...) is not needed: leave out the I.",
+}
+REFUSED_SIGNS = {
+    **dict.fromkeys(["<", ">", "<=", ">=", "==", "!=", "≤", "≥", "?", "if", "&"], CONDITION),
+    "|": "write |x| as abs(x). To fit groups, use series and by_series.",
+    "√": "write √x as sqrt(x).",
+    "\\": "this is not LaTeX. Write \\frac{a}{b} as (a)/(b), and names without the backslash.",
+    "%": "write 5% as 0.05. There is no remainder and no matrix product.",
+}
+
+
+def subscript_letters(texts: Iterable[str]) -> set[str]:
+    """The letters that some equation shows to be an index, as N_{t+1} does."""
+    matches = (m for text in texts for m in _SUBSCRIPT.finditer(text.translate(_PASTED)))
+    return {m[1] or m[3] for m in matches if m[2] or m[4] or m[1] == "t"}
+
+
+def plain_text(text: str, letters: Container[str]) -> str:
+    """With plain signs, and with each subscript in one of these letters as an index."""
+
+    def index(m: re.Match[str]) -> str:
+        letter = m[1] or m[2]
+        return f"[{letter}]" if letter in letters else f"_{letter}"
+
+    text = _RAISED.sub(lambda m: f"^({m[0].translate(_LOWERED)})", text.translate(_PASTED))
+    text = _SUBSCRIPT.sub(
+        lambda m: f"[{m[1] or m[3]}{m[2] or m[4]}]" if m[2] or m[4] else m[0], text
+    )
+    text = re.sub(r"(?<=\w)_(?:\{(\w)\}|(\w)\b)", index, text)
+    return re.sub(r"(?<=\w)_\{(\w+)\}", r"_\1", text)
+
+
+def without_module(name: str) -> str:
+    module, _, rest = name.rpartition(".")
+    return rest if module in MODULES else name
+
+
+def with_constants(tree: Tree, taken: Container[str]) -> Tree:
+    """e^x as exp(x) and π as pi, unless the name is taken."""
+
+    def change(part: Tree) -> Tree:
+        if isinstance(part, Power) and is_name(part.base, "e") and "e" not in taken:
+            return Call(EXP, part.exponent)
+        return Pi() if is_name(part, "π") and "π" not in taken else part
+
+    return rewritten(tree, change)
+
+
+def is_name(tree: Tree, name: str) -> bool:
+    return isinstance(tree, Name) and tree.name == name and not tree.indexed
+
+
+def as_difference_equation(text: str) -> str | None:
+    """Advice for an equation that gives a derivative, as dS/dt = ... and S' = ... do."""
+    left = r"(?:d\(?(\w+)(?:\(t\))?\)?\s*/\s*dt|d(\w+?)[._]?dt|(\w+)['′](?:\(t\))?|[dΔ](\w+))"
+    match = re.fullmatch(rf"\s*{left}\s*(?:=|<-|~)\s*(.+)", text, re.DOTALL)
+    if not match:
+        return None
+    name, rate = next(filter(None, match.groups())), match[5] if len(match[5]) < 200 else "..."
+    return (
+        "time is discrete here. Write the state at the next step: with Euler's method, and rates "
+        f"per step, that is {name}[t+1] = {name} + ({rate})"
+    )

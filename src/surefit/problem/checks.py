@@ -1,0 +1,101 @@
+"""That the data give the model what it needs."""
+
+from __future__ import annotations
+
+from flint import fmpq
+
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import EMPTY
+from surefit.errors import InputError, listing, quoted
+from surefit.expression.inverse import solved_for
+from surefit.expression.numbers import Numbers
+from surefit.expression.syntax import Name, evaluate, names_in
+from surefit.problem.columns import Table
+from surefit.problem.formulas import Formula
+from surefit.problem.model import dynamics, rules
+from surefit.problem.names import near_misses, no_column
+from surefit.problem.rules import STEP
+from surefit.problem.setup import Setup, starts_read
+
+
+def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
+    """`spare` are the headers that nothing reads."""
+    model, known = setup.model, dynamics(setup.model)
+    used = {use.name for rule in rules(model) for use in rule.uses}
+    used |= {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
+    idle = [n for n in model.outputs if known.is_named(n) and n not in used | known.fixed]
+    if not setup.recorded:
+        # Spare columns mean a misnamed one, not an experiment that is still being planned.
+        wanted = [n for n in [*idle, *model.states, *model.outputs] if n not in known.columns]
+        if spare and wanted:
+            raise InputError(f"Nothing is recorded: {no_column(model, table, wanted[0])}")
+        return
+    for name in idle:
+        raise InputError(
+            f"The output '{name}' has no data, and no equation uses it: "
+            f"{no_column(model, table, name)}"
+        )
+    for name in filter(known.is_named, model.outputs if spare else ()):
+        for header in near_misses(name, spare):
+            setup.data.warnings.append(
+                f"'{name}' has no column, so nothing is compared with it. If {quoted(header)} "
+                f'holds its records, set columns = {{ {name} = "{header}" }}.'
+            )
+    for rule, row in starts_read(model, setup.recorded):
+        for series in setup.data.series if rule.name not in setup.recorded else ():
+            if not setup.has_start(series.name(rule.name, row)):
+                key = f'"{rule.name}[{row}]"' if row else rule.name
+                absent = (
+                    "" if rule.name in known.columns else no_column(model, table, rule.name) + " "
+                )
+                raise InputError(
+                    f"The state '{rule.name}' has no values: {absent}If it is hidden, give its "
+                    f"start under initial, as {key} = [low, high], a number or a formula."
+                )
+
+
+def check_unknowns_vary(setup: Setup, taken: list[str], spare: list[str]) -> None:
+    """Where no input was found, one of the names that were taken as unknowns is surely meant."""
+    constant = not any(
+        use.name not in dynamics(setup.model).fixed
+        and (use.name == STEP or use.name in setup.inputs)
+        for rule in rules(setup.model)
+        for use in rule.uses
+    )
+    many = sum(series.length for series in setup.data.series) > 1
+    if constant and many and spare and len(taken) > 1 and not setup.model.states:
+        raise InputError(
+            f"None of {listing(taken)} is a column of {setup.data.source}, so every row would get "
+            f"the same prediction. Write a column's name in the equation: {listing(spare)}. Or "
+            f'set columns = {{ {taken[-1]} = "{spare[0]}" }}, or --column {taken[-1]}="{spare[0]}".'
+        )
+
+
+def check_left_sides(setup: Setup) -> None:
+    """A formula on the left must have a value at each record, and one that tells the record."""
+    for rule in rules(setup.model):
+        if rule.sides is None or rule.name not in setup.recorded:
+            continue
+        left = rule.sides[0]
+        there_and_back = solved_for(Name(rule.name), left, left) or left
+        for series in setup.data.series:
+            for row in range(series.length):
+                scope = {}
+                for use in names_in(left):
+                    if use.name == STEP:
+                        scope[use] = fmpq(row - use.lag)
+                    elif cell := series.cell(use.name, row - use.lag):
+                        scope[use] = cell.value
+                    elif ends := setup.parameters.get(setup.parameter_name(series, use.name)):
+                        scope[use] = ends[0]
+                    else:
+                        break
+                else:
+                    with precision():
+                        if evaluate(there_and_back, Numbers(), scope.__getitem__) is EMPTY:
+                            raise InputError(
+                                f"In {setup.data.place(series, row)}, the left side of "
+                                f"{quoted(rule.text)} is undefined, or says nothing of "
+                                f"'{rule.name}'. Leave that row out with exclude, or put "
+                                f"{rule.name} alone on the left."
+                            )

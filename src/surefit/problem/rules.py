@@ -1,0 +1,284 @@
+"""From equations as they were written to rules, which give one value at one row.
+
+What an equation means can depend on the columns and the parameters: whether `e` is Euler's number,
+how long the delay `d` is, which name on a left side is the one measured. A `Context` says that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from flint import fmpq
+
+from surefit import limits
+from surefit.errors import InputError, listing, quoted
+from surefit.expression.inverse import solved_for
+from surefit.expression.spellings import is_name, with_constants
+from surefit.expression.syntax import Addition, Name, Power, Tree, names_in, parts_of, renamed
+from surefit.problem.ordering import a_circle, components, on_circles
+
+TIME = "t"
+RESERVED = (TIME, "pi")
+STEP = "[step]"  # in a rule, the number of the row; no name can be written so
+
+
+class Circle(InputError):
+    """Equations that need one another's values, and have no records to take."""
+
+
+class Written(NamedTuple):
+    text: str
+    left: Tree
+    right: Tree
+    letter: str  # of its indices, if it has any
+
+    def names(self) -> Iterator[Name]:
+        yield from names_in(self.left)
+        yield from names_in(self.right)
+
+
+@dataclass(frozen=True)
+class Context:
+    columns: Collection[str] = ()
+    listed: Mapping[str, fmpq | None] = field(default_factory=dict)  # None for an unknown
+    started: Collection[str] = ()  # names that are given a start or a process error
+    elsewhere: Collection[str] = ()  # names in formulas outside the model
+    final: bool = True  # False for a model by itself, which any columns may yet complete
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`name` at a row is `tree`, in which each lag counts back from that row."""
+
+    name: str
+    is_state: bool
+    tree: Tree
+    text: str
+    uses: tuple[Name, ...]
+    first_row: int  # the earliest row that it can predict, given its delays
+    sides: tuple[Tree, Tree] | None = None  # as written, where the left one is a formula
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    rules: Mapping[str, Rule]
+    symbols: tuple[str, ...]  # the names that have no rule, in order of appearance
+    columns: frozenset[str]
+    fixed: frozenset[str]  # parameters, and quantities of parameters alone: their lags are all 0
+    implicit: frozenset[str]  # measured quantities that need their own value, and take the record
+
+    def is_named(self, name: str) -> bool:
+        """Whether it is only a name for its formula."""
+        return name in self.rules and not self.rules[name].is_state and name not in self.columns
+
+
+def bind(equations: Sequence[Written], context: Context) -> Dynamics:
+    defined = _plainly_defined(equations)
+    taken = {*defined, *context.columns, *context.listed}
+    steps = {e.letter for e in equations if e.letter and e.letter not in taken}
+    steps |= set() if TIME in context.columns else {TIME}
+    rules: dict[str, Rule] = {}
+    symbols: dict[str, None] = {}
+    for equation in equations:
+        rule = _rule(equation, context, taken, steps, defined)
+        defined.add(rule.name)
+        if rules.setdefault(rule.name, rule) is not rule:
+            raise InputError(f"The model has two equations for {quoted(rule.name)}.")
+        for name, _, _, delay in equation.names():
+            symbols |= dict.fromkeys(filter(None, [name, delay]))
+    used = {use.name for rule in rules.values() for use in rule.uses}
+    used |= {use.delay for equation in equations for use in equation.names()}
+    names = tuple(name for name in symbols if name in used and name not in rules)
+    if context.final and "e" in names and "e" not in taken:
+        _check_e(equations)
+    columns = frozenset(context.columns)
+    parameters = [n for n in (*names, *context.elsewhere) if n not in columns and n not in rules]
+    fixed = _fixed(rules, parameters, context)
+    rules = {name: _with_constants_at_lag_0(rule, fixed) for name, rule in rules.items()}
+    rules = _with_states(rules, columns, context.started)
+    same_row = _same_row(rules)
+    if context.final:
+        _check_circles(rules, {n: uses for n, uses in same_row.items() if n not in columns})
+    implicit = frozenset(name for group in on_circles(same_row) for name in group) & columns
+    return Dynamics(rules, names, columns, fixed, implicit)
+
+
+def _plainly_defined(equations: Sequence[Written]) -> set[str]:
+    return {equation.left.name for equation in equations if isinstance(equation.left, Name)}
+
+
+def _rule(
+    equation: Written, context: Context, taken: set[str], steps: set[str], defined: set[str]
+) -> Rule:
+    where = f"In {quoted(equation.text)}"
+
+    def resolved(use: Name) -> Name:
+        if use.name in steps and use.indexed and (context.final or use.name == equation.letter):
+            raise InputError(f"{where}: '{use.name}' counts the steps, so it takes no index.")
+        if use.name in steps:
+            return Name(STEP)
+        lag = use.lag + _delay(use.delay, context, where) if use.delay else use.lag
+        return Name(use.name, lag, use.indexed)
+
+    left, right = (renamed(with_constants(side, taken), resolved) for side in equation[1:3])
+    subject = _subject(left, right, context, defined, where)
+    left, right = (
+        renamed(side, lambda use: use._replace(lag=use.lag - subject.lag)) for side in (left, right)
+    )
+    ahead, subject, sides, tree = -subject.lag, Name(subject.name), None, right
+    if not isinstance(left, Name):
+        sides, solved = (left, right), solved_for(subject, left, right)
+        # Where it cannot be solved for, the subject is on both sides, and stands for its record.
+        tree = Addition((subject, right, left), (1, 1, -1)) if solved is None else solved
+    uses = tuple(dict.fromkeys(names_in(tree)))
+    return Rule(subject.name, ahead > 0, tree, equation.text, uses, max(ahead, 0), sides)
+
+
+def _delay(name: str, context: Context, where: str) -> int:
+    value = context.listed.get(name) if context.final else fmpq(1)
+    if value is None or value.q != 1 or not 0 <= value <= limits.DELAY:
+        raise InputError(
+            f"{where}: the delay '{name}' must be a known whole number of steps, from 0 to "
+            f"{limits.DELAY:,}. Give it under parameters, as in {name} = 2."
+        )
+    return int(value.p)
+
+
+def _subject(left: Tree, right: Tree, context: Context, defined: set[str], where: str) -> Name:
+    """The name on the left side that the equation predicts."""
+    uses = [use for use in names_in(left) if use.name != STEP]
+    if not isinstance(left, Name):
+        uses = [use for use in uses if use.name not in context.listed]
+    if not uses:
+        reserved = isinstance(left, Name) or not list(parts_of(left))[1:]
+        reason = "t, pi and numbers are reserved, so " if reserved else ""
+        raise InputError(f"{where}: {reason}the left side needs a state or a column.")
+    on_right = {(use.name, use.lag) for use in names_in(right)}
+    subject = min(
+        uses,
+        key=lambda use: (
+            use.lag,
+            use.name in defined,
+            use.name not in context.columns,
+            (use.name, use.lag) in on_right,
+        ),
+    )
+    if subject.lag > 0:
+        raise InputError(f"{where}: the left side lies in the past. Raise every index alike.")
+    for use in names_in(left) if context.final else ():
+        known = context.listed.get(use.name) is not None
+        if not (known or use.name in (subject.name, STEP) or use.name in context.columns):
+            raise InputError(
+                f"{where}: a left side is a formula of columns, and '{use.name}' is not a column. "
+                "Move it to the right side."
+            )
+    return subject
+
+
+def _check_e(equations: Sequence[Written]) -> None:
+    for equation in equations:
+        if any(isinstance(p, Power) and is_name(p.base, "e") for p in parts_of(equation.right)):
+            raise InputError(
+                f"In {quoted(equation.text)}: 'e' is raised to a power, and is also used alone. "
+                "For Euler's number write exp(x) and exp(1). List a parameter under parameters."
+            )
+
+
+def _fixed(rules: Mapping[str, Rule], parameters: list[str], context: Context) -> frozenset[str]:
+    if not context.final:
+        return frozenset()
+    fixed = set(parameters)
+    for rule in rules.values():
+        for use in rule.uses:
+            if use.indexed and use.name in fixed:
+                kind = "is a parameter" if use.name in context.listed else "is not a column"
+                raise InputError(
+                    f"In {quoted(rule.text)}: '{use.name}' {kind}, so it takes no index. A product "
+                    "needs its *, and a value for each series belongs under by_series."
+                )
+    for name, *others in components(_uses_among(rules, states=False)):
+        uses = rules[name].uses
+        if not others and name not in context.columns and all(u.name in fixed for u in uses):
+            fixed.add(name)
+    return frozenset(fixed)
+
+
+def _with_constants_at_lag_0(rule: Rule, fixed: frozenset[str]) -> Rule:
+    def timeless(tree: Tree) -> Tree:
+        return renamed(tree, lambda use: Name(use.name) if use.name in fixed else use)
+
+    tree, sides = timeless(rule.tree), rule.sides and tuple(map(timeless, rule.sides))
+    return replace(rule, tree=tree, uses=tuple(dict.fromkeys(names_in(tree))), sides=sides)  # type: ignore[arg-type]
+
+
+def _uses_among(rules: Mapping[str, Rule], states: bool) -> dict[str, list[str]]:
+    chosen = (rule for rule in rules.values() if states or not rule.is_state)
+    return {rule.name: [use.name for use in rule.uses] for rule in chosen}
+
+
+def _with_states(
+    rules: Mapping[str, Rule], columns: frozenset[str], started: Collection[str]
+) -> dict[str, Rule]:
+    """With each first row, and with N[t] = f(N[t-1]) as a state: whatever needs its own past."""
+    states = {name for name, rule in rules.items() if rule.is_state}
+    likely = {name for name in started if name in rules}
+    for group in map(set, on_circles(_uses_among(rules, states=False))):
+        likely |= {u.name for n in group for u in rules[n].uses if u.lag > 0 and u.name in group}
+    first = _first_rows(rules, columns | states | likely)
+    states |= {name for name in likely if first[name]}
+    first = _first_rows(rules, columns | states)
+    if (longest := max(first.values())) > 2 * limits.DELAY:
+        raise InputError(f"The delays add up to {longest:,} steps; the limit is {limits.DELAY:,}.")
+    return {n: replace(r, is_state=n in states, first_row=first[n]) for n, r in rules.items()}
+
+
+def _first_rows(rules: Mapping[str, Rule], stored: frozenset[str]) -> dict[str, int]:
+    """A name that is not `stored` is worked out from its formula, whose delays add on."""
+    through = {n: [u.name for u in r.uses if u.name not in stored] for n, r in rules.items()}
+    first: dict[str, int] = {}
+    for group in components(through):
+        for name in group:
+            reaches = (
+                use.lag + (0 if use.name in stored else first.get(use.name, 0))
+                for use in rules[name].uses
+            )
+            first[name] = max([rules[name].first_row, *reaches])
+    return first
+
+
+def _same_row(rules: Mapping[str, Rule]) -> dict[str, list[str]]:
+    """For each rule, those that it needs at no earlier a moment than its own.
+
+    A quantity such as S - S[t+1] looks ahead, so its moment is later than its row.
+    """
+    lead: dict[str, int] = {}
+    for group in components(_uses_among(rules, states=False)):
+        lead |= {n: max([0, *(lead.get(u.name, 0) - u.lag for u in rules[n].uses)]) for n in group}
+    needs: dict[str, list[str]] = {}
+    for name, rule in rules.items():
+        ahead = [(use, lead.get(use.name, 0) - use.lag - lead.get(name, 0)) for use in rule.uses]
+        for use, steps in ahead:
+            if steps > 0:
+                raise InputError(
+                    f"In {quoted(rule.text)}: '{use.name}' lies in the future, {steps} "
+                    f"step{'s' * (steps > 1)} after the left side."
+                )
+        needs[name] = [use.name for use, steps in ahead if not steps]
+    return needs
+
+
+def _check_circles(rules: Mapping[str, Rule], same_row: Mapping[str, list[str]]) -> None:
+    if circle := a_circle(same_row):
+        rule = rules[circle[0]]
+        if len(circle) > 2:
+            shown = listing(circle, most=20).replace(", ", " needs ")
+            raise Circle(f"The equations go round in a circle: {shown}.")
+        way_out = (
+            "" if rule.is_state or rule.sides else f" For a state, write {rule.name}[t+1] = ..."
+        )
+        raise Circle(
+            f"In {quoted(rule.text)}: '{rule.name}' needs its own value, which is a circle unless "
+            f"it is measured, and it has no column.{way_out}"
+        )

@@ -1,0 +1,135 @@
+"""What the tasks work from: a problem that has been read and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from surefit.arithmetic.enclosure import Box
+from surefit.arithmetic.interval import Interval, hull, to_enclosure
+from surefit.errors import InputError
+from surefit.problem.bounds import ErrorBound
+from surefit.problem.data import Data, Series
+from surefit.problem.formulas import Formula
+from surefit.problem.model import Model, dynamics
+from surefit.problem.rules import Rule
+from surefit.problem.values import Disc, Range, Span, Value
+from surefit.problem.zeros import Zeros
+
+
+@dataclass
+class Setup:
+    model: Model
+    data: Data
+    parameters: dict[str, Range]  # by the names that results use: "r", "A:q", "z.re"
+    initial: dict[str, Value | Formula]  # by the keys that the user wrote
+    starts: dict[str, Range]  # the initial values in use, by names such as "H[0]"
+    inputs: tuple[str, ...]
+    recorded: tuple[str, ...]  # the states and outputs that have at least one value
+    measurement: dict[str, ErrorBound]
+    process: dict[str, ErrorBound]
+    shared: dict[str, Value] = field(default_factory=dict)  # [parameters], with those left to us
+    by_series: dict[str, Value] = field(default_factory=dict)  # by the keys that the user wrote
+    formulas: dict[str, Formula] = field(default_factory=dict)  # the starts that are formulas
+    discs: dict[str, Disc] = field(default_factory=dict)  # each has two of the ranges
+    open_ends: dict[str, Span] = field(default_factory=dict)  # their ranges are stand-ins
+
+    @property
+    def unknowns(self) -> dict[str, Range]:
+        return {n: r for n, r in (self.parameters | self.starts).items() if r[0] < r[1]}
+
+    @property
+    def trajectory(self) -> bool:
+        return self.model.predict == "trajectory"
+
+    @cached_property
+    def varies_by_series(self) -> frozenset[str]:
+        return frozenset(key.rpartition(":")[2] for key in self.by_series)
+
+    @cached_property
+    def zeros(self) -> Zeros:
+        sides: dict[str, list[Interval]] = {}
+        for key, value in (self.shared | self.by_series).items():
+            side = value.interval() if isinstance(value, Span) else Span(None, None).interval()
+            sides.setdefault(key.rpartition(":")[2], []).append(side)
+        box: Box = {name: to_enclosure(hull(found)) for name, found in sides.items()}
+        return Zeros(dynamics(self.model), box)
+
+    def first_row(self, column: str) -> int:
+        """The earliest row of a state that the model predicts."""
+        rule = dynamics(self.model).rules.get(column)
+        return rule.first_row if rule else 0
+
+    def parameter_name(self, series: Series, symbol: str) -> str:
+        return f"{series.label}:{symbol}" if symbol in self.varies_by_series else symbol
+
+    def has_start(self, name: str) -> bool:
+        return name in self.starts or name in self.formulas or name in self.discs
+
+    def initial_entry(self, series: Series, state: str, row: int) -> Value | Formula | None:
+        """The most specific entry of [initial]. A plain one also serves a delay's early rows,
+        unless it is a number."""
+        for key in (series.name(state, row), f"{state}[{row}]"):
+            if key in self.initial:
+                return self.initial[key]
+        plain = self.initial.get(f"{series.label}:{state}", self.initial.get(state))
+        return None if row and isinstance(plain, Span) and plain.known is not None else plain
+
+    def initial_for(self, series: Series, state: str, row: int) -> Range | None:
+        """That entry, if it is a number or a range."""
+        entry = self.initial_entry(series, state, row)
+        return entry.ranges(state)[state] if isinstance(entry, Span) else None
+
+
+def needed_rules(setup: Setup, columns: Iterable[str], gaps_only: bool = False) -> list[Rule]:
+    """The rules of these columns and of all that they depend on, in the model's order.
+
+    With `gaps_only`, dependence stops at a record that is there at every step and is gone on from.
+    """
+    known = dynamics(setup.model)
+    stack = list(columns)
+    needed, seen = set(stack), set(stack)
+    gaps_only = gaps_only and not setup.trajectory
+    while stack:
+        for use in known.rules[stack.pop()].uses:
+            if use.name in known.rules and (use.name not in seen or use.lag < 0):
+                seen.add(use.name)
+                on_record = gaps_only and use.lag >= 0 and is_complete(setup, use.name)
+                if not on_record and use.name not in needed:
+                    needed.add(use.name)
+                    stack.append(use.name)
+    return [rule for rule in known.rules.values() if rule.name in needed]
+
+
+def starts_read(model: Model, columns: Iterable[str]) -> Iterator[tuple[Rule, int]]:
+    """The states and early rows from which these columns are predicted."""
+    known, columns = dynamics(model), list(columns)
+    earliest = {name: known.rules[name].first_row for name in columns}
+    stack = columns
+    while stack:
+        rule = known.rules[stack.pop()]
+        for use in rule.uses:
+            row = max(max(earliest[rule.name], rule.first_row) - use.lag, 0)
+            if use.name in known.rules and row < earliest.get(use.name, row + 1):
+                earliest[use.name] = row
+                stack.append(use.name)
+    for rule in known.rules.values():
+        if rule.is_state and rule.name in earliest:
+            yield from ((rule, row) for row in range(earliest[rule.name], rule.first_row))
+
+
+def require_real(setup: Setup, task: str) -> None:
+    for name in setup.discs:
+        raise InputError(
+            f"'{name}' is complex, which is for estimate and solve, and not for {task}."
+        )
+
+
+def is_complete(setup: Setup, column: str) -> bool:
+    return all(column in s.columns and all(s.columns[column]) for s in setup.data.series)
+
+
+def data_bits(setup: Setup) -> int:
+    cells = (cell for s in setup.data.series for column in s.columns.values() for cell in column)
+    return max((cell.value.height_bits() for cell in cells if cell), default=0)
