@@ -72,9 +72,13 @@ class Constraint(NamedTuple):
 
 
 class Graph:
-    """The algebra whose values are forms over shared nodes."""
+    """The algebra whose values are forms over shared nodes.
 
-    def __init__(self) -> None:
+    A sum of more than `longest_opened` terms stays one node when it is added to.
+    """
+
+    def __init__(self, longest_opened: int = _LONG_SUM) -> None:
+        self._longest_opened = longest_opened
         self._nodes: dict[Hashable, Node] = {}
 
     def variable(self, name: str) -> Form:
@@ -110,7 +114,7 @@ class Graph:
     def sum(self, terms: Sequence[Form], signs: Sequence[int]) -> Form:
         constant, collected = _0, dict[Node, fmpq]()
         for value, sign in zip(terms, signs, strict=True):
-            if len(value.terms) > _LONG_SUM:  # or x[t+1] = x + ... would copy it at every step
+            if len(value.terms) > self._longest_opened:  # or x[t+1] = x + ... would copy it always
                 value = form(self.node(value))
             if value.constant:
                 constant = constant + value.constant if sign > 0 else constant - value.constant

@@ -1,10 +1,9 @@
 """A problem unrolled into the residuals of a least-squares fit."""
 
-from surefit.arithmetic.elementary import SQRT
+from surefit.arithmetic.elementary import LOG, SQRT
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError
-from surefit.expression.factors import Logarithms
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate
 from surefit.problem.setup import Setup, require_real
@@ -17,14 +16,11 @@ _CHUNK = 200  # residuals checked at a time
 def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str, Node]] | None:
     """s(recorded) - s(predicted) for each equation; None if the budget runs out first."""
     require_real(setup, "fit")
-    graph = Graph()
+    graph = Graph(longest_opened=1)  # each state stays an argument of the next
     box = {name: Enclosure.between(*ends) for name, ends in setup.unknowns.items()}
-    logarithms = Logarithms(graph, box)
 
     def scaled(value: Form) -> Form:
-        if scale == "log":
-            return logarithms.of(value)
-        return graph.apply(SQRT, value) if scale == "sqrt" else value
+        return value if scale == "linear" else graph.apply(LOG if scale == "log" else SQRT, value)
 
     def refuse(p: Prediction[Form], complaint: str) -> InputError:
         other = (
