@@ -3,6 +3,7 @@
 There is no fastmath, so LLVM neither reorders nor fuses floating-point operations.
 """
 
+import gc
 import os
 import re
 import sys
@@ -25,6 +26,7 @@ def object_code(kernel: Kernel[Any]) -> bytes:
 
     tables.fill()
     _teach_foreign_calls()
+    _skip_numbas_own_code()
     for function in INNER:
         register_jitable(**_OPTIONS)(function)
     kinds, words = zip(*map(_described, kernel.parameters), strict=True)
@@ -45,6 +47,17 @@ def object_code(kernel: Kernel[Any]) -> bytes:
     if runtime := [name for name in needed if re.match("numba|NRT|_?Py", name)]:
         raise RuntimeError(f"a kernel needs numba's runtime: {runtime}")
     return machine.emit_object(module)
+
+
+def _skip_numbas_own_code() -> None:
+    """numba would also make machine code of each function with all that it calls, which nothing
+    here runs and which doubles the time. If it renames these hooks, only that time is lost."""
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+
+    JITCodeLibrary._finalize_specific = lambda self: None
+    JITCodeLibrary._optimize_final_module = lambda self: None
+    JITCodeLibrary.get_pointer_to_function = lambda self, name: 1
+    JITCPUCodegen.set_env = lambda self, name, environment: None
 
 
 def _described(hint: Any) -> tuple[Any, str]:
@@ -88,4 +101,5 @@ if __name__ == "__main__":
     for setting in [name for name in os.environ if name.startswith("NUMBA_")]:
         del os.environ[setting]
     os.environ.update(NUMBA_OPT="0", NUMBA_LOOP_VECTORIZE="0")
+    gc.disable()
     sys.stdout.buffer.write(object_code(getattr(import_module(sys.argv[1]), sys.argv[2])))

@@ -139,7 +139,7 @@ def _chord(step: Step, z: Value, x: Span) -> float:
 
 
 @inner
-def _relate(step: Step, z: Value, a: Value, b: Value) -> None:
+def relate(step: Step, z: Value, a: Value, b: Value) -> None:
     """Set the local relation. Anything in it may come out unbounded or NaN."""
     z.slope_b = z.shift = z.bend = z.slop = z.k_lo = z.k_hi = 0.0
     at_a = at_b = 0.0
@@ -180,38 +180,44 @@ def _relate(step: Step, z: Value, a: Value, b: Value) -> None:
 
 
 @inner
+def substitute(m: Machine, k: int) -> None:
+    """Step k's form, from its local relation and its arguments' forms."""
+    steps, values, symbols, scratch = m.steps, m.values, m.symbols, m.scratch
+    step, z = steps[k], values[k]
+    error = z.bend + z.slop
+    if error < HUGE:
+        for argument, slope in ((step.a, z.slope_a), (step.b, z.slope_b)):
+            if slope != 0.0:
+                x = values[argument]
+                error += abs(slope) * (x.error + 2.0 * ULP * (x.reach + x.blur))
+                for i in range(steps[argument].start, steps[argument].stop):
+                    scratch[symbols[i]] += slope * m.coefficients[i]
+    reach = carried = 0.0
+    for i in range(step.start, step.stop - step.is_link):
+        symbol = symbols[i]
+        m.coefficients[i], scratch[symbol] = scratch[symbol], 0.0
+        size = abs(m.coefficients[i]) * m.radii[symbol] if m.coefficients[i] != 0.0 else 0.0
+        reach, carried = (reach + size, carried) if i < step.links else (reach, carried + size)
+    if step.is_link:  # the symbols that it drops
+        for argument in (step.a, step.b):
+            for i in range(steps[argument].start, steps[argument].stop):
+                if scratch[symbols[i]] != 0.0:
+                    error += abs(scratch[symbols[i]]) * m.radii[symbols[i]]
+                    scratch[symbols[i]] = 0.0
+    z.error, z.reach, z.blur = error * SAFE, reach * SAFE, (error + carried) * SAFE * SAFE
+
+
+@inner
 def linearise(m: Machine, start: int, stop: int, keep: bool) -> bool:
     """The forms of these steps, after `forward`. False if no point is admitted.
 
     With `keep`, no bounded form gives way to its interval. At a point, the coefficients are then
     the derivatives.
     """
-    steps, values, symbols, scratch = m.steps, m.values, m.symbols, m.scratch
     for k in range(start, stop):
-        step, z = steps[k], values[k]
-        a, b = values[step.a], values[step.b]
-        _relate(step, z, a, b)
-        error = z.bend + z.slop
-        if error < HUGE:
-            for argument, slope in ((step.a, z.slope_a), (step.b, z.slope_b)):
-                if slope != 0.0:
-                    x = values[argument]
-                    error += abs(slope) * (x.error + 2.0 * ULP * (x.reach + x.blur))
-                    for i in range(steps[argument].start, steps[argument].stop):
-                        scratch[symbols[i]] += slope * m.coefficients[i]
-        reach = carried = 0.0
-        for i in range(step.start, step.stop - step.is_link):
-            symbol = symbols[i]
-            m.coefficients[i], scratch[symbol] = scratch[symbol], 0.0
-            size = abs(m.coefficients[i]) * m.radii[symbol] if m.coefficients[i] != 0.0 else 0.0
-            reach, carried = (reach + size, carried) if i < step.links else (reach, carried + size)
-        if step.is_link:  # the symbols that it drops
-            for argument in (step.a, step.b):
-                for i in range(steps[argument].start, steps[argument].stop):
-                    if scratch[symbols[i]] != 0.0:
-                        error += abs(scratch[symbols[i]]) * m.radii[symbols[i]]
-                        scratch[symbols[i]] = 0.0
-        z.error, z.reach, z.blur = error * SAFE, reach * SAFE, (error + carried) * SAFE * SAFE
+        step, z = m.steps[k], m.values[k]
+        relate(step, z, m.values[step.a], m.values[step.b])
+        substitute(m, k)
         usable = z.reach + z.blur < HUGE and abs(z.centre) < INF
         if usable:
             z.lo, z.hi = meet(span(z), around(z.centre, (z.reach + z.blur) * SAFE))
@@ -220,9 +226,11 @@ def linearise(m: Machine, start: int, stop: int, keep: bool) -> bool:
         centre = middle(span(z))
         radius = radius_about(span(z), centre)
         if not (usable and (z.blur < radius or keep)):
-            z.centre, z.slop = (centre, radius) if radius < HUGE else (0.0, INF)
-            z.slope_a = z.slope_b = z.shift = z.bend = z.k_lo = z.k_hi = z.reach = 0.0
-            z.error = z.blur = z.slop
+            z.centre, z.blur = (centre, radius) if radius < HUGE else (0.0, INF)
+            z.slope_a = z.slope_b = z.shift = z.reach = 0.0
+            is_rounding = z.blur <= 16.0 * ULP * abs(z.centre) + UNDERFLOW
+            z.slop, z.bend = (z.blur, 0.0) if is_rounding else (0.0, z.blur)
+            z.error, z.k_lo, z.k_hi = z.blur, -INF, INF
             for i in range(step.start, step.stop):
                 m.coefficients[i] = 0.0
         if step.is_link:

@@ -206,7 +206,8 @@ def _compiled(function: Callable[..., Any], budget: Budget) -> bytes:
                 except subprocess.TimeoutExpired:
                     continue
                 if process.returncode:
-                    raise SurefitError(f"Compiling failed: {complaint.decode()[-3000:]}")
+                    lines = [line[:200] for line in complaint.decode().splitlines() if line.strip()]
+                    raise SurefitError("\n".join(["Compiling failed:", *lines[-60:]]))
                 return code
         finally:
             process.kill()

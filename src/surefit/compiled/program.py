@@ -43,21 +43,21 @@ _ZERO = 0.0, 0.0
 _MOST_UNKNOWNS_CARRIED = 48  # by a link: the rest join its error, so that memory stays linear
 
 
-def _record(integers: str, doubles: str) -> Any:
+def record(integers: str, doubles: str) -> Any:
     fields = [(name, "i8") for name in integers.split()] + [(n, "f8") for n in doubles.split()]
     return np.dtype((np.record, fields), align=True)
 
 
 # A LINEAR step is c + u·a + v·b, with each coefficient in an interval. REAL_POWER's exponent is c.
 # A step's form has the symbols from `start` to `stop`, and before `links` they are unknowns.
-STEP = _record("op a b n is_link start links stop", "c_lo c_hi u_lo u_hi v_lo v_hi")
+STEP = record("op a b n is_link start links stop", "c_lo c_hi u_lo u_hi v_lo v_hi")
 # What is known of a step on the present box: `propagation` and `forms` say what each field is.
-VALUE = _record(
+VALUE = record(
     "narrowed",
     "lo hi centre reach blur error slope_a slope_b shift bend slop "
     "k_lo k_hi left left_radius right right_radius adjoint width_blame",
 )
-ROW = _record("kind step stop", "lo hi floor dual weight")
+ROW = record("kind step stop", "lo hi floor dual weight")
 Step = Any  # one record of each
 Value = Any
 Steps = Annotated[Any, STEP, 1]
