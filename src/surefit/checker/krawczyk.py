@@ -12,6 +12,7 @@ block on its diagonal is, and K is formed block by block, with the earlier unkno
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from flint import arb, arb_mat, fmpq
@@ -21,11 +22,12 @@ from surefit.arithmetic.elementary import EXP, LOG
 from surefit.arithmetic.enclosure import EMPTY, ONE, WHOLE, ZERO, Box, Enclosure
 from surefit.budget import Budget, checkpoint
 from surefit.checker.duals import ROUGH, Dual, Duals, Gradient
+from surefit.expression.graph import Graph, Kind, in_order
 from surefit.expression.numbers import Number, Numbers
 from surefit.expression.syntax import Algebra, V
 from surefit.partition import Matching, strong_components
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import predictions
+from surefit.problem.unroll import predictions, residuals
 
 _NEWTON_STEPS = 12
 _MOST_PARTS = 3000
@@ -60,6 +62,15 @@ class TrueSystem:
             if not waiting:
                 break
         return list(found.values())
+
+
+def unknowns_in(setup: Setup, equations: Sequence[str]) -> set[str]:
+    """Those that are left once like terms are collected."""
+    wanted = set(equations)
+    roots = islice(
+        (node for name, node in residuals(setup, Graph()) if name in wanted), len(wanted)
+    )
+    return {node.name for node in in_order(roots) if node.kind is Kind.VARIABLE}
 
 
 class _Values(Numbers):

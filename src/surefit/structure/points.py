@@ -16,6 +16,7 @@ from surefit.expression.tape import Tape, evaluate, is_smooth
 Point = dict[str, fmpq]
 
 _LEANINGS = (1, 1, 10, 300)  # how many times nearer to 0 each point is drawn
+_NEARER = (0, 0, 0, 1, 2, 3, 4, 6, 9)  # halvings of the distance to an end
 _MOST_CUTS, _MOST_STEPS = 200, 20_000  # in a search for the domain: boxes, and steps of the tape
 
 
@@ -34,13 +35,25 @@ def random_points(ranges: Ranges) -> Iterator[Point]:
         yield point
 
 
+def scattered_points(ranges: Ranges) -> Iterator[Point]:
+    """Without end, and at every distance from the ends of the ranges."""
+    rng = random.Random(3)
+    while True:
+        point = {}
+        for name, ends in ranges.items():
+            end = rng.choice(ends)
+            point[name] = end + (_within(*ends, rng) - end) / 2 ** rng.choice(_NEARER)
+        yield point
+
+
 def point_in_domain(roots: Sequence[Node], ranges: Ranges, given: Box, seed: int) -> Point | None:
     """Values of the roots' unknowns at which they are smooth, however small a part of the ranges
     that is. Propagation trims a box to the domains; a random point is tried; the box is halved."""
     tape, rng = Tape(roots), random.Random(seed)
     names = [name for name in tape.variables if name in ranges]
     stack = [given | {name: Enclosure.between(*ranges[name]) for name in names}]
-    for _ in range(min(_MOST_CUTS, _MOST_STEPS // len(tape.steps))):
+    for _ in range(min(_NEARER = (0, 0, 0, 1, 2, 3, 4, 6, 9)  # halvings of the distance to an end
+_MOST_CUTS, _MOST_STEPS // len(tape.steps))):
         box = contract(tape, stack.pop(), set(names), {}) if stack else None
         if box is None:
             continue

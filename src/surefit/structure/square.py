@@ -9,11 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from flint import arb
 
 from surefit import limits
 from surefit.arithmetic.context import BASE_PRECISION, precision, working_bits
+from surefit.arithmetic.corners import Corner
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.budget import Budget, Stopped, checkpoint
 from surefit.expression.graph import Kind, Node, in_order
@@ -21,8 +23,10 @@ from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.partition import Matching
 from surefit.structure.echelon import Echelon
-from surefit.structure.points import Point, point_in_domain, random_points
+from surefit.structure.points import Point, point_in_domain, random_points, scattered_points
 
+_MOST_ROWS = 10_000  # rows read in all, after which a clean pass needs no second opinion
+_POINTS_ROUND_CORNERS = 60
 _DOMAIN_SEARCHES = 4  # each may bring rows into view that have smaller domains still
 _BITS_PER_NODE = 4  # what ball arithmetic may lose at each step of a chaotic run
 _HARMLESS_LOSS = 40  # bits that elimination may lose before the solver needs more of them
@@ -68,6 +72,7 @@ def choose_square(
                     break
             if not near:
                 trials.seek_the_domain()
+                trials.look_round_the_corners()
                 trials.outdo_the_rounding()
     except Stopped:
         choice = max(trials.best, trials.latest, key=lambda choice: choice.rank)
@@ -93,6 +98,8 @@ class _Trials:
         self.bits, self.final_bits = BASE_PRECISION, 0
         self.best = self.latest = Choice([], Echelon())
         self.best_point: Point = {}
+        self.rows_read = 0
+        self.skipped: list[Node] = []  # in the latest pass, for their numbers
         self.supplied: Box = {}  # values that the equations themselves added to the latest point
 
     def settle_at(self, point: Point) -> bool:
@@ -108,7 +115,8 @@ class _Trials:
             self.bits = min(4 * self.bits, self.final_bits)
         if not self.best_point or _merit(choice) > _merit(self.best):
             self.best, self.best_point = choice, point
-        return not choice.doubts or choice.rank == len(self.unknowns)
+        enough = self.rows_read > _MOST_ROWS and not choice.unread
+        return not choice.doubts or choice.rank == len(self.unknowns) or enough
 
     def seek_the_domain(self) -> None:
         for seed in range(_DOMAIN_SEARCHES):
@@ -120,6 +128,16 @@ class _Trials:
             if inside is None:
                 return
             self.settle_at(self.best_point | inside)
+
+    def look_round_the_corners(self) -> None:
+        """An analytic model has one rank nearly everywhere, but max(x - c, 0) has several."""
+        if self.best.rank == len(self.unknowns) or self.rows_read > _MOST_ROWS:
+            return
+        functions = (node.function for node in in_order(self.skipped) if node.kind is Kind.FUNCTION)
+        if any(isinstance(function, Corner) for function in functions):
+            for point in islice(scattered_points(self.ranges), _POINTS_ROUND_CORNERS):
+                if self.settle_at(point):
+                    return
 
     def outdo_the_rounding(self) -> None:
         while self.best.unread:
@@ -133,7 +151,7 @@ class _Trials:
     def one_pass(self, point: Point) -> Choice:
         """Below the final precision, it ends at the first doubt."""
         self.latest = choice = Choice([], Echelon())
-        matching = Matching(self.unknowns)
+        matching, self.skipped = Matching(self.unknowns), []
         with precision(self.bits):
             centre = {name: arb(x) for name, x in point.items()}
             at = Linearisation(centre | {n: x.ball() for n, x in self.near.items()}, self.unknowns)
@@ -154,12 +172,14 @@ class _Trials:
         path = matching.path(variables)
         if path is None:
             return  # earlier equations have used up all its unknowns
+        self.rows_read += 1
         value, gradient = at.at(equation.node)
         numbers = [value, *gradient.values()]
         defined = all(map(arb.is_finite, numbers))
         if not defined or choice.echelon.add(gradient) is not None:
             choice.doubts += 1
             if defined and (self.near or not any(map(_is_drowned, numbers))):
+                self.skipped.append(equation.node)
                 return
             # With no numbers to go by, trust the structure.
             path = matching.path(variables := _acting(equation.node))

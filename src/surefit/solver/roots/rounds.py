@@ -121,7 +121,7 @@ class Rounds:
                 break
             branches = [new for old in branches for new in self.branch(old, block, effort)]
             if len(branches) > (most := tuning.most_branches(len(box))):
-                branches = with_the_rest_pending(branches, most // 2)
+                branches[most // 2 :] = [unsearched(hull(c.box for c in branches[most // 2 :]))]
         if was_narrow and any(branch.pending for branch in branches):
             return [replace(candidate, final=True)]
         for branch in branches:

@@ -128,11 +128,9 @@ class _Search:
 
     def split(self, box: Box, widened: WidenedSystem, step: NewtonStep) -> list[Box]:
         system, effort = self.system, self.effort
-        if (
-            len(system.unknowns) == 1
-            and self.count > tuning.TAYLOR_FORM_AFTER
-            and not effort.approximation.narrowing
-        ):
+        alone = len(system.unknowns) == 1 and not effort.approximation.narrowing
+        short = len(system.tape.steps) <= tuning.TAYLOR_FORM_STEPS
+        if alone and short and self.count > tuning.TAYLOR_FORM_AFTER:
             form = taylor_form(system.tape, system.unknowns[0], box, widened.values)
             if form is not None:
                 value, change = form

@@ -29,6 +29,7 @@ _FIXED_DEGREE_BOXES, _FIXED_DEGREE_BLURRED = 1500, 8  # the remainder limits the
 _WIDE_COEFFICIENT_BOXES = 1500
 _WIDE_COEFFICIENT_TILES = 1000  # about so many boxes cover the roots of wide equations
 TAYLOR_FORM_AFTER = 16  # boxes: fewer are examined faster without it
+TAYLOR_FORM_STEPS = 20_000  # of a tape: on a longer one it would outlast a time limit
 SIEVE_AFTER = 128  # boxes; then each doubling looks for a curve
 ROUGH_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 RECENT_REGIONS = 8  # proved regions that new boxes are compared with: their neighbours come next

@@ -17,7 +17,7 @@ from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
 from surefit.budget import Budget, checkpoint
 from surefit.checker.combinations import Combination, is_invariant, is_reached, read_label
-from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root
+from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root, unknowns_in
 from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import listing
 from surefit.problem.problem import Setup
@@ -112,6 +112,10 @@ class _Boxes:
         # The unknowns that are not solved for: fixed, or else free in their ranges.
         self.others = {name: Interval(*self.ranges[name]) for name in result.undetermined}
         self.others |= {name: Interval(x, x) for name, x in result.certificate.pivots.items()}
+        # One that cancels out of the equations may take any value, and a number cancels best.
+        free = set(result.undetermined) - set(combinations) - set(result.certificate.pivots)
+        absent = free - unknowns_in(setup, self.equations) if free else free
+        self.constants = self.others | {n: Interval(x := self.others[n].mid, x) for n in absent}
         self.roots: list[tuple[arb, Box]] = []  # those proved so far, sorted by a projection
 
     def check(self, solution: Solution, which: str) -> str:
@@ -167,7 +171,7 @@ class _Boxes:
 
     def only_root(self, solution: Solution, sides: dict[str, Interval]) -> Box | None:
         """None if no root is found at this precision."""
-        constants = {name: to_enclosure(side) for name, side in self.others.items()}
+        constants = {name: to_enclosure(side) for name, side in self.constants.items()}
         system = TrueSystem(self.setup, self.equations, constants)
         box = {name: to_enclosure(side) for name, side in sides.items()}
         # The saved core is only a hint at where to start.

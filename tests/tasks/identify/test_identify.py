@@ -46,3 +46,29 @@ def test_an_input_that_has_not_varied_yet():
         "y = a + b*u", {"y": [1, 1, 1], "u": [2, 2, 2]}, {"a": (0, 1), "b": (0, 1)}
     )
     assert (sf.identify(problem).rank, sf.identify(problem).more_rows) == (1, 1)
+
+
+@pytest.mark.parametrize("inner", ["b - u", "0.001 - (b - u/2 - 0.25)^2/100", "sin(b) + u/1e4 - 1"])
+def test_the_rank_is_found_in_a_small_domain(inner):
+    data, ranges = {"u": [8, 9], "y": [2, 1]}, {"a": (0, 5), "b": (0, 10)}
+    result = sf.identify(sf.Problem(f"y = a*sqrt({inner})", data, ranges))
+    assert (result.status, result.rank, result.undetermined) == ("complete", 2, ())
+
+
+def test_a_model_that_is_defined_nowhere_is_not_called_underdetermined():
+    problem = sf.Problem(
+        "y = a*sqrt(b - u)", {"u": [8, 9], "y": [2, 1]}, dict.fromkeys("ab", (0, 5))
+    )
+    result = sf.identify(problem)
+    assert result.status == "incomplete" and "not determined" not in str(result)
+
+
+def test_a_chaotic_run_keeps_its_rank():
+    data = {"x": [0.3, *[None] * 999, 0.5]}
+    assert sf.identify(sf.Problem("x[t+1] = r*x*(1 - x)", data, {"r": (3.9, 4)})).rank == 1
+
+
+def test_the_rank_is_sought_on_each_side_of_a_corner():
+    data = {"x": [1, 2, 3, 4, 5], "y": [1, 1, 1, 2, 4]}
+    ranges = {"a": (0, 5), "b": (0, 5), "c": (0, 100)}
+    assert sf.identify(sf.Problem("y = a + b*max(x - c, 0)", data, ranges)).rank == 3
