@@ -52,8 +52,7 @@ def point_in_domain(roots: Sequence[Node], ranges: Ranges, given: Box, seed: int
     tape, rng = Tape(roots), random.Random(seed)
     names = [name for name in tape.variables if name in ranges]
     stack = [given | {name: Enclosure.between(*ranges[name]) for name in names}]
-    for _ in range(min(_NEARER = (0, 0, 0, 1, 2, 3, 4, 6, 9)  # halvings of the distance to an end
-_MOST_CUTS, _MOST_STEPS // len(tape.steps))):
+    for _ in range(min(_MOST_CUTS, _MOST_STEPS // len(tape.steps))):
         box = contract(tape, stack.pop(), set(names), {}) if stack else None
         if box is None:
             continue
