@@ -67,3 +67,22 @@ def test_a_pickle_names_no_class_of_a_result():
     for part in (result, result.solutions[0], result.rounds[0], sf.verify(unpickled("estimate"))):
         words = {word for _, word, _ in pickletools.genops(pickle.dumps(part))}
         assert {w for w in words if str(w).startswith("surefit")} == {"surefit.results.saved"}
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "results" / "format1").glob("*.json")), ids=lambda p: p.stem
+)
+def test_results_of_format_1_still_open_whole_and_verify(folder, path):
+    result = sf.load_result(path)
+    result.save("again.json")
+    old, new = json.loads(path.read_text()), json.loads((folder / "again.json").read_text())
+    assert holds_all_of(new, old)
+    assert sf.verify(result).failed == ()
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("problems/*.toml")), ids=lambda p: p.stem)
+def test_a_released_problem_file_keeps_its_meaning(path):
+    then = sf.load_result(path.with_suffix(".json"))
+    now = sf.identify(sf.load(path), rows=then.rows)
+    assert now.problem == then.problem
+    assert (now.equations, now.determined) == (then.equations, then.determined)

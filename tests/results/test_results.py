@@ -7,7 +7,7 @@ import sys
 from functools import cache
 
 import pytest
-from support import RICKER, ROOT
+from support import RICKER
 
 import surefit as sf
 
@@ -53,17 +53,6 @@ def test_a_saved_result_comes_back_whole(folder, task):
         result.status,
     )
     assert os.listdir(folder) == ["result.json"]
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "results" / "format1").glob("*.json")), ids=lambda p: p.stem
-)
-def test_results_of_format_1_still_open_whole_and_verify(folder, path):
-    result = sf.load_result(path)
-    result.save("again.json")
-    old, new = json.loads(path.read_text()), json.loads((folder / "again.json").read_text())
-    assert all(new[key] == value for key, value in old.items())
-    assert sf.verify(result).failed == ()
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,9 @@ def _rows(result: Result) -> Iterator[list[str]]:
 
     if isinstance(result, Boxes):
         for k, s in enumerate(result.solutions, 1):
-            yield from sides(f"solution {k}", {**s.box, **s.combinations}, s.proof.value, s.agrees)
+            yield from sides(
+                f"solution {k}", {**s.box, **s.combinations, **s.derived}, s.proof.value, s.agrees
+            )
         for k, box in enumerate(result.pending, 1):
             yield from sides(f"pending {k}", box)
     if isinstance(result, FitResult) and result.minimum:
@@ -52,6 +54,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
                 yield [label, _as_text(name), repr(x), repr(x), "not certified", ""]
     if isinstance(result, EncloseResult):
         yield from sides("hull", result.hull)
+        yield from sides("derived", result.derived)
         yield from sides("inner", result.inner)
         yield from sides("witness", {n: Interval(x, x) for n, x in (result.witness or {}).items()})
         for k, piece in enumerate(result.pieces if len(result.pieces) > 1 else (), 1):

@@ -11,6 +11,7 @@ from surefit.results.report.identify import identify_report
 from surefit.results.report.sentences import (
     Grid,
     Report,
+    box_grid,
 )
 from surefit.results.types import (
     EncloseResult,
@@ -64,6 +65,7 @@ def as_html(result: Result) -> str:
 
 
 def report(result: Result) -> Report:
+    yield from result.warnings
     if isinstance(result, EstimateResult):
         yield from estimate_report(result)
     elif isinstance(result, FitResult):
@@ -72,4 +74,7 @@ def report(result: Result) -> Report:
         yield from enclose_report(result)
     elif isinstance(result, IdentifyResult):
         yield from identify_report(result)
-    yield from result.notes
+    if isinstance(result, EncloseResult) and result.derived:
+        title = "Derived from the hull, so perhaps wider than need be:"
+        yield box_grid(title, result.derived, values=False)
+    yield from (note for note in result.notes if note not in result.warnings)

@@ -69,8 +69,11 @@ class Solution(Saved, Mapping[str, Interval]):
     reason: str | None = None  # why the box is undecided
     combinations: Mapping[str, Interval] = field(default_factory=Frozen)  # such as a*b
     core: Mapping[str, Interval] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
+    derived: Mapping[str, Interval] = field(default_factory=Frozen)  # such as MSY = r*K/4
 
     def __getitem__(self, name: str) -> Interval:
+        if name in self.derived:
+            return self.derived[name]
         return self.combinations[name] if name in self.combinations else self.box[str(name)]
 
     def __iter__(self) -> Iterator[str]:
@@ -87,6 +90,8 @@ class Result(Saved):
     task: ClassVar[str]
     status: Status
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # those of the notes that a report puts first
+    ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # what the proof covers
     problem: Problem | None = field(default=None, repr=False, metadata=SAVED_ONLY)
 
     def to_dict(self) -> dict[str, Any]:
@@ -183,6 +188,7 @@ class EncloseResult(Result):
     inner: Mapping[str, Interval] | None = None
     witness: Mapping[str, Fraction] | None = None
     pieces: tuple[Piece, ...] = ()
+    derived: Mapping[str, Interval] = field(default_factory=Frozen)  # over the hull
     conflict: tuple[str, ...] = ()  # observations that cannot all be within their bounds
     factor: Interval | None = None  # the least factor on the bounds that lets the model fit
     outliers: int = 0

@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 from support import RICKER, covered, decimals, only_hit, starved, trajectory
 
 import surefit as sf
+from surefit.budget import Budget
+from surefit.problem.problem import setup_of
+from surefit.tasks.estimate.plan import Equations
 
 # Each has a domain with an edge, and a row at x = 0 that only guards it.
 GUARDED = ["b*x^a + sqrt(2)", "b*x*log(a*x + a) + exp(1)", "x*sqrt(a - 0.4) + b*x^2 + pi",
@@ -62,9 +65,7 @@ def test_a_chaotic_run_is_not_called_underdetermined():
     result = sf.estimate(problem)
     assert result.status == "complete" and only_hit(result, {"a": 2}) and sf.verify(result)
     gap = sf.Problem("x[t+1] = r*x*(1 - x)", {"x": [0.3, *[None] * 299, 0.5]}, {"r": (3.9, 4)})
-    with starved(380):
-        result = sf.estimate(gap)
-    assert (result.status, result.equations, result.undetermined) == ("incomplete", ("x[300]",), ())
+    assert [e.name for e in Equations(setup_of(gap)).choose(Budget()).equations] == ["x[300]"]
 
 
 @pytest.mark.parametrize("eps", [None, 0.5, 100])

@@ -62,7 +62,8 @@ def solution_grids(result: Boxes) -> Report:
     shown = [s for s in result.solutions[:SHOWN] if s.box or s.combinations]
     for k, solution in enumerate(shown, 1):
         yield box_grid(
-            f"Solution {k}: {_verdict(result, solution)}", {**solution.box, **solution.combinations}
+            f"Solution {k}: {_verdict(result, solution)}",
+            {**solution.box, **solution.combinations, **solution.derived},
         )
     if len(result.solutions) > SHOWN:
         yield f"{len(result.solutions) - SHOWN:,} more solutions are not shown; {WHERE_ALL_ARE}."

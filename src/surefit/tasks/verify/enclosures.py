@@ -50,6 +50,8 @@ def _left_to_the_search(result: EncloseResult) -> Iterator[str]:
         yield "the observations that conflict, and the factor on the bounds"
     if len(result.pieces) > 1:
         yield "that the pieces are apart, and hold every feasible point"
+    if result.derived:
+        yield "the derived quantities"
     if result.must_be_outliers:
         yield "the list of values that must be outliers"
 

@@ -54,6 +54,8 @@ def _left_to_the_search(result: EstimateResult) -> Iterator[str]:
     yield "that the ranges hold no other solution: only the search shows that"
     if any(s.proof is Proof.UNDECIDED for s in result.solutions) or result.pending:
         yield "the undecided and pending boxes, and what is said of them"
+    if any(solution.derived for solution in result.solutions):
+        yield "the derived quantities"
     if result.blocks:
         yield "the boxes under `blocks`"
     if result.undetermined:
