@@ -44,8 +44,8 @@ def object_code(kernel: Kernel[Any]) -> bytes:
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(module, passes)
     needed = [f.name for f in module.functions if f.is_declaration]
-    if runtime := [name for name in needed if re.match("numba|NRT|_?Py", name)]:
-        raise RuntimeError(f"a kernel needs numba's runtime: {runtime}")
+    if runtime := [name for name in needed if re.match("numba|NRT|_?Py|_ZN", name)]:
+        raise RuntimeError(f"a kernel needs code that it does not have: {runtime}")
     return machine.emit_object(module)
 
 
@@ -56,7 +56,7 @@ def _skip_numbas_own_code() -> None:
 
     JITCodeLibrary._finalize_specific = lambda self: None
     JITCodeLibrary._optimize_final_module = lambda self: None
-    JITCodeLibrary.get_pointer_to_function = lambda self, name: 1
+    JITCodeLibrary.get_pointer_to_function = lambda self, name: self._ensure_finalized() or 1
     JITCPUCodegen.set_env = lambda self, name, environment: None
 
 
