@@ -37,19 +37,19 @@ def best_combinations(blocks: Sequence[Sequence[Solution]]) -> list[Solution]:
     size = sum(len(block[0].core) for block in blocks) or 1
     most = max(min(MOST_SOLUTIONS, _MOST_INTERVALS // size), *map(len, blocks))
     result: list[Solution] = []
-    # Each choice of indices has one parent: the same with its last raised index one lower.
-    heap = [((0.0, False), (0,) * len(blocks), 0)]
+    # A choice lists only the blocks that are past their best, as (-block, index). It has one
+    # parent: the same with its last index one lower.
+    first = max(d[0][0] for d in demerits), any(d[0][1] for d in demerits)
+    heap: list[tuple[tuple[float, bool], tuple[tuple[int, int], ...]]] = [(first, ())]
     while heap and len(result) < most:
-        _, indices, last = heapq.heappop(heap)
-        result.append(_joined([block[k] for block, k in zip(ranked, indices, strict=True)]))
-        worst = [max(d[k][j] for d, k in zip(demerits, indices, strict=True)) for j in (0, 1)]
-        for b in range(last, len(blocks)):
-            if indices[b] + 1 < len(ranked[b]):
-                misfit, undecided = demerits[b][indices[b] + 1]
-                child = (*indices[:b], indices[b] + 1, *indices[b + 1 :])
-                heapq.heappush(
-                    heap, ((max(worst[0], misfit), bool(worst[1]) or undecided), child, b)
-                )
+        worst, choice = heapq.heappop(heap)
+        indices = dict(choice)
+        result.append(_joined([block[indices.get(-b, 0)] for b, block in enumerate(ranked)]))
+        for b in range(-choice[-1][0] if choice else 0, len(blocks)):
+            if (k := indices.get(-b, 0) + 1) < len(ranked[b]):
+                misfit, undecided = demerits[b][k]
+                child = (*(choice[:-1] if k > 1 else choice), (-b, k))
+                heapq.heappush(heap, ((max(worst[0], misfit), worst[1] or undecided), child))
     return result
 
 
