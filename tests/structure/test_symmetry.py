@@ -80,3 +80,21 @@ def test_an_irrational_end_is_bracketed():
 def test_a_combination_beyond_its_range_is_no_solution(y, status):
     problem = sf.Problem("y = a*exp(b)", {"y": [y]}, {"a": (1, 2), "b": (0, 1)})
     assert sf.estimate(problem).status == status
+
+
+def test_a_scale_that_hundreds_of_series_share():
+    data = {
+        "y": [(k + 100) / 2**t for k in range(320) for t in range(2)],
+        "jar": sorted([*range(320)] * 2),
+    }
+    problem = sf.Problem(
+        ["N[t+1] = r*N", "y = s*N"],
+        data,
+        {"r": (0, 1), "s": (0.5, 2)},
+        initial={"N": (50, 900)},
+        series="jar",
+    )
+    result = sf.estimate(problem)
+    (solution,) = result.solutions
+    assert solution.proof == "unique" and 0.5 in solution["r"] and len(solution.combinations) == 320
+    assert sf.verify(result)

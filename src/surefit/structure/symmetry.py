@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
@@ -21,14 +21,14 @@ from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.arithmetic.interval import exact_ends
-from surefit.budget import Budget, Stopped, checkpoint
+from surefit.budget import Budget, checkpoint
 from surefit.expression.graph import Graph, Kind, Node, in_order
 from surefit.expression.propagation import contract
 from surefit.expression.tape import Tape, evaluate
+from surefit.structure.null_space import null_space
 
 Ends = tuple[fmpq, fmpq]
 
-_MOST_UNKNOWNS = 300  # that may move together: the null space is found in a dense matrix
 _HIGHEST_POWER = 20  # past these two, an invariant's range is too vast to be of use
 _LARGEST_EXPONENT = 2000
 _DIGITS = 30  # of the end of a range that is not rational
@@ -58,13 +58,13 @@ class Reduction:
 
 def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) -> Reduction:
     """If the budget runs out, nothing is reduced."""
-    reduction = Reduction(dict(ranges), {}, [])
+    nothing = Reduction(dict(ranges), {}, [])
+    return budget.unless_stopped(lambda: _reduced(roots, ranges), nothing)
+
+
+def _reduced(roots: Sequence[Node], ranges: Ranges) -> Reduction:
+    conditions, reduction = _Conditions(roots, ranges), Reduction(dict(ranges), {}, [])
     inner, shared = dict(ranges), False
-    try:
-        with budget.all_or_nothing():
-            conditions = _Conditions(roots, ranges)
-    except Stopped:
-        return reduction
     for rather_scaled in (True, False):
         free = [n for n in ranges if n not in reduction.labels and n not in reduction.pivots]
         basis = conditions.symmetries(free, rather_scaled)
@@ -191,28 +191,19 @@ class _Conditions:
         ways = (not rather_scaled, rather_scaled)
         motions = [Motion(n, way) for n in names if n in self.present for way in ways]
         motions = [motion for motion in motions if motion not in self.still]
-        if not 2 <= len({motion.name for motion in motions}) <= _MOST_UNKNOWNS:
+        if len({motion.name for motion in motions}) < 2:
             return {}
-        moving = {m for pivot, w in self.null_space(motions).items() for m in (pivot, *w)}
+        moving = {
+            m for pivot, w in null_space(self.zero.values(), motions).items() for m in (pivot, *w)
+        }
         chosen = list({m.name: m for m in motions if m in moving}.values())
         # A pivot moves only earlier columns. So with the shifts last, no invariant has a logarithm.
         options = [
-            self.null_space(sorted(order, key=lambda motion: not motion.scaled))
+            null_space(self.zero.values(), sorted(order, key=lambda motion: not motion.scaled))
             for order in (chosen, chosen[::-1])
         ]
         usable = [{p: w for p, w in b.items() if w and self.may_pivot(p, w)} for b in options]
         return max(usable, key=len)
-
-    def null_space(self, columns: list[Motion]) -> dict[Motion, Weight]:
-        """For each free column, the other weights when it is 1 and the other free ones are 0."""
-        entries = [w.get(motion, 0) for w in self.zero.values() for motion in columns]
-        matrix, rank = fmpq_mat(len(self.zero), len(columns), entries).rref()
-        leading = {next(j for j, x in enumerate(row) if x): row for row in matrix.tolist()[:rank]}
-        return {
-            motion: {columns[i]: -row[j] for i, row in leading.items() if row[j]}
-            for j, motion in enumerate(columns)
-            if j not in leading
-        }
 
     def may_pivot(self, pivot: Motion, weight: Weight) -> bool:
         """A shift takes λ > 0. Whole weights allow λ < 0 too, away from logarithms and roots. A

@@ -245,6 +245,10 @@ class _Boxes:
         lo, hi = misfit.bounds
         if hi < claimed.lo or claimed.hi < lo or not consistent[solution.agrees]:
             raise Rejected("its agreement with the other data is not as stated")
+        if solution.agrees and misfit.agrees is False:  # a stop or rounding can hide that
+            self.findings.not_checked.append(
+                f"{which}: that it agrees with the other data; a closer look shows that it does not"
+            )
         if claimed.lo <= lo + _HAIR and hi <= claimed.hi + _HAIR:
             return True
         if len(root) + len(self.result.certificate.pivots) == len(self.ranges) and misfit.doubtful:
