@@ -15,6 +15,7 @@ import surefit
 from surefit.errors import InputError, SurefitError
 
 if TYPE_CHECKING:
+    from surefit.problem.problem import Problem
     from surefit.results.types import Result
 
 EXIT_CODES = {"complete": 0, "no_solution": 3, "incomplete": 4, "underdetermined": 5}
@@ -43,6 +44,36 @@ _plot = click.option(
     metavar="FILE",
     help="Draw the result (.png, .pdf or .svg).",
 )
+_FIRST_TRY = {
+    "time": ("COLUMN", "The time column; or several, as year,month."),
+    "range": ("NAME=LOW:HIGH", "A parameter's range. An end may be left out; NAME=X fixes it."),
+    "column": ("NAME=HEADER", "The column for a name, by its header or its number."),
+    "initial": ("STATE=VALUE", "A start: a number, LOW:HIGH, or a formula of the parameters."),
+    "predict": ("trajectory", "Run the states from their start, not from each record."),
+    "series": ("COLUMN", "The column that tells series apart."),
+    "by_series": ("NAME=LOW:HIGH", "A parameter with a value for each series."),
+    "select": ("HEADER=A,B", "Keep only these rows."),
+    "exclude": ("HEADER=A,B", "Take these rows as missing."),
+    "data": ("KEY=VALUE", "Any other key of [data], as in decimal=, or sheet=2."),
+    "write": ("FILE", "Write the problem file that says the same."),
+}
+_GIVEN_ONCE = ("time", "predict", "series", "write")
+
+
+def _first_try(function: Callable[..., int]) -> Callable[..., int]:
+    """The flags that stand for a problem file, when an equation and a table are given."""
+    for name, (metavar, text) in reversed(_FIRST_TRY.items()):
+        function = click.option(
+            f"--{name.replace('_', '-')}", name, metavar=metavar, help=text,
+            multiple=name not in _GIVEN_ONCE,
+            type=click.Path(path_type=Path) if name == "write" else str,
+        )(function)  # fmt: skip
+    return function
+
+
+_file_or_equation = click.argument(
+    "given", nargs=-1, required=True, metavar="FILE | EQUATION TABLE"
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -51,7 +82,11 @@ def command() -> None:
     """Estimate the parameters of discrete-time models, with proof.
 
     \b
-    Start from an example:
+    Fit an equation to a table:
+      surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv --time year
+
+    \b
+    Or start from an example:
       surefit examples lpa
       surefit estimate lpa.toml
 
@@ -62,9 +97,7 @@ def command() -> None:
 
 
 @command.command(short_help="Exact data: find every parameter vector that fits.")
-@click.argument(
-    "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE..."
-)
+@click.argument("given", nargs=-1, required=True, metavar="FILE... | EQUATION TABLE")
 @_eps
 @click.option(
     "--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments."
@@ -76,14 +109,16 @@ def command() -> None:
 @_json
 @_save
 @_plot
-def estimate(files: tuple[Path, ...], **options: Any) -> int:
+@_first_try
+def estimate(given: tuple[str, ...], **options: Any) -> int:
     """Find every parameter vector that fits the exact data in the problem FILE, each in a box.
 
     For rounded or noisy data use enclose or fit. With several files the exit code is the highest.
     """
-    if len(files) > 1:
-        return _run_many(files, **options)
-    return _run(surefit.estimate, files[0], **options)
+    if len(given) > 1 and not _is_equation(given[0]):
+        _no_flags(options)
+        return _run_many(tuple(map(Path, given)), **options)
+    return _run(surefit.estimate, given, **options)
 
 
 @command.command(short_help="Bounded errors: enclose every possible parameter vector.")
@@ -104,11 +139,11 @@ def enclose(file: Path, **options: Any) -> int:
 
     The problem FILE gives the bounds under [errors.measurement], [errors.process] or both.
     """
-    return _run(surefit.enclose, file, **options)
+    return _run(surefit.enclose, (str(file),), **options)
 
 
 @command.command(short_help="Noisy data: prove the global least-squares fit.")
-@_file
+@_file_or_equation
 @click.option(
     "--scale", type=click.Choice(["linear", "log", "sqrt"]), default="linear", show_default=True,
     help="The scale on which residuals are taken.",
@@ -118,28 +153,34 @@ def enclose(file: Path, **options: Any) -> int:
 @_json
 @_save
 @_plot
-def fit(file: Path, **options: Any) -> int:
+@_first_try
+def fit(given: tuple[str, ...], **options: Any) -> int:
     """Enclose every global minimiser of the sum of squares for the problem FILE.
 
-    It needs no starting guess, only the ranges.
+    It needs no starting guess. In place of FILE, give an EQUATION (or several, with ; between
+    them) and a TABLE. Each name that is not a column is then an unknown:
+
+    \b
+      surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv --time year --range K=0:
     """
-    return _run(surefit.fit, file, **options)
+    return _run(surefit.fit, given, **options)
 
 
 @command.command(short_help="Can these data, or a planned experiment, determine the parameters?")
-@_file
+@_file_or_equation
 @click.option("--rows", type=int, metavar="N", help="The number of rows that is planned.")
 @click.option("--observed", metavar="NAMES", help="What will be measured, such as L,A.")
 @_time_limit
 @_json
 @_save
-def identify(file: Path, observed: str | None, **options: Any) -> int:
+@_first_try
+def identify(given: tuple[str, ...], observed: str | None, **options: Any) -> int:
     """Say which parameters the problem FILE determines locally, and how many more rows it needs.
 
     To plan an experiment, leave out [data] and give --rows.
     """
     names = None if observed is None else [name.strip() for name in observed.split(",")]
-    return _run(surefit.identify, file, observed=names, **options)
+    return _run(surefit.identify, given, observed=names, **options)
 
 
 @command.command(short_help="Make data from given parameters.")
@@ -226,9 +267,38 @@ def _print_json(document: dict[str, Any]) -> None:
     click.echo(json.dumps(document))
 
 
+def _is_equation(argument: str) -> bool:
+    has_sign = any(sign in argument.lstrip("~") for sign in ("=", "~", "<-", "←"))
+    return has_sign and not argument.endswith(".toml") and not os.path.exists(argument)
+
+
+def _no_flags(options: dict[str, Any]) -> None:
+    for name in [name for name in _FIRST_TRY if options.pop(name, None)]:
+        raise InputError(
+            f"--{name.replace('_', '-')} goes with an equation and a table. With a problem file, "
+            "put the setting in the file."
+        )
+
+
+def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
+    """From a file, or from equations and a table. Takes its own flags out of the options."""
+    if len(given) == 1 and not _is_equation(given[0]):
+        _no_flags(options)
+        return surefit.load(given[0])
+    if len(given) < 2 or not all(map(_is_equation, given[:-1])) or _is_equation(given[-1]):
+        raise InputError(
+            "Give one problem file; or an equation in quotes and then a table, as in: "
+            'surefit fit "y = a*exp(-k*x)" data.csv'
+        )
+    from surefit.cli.first_try import problem_from_flags
+
+    flags = {name: options.pop(name, ()) for name in _FIRST_TRY}
+    return problem_from_flags("\n".join(given[:-1]), Path(given[-1]), flags)
+
+
 def _run(
     task: Callable[..., Result],
-    file: Path,
+    given: tuple[str, ...],
     as_json: bool,
     save: Path | None,
     plot: Path | None = None,
@@ -245,7 +315,7 @@ def _run(
         from surefit.results.plots import check_picture
 
         check_picture(plot)
-    problem = surefit.load(file)
+    problem = _problem(given, options)
     with progress_bar(options["time_limit"]) as progress:
         result = task(problem, progress=progress, **options)
     # The result is printed first, so that a file that cannot be written does not lose it.

@@ -7,10 +7,16 @@ from surefit.errors import InputError
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate
 from surefit.problem.setup import Setup, require_real
-from surefit.problem.unroll import Prediction, predictions, sides
+from surefit.problem.unroll import Prediction, predictions, residuals, sides
 
 SCALES = ("linear", "log", "sqrt")
 _CHUNK = 200  # residuals checked at a time
+
+
+def guiding_residuals(setup: Setup, scale: str, budget: Budget) -> list[Node]:
+    """Residuals whose best fit shows roughly where the answer to any task lies."""
+    found = residuals(setup, Graph()) if setup.discs else scaled_residuals(setup, scale, budget)
+    return [node for _, node in found or () if node.variables]
 
 
 def scaled_residuals(setup: Setup, scale: str, budget: Budget) -> list[tuple[str, Node]] | None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 from flint import fmpq
 
 from surefit.arithmetic import exact
-from surefit.arithmetic.interval import Interval
+from surefit.arithmetic.interval import Interval, ends
 from surefit.errors import InputError, check_keys
 from surefit.expression.complexes import PARTS
 from surefit.problem.bounds import read_range
@@ -53,6 +54,12 @@ class Span:
         return lo if lo == hi else [lo, hi]
 
 
+class Place(Enum):
+    INSIDE = auto()
+    RIM = auto()  # perhaps
+    OUTSIDE = auto()
+
+
 @dataclass(frozen=True)
 class Disc:
     """A complex unknown. The solver searches the square round it."""
@@ -64,6 +71,19 @@ class Disc:
     def ranges(self, name: str) -> dict[str, Range]:
         pairs = zip(PARTS, self.centre, strict=True)
         return {name + part: (x - self.radius, x + self.radius) for part, x in pairs}
+
+    def place(self, name: str, box: Mapping[str, Interval]) -> Place | None:
+        """Where a box lies, in exact arithmetic. None if it lacks a part of this unknown."""
+        nearest = farthest = fmpq(0)
+        for part, centre in zip(PARTS, self.centre, strict=True):
+            if name + part not in box:
+                return None
+            lo, hi = (end - centre for end in ends(box[name + part]))
+            nearest += max(lo, -hi, fmpq(0)) ** 2
+            farthest += max(-lo, hi) ** 2
+        if nearest > self.radius**2:
+            return Place.OUTSIDE
+        return Place.INSIDE if farthest < self.radius**2 else Place.RIM
 
     def written(self) -> Any:
         centre = [exact.rational_text(x) for x in self.centre]
@@ -80,14 +100,14 @@ def read_value(value: Any, where: str) -> Value:
     if not is_pair(value):
         number = exact.rational(value, where)
         return Span(number, number)
-    ends = list(value)
-    if len(ends) == 2 and (_is_open(ends[0], "-") or _is_open(ends[1], "")):
+    pair = list(value)
+    if len(pair) == 2 and (_is_open(pair[0], "-") or _is_open(pair[1], "")):
         lo, hi = (
             None if _is_open(end, sign) else exact.rational(end, where)
-            for end, sign in zip(ends, ("-", ""), strict=True)
+            for end, sign in zip(pair, ("-", ""), strict=True)
         )
         return Span(lo, hi)
-    return Span(*read_range(ends if len(ends) == 2 else value, where))
+    return Span(*read_range(pair if len(pair) == 2 else value, where))
 
 
 def read_section(given: Any, section: str) -> dict[str, Value]:
@@ -95,7 +115,7 @@ def read_section(given: Any, section: str) -> dict[str, Value]:
 
 
 def ranges_of(values: Mapping[str, Value]) -> dict[str, Range]:
-    return {n: ends for name, value in values.items() for n, ends in value.ranges(name).items()}
+    return {n: r for name, value in values.items() for n, r in value.ranges(name).items()}
 
 
 def _is_open(end: Any, sign: str) -> bool:

@@ -1,0 +1,115 @@
+"""A problem given on the command line: an equation, a table and a few flags."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from surefit.errors import InputError, quoted
+from surefit.problem.model import equation_texts
+from surefit.problem.problem import Problem, SomeOf, as_document
+from surefit.reading.files import check_writable
+from surefit.reading.problem_file import from_document
+
+_PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)")
+
+
+def problem_from_flags(equations: str, table: Path, flags: Mapping[str, Any]) -> Problem:
+    """With the flag `write`, the problem file that says the same is written too."""
+    data: dict[str, Any] = {"file": str(table)} | dict(
+        _pairs(flags["data"], "--data", "KEY=VALUE", _setting)
+    )
+    if flags["time"]:
+        parts = [_column(part.strip()) for part in flags["time"].split(",")]
+        data["time"] = parts if parts[1:] else parts[0]
+    if flags["series"]:
+        data["series"] = _column(flags["series"])
+    data["columns"] = dict(_pairs(flags["column"], "--column", "NAME=HEADER", _column))
+    data["select"] = dict(_pairs(flags["select"], "--select", "HEADER=VALUE", _values))
+    data["exclude"] = [
+        {k: v} for k, v in _pairs(flags["exclude"], "--exclude", "HEADER=VALUE", _values)
+    ]
+    model: dict[str, Any] = {"equations": equation_texts(equations)}
+    document = {
+        "model": model | ({"predict": flags["predict"]} if flags["predict"] else {}),
+        "parameters": SomeOf(_pairs(flags["range"], "--range", "NAME=LOW:HIGH", _range)),
+        "by_series": dict(_pairs(flags["by_series"], "--by-series", "NAME=LOW:HIGH", _range)),
+        "initial": dict(_pairs(flags["initial"], "--initial", "STATE=VALUE", _range)),
+        "data": {key: value for key, value in data.items() if value not in ({}, [])},
+    }
+    problem = from_document(document, Path())
+    if flags["write"]:
+        _write(flags["write"], table, document | {"parameters": as_document(problem)["parameters"]})
+    return problem
+
+
+def _pairs(items: Sequence[str], flag: str, form: str, read: Any) -> Iterator[tuple[str, Any]]:
+    seen = set()
+    for item in items:
+        name, sign, value = (part.strip() for part in item.partition("="))
+        if not (name and sign and value):
+            raise InputError(f"{flag} {quoted(item)}: write {form}.")
+        if name in seen and flag != "--exclude":
+            raise InputError(f"{flag}: {quoted(name)} is given twice.")
+        seen.add(name)
+        yield name, read(value)
+
+
+def _column(text: str) -> str | int:
+    return int(text) if re.fullmatch("[1-9][0-9]{0,8}", text) else text
+
+
+def _setting(text: str) -> Any:
+    return {"false": False, "\\t": "\t"}.get(text, _column(text))
+
+
+def _values(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _range(text: str) -> str | list[str]:
+    """LOW:HIGH, where an end that is left out is open; also [LOW, HIGH]. Or one value."""
+    match = re.fullmatch(r"[\[(]?([-+\w./ ]*?)\s*(?:[:,]|\.\.)\s*([-+\w./ ]*)[\])]?", text)
+    return [match[1].strip() or "-inf", match[2].strip() or "inf"] if match else text
+
+
+def _write(path: Path, table: Path, document: Mapping[str, Any]) -> None:
+    check_writable(path)
+    try:
+        source = Path(os.path.relpath(table.resolve(), path.resolve().parent))
+    except ValueError:  # on another drive
+        source = table.resolve()
+    sections = {**document, "data": {**document["data"], "file": source.as_posix()}}
+    blocks = [
+        "\n".join(
+            [f"[{title}]", *(f"{_key(k)} = {_toml(v, title != 'data')}" for k, v in keys.items())]
+        )
+        for title, keys in sections.items()
+        if keys
+    ]
+    text = "\n\n".join(blocks) + "\n"
+    try:
+        if not path.is_file() or path.read_bytes() != text.encode():
+            with path.open("xb") as file:
+                file.write(text.encode())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _toml(value: Any, numbers: bool) -> str:
+    """With `numbers`, text that is a number is written as one."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(k)} = {_toml(v, numbers)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(_toml(item, numbers) for item in value) + "]"
+    if numbers and isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):
+        return value
+    return json.dumps(value, ensure_ascii=False)

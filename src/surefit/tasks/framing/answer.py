@@ -1,0 +1,74 @@
+"""One way in and out for every task that takes a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from surefit.arithmetic import interval
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.expression.graph import Node
+from surefit.frozen import Frozen
+from surefit.problem.derived import derived_nodes, enclose_derived
+from surefit.problem.objective import guiding_residuals
+from surefit.problem.problem import Problem, setup_of, with_ranges
+from surefit.problem.setup import Setup
+from surefit.results.types import Boxes, EncloseResult, EstimateResult, Result, Solution
+from surefit.tasks.framing.discs import within_discs
+from surefit.tasks.framing.ranges import R, over_chosen_ranges
+
+
+def answer(
+    problem: Problem, search: Callable[[Problem], R], budget: Budget, scale: str = "linear"
+) -> R:
+    """The result of `search`, which sees finite ranges only, and may be called more than once.
+
+    The result holds the problem that was searched, so its ranges are those that the proof covers.
+    `scale` is that of the residuals whose best fit suggests the ranges.
+    """
+    setup = setup_of(problem)
+    if not setup.open_ends:
+        return _completed(search(problem), problem)
+
+    def residuals() -> list[Node]:
+        with precision():
+            return guiding_residuals(setup, scale, budget)
+
+    def on(ranges: Mapping[str, Any]) -> R:
+        finite = with_ranges(problem, ranges)
+        return _completed(search(finite), finite)
+
+    with budget.catching_interrupts():
+        return over_chosen_ranges(setup.open_ends, setup.unknowns, residuals, on, budget)
+
+
+def _completed(result: Any, problem: Problem) -> Any:
+    setup = setup_of(problem)
+    if isinstance(result, EstimateResult):
+        result = within_discs(result, setup.discs)
+    warnings = tuple(setup.data.warnings)
+    notes = tuple(dict.fromkeys([*warnings, *result.notes]))
+    result = replace(result, ranges=problem.unknowns, warnings=warnings, notes=notes)
+    return _with_derived(result, setup)
+
+
+def _with_derived(result: Result, setup: Setup) -> Result:
+    """An unknown that a box lacks is undetermined, so it may be anywhere in its range."""
+    nodes = derived_nodes(setup)
+
+    def over(box: Mapping[str, Interval]) -> Frozen[Interval]:
+        return Frozen(enclose_derived(nodes, {**result.ranges, **box}))
+
+    def extended(solution: Solution) -> Solution:
+        return replace(solution, derived=over(solution.box))
+
+    if nodes and isinstance(result, Boxes):
+        return replace(result, solutions=tuple(map(extended, result.solutions)))
+    if nodes and isinstance(result, EncloseResult) and result.hull:
+        parts = [over(piece.hull) for piece in result.pieces] or [over(result.hull)]
+        sides = {name: [part[name] for part in parts if name in part] for name in nodes}
+        return replace(result, derived=Frozen((n, interval.hull(x)) for n, x in sides.items() if x))
+    return result

@@ -1,0 +1,38 @@
+"""Complex unknowns. The search covers the square round each disc; here the corners are cut off."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from surefit.problem.values import Disc, Place
+from surefit.results.types import EstimateResult, Solution, Status
+
+E = TypeVar("E", bound=EstimateResult)
+
+
+def within_discs(result: E, discs: Mapping[str, Disc]) -> E:
+    """Without the boxes that are proved to lie outside a disc. One on a rim is `on_boundary`."""
+    if not discs or result.status is Status.NO_SOLUTION:
+        return result
+
+    def kept(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
+        places = [{disc.place(name, s.box) for name, disc in discs.items()} for s in solutions]
+        return tuple(
+            replace(s, on_boundary=s.on_boundary or Place.RIM in place)
+            for s, place in zip(solutions, places, strict=True)
+            if Place.OUTSIDE not in place
+        )
+
+    solutions, blocks = kept(result.solutions), tuple(map(kept, result.blocks))
+    searched = result.status is not Status.INCOMPLETE
+    if searched and (not all(blocks) if blocks else not solutions):
+        return replace(
+            result, status=Status.NO_SOLUTION, solutions=(), blocks=(), pending=(), undetermined=(),
+            refuted_by=result.equations,
+        )  # fmt: skip
+    notes = result.notes
+    if blocks != result.blocks:
+        notes += ("That count includes solutions outside a disc, which were then dropped.",)
+    return replace(result, solutions=solutions, blocks=blocks, notes=notes)
