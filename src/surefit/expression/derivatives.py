@@ -7,7 +7,16 @@ from collections.abc import Collection, Hashable, Sequence
 from typing import Any, TypeVar
 
 from surefit.arithmetic.functions import X
-from surefit.expression.tape import AS_WRITTEN, FUNCTION, PRODUCT, SUM, VARIABLE, Substitutes, Tape
+from surefit.expression.tape import (
+    AS_WRITTEN,
+    FUNCTION,
+    PRODUCT,
+    SUM,
+    VARIABLE,
+    Substitutes,
+    Tape,
+    polled,
+)
 
 K = TypeVar("K", bound=Hashable)
 Pair = tuple[str, str]  # in sorted order
@@ -29,7 +38,7 @@ def gradients(
     """For each step, its partial derivatives by the unknowns that it depends on."""
     one = values[0].of(1)
     result: list[dict[str, X]] = []
-    for slot, (kind, _, node, _) in enumerate(tape.steps):
+    for slot, (kind, _, node, _) in enumerate(polled(tape.steps)):
         if kind is VARIABLE:
             result.append({node.name: one} if node.name in unknowns else {})
         else:
@@ -68,7 +77,7 @@ def hessians(tape: Tape, values: Sequence[X], first: Sequence[dict[str, X]]) -> 
     """For each step, its second derivatives, given the result of `gradients`."""
     coefficients = tape.coefficients()
     result: list[dict[Pair, X]] = []
-    for slot, (kind, children, node, rows) in enumerate(tape.steps):
+    for slot, (kind, children, node, rows) in enumerate(polled(tape.steps)):
         hessian: dict[Pair, X] = {}
         if kind is SUM:
             for child, weight in zip(children, coefficients[slot][1], strict=True):

@@ -11,7 +11,16 @@ from flint import arb
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.arithmetic.functions import X
 from surefit.budget import Budget
-from surefit.expression.tape import AS_WRITTEN, FUNCTION, PRODUCT, SUM, Substitutes, Tape, evaluate
+from surefit.expression.tape import (
+    AS_WRITTEN,
+    FUNCTION,
+    PRODUCT,
+    SUM,
+    Substitutes,
+    Tape,
+    evaluate,
+    polled,
+)
 
 _MOST_PASSES = 12
 _WORTHWHILE = arb(0.75)
@@ -26,7 +35,7 @@ def propagate(
     if values is None:
         return None
     coefficients = tape.coefficients()
-    for slot in range(len(values) - 1, -1, -1):
+    for slot in polled(range(len(values) - 1, -1, -1)):
         kind, children, node, rows = tape.steps[slot]
         if not children or not node.variables:
             continue

@@ -5,8 +5,8 @@ The passes here and in `derivatives` run on one enclosure or on a batch, whichev
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.enclosure import Enclosure
@@ -18,6 +18,8 @@ VARIABLE, SUM, PRODUCT, FUNCTION = Kind.VARIABLE, Kind.SUM, Kind.PRODUCT, Kind.F
 # Stand-ins for the functions of some nodes: their Taylor enclosures.
 Substitutes = Mapping[Node, Unary]
 AS_WRITTEN: Substitutes = {}
+_POLL_EVERY = 1024  # steps
+T = TypeVar("T")
 
 
 class Step(NamedTuple):
@@ -31,11 +33,25 @@ class Step(NamedTuple):
 Coefficients = tuple[Any, list[Any]]
 
 
+def polled(items: Collection[T]) -> Iterable[T]:
+    """The items, with a look at the clock now and then if they are many."""
+
+    def each() -> Iterator[T]:
+        for k, item in enumerate(items, 1):
+            if not k % _POLL_EVERY:
+                checkpoint()
+            yield item
+
+    return items if len(items) < _POLL_EVERY else each()
+
+
 class Tape:
     def __init__(self, roots: Sequence[Node]) -> None:
         nodes = in_order(roots)
         self.slots = {node: slot for slot, node in enumerate(nodes)}
-        self.steps = [Step(n.kind, tuple([self.slots[c] for c in n.children]), n) for n in nodes]
+        self.steps = [
+            Step(n.kind, tuple([self.slots[c] for c in n.children]), n) for n in polled(nodes)
+        ]
         self.outputs = [self.slots[root] for root in roots]
         self.variables = {n.name: self.slots[n] for n in nodes if n.kind is VARIABLE}
         self._coefficients: dict[int, dict[int, Coefficients]] = {}
@@ -49,7 +65,7 @@ class Tape:
                     Enclosure.of(node.constant) if node.constant or not node.children else None,
                     [None if weight == 1 else Enclosure.of(weight) for weight in node.weights],
                 )
-                for node, slot in self.slots.items()
+                for node, slot in polled(self.slots.items())
                 if node.kind is SUM
             }
         return self._coefficients[bits]
@@ -99,7 +115,7 @@ def evaluate(
             if value.is_empty():
                 return None
         values.append(value)
-        if slot % 1024 == 1023:
+        if slot % _POLL_EVERY == _POLL_EVERY - 1:
             checkpoint()
         if follow:
             follow(slot, values)

@@ -105,7 +105,7 @@ def _sizes(
 
 
 def _unless_about_zero(point: Mapping[str, float], residuals: Sequence[Node]) -> dict[str, float]:
-    """A hundred times an intercept of 1e-17 is no range. It gets the size at which it would tell."""
+    """An intercept of 1e-17 suggests no range. It gets the size at which it would tell."""
     slopes = dict.fromkeys(point, 0.0)
     with precision():
         at = Linearisation({name: arb(x) for name, x in point.items()}, point)
