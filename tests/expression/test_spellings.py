@@ -16,7 +16,8 @@ POINT = {"a": 0.3, "b": 1.7, "x": 0.6}
     ("spelt", "plain"),
     [
         ("y ~ a*np.exp(-b*x)", "a*exp(-b*x)"),
-        ("y <- math.log(a) + numpy.log(b, 2) + log(x, base = 3)", "log(a) + log(b)/log(2) + log(x)/log(3)"),
+        ("y <- math.log(a) + numpy.log(b, 2) + log(x, base = 3)",
+         "log(a) + log(b)/log(2) + log(x)/log(3)"),
         ("y = e^(a*x) + e**b + np.e + np.pi", "exp(a*x) + exp(b) + exp(1) + pi"),
         ("y = exp[a*(1 - x)] + b*[1 - x] + e^{-x}", "exp(a*(1 - x)) + b*(1 - x) + exp(-x)"),
         ("y = pow(x, a) + np.power(b, 2) + np.square(x) + ln(b)", "x^a + b^2 + x^2 + log(b)"),
@@ -53,7 +54,7 @@ def test_a_name_that_is_given_a_meaning_keeps_it(model, data, parameters):
 def test_sympy_has_the_new_functions_and_delays():
     a, x, y, t, d = sympy.symbols("a x y t d")
     model = sympy.Eq(y, sympy.Max(a, x) + sympy.Abs(a - x) + sympy.loggamma(x))
-    assert abs(sf.simulate(model, {"a": 1, "x": 3}, steps=0)["y"][0] - 5) - mp.log(2) < 1e-20
+    assert abs(real(sf.simulate(model, {"a": 1, "x": 3}, steps=0)["y"][0]) - 5 - mp.log(2)) < 1e-20
     n = sympy.IndexedBase("N")
     delayed = sympy.Eq(n[t + 1], 2 * n[t - d])
     assert sf.simulate(delayed, {"d": 1}, {"N": [1, 3]}, 3)["N"] == [1, 3, 2, 6]

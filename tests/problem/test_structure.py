@@ -2,6 +2,7 @@
 
 import pickle
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath as mp
 import pytest
@@ -67,7 +68,9 @@ def test_named_quantities_in_any_order_give_what_the_plain_form_gives(parts, out
 
 def test_a_long_chain_of_named_quantities_stays_small():
     chain = [f"u{k} = sin(u{k - 1})*u{k - 1}/(2 + u{k - 1})" for k in range(1, 1500)]
-    problem = sf.Problem(["y = u1499", *chain[::-1], "u0 = a + x"], {"x": [0], "y": [1]}, {"a": (0, 1)})
+    problem = sf.Problem(
+        ["y = u1499", *chain[::-1], "u0 = a + x"], {"x": [0], "y": [1]}, {"a": (0, 1)}
+    )
     ((_, node),) = residuals(setup_of(problem), Graph())
     assert len(in_order([node])) < 6 * 1500
 
@@ -93,7 +96,9 @@ def test_every_way_of_writing_a_step_means_the_same(model, parameters):
     result = estimated(model, data, {"a": (0, 9), "b": (0, 9)} | parameters)
     only_hit(result, {"a": 2, "b": 3})
     start = {"N": [1, 5] if "t+2" in model[0] else 1}
-    run = sf.simulate(model, {"a": 2, "b": 3} | parameters, start, inputs={"u": data["u"]}, digits=9)
+    run = sf.simulate(
+        model, {"a": 2, "b": 3} | parameters, start, inputs={"u": data["u"]}, digits=9
+    )
     assert run["N"] == [1, 5, 17, 57, 123]
 
 
@@ -155,7 +160,9 @@ def test_each_series_may_have_a_parameter_of_its_own():
     each = {"a": (0, 9), "C:a": 5}
     model = ["x[t+1] = a*x + c", "level = c/(1 - a)", "twice = 2*c"]
     result = estimated(model, data, {"c": (0, 9)}, by_series=each, series="pond")
-    hit = only_hit(result, {"c": 1, "A:a": 2, "B:a": 3, "A:level": -1, "C:level": -0.25, "twice": 2})
+    hit = only_hit(
+        result, {"c": 1, "A:a": 2, "B:a": 3, "A:level": -1, "C:level": -0.25, "twice": 2}
+    )
     assert hit.agrees and "C:a" not in hit.box and sf.identify(result.problem).rank == 3
 
 
@@ -181,22 +188,54 @@ def test_a_trajectory_with_a_formula_on_the_left_compares_on_that_scale():
 @pytest.mark.parametrize(
     ("model", "data", "settings", "truth"),
     [
-        (SCHAEFER, fishery(), {"initial": {"B": "K"}, "errors": {"measurement": {"index": "0.1%"}}},
-         {"r": 0.4}),
-        (["x[t+1] = r*x"], {"x": [2, 4, 8]},
-         {"initial": {"x": "r"}, "errors": {"measurement": {"x": 0.1}}}, {"r": 2}),
-        (["x[t+1] = r*x"], {"x": [2, 4, 8]},
-         {"initial": {"x": (0, 9)}, "predict": "trajectory", "errors": {"measurement": {"x": 0.1}}},
-         {"r": 2, "x[0]": 2}),
-        (["z = r*y", "y = r*x"], {"x": [1, 2], "y": [2, 4], "z": [4, 8]},
-         {"errors": {"measurement": {"y": 0.1, "z": 0.1}}}, {"r": 2}),
-        (["log(y) = r*x"], {"x": [1, 2], "y": [7.4, 54.6]},
-         {"errors": {"measurement": {"y": "1%"}}}, {"r": 2}),
-        (["x[t+1] = x + r*x[t+1]/4"], {"x": [1, 2, 4]}, {"errors": {"process": {"x": 0.1}}}, {"r": 2}),
-        (["I = 6 - r*I^2/4*V"], {"V": [2, 10], "I": [2, 1]},
-         {"errors": {"measurement": {"I": 0.05}}}, {"r": 2}),
+        (
+            SCHAEFER,
+            fishery(),
+            {"initial": {"B": "K"}, "errors": {"measurement": {"index": "0.1%"}}},
+            {"r": 0.4},
+        ),
+        (
+            ["x[t+1] = r*x"],
+            {"x": [2, 4, 8]},
+            {"initial": {"x": "r"}, "errors": {"measurement": {"x": 0.1}}},
+            {"r": 2},
+        ),
+        (
+            ["x[t+1] = r*x"],
+            {"x": [2, 4, 8]},
+            {
+                "initial": {"x": (0, 9)},
+                "predict": "trajectory",
+                "errors": {"measurement": {"x": 0.1}},
+            },
+            {"r": 2, "x[0]": 2},
+        ),
+        (
+            ["z = r*y", "y = r*x"],
+            {"x": [1, 2], "y": [2, 4], "z": [4, 8]},
+            {"errors": {"measurement": {"y": 0.1, "z": 0.1}}},
+            {"r": 2},
+        ),
+        (
+            ["log(y) = r*x"],
+            {"x": [1, 2], "y": [7.4, 54.6]},
+            {"errors": {"measurement": {"y": "1%"}}},
+            {"r": 2},
+        ),
+        (
+            ["x[t+1] = x + r*x[t+1]/4"],
+            {"x": [1, 2, 4]},
+            {"errors": {"process": {"x": 0.1}}},
+            {"r": 2},
+        ),
+        (
+            ["I = 6 - r*I^2/4*V"],
+            {"V": [2, 10], "I": [2, 1]},
+            {"errors": {"measurement": {"I": 0.05}}},
+            {"r": 2},
+        ),
     ],
-)  # fmt: skip
+)
 def test_enclose_and_its_check_understand_each_form(model, data, settings, truth):
     known = {"K": 300, "q": 0.2} if model is SCHAEFER else {}
     result = sf.enclose(sf.Problem(model, data, {"r": (0.1, 3)} | known, **settings))
@@ -207,7 +246,9 @@ def test_enclose_and_its_check_understand_each_form(model, data, settings, truth
 
 def test_planning_measures_the_outputs_and_not_the_named_quantities():
     model = [SCHAEFER[0].replace("catch", "20"), *SCHAEFER[1:]]
-    problem = sf.Problem(model, None, {"r": (0.1, 1), "K": (200, 900), "q": (0, 1)}, initial={"B": "K"})
+    problem = sf.Problem(
+        model, None, {"r": (0.1, 1), "K": (200, 900), "q": (0, 1)}, initial={"B": "K"}
+    )
     result = sf.identify(problem, rows=2)
     assert result.equations == ("index[0]", "index[1]") and result.more_rows == 1
 
@@ -257,7 +298,9 @@ def test_components_are_the_names_that_reach_one_another(uses):
         reach = {n: reach[n].union(*(reach[u] for u in uses[n] if u in uses)) for n in uses}
     place = {name: k for k, group in enumerate(components(uses)) for name in group}
     for a in uses:
-        assert all(place[b] <= place[a] and (place[b] == place[a]) == (a in reach[b]) for b in reach[a])
+        assert all(
+            place[b] <= place[a] and (place[b] == place[a]) == (a in reach[b]) for b in reach[a]
+        )
     circle = a_circle(uses)
     assert bool(circle) == any(n in reach.get(u, ()) for n in uses for u in uses[n])
-    assert all(b in uses[a] for a, b in zip(circle, circle[1:], strict=False))
+    assert all(b in uses[a] for a, b in pairwise(circle))

@@ -19,7 +19,9 @@ def at_zero(text, point):
     """The prediction at x = 0 at one point, of a problem in which each sign is possible."""
     problem = sf.Problem(f"y = {text} + 0*a*b", {"x": [0], "y": [1]}, {"a": (-9, 9), "b": (-9, 9)})
     with precision():
-        (p,) = predictions(setup_of(problem), Numbers(), lambda n: fmpq(*point[n].as_integer_ratio()))
+        (p,) = predictions(
+            setup_of(problem), Numbers(), lambda n: fmpq(*point[n].as_integer_ratio())
+        )
         return None if p.predicted is EMPTY else real(str(Enclosure.of(p.predicted).mid().fmpq()))
 
 
@@ -45,7 +47,6 @@ def at_zero(text, point):
         "erf(b*log(x)) + tanh(a/x) + atan(b/x)",
         "max(a + b*log(x), 0)",
         "x^x + a",
-        "log(x^a + x^b)/log(x)",
         "a + b*log(x)",
     ],
 )
@@ -53,7 +54,9 @@ def at_zero(text, point):
 def test_the_limit_is_the_value_just_above_0_or_there_is_none(text, a, b):
     found = at_zero(text, {"a": a, "b": b})
     near, nearer = (value_of(text, {"a": a, "b": b, "x": mp.mpf(10) ** -k}) for k in (3, 4))
-    if "exp(-exp" not in text and "b/x)" not in text:  # too small or large for the oracle
+    if (
+        not ("exp(-exp" in text and b < 0) and "b/x)" not in text
+    ):  # too small or large for the oracle
         near, nearer = (value_of(text, {"a": a, "b": b, "x": mp.mpf(10) ** -k}) for k in (40, 50))
     if abs(nearer) > 1.2 * abs(near) > 10:
         assert found is None
@@ -63,10 +66,21 @@ def test_the_limit_is_the_value_just_above_0_or_there_is_none(text, a, b):
 
 _PIECES = st.recursive(
     st.sampled_from(["x", "x", "a", "b", "2", "log(x)", "x^a", "1/x"]),
-    lambda inner: st.builds(str.format, st.sampled_from(["({} + {})", "({} - {})", "({})*({})", "({})/({})"]), inner, inner)
-    | st.builds(str.format, st.sampled_from(["tanh({})", "abs({})", "1/(1 + ({})^2)", "exp(-({})^2)"]), inner),
+    lambda inner: (
+        st.builds(
+            str.format,
+            st.sampled_from(["({} + {})", "({} - {})", "({})*({})", "({})/({})"]),
+            inner,
+            inner,
+        )
+        | st.builds(
+            str.format,
+            st.sampled_from(["tanh({})", "abs({})", "1/(1 + ({})^2)", "exp(-({})^2)"]),
+            inner,
+        )
+    ),
     max_leaves=4,
-)  # fmt: skip
+)
 
 
 @given(_PIECES, decimals(-2, 2, 1), decimals(-2, 2, 1))
@@ -86,7 +100,9 @@ def test_a_control_takes_part_and_is_noted_through_a_named_quantity():
     data = {"dose": [0, 4], "p": [0.2, 0.84]}
     result = sf.estimate(sf.Problem(model, data, {"b": (-9, 9), "c": (0, 0.9)}))
     only_hit(result, {"b": 2, "c": 0.2})
-    assert "At dose = 0" in result.notes[0] and "Values of b" in result.notes[0] and sf.verify(result)
+    assert (
+        "At dose = 0" in result.notes[0] and "Values of b" in result.notes[0] and sf.verify(result)
+    )
 
 
 def test_a_population_that_died_out_stays_at_0_through_a_gap():

@@ -12,6 +12,7 @@ from surefit.expression.graph import Form, Graph, Kind, Node, in_order
 from surefit.expression.numbers import Number, Numbers
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
+from surefit.problem.model import dynamics
 from surefit.problem.problem import Range, Setup
 from surefit.problem.unroll import Entry, predictions
 
@@ -78,6 +79,7 @@ def judge(setup: Setup, point: Mapping[str, fmpq], formally: bool = False) -> Ju
 
 def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
     faults, broken = judgement = Judgement({}, {})
+    outputs, implicit = set(setup.model.outputs), dynamics(setup.model).implicit
 
     def with_error(value: Any, bound: ErrorBound, error: fmpq) -> Any:
         if bound.relative:
@@ -106,8 +108,13 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
         name, cell, predicted = entry.name, entry.recorded, entry.predicted
         measurement = setup.measurement.get(entry.column)
         process = setup.process.get(entry.column, _EXACT)
+        if entry.column in outputs and predicted is not None:  # it is judged with its prediction
+            return run.number(cell.value) if cell and measurement is None else predicted
         if cell is None:
             return None if predicted is None else disturbed(entry, predicted, process)
+        if entry.start is not None:
+            require(name, entry.start, measurement or _EXACT, cell, cell.value, broken)
+            return entry.start
         if measurement is None:
             if predicted is not None:
                 require(name, predicted, process, cell, cell.value, broken)
@@ -136,7 +143,13 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
         return with_error(predicted, process, error)
 
     for p in predictions(setup, run, lambda name: run.number(point[name]), carry=true_value):
-        if p.column in setup.model.outputs:
+        if p.column in implicit and p.row >= setup.first_row(p.column):
+            # The true value is on the right side too, and the equation must give it back.
+            cell, measured = p.recorded, p.column in setup.measurement
+            entry = Entry[Any](p.series, p.column, p.row, cell, None)
+            true = point.get(p.name, _pinned(setup, entry, cell)) if measured else cell.value
+            require(p.name, p.predicted, setup.process.get(p.column, _EXACT), cell, true, broken)
+        elif p.column in outputs:
             bound = setup.measurement.get(p.column, _EXACT)
             require(p.name, p.predicted, bound, p.recorded, p.recorded.value, broken)
     return judgement

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from surefit.arithmetic.corners import ABS, RAMP
 from surefit.arithmetic.elementary import LOG
-from surefit.arithmetic.enclosure import NONNEGATIVE, WHOLE, Box, Enclosure
+from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, WHOLE, Box, Enclosure
+from surefit.arithmetic.functions import Unary
 from surefit.budget import checkpoint
 from surefit.expression.asymptotics import VANISHING, Asymptotics, Series, Unresolved, constant
 from surefit.expression.factors import factorise, is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, translated
+from surefit.expression.numbers import Numbers
+from surefit.expression.syntax import Algebra
 from surefit.expression.tape import Tape, evaluate
 
 _1 = fmpq(1)
@@ -25,7 +29,7 @@ _SPARE_TERMS = (0, 2)
 _STEEP = fmpq(2**40)  # any number from 1 gives the same step; a large one keeps its enclosure exact
 
 # A formula, given an algebra and the value of each variable in it.
-Formula = Callable[[Asymptotics, Callable[[str], Series]], Series]
+Formula = Callable[[Algebra[Any], Callable[[str], Any]], Any]
 
 
 class Limit(NamedTuple):
@@ -45,21 +49,42 @@ class _Undecided(Exception):
         self.node, self.signs = node, signs
 
 
+class _AtZero(Graph):
+    """Notices when plain numbers take a formula to the edge of its domain, or past it."""
+
+    in_doubt = False
+
+    def power(self, base: Form, exponent: Form) -> Form:
+        if self.is_number(base) and not base.constant:
+            self.in_doubt |= bool(exponent.terms) or exponent.constant < 0
+        return super().power(base, exponent)
+
+    def apply(self, function: Unary, argument: Form) -> Form:
+        if not function.total and not any(argument.terms.values()):
+            self.in_doubt |= Numbers().apply(function, argument.constant) is EMPTY
+        return super().apply(function, argument)
+
+
 def limit_at_zero(formula: Formula, zeros: Sequence[str], box: Box) -> Limit | None:
     """The limit from above, for the other variables in the box, where one that it lacks is free.
 
     Several values fall one after another, and each order must give the same. None if there is no
     limit that we can find, or if the formula has a value at 0 itself wherever it has a limit.
     """
-    graph = Graph()
+    plain, graph = _AtZero(), Graph()
+    try:
+        formula(
+            plain, lambda name: plain.number(fmpq(0)) if name in zeros else plain.variable(name)
+        )
+    except Unresolved:
+        return None
+    if not plain.in_doubt:
+        return None
     orders = permutations(zeros) if len(zeros) <= _MOST_ORDERS else [zeros, zeros[::-1]]
     found = [_in_turn(graph, formula, order, box) for order in orders]
-    if not any(one and one[2] for one in found):
-        return None
-    if any(one is None or found[0] is None or one[1] is not found[0][1] for one in found):
-        return None
-    assert found[0] is not None
-    return found[0][0]
+    limits = [one for one in found if one is not None]
+    agree = len(limits) == len(found) and len({value for _, value, _ in limits}) == 1
+    return limits[0][0] if agree and any(needed for _, _, needed in limits) else None
 
 
 def _in_turn(
@@ -82,10 +107,8 @@ def _in_turn(
             conditions |= graph.node(outcome.where).variables
         terms = [outcome.value, *(graph.scale(guard, fmpq(0)) for guard in guards)]
         node = graph.node(graph.sum(terms, [1] * len(terms)))
-        formula = lambda algebra, variable, node=node: translated(node, algebra, variable)  # type: ignore[misc]  # noqa: E731
-    is_zero = outcome is not None and not any(outcome.value)
-    assert outcome is not None
-    return Limit(node, is_zero, tuple(sorted(conditions))), graph.node(outcome.value), needed
+        formula, value = partial(translated, node), outcome.value
+    return Limit(node, not any(value), tuple(sorted(conditions))), graph.node(value), needed
 
 
 class _Cases:

@@ -11,8 +11,7 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.errors import InputError, check_keys, quoted, suggestion
 from surefit.problem.data import Cell
-from surefit.problem.settings import is_pair as is_pair
-from surefit.problem.settings import mapping as mapping
+from surefit.problem.settings import is_pair, mapping
 
 _0, _1 = fmpq(0), fmpq(1)
 

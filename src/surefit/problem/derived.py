@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
@@ -11,6 +11,7 @@ from surefit.arithmetic.interval import Interval
 from surefit.expression.complexes import PARTS, Complex
 from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Graph, Node
+from surefit.expression.syntax import Algebra, V
 from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.problem.model import dynamics
 from surefit.problem.ordering import components
@@ -20,14 +21,19 @@ from surefit.problem.unroll import runs
 
 def derived_nodes(setup: Setup, graph: Graph | None = None) -> dict[str, Node]:
     """Each as a function of the unknowns, by its name in a result: "MSY", "A:MSY", "w.re"."""
-    known, graph = dynamics(setup.model), graph or Graph()
+    graph = graph or Graph()
+    return {n: graph.node(x) for n, x in derived_values(setup, graph, graph.variable).items()}
+
+
+def derived_values(setup: Setup, algebra: Algebra[V], unknown: Callable[[str], V]) -> dict[str, V]:
+    known = dynamics(setup.model)
     uses = {n: [u.name for u in r.uses] for n, r in known.rules.items() if n in known.fixed}
     if not uses:
         return {}
     varying = set(setup.varies_by_series)
     for (name,) in components(uses):
         varying |= set() if varying.isdisjoint(uses[name]) else {name}
-    nodes, everything = dict[str, Node](), runs(setup, graph, graph.variable)
+    found, everything = dict[str, V](), runs(setup, algebra, unknown)
     for name in uses:
         for run in everything if name in varying else everything[:1]:
             label, value = (
@@ -39,8 +45,8 @@ def derived_nodes(setup: Setup, graph: Graph | None = None) -> dict[str, Node]:
                 parts = (
                     {"": value.re} if value.im is None else dict(zip(PARTS, value, strict=False))
                 )
-            nodes |= {label + part: graph.node(x) for part, x in parts.items() if x is not None}
-    return nodes
+            found |= {label + part: x for part, x in parts.items() if x is not None}
+    return found
 
 
 def enclose_derived(nodes: Mapping[str, Node], box: Mapping[str, Interval]) -> dict[str, Interval]:

@@ -12,14 +12,14 @@ from surefit.expression.spellings import is_name
 from surefit.expression.syntax import parts_of
 from surefit.frozen import Frozen
 from surefit.problem import checks, names
-from surefit.problem.bounds import read_bounds, read_range
+from surefit.problem.bounds import read_bounds
 from surefit.problem.columns import Table, as_table
 from surefit.problem.data import Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.released import released_state
 from surefit.problem.rules import Context
-from surefit.problem.settings import is_pair, mapping
+from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, data_bits, needed_rules
 from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
 from surefit.problem.values import ANY_NUMBER, Range, Value, read_section
@@ -204,18 +204,6 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
     changed = object.__new__(Problem)
     changed.__setstate__(state)
     return changed
-
-
-def read_values(given: Any, section: str) -> dict[str, Range]:
-    values = {}
-    for name, value in mapping(given, section).items():
-        where = f"{section}.{name}"
-        if is_pair(value):
-            values[name] = read_range(value, where)
-        else:
-            number = exact.rational(value, where)
-            values[name] = (number, number)
-    return values
 
 
 def _listed(shared: Mapping[str, Value], each: Mapping[str, Value]) -> dict[str, str]:

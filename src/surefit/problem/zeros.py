@@ -9,8 +9,18 @@ from flint import fmpq
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Box
-from surefit.expression.asymptotics import Asymptotics, Series, Unresolved
-from surefit.expression.syntax import Call, Name, Power, Tree, branches, evaluate, names_in
+from surefit.expression.asymptotics import Unresolved
+from surefit.expression.syntax import (
+    Algebra,
+    Call,
+    Name,
+    Power,
+    Tree,
+    V,
+    branches,
+    evaluate,
+    names_in,
+)
 from surefit.expression.vanishing import Limit, limit_at_zero
 from surefit.problem.rules import Dynamics
 
@@ -65,8 +75,8 @@ class Zeros:
         if key not in self._limits:
             uses: dict[str, Name] = {}
 
-            def formula(algebra: Asymptotics, variable: Callable[[str], Series]) -> Series:
-                def leaf(use: Name) -> Series:
+            def formula(algebra: Algebra[V], variable: Callable[[str], V]) -> V:
+                def leaf(use: Name) -> V:
                     uses[self._label(use)] = use
                     return variable(self._label(use))
 
@@ -82,14 +92,14 @@ class Zeros:
     def _label(self, use: Name) -> str:
         return use.name if use.name in self.dynamics.fixed else f"{use.name}[{use.lag}]"
 
-    def _inlined(self, tree: Tree, algebra: Asymptotics, leaf: Callable[[Name], Series]) -> Series:
+    def _inlined(self, tree: Tree, algebra: Algebra[V], leaf: Callable[[Name], V]) -> V:
         """The value of a tree, with each named quantity worked out once, without recursion."""
-        done: dict[Name, Series] = {}
+        done: dict[Name, V] = {}
 
         def moved(use: Name, back: int) -> Name:
             return Name(use.name, 0 if use.name in self.dynamics.fixed else use.lag + back)
 
-        def value(tree: Tree, back: int) -> Series:
+        def value(tree: Tree, back: int) -> V:
             return evaluate(tree, algebra, lambda use: done[moved(use, back)])
 
         stack = [moved(use, 0) for use in names_in(tree)]

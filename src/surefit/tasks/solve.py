@@ -6,16 +6,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from flint import fmpq
+
 from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.functions import Function, Unary
+from surefit.arithmetic.interval import Interval
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.errors import InputError, quoted, suggestion
-from surefit.expression.graph import Form, Graph
+from surefit.expression.complexes import Complex, Complexes
+from surefit.expression.graph import Form, Graph, Node, substituted
 from surefit.expression.parser import Parser
+from surefit.expression.spellings import with_constants
 from surefit.expression.syntax import Addition, Name, Tree, evaluate, names_in
 from surefit.expression.system import Equation
+from surefit.frozen import Frozen
 from surefit.problem.model import equation_texts, function_table
-from surefit.problem.problem import read_values
+from surefit.problem.values import Disc, Range, Span, Value, ranges_of, read_section
 from surefit.results.from_outcomes import gathered, merged_rounds, refutation
 from surefit.results.types import SolveResult, Status
 from surefit.solver.outcome import Reason
@@ -23,6 +29,8 @@ from surefit.solver.roots.part import make_parts
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose
+from surefit.tasks.framing.discs import within_discs
+from surefit.tasks.framing.ranges import over_chosen_ranges
 
 
 def solve(
@@ -39,26 +47,75 @@ def solve(
 
     A coefficient is a number or a pair (low, high). The boxes then cover the roots for all its
     values, and `unique` means exactly one root in the box for each value.
+    A range may have open ends, or be a complex disc, as in a problem.
     """
-    budget = Budget(time_limit, progress)
-    unknowns, given = read_values(ranges, "ranges"), read_values(coefficients, "coefficients")
+    budget, tolerance = Budget(time_limit, progress), read_eps(eps)
+    unknowns, given = read_section(ranges, "ranges"), read_section(coefficients, "coefficients")
     table = function_table(functions)
-    trees = [(text, _parse(text, table)) for text in equation_texts(equations)]
+    trees = [
+        (text, with_constants(_parse(text, table), unknowns | given))
+        for text in equation_texts(equations)
+    ]
     _check(trees, unknowns, given)
-    graph, values = Graph(), unknowns | given
+    system, sides, fixed = (
+        _equations(trees, unknowns | given),
+        ranges_of(unknowns),
+        ranges_of(given),
+    )
+    if len(system) != len(sides):
+        raise InputError(
+            f"solve needs a square system, but there are {len(system)} equations for {len(sides)} "
+            "unknowns." + (" A complex one counts as two." if len(sides) > len(unknowns) else "")
+        )
+    discs = {name: value for name, value in unknowns.items() if isinstance(value, Disc)}
+    open_ends = {n: x for n, x in unknowns.items() if isinstance(x, Span) and x.is_open}
 
-    def lookup(use: Name) -> Form:
-        lo, hi = values[use.name]
-        return graph.variable(use.name) if lo < hi else graph.number(lo)
+    def search(chosen: Mapping[str, Range]) -> SolveResult:
+        result = _solve(system, {**sides, **chosen}, fixed, tolerance, budget)
+        covered = Frozen((name, Interval(*ends)) for name, ends in sides.items())
+        return replace(within_discs(result, discs), ranges=covered)
 
-    system = [Equation(text, graph.node(evaluate(tree, graph, lookup))) for text, tree in trees]
+    def residuals() -> list[Node]:
+        middles = {name: (lo + hi) / 2 for name, (lo, hi) in fixed.items()}
+        return substituted([equation.node for equation in system], middles)
+
+    with budget.catching_interrupts():
+        if open_ends:
+            return over_chosen_ranges(open_ends, sides, residuals, search, budget)
+        return search({})
+
+
+def _equations(trees: list[tuple[str, Tree]], values: Mapping[str, Value]) -> list[Equation]:
+    """A complex equation gives one for its real part and one for its imaginary part."""
+    graph = Graph()
+    algebra = Complexes(graph)
+
+    def lookup(use: Name) -> Complex[Form]:
+        if (known := values[use.name].known) is not None:
+            return algebra.number(known)
+        re, *im = map(graph.variable, values[use.name].ranges(use.name))
+        return Complex(re, im[0] if im else None)
+
+    system = []
+    for text, tree in trees:
+        re, im, _ = evaluate(tree, algebra, lookup)
+        parts = {text: re} if im is None else {f"Re({text})": re, f"Im({text})": im}
+        system += [Equation(name, graph.node(part)) for name, part in parts.items()]
+    return system
+
+
+def _solve(
+    system: list[Equation],
+    unknowns: dict[str, Range],
+    given: dict[str, Range],
+    eps: fmpq | None,
+    budget: Budget,
+) -> SolveResult:
     # Solving block by block would forget that the blocks share one value of each coefficient.
     exact_coefficients = all(lo == hi for lo, hi in given.values())
     chains = decompose(system, list(unknowns), triangular=exact_coefficients)
-    parts = make_parts(chains, values, read_eps(eps), BASE_PRECISION)
-    names = tuple(text for text, _ in trees)
-    with budget.catching_interrupts():
-        outcomes = solve_parts(parts, budget)
+    parts = make_parts(chains, unknowns | given, eps, BASE_PRECISION)
+    names, outcomes = tuple(equation.name for equation in system), solve_parts(parts, budget)
     if refuted := refutation(outcomes):
         return SolveResult(
             status=Status.NO_SOLUTION, equations=names, rounds=merged_rounds([refuted]),
@@ -102,13 +159,11 @@ def _check(trees: list[tuple[str, Tree]], unknowns: dict[str, Any], given: dict[
             raise InputError(f"{quoted(name)} is unused: no equation has it.")
         if name in unknowns and name in given:
             raise InputError(f"{quoted(name)} is both an unknown and a coefficient.")
-    for name, (lo, hi) in unknowns.items():
-        if lo == hi:
+    for name, value in given.items():
+        if isinstance(value, Disc) or value.is_open:
+            raise InputError(f"coefficients.{name} must be a number, or a range with two ends.")
+    for name, value in unknowns.items():
+        if value.known is not None:
             raise InputError(
                 f"ranges.{name} must be a range, (low, high). A number is a coefficient."
             )
-    if len(trees) != len(unknowns):
-        raise InputError(
-            f"solve needs a square system, but there are {len(trees)} equations "
-            f"for {len(unknowns)} unknowns."
-        )

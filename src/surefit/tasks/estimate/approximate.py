@@ -19,8 +19,8 @@ from surefit.expression import symbolic
 from surefit.expression.graph import Node, in_order
 from surefit.expression.tape import Tape
 from surefit.frozen import Frozen
-from surefit.problem.bounds import is_pair, mapping
 from surefit.problem.problem import Problem, ready
+from surefit.problem.settings import is_pair, mapping
 from surefit.results.combinations import best_combinations
 from surefit.results.from_outcomes import as_solution
 from surefit.results.types import EstimateResult
@@ -68,6 +68,8 @@ class TaylorSystem:
     """
 
     def __init__(self, problem: Problem, degree: int, centres: Any, budget: Budget) -> None:
+        for name in ready(problem).open_ends:
+            raise InputError(f"approximate expands over the ranges, so '{name}' needs two ends.")
         self._problem, self._equations = problem, Equations(ready(problem))
         self._choice = self._equations.choose(budget)
         if not self._choice.finished:

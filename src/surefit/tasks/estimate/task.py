@@ -29,6 +29,7 @@ from surefit.structure.square import Choice
 from surefit.tasks.estimate.choices import with_later_rows
 from surefit.tasks.estimate.conclusion import conclude
 from surefit.tasks.estimate.plan import Attempt, Equations, make_plan
+from surefit.tasks.framing.answer import answer
 from surefit.taylor.widened import FixedChoice
 
 if TYPE_CHECKING:
@@ -53,7 +54,18 @@ def estimate(
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
     budget = Budget(time_limit, progress)
     with budget.catching_interrupts(), executor_for(executor, jobs) as pool:
-        return run(problem, read_eps(eps), fixed, budget, pool)
+        return _answer(problem, read_eps(eps), fixed, budget, pool)
+
+
+def _answer(
+    problem: Problem,
+    eps: fmpq | None,
+    fixed: FixedChoice | None,
+    budget: Budget,
+    executor: Executor | None = None,
+) -> EstimateResult:
+    ready(problem)
+    return answer(problem, lambda finite: run(finite, eps, fixed, budget, executor), budget)
 
 
 def run(
@@ -132,6 +144,6 @@ def _one_of_many(
     overall: Budget | None = None,
 ) -> EstimateResult | SurefitError:
     try:
-        return run(problem, eps, fixed, Budget(seconds, within=overall))
+        return _answer(problem, eps, fixed, Budget(seconds, within=overall))
     except SurefitError as error:
         return error

@@ -12,12 +12,14 @@ from flint import arb, fmpq
 from surefit.arithmetic.context import precision
 from surefit.budget import Budget, checkpoint
 from surefit.errors import InputError, quoted, suggestion
+from surefit.expression.complexes import PARTS
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.problem.data import Cell, Series
-from surefit.problem.model import rules
+from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Setup, data_bits, needed_rules
+from surefit.problem.setup import starts_read
 from surefit.problem.unroll import Entry, predictions
 from surefit.structure.square import Choice, choose_square
 
@@ -30,13 +32,22 @@ def measured_columns(setup: Setup, observed: Sequence[str] | None) -> tuple[str,
         unknowns = setup.unknowns
         shown = [s for s in model.states if not any(n.startswith(f"{s}[") for n in unknowns)]
         with_column = [n for n in model.states + model.outputs if n in setup.data.series[0].columns]
-        return setup.recorded or tuple(with_column or model.outputs or shown or model.states)
+        used = {use.name for rule in rules(model) for use in rule.uses}
+        # A formula of parameters alone is what is measured only if there is nothing else.
+        outputs = [name for name in model.outputs if name not in used]
+        varying = [name for name in outputs if name not in dynamics(model).fixed]
+        outputs = varying if varying or model.states else outputs
+        return setup.recorded or tuple(with_column or outputs or shown or model.states)
     names = [observed] if isinstance(observed, str) else list(map(str, observed))
     for name in names:
         if name not in model.states + model.outputs:
             hint = suggestion(name, model.states + model.outputs)
             raise InputError(f"observed: {quoted(name)} is not a state or an output.{hint}")
     return tuple(names)
+
+
+def _state_of(start: str) -> str:
+    return start.rpartition("[")[0].rpartition(":")[2]
 
 
 class Experiment:
@@ -55,23 +66,29 @@ class Experiment:
                 columns[name] = past + [future] * extra
             series.append(Series(old.label, old.length + extra, columns, old.rows))
         recorded = tuple(dict.fromkeys(setup.recorded + measured))
-        starts = {} if not setup.recorded else dict(setup.starts)
+        # A start that is going to be measured is no unknown, unless the run goes on without it.
+        starts = {
+            name: ends
+            for name, ends in setup.starts.items()
+            if setup.recorded or setup.trajectory or _state_of(name) not in measured
+        }
         self.setup = replace(
             setup, data=replace(setup.data, series=series), recorded=recorded, starts=starts
         )
         self.known_starts = setup.starts
-        for rule in needed_rules(self.setup, recorded) if not setup.recorded else ():
-            for one in series:
-                for row in range(
-                    rule.first_row if rule.is_state and rule.name not in measured else 0
-                ):
-                    name = one.name(rule.name, row)
-                    if name not in setup.starts:
+        if not setup.recorded:
+            needed = {rule.name for rule in needed_rules(self.setup, recorded)}
+            self.setup.starts = {n: r for n, r in starts.items() if _state_of(n) in needed}
+            self.setup.discs = {
+                n: d for n, d in setup.discs.items() if n + PARTS[0] in self.setup.unknowns
+            }
+            for rule, row in starts_read(setup.model, recorded):
+                for one in series if rule.name not in measured else ():
+                    if not setup.has_start(one.name(rule.name, row)):
                         raise InputError(
                             f"The state '{rule.name}' is hidden, so give its start under initial, "
                             f"as {rule.name} = [low, high] or a number."
                         )
-                    starts[name] = setup.starts[name]
         self.rows: dict[str, int] = {}
         self._spans: dict[tuple[str, str], tuple[fmpq, fmpq]] = {}
 
@@ -100,8 +117,9 @@ class Experiment:
         graph, rng = Graph(), random.Random(2)
 
         def carry(entry: Entry[Form]) -> Form | None:
-            if entry.recorded is None:
-                return entry.predicted
+            modelled = entry.start if entry.predicted is None else entry.predicted
+            if entry.recorded is None or (self.setup.trajectory and modelled is not None):
+                return modelled
             if entry.recorded is not _TO_COME:
                 return graph.number(entry.recorded.value)
             if entry.predicted is not None:

@@ -14,6 +14,7 @@ from surefit.problem.unroll import data_notes
 from surefit.results.types import IdentifyResult, Status
 from surefit.structure.square import Choice
 from surefit.structure.symmetry import reduce_by_symmetry
+from surefit.tasks.framing.answer import answer
 from surefit.tasks.identify.experiment import Experiment, measured_columns
 
 
@@ -37,6 +38,14 @@ def identify(
     planned = have if rows is None else whole_number(rows, "rows", have, limits.ROWS)
     measured = measured_columns(setup, observed)
     budget = Budget(time_limit, progress)
+    return answer(problem, lambda finite: _identify(finite, measured, planned, budget), budget)
+
+
+def _identify(
+    problem: Problem, measured: tuple[str, ...], planned: int, budget: Budget
+) -> IdentifyResult:
+    setup = setup_of(problem)
+    have = max(series.length for series in setup.data.series)
     budget.begin("testing the rank")
     result = IdentifyResult(
         status=Status.INCOMPLETE,

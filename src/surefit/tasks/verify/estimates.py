@@ -13,14 +13,17 @@ from flint import arb
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
-from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
+from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
 from surefit.budget import Budget, checkpoint
 from surefit.checker.combinations import Combination, is_invariant, is_reached, read_label
 from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root, unknowns_in
 from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import listing
+from surefit.expression.numbers import Numbers
+from surefit.problem.derived import derived_values
 from surefit.problem.problem import Setup
+from surefit.problem.values import Place
 from surefit.results.types import EstimateResult, Proof, Solution, Status
 from surefit.tasks.verify.findings import Findings, Rejected
 
@@ -54,8 +57,8 @@ def _left_to_the_search(result: EstimateResult) -> Iterator[str]:
     yield "that the ranges hold no other solution: only the search shows that"
     if any(s.proof is Proof.UNDECIDED for s in result.solutions) or result.pending:
         yield "the undecided and pending boxes, and what is said of them"
-    if any(solution.derived for solution in result.solutions):
-        yield "the derived quantities"
+    if any(s.derived and s.proof is not Proof.UNIQUE for s in result.solutions):
+        yield "the derived quantities of the undecided boxes"
     if result.blocks:
         yield "the boxes under `blocks`"
     if result.undetermined:
@@ -130,6 +133,7 @@ class _Boxes:
                 if root := self.only_root(solution, sides):
                     self.check_new(root)
                     self.check_in_ranges(solution, root, which)
+                    self.check_derived(solution, root, which)
                     stands = self.check_misfit(solution, root, which)
                     labels = listing(solution.combinations)
                     return (
@@ -166,6 +170,12 @@ class _Boxes:
             for lo, hi in [Interval(*self.ranges[name])]
             if side.lo <= lo or side.hi >= hi
         ]
+        discs = self.setup.discs
+        touching += [n for n, disc in discs.items() if disc.place(n, solution.box) is Place.RIM]
+        if outside := [
+            n for n, disc in discs.items() if disc.place(n, solution.box) is Place.OUTSIDE
+        ]:
+            raise Rejected(f"{outside[0]} lies outside its disc")
         if touching and not solution.on_boundary:
             raise Rejected(f"{touching[0]} touches the edge of its range, but on_boundary is false")
         if solution.on_boundary and not touching and not solution.combinations:
@@ -217,6 +227,27 @@ class _Boxes:
             if reached is None:
                 self.findings.not_checked.append(
                     f"{which}: that some parameters in the ranges give its combinations"
+                )
+
+    def check_derived(self, solution: Solution, root: Box, which: str) -> None:
+        """Each is worked out at the root, from its equation as it was written."""
+        if not solution.derived:
+            return
+        numbers, free = Numbers(), set(self.result.undetermined)
+
+        def unknown(name: str) -> Enclosure:
+            return Enclosure.between(*self.ranges[name]) if name in free else root[name]
+
+        values = derived_values(self.setup, numbers, unknown)
+        for name, claimed in solution.derived.items():
+            if name not in values:
+                raise Rejected(f"{name} is not a derived quantity of the model")
+            x = None if values[name] is EMPTY else from_enclosure(Enclosure.of(values[name]))
+            if x is None or x.lo not in claimed or x.hi not in claimed:
+                if x is not None and (x.hi < claimed.lo or claimed.hi < x.lo):
+                    raise Rejected(f"the derived quantity {name} is not as stated")
+                self.findings.not_checked.append(
+                    f"{which}: {name}, which was only not contradicted"
                 )
 
     def check_misfit(self, solution: Solution, root: Box, which: str) -> bool:

@@ -31,6 +31,8 @@ def verify(
             "enclosure with --save; the output of --json leaves the problem out."
         )
     setup = setup_of(result.problem)
+    if setup.open_ends or result.ranges not in ({}, result.problem.unknowns):
+        findings.failed.append("the ranges: they are not those of the saved problem")
     try:
         with budget.catching_interrupts(), budget.all_or_nothing():
             if isinstance(result, EstimateResult):
