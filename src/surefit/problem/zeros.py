@@ -40,6 +40,11 @@ class Zeros:
         # By the identity of a tree, which is kept beside its entry so that it stays its own.
         self._exposed: dict[int, tuple[Tree, tuple[Name, ...]]] = {}
         self._limits: dict[tuple[int, tuple[Name, ...]], Substitute | None] = {}
+        # A limit is taken of a whole prediction, and not of each named quantity inside it.
+        for use in (use for rule in dynamics.rules.values() for use in rule.uses):
+            if dynamics.is_named(use.name):
+                tree = dynamics.rules[use.name].tree
+                self._exposed[id(tree)] = tree, ()
 
     def exposed(self, tree: Tree) -> tuple[Name, ...]:
         """The values that lie under a logarithm, a division or the like, and so may matter."""
