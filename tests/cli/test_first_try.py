@@ -65,8 +65,8 @@ def test_a_bad_call_names_its_cause(arguments, words):
 
 def test_simulate_runs_each_series_from_a_formula(folder):
     (folder / "p.toml").write_text(
-        '[model]\nequations = ["N[i] <- N[i-1] + gain", "gain = a*N[i-1]"]\npredict = "trajectory"\n'
-        '[by_series]\na = [0, 9]\n[initial]\nN = "2*n0"\n'
+        '[model]\nequations = ["N[i] <- N[i-1] + gain", "gain = a*N[i-1]"]\n'
+        'predict = "trajectory"\n[by_series]\na = [0, 9]\n[initial]\nN = "2*n0"\n'
         '[data]\nfile = "counts.csv"\nseries = "site"\ntime = "year"\ncolumns = { N = 3 }\n'
     )
     done = run(

@@ -151,8 +151,13 @@ def test_residuals_are_on_the_scale_of_the_left_side(left, scale):
     slope = sum(x * v for x, v in zip(data["x"], values, strict=True)) / 14
     fit = sf.fit(sf.Problem(f"{left} ~ a*x", data, {"a": (-99, 99)}))
     only_hit(fit, {"a": slope})
-    assert abs(fit.residuals["y[0]"] - (values[0] - slope)) < 1e-9
+    assert abs(fit.residuals["n[0]" if left == "n/y" else "y[0]"] - (values[0] - slope)) < 1e-9
     only_hit(estimated(f"{left} ~ a*x", data, {"a": (-99, 99)}), {"a": values[0]})
+
+
+def test_simulate_solves_a_left_side_for_what_is_not_an_input():
+    run = sf.simulate("n/y = a*x", {"a": 2}, inputs={"n": [12], "x": [3]})
+    assert run["y"] == [2]
 
 
 def test_each_series_may_have_a_parameter_of_its_own():

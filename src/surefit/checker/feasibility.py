@@ -14,7 +14,7 @@ from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
 from surefit.problem.model import dynamics
 from surefit.problem.problem import Range, Setup
-from surefit.problem.unroll import Entry, predictions
+from surefit.problem.unroll import Entry, Prediction, predictions
 
 _EXACT = ErrorBound("absolute", fmpq(0), fmpq(0))
 
@@ -146,6 +146,10 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
         if p.column in implicit and p.row >= setup.first_row(p.column):
             # The true value is on the right side too, and the equation must give it back.
             cell, measured = p.recorded, p.column in setup.measurement
+            if measured and p.name not in point and p.column in dynamics(setup.model).solitary:
+                if not _has_true_value(setup, p, run):
+                    broken[p.name] = False
+                continue
             entry = Entry[Any](p.series, p.column, p.row, cell, None)
             true = point.get(p.name, _pinned(setup, entry, cell)) if measured else cell.value
             require(p.name, p.predicted, setup.process.get(p.column, _EXACT), cell, true, broken)
@@ -153,6 +157,27 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
             bound = setup.measurement.get(p.column, _EXACT)
             require(p.name, p.predicted, bound, p.recorded, p.recorded.value, broken)
     return judgement
+
+
+def _has_true_value(setup: Setup, p: Prediction[Any], run: Any) -> bool:
+    """Whether y = f(y) is proved to hold for some y that the record allows: f is defined, and so
+    continuous, on their interval, and y - f(y) changes sign (the intermediate value theorem)."""
+    bound, rule = setup.measurement[p.column], dynamics(setup.model).rules[p.column]
+    errors, record = bound.errors(p.recorded), p.recorded.value
+    if not isinstance(run, Numbers) or (bound.relative and errors[0] <= -1):
+        return False
+    ends = sorted(record / (1 + e) if bound.relative else record - e for e in errors)
+    over, *at_ends = (
+        p.run.predicted_from(rule, p.row, y) for y in [Enclosure.between(*ends), *ends]
+    )
+    if any(value is None or value is EMPTY for value in (over, *at_ends)):
+        return False
+    a, b = (
+        Enclosure.of(run.sum([y, f], [1, -1]))
+        for y, f in zip(ends, at_ends, strict=True)
+        if f is not None
+    )
+    return bool((a * b).hi <= 0)
 
 
 def _is_fixed(bound: ErrorBound, cell: Cell) -> bool:

@@ -8,9 +8,13 @@ from __future__ import annotations
 
 from flint import fmpq
 
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError
+from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Constraint, Form, Graph
+from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
 from surefit.problem.model import dynamics
@@ -19,6 +23,7 @@ from surefit.problem.unroll import Entry, Prediction, predictions
 from surefit.problem.values import Range
 
 _1 = fmpq(1)
+_LARGEST_GAP = 1e100
 
 
 class Constraints:
@@ -47,12 +52,41 @@ class Constraints:
         graph, process = self.graph, self.setup.process.get(p.column)
         value = p.run.value(p.column, p.row)
         assert value is not None  # it is recorded
+        if p.column in dynamics(self.setup.model).solitary and self._bracketed(p, value):
+            return
         least, most = process.errors(p.recorded, self.times) if process else (fmpq(0), fmpq(0))
         if process and process.relative:
             ratio = graph.multiply(value, graph.power(p.predicted, graph.number(-_1)))
             self._require(p.name, ratio, (1 + least, 1 + most))
         else:
             self._require(p.name, graph.subtract(value, p.predicted), (least, most))
+
+    def _bracketed(self, p: Prediction[Form], value: Form) -> bool:
+        """An equation has no witness, so put two inequalities in its place where that is exact.
+
+        If g(y) = y - f(y) is smooth and rises throughout, it has a zero in [lo, hi] exactly when
+        g(lo) ≤ 0 ≤ g(hi), by the intermediate value theorem. Likewise if it falls.
+        """
+        graph, rule = self.graph, dynamics(self.setup.model).rules[p.column]
+        if p.name not in self.ranges:
+            return False
+        tape = Tape([graph.node(graph.subtract(value, p.predicted))])
+        with precision():
+            values = evaluate(tape, {n: Enclosure.between(*self.ranges[n]) for n in tape.variables})
+            if values is None or not is_smooth(tape, values) or not values[-1].is_bounded():
+                return False
+            slope = gradients(tape, values, [p.name])[-1].get(p.name, ZERO)
+            if slope.holds_zero() or not values[-1].magnitude() < _LARGEST_GAP:
+                return False
+            far = 2 * values[-1].magnitude().fmpq().ceil() + _1  # beyond any value of g
+        ends = [graph.number(end) for end in self.ranges.pop(p.name)]
+        self.trusted.remove(p.name)
+        signs = [(-far, fmpq(0)), (fmpq(0), far)][:: 1 if slope.lo > 0 else -1]
+        for end, allowed in zip(ends, signs, strict=True):
+            predicted = p.run.predicted_from(rule, p.row, end)
+            assert predicted is not None  # as it was for the variable
+            self._require(p.name, graph.subtract(end, predicted), allowed)
+        return True
 
     def _require(self, name: str, value: Form, allowed: Range) -> None:
         self.items.append(Constraint(name, self.graph.node(value), *allowed))

@@ -77,6 +77,7 @@ class Problem:
             {name: shared[name].known if name in shared else None for name in listed},
             started_names([*starts, *mapping(bounds.get("process"), "errors.process")]),
             [name for uses in formulas.values() for name in uses],
+            mapping(bounds.get("measurement"), "errors.measurement"),
         )
         model = in_context(model, context, predict)
         used, unlisted = names.parameter_uses(model, formulas), {}

@@ -45,6 +45,7 @@ class Context:
     listed: Mapping[str, fmpq | None] = field(default_factory=dict)  # None for an unknown
     started: Collection[str] = ()  # names that are given a start or a process error
     elsewhere: Collection[str] = ()  # names in formulas outside the model
+    subjects: Collection[str] = ()  # where a left side has several names, these are predicted
     final: bool = True  # False for a model by itself, which any columns may yet complete
 
 
@@ -68,6 +69,7 @@ class Dynamics:
     columns: frozenset[str]
     fixed: frozenset[str]  # parameters, and quantities of parameters alone: their lags are all 0
     implicit: frozenset[str]  # measured quantities that need their own value, and take the record
+    solitary: frozenset[str]  # those outputs among them that nothing else needs
 
     def is_named(self, name: str) -> bool:
         """Whether it is only a name for its formula."""
@@ -101,8 +103,24 @@ def bind(equations: Sequence[Written], context: Context) -> Dynamics:
     same_row = _same_row(rules)
     if context.final:
         _check_circles(rules, {n: uses for n, uses in same_row.items() if n not in columns})
-    implicit = frozenset(name for group in on_circles(same_row) for name in group) & columns
-    return Dynamics(rules, names, columns, fixed, implicit)
+    circles = on_circles(same_row)
+    implicit = frozenset(name for group in circles for name in group) & columns
+    return Dynamics(rules, names, columns, fixed, implicit, _solitary(rules, circles, columns))
+
+
+def _solitary(
+    rules: Mapping[str, Rule], circles: list[list[str]], columns: frozenset[str]
+) -> frozenset[str]:
+    circle_of = {name: k for k, group in enumerate(circles) for name in group}
+    shared = {
+        circle_of[use.name]
+        for rule in rules.values()
+        for use in rule.uses
+        if use.name in circle_of
+        and (use.lag or rule.is_state or circle_of.get(rule.name) != circle_of[use.name])
+    }
+    measured = [columns.intersection(group) for k, group in enumerate(circles) if k not in shared]
+    return frozenset(name for names in measured if len(names) == 1 for name in names)
 
 
 def _plainly_defined(equations: Sequence[Written]) -> set[str]:
@@ -161,6 +179,7 @@ def _subject(left: Tree, right: Tree, context: Context, defined: set[str], where
         key=lambda use: (
             use.lag,
             use.name in defined,
+            use.name not in context.subjects,
             use.name not in context.columns,
             (use.name, use.lag) in on_right,
         ),

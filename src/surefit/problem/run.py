@@ -64,6 +64,7 @@ class Run(Generic[V]):
         self._zero = algebra.number(fmpq(0))
         self._vanished: set[Place] = set()  # values that are 0, though the algebra may not show it
         self._limit_was_zero = False
+        self._outer: Run[V] | None = None  # has every value but the named quantities
 
     def value(self, name: str, row: int) -> V | None:
         """What a name stands for on a right side; None if that cannot be worked out."""
@@ -89,6 +90,12 @@ class Run(Generic[V]):
             self._settle(value)
         return value
 
+    def predicted_from(self, rule: Rule, row: int, own: V) -> V | None:
+        """The prediction of a quantity that is on both sides, were it `own` on the right."""
+        other = Run(self.zeros, self.series, self.algebra, self.parameter, self.start)
+        other._values[rule.name][row], other._outer = own, self
+        return other.predicted(rule, row)
+
     def _settle(self, stack: list[Place]) -> None:
         """Work out these values and all that they need. A run is too deep for recursion."""
         known, opened = self.dynamics, set[Place]()
@@ -96,6 +103,9 @@ class Run(Generic[V]):
             name, row = place = stack[-1]
             if row in self._values[name]:
                 stack.pop()
+                continue
+            if self._outer and not known.is_named(name):
+                self._values[name][row] = self._outer.value(name, row)
                 continue
             rule, cell, predicted = known.rules.get(name), self.series.cell(name, row), None
             on_record = cell and (name in known.implicit or not (self.carry or self.trajectory))

@@ -142,14 +142,24 @@ def _split(
     return delimiter, rows(delimiter, limits.ROWS + _HEADER_WITHIN, strict=True)
 
 
-def _fitness(rows: list[Row], keys: set[str], line: int | None, mark: str) -> tuple[int, bool, int]:
+def _fitness(
+    rows: list[Row], keys: set[str], line: int | None, mark: str
+) -> tuple[int, bool, float]:
     (matches, *_), at = _header(rows, keys, line)
     if at is None:
         return 0, False, 0
     width = len(rows[at][1])
     widths = {len(cells) for _, cells in rows[at + 1 : at + 20]} - {0}
     even = widths <= {width} or (widths == {width + 1} and width > 1)  # R's row names
-    return matches, even, width if mark != " " else 0
+    if mark != " ":
+        return matches, even, width
+    # Spaces also part words and thousands, so they count only where nothing else parts a row.
+    body = [cells for _, cells in rows[at + 1 : at + 20] if cells]
+    labelled = widths == {width + 1} and not any(_NUMBER.fullmatch(cells[0]) for cells in body)
+    plain_numbers = all(_NUMBER.fullmatch(cell) for cell in rows[at][1]) and any(
+        not re.match(r"[0-9]{3}\b", cell) for cells in body for cell in cells[1:]
+    )
+    return matches, even or labelled, 1.5 if labelled or plain_numbers else 0
 
 
 def _header(
@@ -160,6 +170,8 @@ def _header(
     def score(cells: list[Any]) -> tuple[int, int]:
         names = {plain(_text(cell).lstrip("#")) for cell in cells} - {""}
         matches = len(names & keys)
+        if not matches and _text(cells[0]).startswith("#"):
+            return 0, 0  # a comment, unless it names the columns
         return matches, len(names) if matches else min(len(names), 2)
 
     near = rows[:_HEADER_WITHIN] if line is None else rows

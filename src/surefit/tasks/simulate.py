@@ -19,7 +19,7 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.numbers import Number, Numbers
 from surefit.problem.data import Cell, Series
 from surefit.problem.formulas import Formula, read_formula
-from surefit.problem.model import Model, as_model, dynamics, in_context, rules
+from surefit.problem.model import Model, as_model, dynamics, in_context, rules, written
 from surefit.problem.names import parameter_uses
 from surefit.problem.rules import Circle, Context, Rule
 from surefit.problem.run import Entry, Run
@@ -97,9 +97,10 @@ def _read(
             else:
                 starts[name, row] = Formula("", exact.rational(one, where))
     elsewhere = [use.name for start in starts.values() for use in start.uses]
+    subjects = {use.name for e in written(model) for use in e.names()} - set(inputs)
     started = {name for name, _ in starts}
     try:
-        model = in_context(model, Context(inputs, values, started, elsewhere))
+        model = in_context(model, Context(inputs, values, started, elsewhere, subjects))
     except Circle as error:
         raise InputError(
             f"simulate needs equations that give each value from earlier ones. {error} "
@@ -183,12 +184,12 @@ class _Simulation:
                         f"{place} is undefined: {quoted(known.rules[name].text)} leaves a "
                         "function's domain."
                     )
-                written = (
+                text = (
                     None if numbers.doubtful else _decimal(value, self.digits, accept_zero, place)
                 )
-                if written is None:
+                if text is None:
                     return place
-                column.append(written)
+                column.append(text)
         for name in model.symbols:
             if name in self.series.columns:
                 cells = [self.series.cell(name, row) for row in range(rows)]
