@@ -31,8 +31,6 @@ def verify(
             "enclosure with --save; the output of --json leaves the problem out."
         )
     setup = setup_of(result.problem)
-    if setup.open_ends or result.ranges not in ({}, result.problem.unknowns):
-        findings.failed.append("the ranges: they are not those of the saved problem")
     try:
         with budget.catching_interrupts(), budget.all_or_nothing():
             if isinstance(result, EstimateResult):
@@ -43,6 +41,8 @@ def verify(
                 findings.not_checked.append(f"anything in a result of {result.task}")
     except Stopped:
         findings.failed.append(f"the rest: the check was stopped by {budget.cause()}")
+    if setup.open_ends or result.ranges not in ({}, result.problem.unknowns):
+        findings.failed.append("the ranges: they are not those of the saved problem")
     if result.notes:
         findings.not_checked.append("the notes")
     findings.not_checked.append("that the saved model and data are the ones that you meant")
