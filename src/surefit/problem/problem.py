@@ -240,6 +240,6 @@ def _say_what_was_taken(setup: Setup, table: Table, unlisted: list[str]) -> None
     known = dynamics(setup.model)
     euler = "e" not in (*known.symbols, *known.rules) and any(is_name(p, "e") for p in bases)
     setup.data.warnings.append(
-        f"Taken as unknown, since {table.source} has no such column: {listing(unlisted, 50)}."
+        f"Taken as unknown, for want of a column in {table.source}: {listing(unlisted, 50)}."
         + (" e was taken as Euler's number." if euler else "")
     )
