@@ -100,7 +100,7 @@ def test_files_as_they_are_exported(folder, text, flags):
 
 def test_a_unit_is_dropped_with_a_note_and_mixed_units_are_refused():
     assert "end in 's'" in doubling({"x": ["1s", "2s", None]}).notes[0]
-    for cells in (["1s", "2min"], ["1s", "2"], ["1j", "2j"]):
+    for cells in (["1s", "2min"], ["1s", "2"], ["1j", "2j"], ["1s", "2s", "Total"]):
         with pytest.raises(sf.InputError, match="not a number"):
             doubling({"x": cells})
 
@@ -120,6 +120,14 @@ def test_rows_out_of_order_are_the_first_thing_said_and_the_line_mends_it(column
     assert str(result).startswith("Each row was taken as the next step")
     assert "out of order" in result.notes[0] and f"time = {json.dumps(time)}" in result.notes[0]
     assert only_hit(doubling(data, time=time), {"a": 2}).agrees
+
+
+def test_a_curve_in_t_is_told_of_a_time_column_and_the_line_mends_it():
+    data = {"Time": [0, 5, 10], "y": [0, 10, 20]}
+    result = sf.estimate(sf.Problem("y = a*t", data, {"a": (0, 99)}))
+    assert only_hit(result, {"a": 10}) and 'columns = { t = "Time" }' in result.warnings[0]
+    mended = sf.estimate(sf.Problem("y = a*t", data, {"a": (0, 99)}, columns={"t": "Time"}))
+    assert only_hit(mended, {"a": 2}).agrees and sf.verify(pickle.loads(pickle.dumps(mended)))
 
 
 def test_years_and_months_in_order_need_no_word():

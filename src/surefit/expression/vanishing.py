@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from surefit.arithmetic.corners import ABS, RAMP
-from surefit.arithmetic.elementary import LOG
+from surefit.arithmetic.elementary import EXP, LOG
 from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, WHOLE, Box, Enclosure
-from surefit.arithmetic.functions import Unary
+from surefit.arithmetic.functions import IntegerPower, Unary
 from surefit.budget import checkpoint
 from surefit.expression.asymptotics import VANISHING, Asymptotics, Series, Unresolved, constant
 from surefit.expression.factors import factorise, is_exp
@@ -101,14 +101,26 @@ def _in_turn(
         if outcome is None:
             return None
         needed |= outcome.needed
-        guards = [form(node) for node in cases.domains()]
+        held = set(in_order([graph.node(outcome.value)]))
+        guards = [form(node) for node in cases.domains() if node not in held]
         if outcome.where is not None:
-            guards.append(graph.apply(LOG, outcome.where))
             conditions |= graph.node(outcome.where).variables
+            # A step divides by |s|, and so is undefined at s = 0 already.
+            divided = graph.node(graph.power(outcome.where, Form(-_1, {}))) in held
+            if not (divided and _is_size(graph.node(outcome.where))):
+                guards.append(graph.apply(LOG, outcome.where))
         terms = [outcome.value, *(graph.scale(guard, fmpq(0)) for guard in guards)]
         node = graph.node(graph.sum(terms, [1] * len(terms)))
         formula, value = partial(translated, node), outcome.value
     return Limit(node, not any(value), tuple(sorted(conditions))), graph.node(value), needed
+
+
+def _is_size(node: Node) -> bool:
+    return node.kind is Kind.FUNCTION and node.function is ABS
+
+
+def _is_exp_proper(node: Node) -> bool:
+    return node.kind is Kind.FUNCTION and node.function is EXP
 
 
 class _Cases:
@@ -123,8 +135,13 @@ class _Cases:
         self.guards: dict[Node, None] = {}
 
     def domains(self) -> list[Node]:
-        nodes = in_order(self.guards)
-        return [node for node in nodes if node.kind is Kind.FUNCTION and not node.function.total]
+        """The functions that may be undefined, which 1/exp(u) is not."""
+        return [
+            node
+            for node in in_order(self.guards)
+            if node.kind is Kind.FUNCTION and not node.function.total
+            if not (isinstance(node.function, IntegerPower) and _is_exp_proper(node.children[0]))
+        ]
 
     def outcome(self, assumed: dict[Node, int]) -> _Outcome | None:
         """None where the limit is infinite."""

@@ -14,6 +14,13 @@ _NONE = frozenset[str]()
 
 def united(parts: Sequence[Set[str]]) -> Set[str]:
     """The union. It is one of the parts if the others add nothing, and lazy if it is large."""
+    if not parts:
+        return _NONE
+    if len(parts) == 2 and type(a := parts[0]) is frozenset and type(b := parts[1]) is frozenset:
+        if b <= a or a <= b:
+            return a if len(a) >= len(b) else b
+        if len(a) + len(b) <= _FEW:
+            return a | b
     distinct = list({id(part): part for part in parts if part}.values())
     if len(distinct) < 2:
         return distinct[0] if distinct else _NONE

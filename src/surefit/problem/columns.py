@@ -70,15 +70,22 @@ class Table:
 
     def without_unit(self, column: int, rows: Sequence[int]) -> tuple[list[str | None], str]:
         """The cells, and the unit that they all end in if there is one, which is taken off."""
-        texts, unit = self.texts(column, rows), ""
+        texts = self.texts(column, rows)
+        first = _WITH_UNIT.fullmatch(next(filter(None, texts), ""))
+        if not first or first[2][:1] in "/":
+            return texts, ""
         numbers: list[str | None] = []
-        for text in texts:
+        for row, text in zip(rows, texts, strict=True):
             match = _WITH_UNIT.fullmatch(text) if text else None
-            if text and (not match or match[2][:1] in "/" or unit not in ("", match[2])):
-                return texts, ""
+            if text and (not match or match[2] != first[2]):
+                if sum(map(bool, numbers)) < 2:  # the first may as well be the odd one
+                    return texts, ""
+                raise InputError(
+                    f"{self.cell(column, row)}: {quoted(text)} is not a number in "
+                    f"{quoted(first[2])}, as those above it are."
+                )
             numbers.append(match and match[1])
-            unit = match[2] if match else unit
-        return numbers, unit
+        return numbers, first[2]
 
     def blank_rows(self) -> Sequence[int]:
         """Rows that may be a missing step or only spacing. In memory a row is always meant."""

@@ -251,7 +251,7 @@ def _steps(
         )
         data.time_parts = [_keep(data, "time", *pair) for pair in zip(headers, parts, strict=True)]
     elif layout.date_format or (
-        timeline.is_date(texts[0]) and not table.without_unit(columns[0], rows)[1]
+        timeline.is_date(texts[0]) and not table.without_unit(columns[0], rows[:1])[1]
     ):
         dates = timeline.read_dates(texts, layout.date_format, where)
         times = timeline.date_numbers(dates, by_month=layout.step is None)

@@ -18,6 +18,7 @@ from surefit.problem.data import Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.released import released_state
+from surefit.problem.row_order import doubt_about_t
 from surefit.problem.rules import Context
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, data_bits, needed_rules
@@ -90,6 +91,9 @@ class Problem:
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
         read = read_data(table, found, layout, names.has_delays(model) or names.uses_step(model))
+        is_curve = time is None and names.uses_step(model) and not names.has_delays(model)
+        if is_curve and not series and (doubt := doubt_about_t(table, range(len(table)))):
+            read.warnings[:] = [doubt]
         spare = [h for k, h in enumerate(table.headers) if k not in read.columns_read]
         check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
         names.check_listed(model, _listed(shared, each), used, table)

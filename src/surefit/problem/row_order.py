@@ -62,6 +62,18 @@ def doubt_about_order(
     return None
 
 
+def doubt_about_t(table: Table, rows: Sequence[int]) -> str | None:
+    """A warning for a curve in t, if the table has a time that is not the count of its rows."""
+    for (column, *others), times in _clocks(table, rows, set()):
+        if not others and any(time != k for k, time in enumerate(times)):
+            header = table.headers[column]
+            return (
+                f"t was taken as the number of the row, from 0. If it is {quoted(header)}, add "
+                f'columns = {{ t = "{header}" }} under [data], or --column "t={header}".'
+            )
+    return None
+
+
 def _clocks(
     table: Table, rows: Sequence[int], used: set[int]
 ) -> Iterator[tuple[list[int], list[fmpq]]]:
@@ -93,7 +105,7 @@ def _clocks(
 
 
 def _times(table: Table, column: int, rows: Sequence[int]) -> list[fmpq]:
-    texts = [text or "" for text in table.without_unit(column, rows)[0]]
-    if texts and timeline.is_date(texts[0]):
+    texts = [text or "" for text in table.texts(column, rows)]
+    if texts and timeline.is_date(texts[0]) and not table.without_unit(column, rows[:1])[1]:
         return timeline.date_numbers(timeline.read_dates(texts, None, str), by_month=True)
     return [exact.read(text or "", "")[0] for text in table.numbers(column, rows)]
