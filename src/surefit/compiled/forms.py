@@ -13,9 +13,9 @@ the intervals as they stand, which the rows' targets may have cut far below the 
 
 Substituting forward gives z = centre + Σ coefficient·symbol ± error (Comba and Stolfi, 1993).
 A symbol is an unknown less its centre, or a link's error, and lies within ±its radius. `reach`
-bounds the unknowns' part, and `blur` all the rest. A step whose blur would be no better than its
-interval has the interval for its relation, with slopes of 0. Substituting backward, which loses
-nothing to the links, is `adjoint.pull_back`.
+bounds the unknowns' part, and `blur` all the rest. A step whose form is mostly blur, and no better
+than its interval, has the interval for its relation, with slopes of 0. Substituting backward,
+which loses nothing to the links, is `adjoint.pull_back`.
 """
 
 from surefit.compiled.doubles import (
@@ -225,7 +225,7 @@ def linearise(m: Machine, start: int, stop: int, keep: bool) -> bool:
                 return False
         centre = middle(span(z))
         radius = radius_about(span(z), centre)
-        if not (usable and (z.blur < radius or keep)):
+        if not (usable and (keep or z.blur < radius or z.blur < z.reach)):
             z.centre, z.blur = (centre, radius) if radius < HUGE else (0.0, INF)
             z.slope_a = z.slope_b = z.shift = z.reach = 0.0
             is_rounding = z.blur <= 16.0 * ULP * abs(z.centre) + UNDERFLOW

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from surefit.budget import Budget
 from surefit.frozen import Frozen
@@ -109,15 +109,3 @@ def gathered(
 
 def _amount(count: int) -> str:
     return f"{count:,}" if count < 10**30 else f"about 10^{round(math.log10(count))}"
-
-
-def assemble(
-    outcomes: Sequence[Outcome],
-    groups: Sequence[Any],
-    names: Sequence[str],
-    labels: Mapping[str, str],
-    budget: Budget,
-) -> dict[str, Any]:
-    """The fields of `gathered`, for `fit`."""
-    found = gathered(Boxes, outcomes, names, budget, labels, [Group(*g) for g in groups])
-    return {n: getattr(found, n) for n in ("status", "solutions", "pending", "blocks", "notes")}

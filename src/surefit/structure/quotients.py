@@ -1,6 +1,19 @@
 """Quotients rewritten so that intervals can follow them to a zero of the denominator."""
 
-from surefit.arithmetic.functions import Unary
+from __future__ import annotations
+
+from collections.abc import Container
+from functools import reduce
+
+from flint import fmpq
+
+from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_LOG
+from surefit.arithmetic.functions import IntegerPower, Unary
+from surefit.expression.factors import Factors, factorise, is_exp
+from surefit.expression.graph import Form, Graph, Kind, Node, form, opened
+
+Monomial = frozenset[tuple[Node, int]]
+_DEEPEST, _MOST_TERMS, _FACTORS = 6, 8, 24  # of an expansion; a model run forward has no end
 
 
 class _Extension(Unary):
@@ -11,3 +24,143 @@ class _Extension(Unary):
 
 
 EXPREL, LOGREL = _Extension("(exp(x) - 1)/x", True), _Extension("log(1 + x)/x", False)
+
+
+def _product(graph: Graph, scale: fmpq, factors: Factors) -> Form:
+    powers = [graph.power(form(f), graph.number(fmpq(p))) for f, p in factors]
+    return reduce(graph.multiply, powers, graph.number(scale))
+
+
+def _vanishing(graph: Graph, node: Node) -> tuple[fmpq, Unary, Node] | None:
+    """k, G and w with node = k·w·G(w)."""
+    if node.kind is Kind.SUM and len(node.children) == 1 and is_exp(node.children[0]):
+        if node.constant and node.weights[0] == -node.constant:
+            return node.weights[0], EXPREL, node.children[0].children[0]
+    elif node.kind is Kind.FUNCTION:
+        argument = node.children[0]
+        if node.function in (FUNCTIONS["expm1"], FUNCTIONS["log1p"]):
+            return fmpq(1), EXPREL if node.function.total else LOGREL, argument
+        constant, terms = opened(argument)
+        if node.function in (LOG, POWER_LOG) and constant == 1:
+            return fmpq(1), LOGREL, graph.node(Form(fmpq(0), terms))
+    return None
+
+
+def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
+    """A product with a factor such as (1 - exp(-c·x))/c, where c may be 0, continued to c = 0."""
+    scale, factors = factorise(node, _FACTORS)
+    for divisor in [pair for pair in factors if pair[1] == -1 and pair[0] in zeros]:
+        for pair in factors:
+            if pair[1] == 1 and (found := _vanishing(graph, pair[0])):
+                k, function, w = found
+                size, parts = factorise(w, _FACTORS)
+                if (divisor[0], 1) in parts:
+                    rest = [*factors, *parts]
+                    for used in (divisor, pair, (divisor[0], 1)):
+                        rest.remove(used)
+                    rest.append((graph.node(graph.apply(function, form(w))), 1))
+                    return _product(graph, scale * k * size, rest)
+    return None
+
+
+def collected(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
+    """A monomial over a sum that shares its unknowns, as 1 over a sum of monomials in those that
+    may be 0. So K·N/(N + (K - N)·e) is 1/((1 - e)/K + e/N), which has a bound as K and N vanish.
+
+    The result is undefined where one of those unknowns is 0.
+    """
+    scale, factors = factorise(node, _FACTORS)
+    above = [(f, p) for f, p in factors if p > 0 and f in zeros]
+    for pair in factors:
+        if above and pair[1] == -1 and pair[0].kind is Kind.SUM:
+            terms = _laurent(graph, pair[0], zeros, 0)
+            present = {f for monomial in terms for f, _ in monomial}
+            shared = [(f, p) for f, p in above if f in present]
+            if shared and len(present) > 1 and (len(shared) > 1 or _has_pole(terms)):
+                inverse = frozenset((f, -p) for f, p in shared)
+                parts = [
+                    graph.multiply(c, _product(graph, fmpq(1), _sorted(_times(monomial, inverse))))
+                    for monomial, c in terms.items()
+                ]
+                below = graph.node(graph.sum(parts, [1] * len(parts)))
+                rest = [other for other in factors if other is not pair and other not in shared]
+                return _product(graph, scale, [*rest, (below, -1)])
+    return None
+
+
+def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, Node] | None:
+    """A product such as r·(1 - N/K), where r and K may both be 0, as r - N·(r/K); and that ratio.
+
+    Near r = K = 0 the ratio can be anything, but every row must share one value of it.
+    """
+
+    def pole(factors: Factors) -> tuple[Node, int] | None:
+        return next(
+            (pair for pair in factors if pair[1] == -1 and pair[0] in zeros and pair[0] is not z),
+            None,
+        )
+
+    scale, factors = factorise(node, _FACTORS)
+    z = next((f for f, p in factors if p == 1 and f in zeros), None)
+    if z is None:
+        return None
+    factors.remove((z, 1))
+    sums = [[pair] for pair in factors if pair[1] == 1 and pair[0].kind is Kind.SUM]
+    for taken in [[pair] for pair in [pole(factors)] if pair] + sums:
+        constant, terms = opened(graph.node(_product(graph, fmpq(1), taken)))
+        parts = [(weight, *factorise(term, _FACTORS)) for term, weight in terms.items()]
+        if divisor := next(filter(None, (pole(own) for _, _, own in parts)), None):
+            ratio = graph.node(_product(graph, fmpq(1), [(z, 1), divisor]))
+            total = [graph.scale(form(z), constant)]
+            for weight, size, own in parts:
+                factor = ratio if divisor in own else z
+                own = [pair for k, pair in enumerate(own) if factor is z or k != own.index(divisor)]
+                total.append(_product(graph, weight * size, [*own, (factor, 1)]))
+            factors.remove(taken[0])
+            return graph.multiply(
+                _product(graph, scale, factors), graph.sum(total, [1] * len(total))
+            ), ratio
+    return None
+
+
+def _has_pole(terms: dict[Monomial, Form]) -> bool:
+    return any(p < 0 for monomial in terms for _, p in monomial)
+
+
+def _sorted(monomial: Monomial) -> Factors:
+    return sorted(monomial, key=lambda pair: pair[0].name)
+
+
+def _times(a: Monomial, b: Monomial) -> Monomial:
+    powers = dict(a)
+    for f, p in b:
+        powers[f] = powers.get(f, 0) + p
+    return frozenset((f, p) for f, p in powers.items() if p)
+
+
+def _laurent(graph: Graph, node: Node, zeros: Container[Node], depth: int) -> dict[Monomial, Form]:
+    """The node as Σ coefficient·monomial. A coefficient may depend on anything."""
+    one, whole = graph.number(fmpq(1)), {frozenset[tuple[Node, int]](): form(node)}
+    if node in zeros:
+        return {frozenset([(node, 1)]): one}
+    if node.kind is Kind.FUNCTION:
+        if isinstance(node.function, IntegerPower) and node.children[0] in zeros:
+            return {frozenset([(node.children[0], node.function.n)]): one}
+        return whole
+    if depth > _DEEPEST or not node.children:
+        return whole
+    parts = [_laurent(graph, child, zeros, depth + 1) for child in node.children]
+    if node.kind is Kind.SUM:
+        pairs = [(frozenset[tuple[Node, int]](), graph.number(node.constant))] * bool(node.constant)
+        for part, weight in zip(parts, node.weights, strict=True):
+            pairs += [(monomial, graph.scale(c, weight)) for monomial, c in part.items()]
+    else:
+        pairs = [
+            (_times(a, b), graph.multiply(c, d))
+            for a, c in parts[0].items()
+            for b, d in parts[1].items()
+        ]
+    terms: dict[Monomial, Form] = {}
+    for monomial, c in pairs:
+        terms[monomial] = graph.sum([terms[monomial], c], [1, 1]) if monomial in terms else c
+    return terms if len(terms) <= _MOST_TERMS else whole

@@ -1,163 +1,242 @@
-"""The proof that a small box holds exactly one local minimiser over the ranges, in Arb.
+"""The proof that a small box Y has exactly one critical point, which is then its least.
 
-Let Y be the box, cut to the ranges, with S smooth on it.
+A point x is critical if ∇F(x)ᵀ(y - x) ≥ 0 for every y in Y. The least point of Y is, and so is any
+local minimiser over the ranges that lies in Y. Let F be smooth on Y.
 
-1. If ∂S/∂xⱼ keeps its sign on Y, a local minimiser in Y has xⱼ at the end of its range that the
-   sign points to. Such unknowns are pinned there.
-2. If WᵀHW ⪰ μI with μ > 0 for every Hessian H of the others over Y (Gershgorin's theorem), S is
-   strictly convex on Y. It then has one minimiser x* in Y, and no other local minimiser there.
-3. For any p in Y, write x* - p = Wu. Convexity and x*'s optimality give μ‖u‖² ≤ -gᵀWu, where g is
-   the gradient at p less the components that push p against an end of its range. So
-   ‖u‖ ≤ ‖Wᵀg‖/μ.
-4. If that puts x* clear of the faces of Y that are not faces of the ranges, x* is a local minimiser
-   over the ranges.
+1. If ∂F/∂xⱼ keeps its sign on Y, a critical point has xⱼ at the end that the sign points to. Such
+   unknowns are pinned there.
+2. For x in Y and p in a tiny core, ∇F(x) - ∇F(p) = M·(x - p) with M in an interval matrix. Suppose
+   that WᵀMW ⪰ μI with μ > 0 for all of them (Gershgorin's theorem), and write x - p = Wu.
+3. For a critical x this gives μ‖u‖² ≤ -gᵀWu, where g is the gradient at p less the components that
+   push p against a face. Hence ‖u‖ ≤ ‖Wᵀg‖/μ, and F(x) ≥ F(p) - ‖Wᵀg‖·‖u‖.
+4. If that puts x in the core, then with x for p, step 3 leaves no other critical point.
 
-One argument so covers the interior, the edges, and an edge at which the gradient is exactly 0.
+One argument so covers the interior, the faces, and a face at which the gradient is exactly 0.
+The intervals for M come from the compiled core. F(p), g and the final box are Arb's.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from flint import arb, arb_mat, fmpq
+import numpy as np
+from flint import arb, fmpq
 
-from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
-from surefit.budget import Budget
-from surefit.expression.derivatives import gradients, hessians
+from surefit.budget import checkpoint
+from surefit.compiled.doubles import SAFE, as_span
+from surefit.compiled.kernel import Matrix
+from surefit.compiled.program import span_of
+from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate, is_smooth
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.landscape import Landscape, Terms
 
-_ITERATIONS = 60
+_1_OVER_MU = 16  # μ is proved to be at least the reciprocal of this
 _0 = arb(0)
 
 
-@dataclass
-class Minimiser:
-    region: Box  # holds no other local minimiser over the ranges
-    box: Box
+class Least(NamedTuple):
+    box: Box  # holds the one critical point
     value: Enclosure
 
 
-@dataclass
-class _Local:
-    """Half of S's gradient and Hessian."""
-
-    gradient: dict[str, Enclosure]
-    hessian: dict[tuple[str, str], Enclosure]
-
-    def matrix(self, names: Sequence[str]) -> arb_mat:
-        return arb_mat(
-            [[self.hessian.get((min(a, b), max(a, b)), ZERO).ball() for b in names] for a in names]
-        )
-
-
-def _local(tape: Tape, box: Box) -> _Local | None:
-    values = evaluate(tape, box)
-    if values is None or not is_smooth(tape, values):
-        return None
-    first = gradients(tape, values, box)
-    second = hessians(tape, values, first)
-    local = _Local(dict.fromkeys(box, ZERO), {})
-    for slot in tape.outputs:
-        terms = [(pair, values[slot] * h) for pair, h in second[slot].items()]
-        for a, slope in first[slot].items():
-            local.gradient[a] += values[slot] * slope
-            terms += [((a, b), slope * other) for b, other in first[slot].items() if a <= b]
-        for pair, term in terms:
-            local.hessian[pair] = local.hessian.get(pair, ZERO) + term
-    return local
+def value_and_gradient(terms: Terms, point: Mapping[str, fmpq]) -> tuple[arb, dict[str, arb]]:
+    """NaN unless every term is proved smooth at the point."""
+    at = Linearisation({name: arb(x) for name, x in point.items()}, point)
+    total, gradient = _0, dict.fromkeys(point, _0)
+    for k, node in enumerate(terms.nodes):
+        value, slopes = at.at(node)
+        squared = k < len(terms.squares)
+        total += value * value if squared else value
+        for name, slope in slopes.items():
+            gradient[name] += 2 * value * slope if squared else slope
+    return total, gradient
 
 
-def sum_of_squares(tape: Tape, box: Box) -> Enclosure | None:
-    values = evaluate(tape, box)
-    return None if values is None else sum((values[slot].power(2) for slot in tape.outputs), ZERO)
-
-
-def certify(
-    tape: Tape, ranges: Ranges, around: Box, goal: dict[str, arb], budget: Budget
-) -> Minimiser | None:
-    """The one local minimiser in the box, to within the goal; None if that cannot be proved."""
-    region = {name: x & Enclosure.between(*ranges[name]) for name, x in around.items()}
-    over = _local(tape, region)
-    if over is None:
+def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
+    """Of the box with these bounds, to within the goal; None if it is not proved to be unique."""
+    objective, names = landscape.objective, landscape.names
+    region = np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
+    guess = objective.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
+    if not objective.prepare(region, _as_box(guess)):
         return None
     point, free = {}, []
-    for name, (lo, hi) in ranges.items():
-        slope = over.gradient[name]
-        if slope.holds_zero():
-            free.append(name)
-            point[name] = min(max(near_rational(region[name].mid()), lo), hi)
+    for j, name in enumerate(names):
+        checkpoint()
+        at_end = guess[j] in region[j]
+        lo, hi = objective.slope(np.eye(1, len(names), j)[0]) if at_end else (0, 0)
+        if lo > 0 or hi < 0:
+            point[name] = end = bounds[name][0 if lo > 0 else 1]
+            region[j], guess[j] = span_of(end), span_of(end)[0]
         else:
-            point[name] = lo if slope.lo > 0 else hi
-    convexity = _convexity(over.matrix(free))
-    for _ in range(_ITERATIONS if convexity else 0):
-        box = {name: Enclosure.of(x) for name, x in point.items()}
-        at = _local(tape, box)
-        if (
-            not convexity
-            or not at
-            or budget.spent()
-            or not all(box[n].strictly_within(around[n]) for n in box)
-        ):
-            return None
-        held = [
-            name for name in free
-            if (point[name] == ranges[name][0] and at.gradient[name].lo >= 0)
-            or (point[name] == ranges[name][1] and at.gradient[name].hi <= 0)
-        ]  # fmt: skip
-        radii = _distance(*convexity, [_0 if n in held else at.gradient[n].ball() for n in free])
-        if all(radius < goal[name] for name, radius in zip(free, radii, strict=True)):
-            box |= {n: box[n].inflated(r) & region[n] for n, r in zip(free, radii, strict=True)}
-            value = sum_of_squares(tape, box)
-            clear = all(box[name].strictly_within(around[name]) for name in box)
-            return Minimiser(around, box, value) if value and clear else None
-        point |= _newton(at, point, [name for name in free if name not in held], ranges)
-    return None
-
-
-def _convexity(hessian: arb_mat) -> tuple[arb_mat, arb] | None:
-    """W and μ. W is a guess, triangular with no 0 on its diagonal and so invertible."""
-    n, middle = hessian.nrows(), hessian.mid()
-    columns: list[arb_mat] = []
-    for j in range(n):  # Gram-Schmidt in the inner product of the middle Hessian
-        w = arb_mat(n, 1, [int(i == j) for i in range(n)])
-        for earlier in columns:
-            w = (w - earlier * (earlier.transpose() * middle * w)[0, 0]).mid()
-        norm = (w.transpose() * middle * w)[0, 0]
-        if not norm > 0:
-            return None
-        columns.append((w * norm.rsqrt().mid()).mid())
-    basis = arb_mat(n, n, [column[i, 0] for i in range(n) for column in columns])
-    rows = (basis.transpose() * hessian * basis).tolist()
-    discs = [
-        row[i] - sum((abs(x) for j, x in enumerate(row) if j != i), _0)
-        for i, row in enumerate(rows)
-    ]
-    if not all(disc > 0 for disc in discs):
+            free.append(j)
+    hessian = _approximate_hessian(landscape, guess, free)
+    basis = None if hessian is None else _whitening(hessian)
+    if (
+        hessian is None
+        or basis is None
+        or not _is_convex(landscape, region, _as_box(guess), free, basis)
+    ):
         return None
-    return basis, min((disc.lower() for disc in discs), default=arb(1))
+    guess = _polished(landscape, guess, region, free, hessian)
+    for j in free:
+        lo, hi = bounds[names[j]]
+        point[names[j]] = min(max(arb(guess[j]).fmpq(), lo), hi)
+    newton = _Newton(landscape.terms, bounds, [names[j] for j in free], hessian, basis)
+    found = newton.refine(point, goal)
+    if found is None:
+        return None
+    core = np.clip([as_span(found.box[name]) for name in names], region[:, :1], region[:, 1:])
+    if not _is_convex(landscape, region, core, free, basis):
+        return None
+    if landscape.extended:  # the minimiser must be a point of the model as it was written
+        tape = Tape(landscape.terms.nodes)
+        values = evaluate(tape, found.box)
+        if values is None or not is_smooth(tape, values):
+            return None
+    return found
 
 
-def _distance(basis: arb_mat, least: arb, gradient: list[arb]) -> list[arb]:
-    def norm(entries: list[arb]) -> arb:
-        return sum((x.abs_upper() ** 2 for x in entries), _0).upper().sqrt()
-
-    size = norm((basis.transpose() * arb_mat(len(gradient), 1, gradient)).entries()) / least
-    return [Enclosure.of(norm(row) * size).hi for row in basis.tolist()]
+def _as_box(point: Matrix) -> Matrix:
+    return np.stack([point, point], axis=1)
 
 
-def _newton(
-    at: _Local, point: dict[str, fmpq], names: list[str], ranges: Ranges
-) -> dict[str, fmpq]:
-    """A guess at a better point. An unknown that would leave its range is held at the end."""
-    gradient = arb_mat(len(names), 1, [at.gradient[name].mid() for name in names])
-    step = at.matrix(names).mid().solve(gradient, nonstop=True, algorithm="approx").entries()
-    if not all(map(arb.is_finite, step)):
-        return {}
-    moved = {n: near_rational(arb(point[n]) - d) for n, d in zip(names, step, strict=True)}
-    inside = {n: min(max(x, ranges[n][0]), ranges[n][1]) for n, x in moved.items()}
-    blocked = [n for n in names if inside[n] == point[n] != moved[n]]
-    if blocked and len(blocked) < len(names):
-        return _newton(at, point, [name for name in names if name not in blocked], ranges)
-    return inside
+def _second_slopes(
+    landscape: Landscape, free: Sequence[int], basis: Matrix
+) -> tuple[Matrix, Matrix]:
+    """The ends of WᵀMW, after `prepare`. Entries that the graph makes 0 are not computed."""
+    n, first = len(landscape.names), landscape.objective.first
+    directions = np.zeros((len(free), n))
+    directions[:, free] = basis.T
+    lower = (np.arange(n) >= first[:, None]) & (np.arange(n) <= np.arange(n)[:, None])
+    used = (directions != 0).astype(np.float32)
+    coupled = used @ (lower | lower.T).astype(np.float32) @ used.T > 0
+    ends = np.zeros((2, len(free), len(free)))
+    for i, direction in enumerate(directions):
+        others = np.flatnonzero(coupled[i, i:]) + i
+        checkpoint()
+        found = landscape.objective.second_slopes(direction, directions[others]).T
+        ends[:, i, others] = ends[:, others, i] = found
+    return ends[0], ends[1]
+
+
+def _approximate_hessian(landscape: Landscape, point: Matrix, free: Sequence[int]) -> Matrix | None:
+    if not landscape.objective.prepare(_as_box(point), _as_box(point)):
+        return None
+    lo, hi = _second_slopes(landscape, free, np.eye(len(free)))
+    return lo / 2 + hi / 2 if np.isfinite([lo, hi]).all() and (np.diag(lo) > 0).all() else None
+
+
+def _polished(
+    landscape: Landscape, point: Matrix, region: Matrix, free: list[int], hessian: Matrix
+) -> Matrix:
+    """A descent finds only half the digits, since F is flat. A Newton step in doubles finds the
+    rest, and spares one in Arb."""
+    inner = [i for i, j in enumerate(free) if point[j] not in region[j]]
+    moving, axes = [free[i] for i in inner], np.eye(len(point))
+    if not inner or not landscape.objective.prepare(_as_box(point), _as_box(point)):
+        return point
+    gradient = [landscape.objective.slope(axes[j]).mean() for j in moving]
+    size, moved = np.sqrt(np.diag(hessian))[inner], point.copy()
+    moved[moving] -= (
+        np.linalg.solve(hessian[np.ix_(inner, inner)] / size / size[:, None], gradient / size)
+        / size
+    )
+    return np.clip(moved, *region.T) if np.isfinite(moved).all() else point
+
+
+def _whitening(hessian: Matrix) -> Matrix | None:
+    """W, a guess that makes WᵀHW nearly I. It is triangular with no 0 on its diagonal, and so is
+    invertible."""
+    size = np.sqrt(np.diag(hessian))
+    try:
+        factor = np.linalg.cholesky(hessian / size / size[:, None])
+        basis = np.triu(np.linalg.inv(factor.T)) / size[:, None]
+    except np.linalg.LinAlgError:
+        return None
+    return basis if np.isfinite(basis).all() and np.diag(basis).all() else None
+
+
+def _is_convex(
+    landscape: Landscape, region: Matrix, core: Matrix, free: Sequence[int], basis: Matrix
+) -> bool:
+    """Step 2."""
+    if not landscape.objective.prepare(region, core):
+        return False
+    lo, hi = _second_slopes(landscape, free, basis)
+    sizes = np.maximum(-lo, hi)
+    np.fill_diagonal(sizes, 1 / _1_OVER_MU)
+    return bool((np.diag(lo) > sizes.sum(axis=1) * SAFE).all())
+
+
+def _norm(entries: Sequence[arb]) -> arb:
+    return sum((x.abs_upper() ** 2 for x in entries), _0).upper().sqrt().upper()
+
+
+class _Newton(NamedTuple):
+    terms: Terms
+    bounds: Ranges
+    free: list[str]
+    hessian: Matrix
+    basis: Matrix
+
+    def refine(self, point: dict[str, fmpq], goal: Mapping[str, arb]) -> Least | None:
+        """Move the point until step 3 meets the goal, and return what that step then gives."""
+        lengths = [_norm(list(map(arb, row[row != 0]))) * _1_OVER_MU for row in self.basis]
+        allowed = min(
+            ((goal[n] / x).mid() for n, x in zip(self.free, lengths, strict=True)), default=arb(1)
+        )
+        last, idle = arb("inf"), 0
+        while True:
+            value, gradient = value_and_gradient(self.terms, point)
+            if not all(map(arb.is_finite, [value, *gradient.values()])):
+                return None
+            slopes = [
+                _0 if self._is_held(n, point[n], gradient[n]) else gradient[n] for n in self.free
+            ]
+            pull = _norm(
+                [sum((slopes[i] * w[i] for i in np.flatnonzero(w)), _0) for w in self.basis.T]
+            )
+            gap = pull * pull * _1_OVER_MU
+            idle, last = idle + (not pull < last / 2), min(pull, last)
+            sharp = gap <= value * tuning.TIE or pull < allowed * tuning.TIE
+            if idle > tuning.IDLE_NEWTON_STEPS or (pull < allowed and sharp):
+                break
+            point |= self._step(point, slopes, [slope is not _0 for slope in slopes])
+        box = {name: Enclosure.of(x) for name, x in point.items()}
+        for name, length in zip(self.free, lengths, strict=True):
+            box[name] = box[name].inflated((length * pull).upper()) & Enclosure.between(
+                *self.bounds[name]
+            )
+        return (
+            Least(box, Enclosure((value - gap).lower(), value.upper())) if pull < allowed else None
+        )
+
+    def _is_held(self, name: str, x: fmpq, slope: arb) -> bool:
+        lo, hi = self.bounds[name]
+        return (x == lo and slope >= 0) or (x == hi and slope <= 0)
+
+    def _step(
+        self, point: Mapping[str, fmpq], slopes: Sequence[arb], moving: list[bool]
+    ) -> dict[str, fmpq]:
+        """A guess at a better point. An unknown that would leave the box is held at the face."""
+        index = [i for i, moves in enumerate(moving) if moves]
+        size = np.sqrt(np.diag(self.hessian))[index]
+        scaled = [slopes[i].mid() / s for i, s in zip(index, size.tolist(), strict=True)]
+        unit = _norm(scaled)  # so that a gradient of 1e-500 does not underflow
+        if not unit > 0:
+            return {}
+        matrix = self.hessian[np.ix_(index, index)] / size / size[:, None]
+        step = np.linalg.solve(matrix, [float(x / unit) for x in scaled]) / size
+        moved = {}
+        for i, change in zip(index, step.tolist(), strict=True):
+            name = self.free[i]
+            x, (lo, hi) = near_rational(arb(point[name]) - unit * change), self.bounds[name]
+            moved[name] = min(max(x, lo), hi)
+            if moved[name] == point[name] != x and point[name] in (lo, hi):
+                moving[i] = False
+                return self._step(point, slopes, moving)
+        return moved

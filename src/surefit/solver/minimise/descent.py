@@ -1,61 +1,105 @@
-"""Floating-point guesses for the global search: local fits, and steps within a box."""
+"""The best point: local fits from many starts, on linear and on log scales."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from surefit.budget import Budget
-from surefit.compiled.batch import Array, Batch, finite
-from surefit.compiled.linear_algebra import inverse
-from surefit.solver.minimise.objective import Objective
-
-_ITERATIONS = 60
-
-
-def bounded_step(normal: Array, gradient: Array, lo: Array, hi: Array) -> Array:
-    """Nearly minimise ½·dᵀ·normal·d + gradientᵀ·d over lo ≤ d ≤ hi, by active sets."""
-    n = len(gradient)
-    step, free = np.zeros_like(gradient), np.ones(gradient.shape, dtype=bool)
-    for _ in range(n + 2):
-        slope = gradient + np.einsum("ijb,jb->ib", normal, step)
-        both = free[:, None] & free[None, :]
-        move = -np.einsum("ijb,jb->ib", inverse(np.where(both, normal, 0)), slope * free) * free
-        room = np.where(
-            move > 0, (hi - step) / move, np.where(move < 0, (lo - step) / move, np.inf)
-        )
-        share = np.minimum(room.min(axis=0), 1)
-        step = np.clip(finite(step + share * move), lo, hi)
-        slope = gradient + np.einsum("ijb,jb->ib", normal, step)
-        # Hold the side that was hit; after a full step, free those that pull inward.
-        inward = np.where(step - lo < hi - step, slope < 0, slope > 0)
-        free = np.where(share < 1, free & (room > share), free | inward)
-    return step
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import Ranges
+from surefit.budget import Budget, Stopped
+from surefit.compiled.kernel import Matrix
+from surefit.expression.graph import Node
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.landscape import Landscape, Terms
 
 
-def descend(objective: Objective, starts: Array, budget: Budget) -> tuple[float, Array]:
-    """Levenberg-Marquardt from all starts at once. Returns a point in the ranges and a proved upper
-    bound on its sum of squares."""
-    points = objective.in_ranges(starts)
-    n, size = points.shape
-    trial, best, damping = points, np.full(size, np.inf), np.full(size, 1e-2)
-    normal, gradient, idle = np.zeros((n, n, size)), np.zeros((n, size)), 0
-    for _ in range(_ITERATIONS):
-        jet = objective.jet(Batch.point(trial), 1)
-        value = np.where(jet.smooth, jet.squares().hi, np.inf)
-        better = value < best
-        idle = (
-            0 if value.min() < best.min() * (1 - 1e-13) or (value < 0.99 * best).any() else idle + 1
-        )
-        slopes = finite(jet.jacobian.mid())
-        normal = np.where(better, np.einsum("imb,jmb->ijb", slopes, slopes), normal)
-        gradient = np.where(
-            better, np.einsum("imb,mb->ib", slopes, finite(jet.residuals.mid())), gradient
-        )
-        points, best = np.where(better, trial, points), np.minimum(value, best)
-        if idle > 3 or budget.spent():
-            break
-        damping = np.clip(damping * np.where(better, 0.15, 8), 1e-16, 1e8)
-        damped = normal * (1 + np.eye(n)[:, :, None] * damping)
-        step = bounded_step(
-            damped, gradient, objective.inner.lo - points, objective.inner.hi - points
-        )
-        trial = objective.in_ranges(points + step)
-    return float(best.min()), points[:, best.argmin()]
+class Incumbent:
+    """The best point so far, and a proved upper bound on the objective there."""
+
+    def __init__(self, landscape: Landscape, budget: Budget) -> None:
+        self.landscape, self.budget = landscape, budget
+        self.value, self.point = np.inf, landscape.outer.mean(axis=1)
+        self._rng = np.random.default_rng(0)
+
+    def explore(self, most: int = 0) -> None:
+        """So many local fits, from random points."""
+        size = len(self.landscape.program.steps)
+        most = most or int(np.clip(tuning.STARTING_WORK // size, 1, tuning.MOST_STARTS))
+        count = tuning.SCREENED * most
+        points = scattered(self.landscape.inner, count, self._rng)
+        if self.value < np.inf:  # often a few of the best point's coordinates are all that is wrong
+            kept = self._rng.random(points.shape) < self._rng.uniform(-0.3, 0.9, (count, 1))
+            points = np.where(kept & ~kept.all(axis=1, keepdims=True), self.point, points)
+        values, points = self._descend(points, 0)
+        # The best points tend to share one plateau, so half of the starts are not chosen.
+        order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+        others = self._rng.permutation(order[most - most // 2 :])
+        self.improve(points[[*order[: most - most // 2], *others[: most // 2]]])
+
+    def improve(self, starts: Matrix) -> bool:
+        """Whether a local fit from one of these points is better."""
+        values, points = self._descend(starts, tuning.ROUGH_STEPS)
+        if not len(values) or not values.min() < self.value:
+            return False
+        self.value, self.point = float(values.min()), points[values.argmin()]
+        for _ in range(tuning.POLISHING_STEPS // tuning.ROUGH_STEPS):
+            values, points = self._descend(self.point[None], tuning.ROUGH_STEPS)
+            if not values[0] < self.value:
+                break
+            self.value, self.point = float(values[0]), points[0]
+        return True
+
+    def _descend(self, starts: Matrix, steps: int) -> tuple[Matrix, Matrix]:
+        """In pieces, so that the budget is polled however long the program is."""
+        objective, inner = self.landscape.objective, self.landscape.inner
+        values, points = np.full(len(starts), np.inf), np.array(starts)
+        # A range too narrow to hold a double has no point that the doubles could vouch for.
+        if (inner[:, 0] <= inner[:, 1]).all():
+            share = max(1, tuning.WORK_BETWEEN_POLLS // len(objective.program.steps))
+            stride, run = max(1, share // (steps + 1)), min(steps, max(2, share))
+            for k in range(0, len(starts), stride):
+                for _ in range(-(-steps // run) if steps else 1):
+                    if self.budget.spent():
+                        return values, points
+                    part = slice(k, k + stride)
+                    before = values[part].copy()
+                    values[part], points[part] = objective.descend(points[part], inner, run)
+                    if not (values[part] < before * (1 - 1e-12)).any():
+                        break
+        return values, points
+
+
+def scattered(ranges: Matrix, count: int, rng: np.random.Generator) -> Matrix:
+    """Each coordinate is uniform in its range, or in the logarithm of its size: a rate is often
+    tiny beside its range. The share of each differs from point to point."""
+    lo, hi = ranges.T
+    shape = count, len(ranges)
+    far = np.maximum(np.maximum(-lo, hi), 1e-280)
+    least = np.minimum(far, 1) * 10.0 ** -(tuning.DECADES * rng.random((count, 1)))
+    near = np.where((lo > 0) | (hi < 0), np.minimum(abs(lo), abs(hi)), least)
+    size = np.exp(rng.uniform(0, 1, shape) * (np.log(far) - np.log(near)) + np.log(near))
+    sign = np.where((hi <= 0) | ((lo < 0) & (rng.random(shape) < 0.35)), -1, 1)
+    uniform = lo + (hi - lo) * rng.random(shape)
+    points = np.where(rng.random(shape) < rng.uniform(0, 1.5, (count, 1)), sign * size, uniform)
+    return np.where((lo <= points) & (points <= hi), points, uniform)
+
+
+def best_point(
+    residuals: Sequence[Node], ranges: Ranges, budget: Budget
+) -> dict[str, float] | None:
+    """A guess at the least-squares fit, in ranges however wide. None if no point is defined."""
+    try:
+        with precision():
+            incumbent = Incumbent(Landscape(Terms(residuals), ranges, budget), budget)
+    except Stopped:
+        return None
+    for _ in range(tuning.ROUNDS_WITHOUT_BOUNDS):
+        incumbent.explore()
+    names = incumbent.landscape.names
+    return (
+        dict(zip(names, incumbent.point.tolist(), strict=True))
+        if incumbent.value < np.inf
+        else None
+    )

@@ -1,172 +1,125 @@
-"""Branch and bound for a sum of squares: doubles corner the minimisers, and Arb proves them."""
+"""Branch and bound: doubles corner the global minimisers, and Arb proves them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping
 
 import numpy as np
 from flint import arb, fmpq
 
-from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.budget import Budget
-from surefit.compiled.batch import Array, Batch, float_above
-from surefit.expression.graph import Node
-from surefit.expression.tape import Tape
-from surefit.solver.clusters import clusters, hull, inside, touch
-from surefit.solver.minimise.convex import Minimiser, certify
-from surefit.solver.minimise.descent import descend
-from surefit.solver.minimise.objective import Objective
-from surefit.solver.minimise.prune import prune
-from surefit.solver.pool import Pool, bisected, covering
-
-_RESOLUTIONS = (1e-6, 1e-9, 1e-12, 2e-15)  # relative; a proof is tried after each
-_BOXES_FOR_A_CLOSER_LOOK = 20_000
-_MOST_BOXES_HELD = 4_000_000
-_MOST_CLUSTERED = 2000
-_STARTS = 24
+from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.budget import Budget, Stopped
+from surefit.compiled.doubles import float_above
+from surefit.compiled.kernel import Boxes, Matrix, Vector
+from surefit.solver.clusters import clusters, inside, touch
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.clusters import Minimiser, Prover
+from surefit.solver.minimise.descent import Incumbent
+from surefit.solver.minimise.frontier import Frontier, covering, halves, hull
+from surefit.solver.minimise.landscape import Landscape
 
 
 class Minimisation:
-    """At any time, every global minimiser is in `minimisers`, `undecided` or `pending`."""
+    """At any time, every global minimiser is in `minimisers`, `undecided` or `frontier`."""
 
-    def __init__(
-        self, residuals: Sequence[Node], ranges: Ranges, eps: dict[str, fmpq], budget: Budget
-    ) -> None:
-        self.ranges, self.eps, self.budget = ranges, eps, budget
-        self.tape, self.objective = Tape(residuals), Objective(residuals, ranges)
-        self.batch = self.objective.batch
-        self.pool = Pool(self.objective.outer, np.zeros(1))
+    def __init__(self, landscape: Landscape, eps: Mapping[str, fmpq], budget: Budget) -> None:
+        self.landscape, self.eps, self.budget = landscape, eps, budget
+        whole = landscape.with_ratios(landscape.outer[None])
+        self.frontier = Frontier(whole.shape[1])
+        self.frontier.add(whole, np.zeros(1))
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
-        self.ceiling, self.best = np.inf, self.objective.outer.mid()[:, 0]
-        rng, outer = np.random.default_rng(0), self.objective.outer
-        shares = rng.random((len(ranges), min(_STARTS, self.batch)))
-        shares[:, 1::2] **= 4  # rates are often small beside their ranges
-        self.try_points(outer.lo + outer.width() * shares)
+        self.incumbent = Incumbent(landscape, budget)
+        self.incumbent.explore()
 
-    def try_points(self, starts: Array) -> None:
-        # A range too narrow to hold a double has no point that the doubles could vouch for.
-        if (self.objective.inner.lo <= self.objective.inner.hi).all():
-            value, point = descend(self.objective, starts, self.budget)
-            if value < self.ceiling:
-                self.ceiling, self.best = value, point
+    @property
+    def ceiling(self) -> float:
+        """Strictly above the least value, as `regrouped` requires."""
+        return float(np.nextafter(self.incumbent.value, np.inf))
 
     def run(self, most_boxes: float = np.inf) -> None:
-        for resolution in _RESOLUTIONS:
-            small = self.corner(resolution, most_boxes)
-            finished = not len(self.pool)
-            if not finished and (resolution == _RESOLUTIONS[0] or self.budget.spent()):
-                self.pool.add(small.boxes, small.floors)
-                break
-            small.add(self.pool.boxes, self.pool.floors)
-            self.pool = self.prove(small, last=not finished or resolution == _RESOLUTIONS[-1])
-            most_boxes = _BOXES_FOR_A_CLOSER_LOOK
-        self.pool.discard_above(self.ceiling)
-        least = min([arb(self.ceiling), *(m.value.hi for m in self.minimisers)])
+        small = self._corner(most_boxes)
+        boxes, floors = self._cover(small, tuning.MOST_CLUSTERED)
+        for group in clusters(list(map(self.landscape.box, boxes)), self.landscape.names):
+            cluster, floor = hull(boxes[group]), floors[group].min()
+            if len(self.frontier) and most_boxes < np.inf:
+                self.frontier.add(self.landscape.with_ratios(cluster[None]), floor[None])
+                continue
+            try:
+                with self.budget.all_or_nothing():
+                    if not self._certified(cluster):
+                        self.undecided.append((self.landscape.box(cluster), float(floor)))
+            except Stopped:
+                self.frontier.add(self.landscape.with_ratios(cluster[None]), floor[None])
+        least = self.minimum().hi
+        self.frontier.discard_above(float_above(least))
         self.minimisers = [m for m in self.minimisers if not m.value.lo > least]
         self.undecided = [(box, floor) for box, floor in self.undecided if not arb(floor) > least]
 
-    def corner(self, resolution: float, most_boxes: float) -> Pool:
-        """Empty the pool, best bound first. Returns the boxes that have become small."""
-        objective, small, count, descents = self.objective, Pool.empty(len(self.ranges)), 0, 0
-        extent = objective.outer.width()
-        while (
-            len(self.pool) and count < most_boxes and len(self.pool) + len(small) < _MOST_BOXES_HELD
-        ):
-            if self.budget.spent():
+    def _corner(self, most_boxes: float) -> Frontier:
+        """Empty the frontier, best bound first. Returns the boxes that no cut would improve."""
+        landscape, frontier, budget = self.landscape, self.frontier, self.budget
+        n = frontier.sides
+        sides = landscape.sides(np.array([float(self.eps[name]) / 64 for name in landscape.names]))
+        small, batch, count, next_round = Frontier(n), 1, 0, tuning.FIRST_ROUND
+        while len(frontier) and count < most_boxes and not budget.spent():
+            if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
                 break
-            boxes = self.pool.take(self.batch)
-            count += boxes.lo.shape[1]
-            self.budget.boxes += boxes.lo.shape[1]
-            left = prune(objective, boxes, self.ceiling)
-            if not len(left.floor):
-                continue
-            # Try the best centres when they beat the ceiling, and now and then in any case.
-            if left.promise.min() < self.ceiling * (1 - 1e-9) or count > 2000 * 4**descents:
-                descents += count > 2000 * 4**descents
-                self.try_points(left.promising[:, np.argsort(left.promise)[:8]])
-                self.pool.discard_above(self.ceiling)
-            scale = np.maximum(left.boxes.magnitude(), np.minimum(extent, 1) * 1e-3)
-            wide = left.boxes.width() > np.maximum(
-                np.minimum(scale, extent) * resolution, scale * 2e-15
+            boxes, floors = frontier.take(batch)
+            began = time.perf_counter()
+            left = landscape.objective.prune(boxes, floors, self.ceiling, sides)
+            pace = len(boxes) / max(time.perf_counter() - began, 1e-6)
+            batch = int(np.clip(pace * tuning.BATCH_SECONDS, 1, 2 * batch))
+            count, budget.boxes = count + len(boxes), budget.boxes + len(boxes)
+            cut = left.sides >= 0
+            small.add(left.boxes[~cut], left.floors[~cut])
+            frontier.add(
+                halves(left.boxes[cut], left.sides[cut], left.cuts[cut]),
+                np.tile(left.floors[cut], 2),
             )
-            done = ~wide.any(axis=0)
-            small.add(left.boxes[:, done], left.floor[done])
-            relative = left.boxes.width() / np.minimum(extent, 2 * scale + 1e-3 * extent)
-            effect = np.where(
-                np.isnan(left.effect),
-                relative,
-                left.effect / (left.effect.max(axis=0) + 1e-300) + 0.01 * relative,
-            )
-            parts, floors = left.boxes[:, ~done], left.floor[~done]
-            effect = np.where(wide, effect, -1)[:, ~done]
-            # A small pool is cut finer: a batch costs much the same whether it is full or not.
-            for _ in range(3 if 8 * (len(self.pool) + len(floors)) < self.batch else 1):
-                parts, effect = bisected(parts, effect)
-                floors = np.tile(floors, 2)
-            self.pool.add(parts, floors)
+            before, best = self.ceiling, np.argsort(left.promises)
+            if len(best) and left.promises[best[0]] < before * (1 - 1e-9):
+                self.incumbent.improve(left.points[best[:1]])
+            if count > next_round:
+                starts, next_round = int(tuning.STARTS_PER_ROOT_OF_BOXES * count**0.5), 2 * count
+                self.incumbent.improve(left.points[best[: 1 + starts // 4]])
+                self.incumbent.explore(starts)
+            if self.ceiling < before:
+                frontier.discard_above(self.ceiling)
         small.discard_above(self.ceiling)
         return small
 
-    def prove(self, small: Pool, last: bool) -> Pool:
-        """Certify each cluster of small boxes. Returns the boxes of those that resist."""
-        boxes, floors = covering(small.boxes, small.floors, _MOST_CLUSTERED)
-        cover = [self.objective.box(boxes, k) for k in range(len(floors))]
-        names, resisting = list(self.ranges), Pool.empty(len(self.ranges))
-        for group in clusters(cover, names):
-            whole = hull(cover[k] for k in group)
-            if any(inside(whole, m.region, names) for m in self.minimisers) or self.certified(
-                whole
-            ):
-                continue
-            if last and not self.budget.spent():
-                self.undecided.append((whole, float(floors[group].min())))
-            else:
-                resisting.add(boxes[:, group], floors[group])
-        return resisting
+    def _certified(self, cluster: Matrix) -> bool:
+        names = self.landscape.names
+        if any(inside(self.landscape.box(cluster), m.region, names) for m in self.minimisers):
+            return True
+        found = Prover(self.landscape, self.eps, self.ceiling).minimisers(cluster)
+        for new in found or ():
+            near = [known for known in self.minimisers if touch(new.box, known.box, names)]
+            if not near:
+                self.minimisers.append(new)
+            elif not inside(new.box, near[0].region, names):  # or else it is the same point
+                return False
+        return found is not None
 
-    def certified(self, cluster: Box) -> bool:
-        around, goal = {}, {}
-        for name, x in cluster.items():
-            extent = arb(self.ranges[name][1] - self.ranges[name][0])
-            scale = min((x.magnitude() + extent * 1e-3).mid(), extent.mid())
-            eps = arb(self.eps[name]).mid()
-            around[name] = x.inflated(
-                x.width() + min(eps, (scale * 1e-9).mid()) + x.magnitude() * 2.0**-50
-            )
-            goal[name] = min(eps / 64, scale * 2.0**-80).mid()
-        found = (
-            None
-            if self.budget.spent()
-            else certify(self.tape, self.ranges, around, goal, self.budget)
-        )
-        if found is None:
-            return False
-        for known in self.minimisers:
-            if touch(found.box, known.box, cluster):
-                return inside(found.box, known.region, cluster)  # then it is the same point
-        self.minimisers.append(found)
-        self.ceiling = min(self.ceiling, float_above(found.value.hi))
-        return True
+    def _cover(self, frontier: Frontier, most: int) -> tuple[Boxes, Vector]:
+        boxes, floors = frontier.contents()
+        return covering(boxes[:, : len(self.landscape.names)], floors, most)
 
-    def pending(self, most: int) -> list[Box]:
-        boxes, floors = covering(self.pool.boxes, self.pool.floors, most)
-        return [self.objective.box(boxes, k) for k in range(len(floors))]
+    def pending(self) -> list[Box]:
+        return list(map(self.landscape.box, self._cover(self.frontier, tuning.MOST_PENDING)[0]))
 
     def minimum(self) -> Enclosure:
-        floors = [
-            arb(float(x))
-            for x in [self.pool.floors.min(initial=np.inf), *(f for _, f in self.undecided)]
-        ]
-        lo = min(floors + [m.value.lo for m in self.minimisers])
-        hi = min([arb(float(self.ceiling)), *(m.value.hi for m in self.minimisers)])
+        """Its lower end is inf if the objective is proved to be undefined throughout."""
+        floors = [self.frontier.least(), *(floor for _, floor in self.undecided)]
+        lo = min([*map(arb, floors), *(m.value.lo for m in self.minimisers)])
+        hi = min([arb(self.incumbent.value), *(m.value.hi for m in self.minimisers)])
         return Enclosure(max(lo, arb(0)), hi)
 
-    def best_point(self) -> Batch:
+    def best_point(self) -> Vector | None:
         if self.minimisers:
-            first = min(self.minimisers, key=lambda m: float(m.value.hi))
-            if float(first.value.lo) <= self.ceiling:
-                return Batch.point(
-                    np.array([[float(first.box[name].mid())] for name in self.ranges])
-                )
-        return Batch.point(self.best[:, None])
+            first = min(self.minimisers, key=lambda m: m.value.hi)
+            if first.value.lo <= self.incumbent.value:
+                return np.array([float(first.box[name].mid()) for name in self.landscape.names])
+        return self.incumbent.point if self.incumbent.value < np.inf else None

@@ -1,0 +1,80 @@
+"""An objective over ranges: as written, for Arb, and regrouped, for the compiled core."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.budget import Budget
+from surefit.compiled.doubles import as_enclosure
+from surefit.compiled.kernel import Boxes, Matrix, Vector
+from surefit.compiled.objective import Objective
+from surefit.compiled.program import ABS, ADDEND, RAMP, SQUARE, Program, Row, span_of
+from surefit.expression.graph import Node
+from surefit.solver.minimise import tuning
+from surefit.structure.regroup import linear_unknowns, regrouped
+
+
+class Terms(NamedTuple):
+    """F = Σ square² + Σ addend. No addend is negative anywhere."""
+
+    squares: Sequence[Node]
+    addends: Sequence[Node] = ()
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [*self.squares, *self.addends]
+
+
+class Landscape:
+    """Arrays follow the order of `names`. Making one may raise `Stopped`."""
+
+    def __init__(self, terms: Terms, ranges: Ranges, budget: Budget) -> None:
+        self.terms, self.ranges = terms, ranges
+        self.names = _shared_last(terms.nodes, list(ranges))
+        with budget.all_or_nothing():
+            box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
+            roots, self.extended, ratios = regrouped(terms.nodes, box)
+            kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
+            self.program = Program(
+                [*map(Row, ratios), *map(Row, roots, kinds)], self.names, memory=tuning.MEMORY
+            )
+            self.linear = linear_unknowns(roots) if not terms.addends else set()
+        self.objective = Objective(self.program, budget)
+        # An end of a range lies between two doubles.
+        ends = np.array([[span_of(end) for end in ranges[name]] for name in self.names])
+        self.outer = np.stack([ends[:, 0, 0], ends[:, 1, 1]], axis=1)
+        self.inner = np.stack([ends[:, 0, 1], ends[:, 1, 0]], axis=1)
+
+        self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
+        self._ratios = len(ratios)
+
+    def with_ratios(self, boxes: Boxes) -> Boxes:
+        """The search also cuts the ratios of `regrouped`, whose sides follow the unknowns'."""
+        return np.concatenate(
+            [boxes, np.tile([-np.inf, np.inf], (len(boxes), self._ratios, 1))], axis=1
+        )
+
+    def sides(self, least_widths: Vector) -> Matrix:
+        """The table that `Objective.prune` cuts by."""
+        priority = [tuning.LINEAR_PRIORITY if name in self.linear else 1 for name in self.names]
+        return np.column_stack([least_widths, priority, self.outer[:, 1] - self.outer[:, 0]])
+
+    def box(self, sides: Matrix) -> Box:
+        return {name: as_enclosure(side) for name, side in zip(self.names, sides, strict=True)}
+
+
+def _shared_last(nodes: Sequence[Node], names: list[str]) -> list[str]:
+    """With a series' own unknowns together, and before those that it shares, the Hessian is an
+    arrow, whose Cholesky factor is as sparse."""
+    if len(names) <= tuning.FEW_UNKNOWNS:
+        return names
+    uses, first = Counter[str](), dict[str, int]()
+    for k, node in enumerate(nodes):
+        uses.update(node.variables)
+        first |= dict.fromkeys(set(node.variables) - first.keys(), k)
+    return sorted(names, key=lambda name: (2 * uses[name] > len(nodes), first.get(name, 0)))

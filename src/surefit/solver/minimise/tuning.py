@@ -1,0 +1,25 @@
+"""What makes the search for minimisers quick. No proof rests on any of it."""
+
+BATCH_SECONDS = 0.01  # between two polls of the budget
+MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
+MEMORY = 8
+FEW_UNKNOWNS = 8  # up to here their order does not matter
+
+# An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
+LINEAR_PRIORITY = 0.1
+
+# Local fits. Work is counted in steps of the program.
+WORK_BETWEEN_POLLS = 300_000
+SCREENED = 10  # random points for each start
+STARTING_WORK, MOST_STARTS = 10_000, 16
+ROUNDS_WITHOUT_BOUNDS = 16  # of starts, where no search follows
+ROUGH_STEPS, POLISHING_STEPS = 25, 300
+# A local fit costs about ten boxes. Their share falls as the search goes on and finds no better.
+FIRST_ROUND, STARTS_PER_ROOT_OF_BOXES = 150, 0.6
+DECADES = 14  # below the size of a range that reaches 0, over which starts are spread
+
+MOST_CLUSTERED = 512  # boxes; more are covered by so many first
+MOST_PENDING = 64
+MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
+IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
+TIE = 2.0**-72  # minimisers whose values agree this far are not told apart

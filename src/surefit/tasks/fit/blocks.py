@@ -1,0 +1,129 @@
+"""The terms of an objective that share no unknown with the others, and the search for each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb, fmpq
+
+from surefit.arithmetic.enclosure import INFINITY, Box, Enclosure, Ranges
+from surefit.arithmetic.exact import to_fraction
+from surefit.arithmetic.interval import exact_ends
+from surefit.budget import Budget
+from surefit.expression.graph import substituted
+from surefit.expression.system import Equation
+from surefit.solver.clusters import hull
+from surefit.solver.decimals import clipped, holds, last_place, padded
+from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.search import Minimisation
+from surefit.solver.outcome import Outcome, Reason, Root, cover
+from surefit.solver.settings import eps_for
+from surefit.structure.square import choose_square
+from surefit.structure.symmetry import Reduction, is_attained, reduce_by_symmetry
+
+LARGEST_END = 10**150  # of a range: products of two must not overflow
+MOST_DENSE = 4_000_000  # entries of a Jacobian that is held whole
+_BOXES_IF_UNDETERMINED = 30_000  # the minimisers then fill a curve, which no search can finish
+_CLEARLY_REGULAR = 1e-9  # least singular value of the Jacobian with unit columns
+
+
+class Block:
+    """Making one may raise `Stopped`."""
+
+    def __init__(
+        self, equations: Sequence[Equation], ranges: Ranges, eps: fmpq | None, budget: Budget
+    ) -> None:
+        self.equations, self.whole, self.budget = equations, ranges, budget
+        self.terms = terms = Terms([equation.node for equation in equations])
+        self.reduction = Reduction(dict(ranges), {}, [])
+        self.rank, self.loose = len(ranges), list[str]()
+        """The unknowns that the data do not appear to determine, and no combination stands for."""
+        self._begin(terms, eps)
+        if not self._is_clearly_regular():
+            self._reduce(eps)
+
+    def _begin(self, terms: Terms, eps: fmpq | None) -> None:
+        self.eps = eps_for(self.reduction.ranges, eps)
+        self.ranges = {name: self.reduction.ranges[name] for name in self.eps}
+        self.search = Minimisation(
+            Landscape(terms, self.ranges, self.budget), self.eps, self.budget
+        )
+
+    def _is_clearly_regular(self) -> bool:
+        point = self.search.best_point()
+        if len(self.equations) * len(self.ranges) > MOST_DENSE:
+            return True  # at worst the search does not finish
+        if point is None or len(self.equations) < len(self.ranges):
+            return False
+        jacobian = self.search.landscape.objective.linearised(point)[1]
+        sizes = np.linalg.norm(jacobian, axis=0)
+        usable = np.isfinite(sizes).all() and sizes.all()
+        return bool(
+            usable and np.linalg.svd(jacobian / sizes, compute_uv=False)[-1] > _CLEARLY_REGULAR
+        )
+
+    def _reduce(self, eps: fmpq | None) -> None:
+        """Where the rank is short, let combinations such as a*b stand for their unknowns."""
+        ranges, budget = self.whole, self.budget
+        choice = choose_square(lambda _: self.equations, ranges, budget, lambda: 0)
+        if not choice.finished or len(choice.equations) == len(ranges):
+            return
+        self.rank = len(choice.equations)
+        reduced = reduce_by_symmetry(self.terms.nodes, ranges, budget)
+        moderate = all(abs(end) <= LARGEST_END for ends in reduced.ranges.values() for end in ends)
+        if reduced.pivots and moderate:
+            fixed = {name: reduced.ranges[name][0] for name in reduced.pivots}
+            self.reduction = reduced
+            self._begin(Terms(substituted(self.terms.squares, fixed)), eps)
+        if self.rank < len(self.ranges):
+            determined = choice.determined(list(ranges))
+            self.loose = [name for name in self.ranges if name not in determined]
+
+    def run(self) -> None:
+        self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
+
+    def _is_attained(self, box: Box) -> bool:
+        """Combinations may have been searched over more than the unknowns' ranges can give."""
+        return self.reduction.attained or bool(is_attained(self.reduction, self.whole, box))
+
+    def minimum(self) -> Enclosure:
+        search, found = self.search, self.search.minimum()
+        if self.reduction.attained:
+            return found
+        point = search.incumbent.point
+        values = [m.value.hi for m in search.minimisers if self._is_attained(m.box)]
+        if self._is_attained(search.landscape.box(np.stack([point, point], axis=1))):
+            values.append(arb(search.incumbent.value))
+        return Enclosure(found.lo, min(values, default=INFINITY))
+
+    def outcome(self) -> Outcome:
+        search = self.search
+        boxes = [m.box for m in search.minimisers] + [box for box, _ in search.undecided]
+        if not all(map(self._is_attained, boxes)) or not (boxes or self.reduction.attained):
+            # The best fit over the true ranges may then be anywhere.
+            whole = {name: Enclosure.between(*ends) for name, ends in self.ranges.items()}
+            return Outcome([], [cover(whole, self.ranges, self.eps)], [], False, [])
+        if self.loose:
+            whole = hull(boxes + search.pending())
+            shown = {name: x for name, x in whole.items() if name not in self.loose}
+            return Outcome([self._root(shown, None, Reason.TOO_FEW)], [], [], True, [])
+        roots = [self._root(m.box, m.region, None) for m in search.minimisers]
+        roots += [self._root(box, None, Reason.FLAT) for box, _ in search.undecided]
+        roots.sort(key=lambda root: [side.lo for side in root.box.values()])
+        narrow = all(
+            x.width < to_fraction(self.eps[n]) for root in roots for n, x in root.box.items()
+        )
+        pending = [cover(box, self.ranges, self.eps) for box in search.pending()]
+        return Outcome(roots, pending, [], narrow and not pending, [])
+
+    def _root(self, box: Box, region: Box | None, reason: Reason | None) -> Root:
+        core = {n: clipped(exact_ends(box[n]), ends) for n, ends in self.ranges.items() if n in box}
+        sides = {}
+        for name, side in core.items():
+            place = last_place(max(self.eps[name], (side[1] - side[0]) / 100))
+            # The proof holds within the region, which the core is strictly inside.
+            while region and not holds(exact_ends(region[name]), padded(side, place)):
+                place -= 1
+            sides[name] = clipped(padded(side, place), self.ranges[name])
+        return Root.of(sides, core, reason, self.ranges)
