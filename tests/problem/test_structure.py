@@ -246,6 +246,7 @@ def test_enclose_and_its_check_understand_each_form(model, data, settings, truth
     result = sf.enclose(sf.Problem(model, data, {"r": (0.1, 3)} | known, **settings))
     assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
     assert result.hull["r"].width < 0.3
+    assert model is not SCHAEFER or 30 in result.derived["MSY"]
 
 
 def test_planning_measures_the_outputs_and_not_the_named_quantities():
@@ -255,6 +256,24 @@ def test_planning_measures_the_outputs_and_not_the_named_quantities():
     )
     result = sf.identify(problem, rows=2)
     assert result.equations == ("index[0]", "index[1]") and result.more_rows == 1
+
+
+def test_a_derived_quantity_at_a_pole_or_outside_its_domain_is_reported_as_that():
+    model = ["y = a*x", "w = log(a - 5)", "v = 1/(a - 2)", "u = a*(1 - a)"]
+    result = estimated(model, {"x": [1], "y": [2]}, {"a": (0, 9)})
+    derived = result.solutions[0].derived
+    assert set(derived) == {"v", "u"} and derived["v"].width == float("inf") and -2 in derived["u"]
+    assert "not given there: w" in str(result)
+
+
+def test_simulate_refuses_a_quantity_on_both_sides():
+    with pytest.raises(sf.InputError, match="I needs I"):
+        sf.simulate("I = a - I^2", {"a": 1}, steps=1)
+
+
+def test_a_start_that_names_a_column_does_not_become_an_unknown():
+    with pytest.raises(sf.InputError, match="'first' is a column"):
+        sf.Problem("x[t+1] = a*x", {"x": [None, 2], "first": [1, 1]}, initial={"x": "first"})
 
 
 def test_a_run_goes_on_past_the_last_row():

@@ -83,6 +83,8 @@ class Parser:
 
     def unexpected(self, wanted: str) -> NoReturn:
         found, hint = self.peek(), ""
+        if found == "," and not self.depth:
+            hint = " Give the formula alone. A number takes a decimal point."
         if found in spellings.REFUSED_SIGNS:
             self.fail(spellings.REFUSED_SIGNS[found])
         if self.at and _is_operand(self.peek(-1)[-1:], ")]}") and _is_operand(found[:1], "([{"):
@@ -99,6 +101,12 @@ class Parser:
         derivative = first[-2:] == ["/", "dt"] or "'" in first or "′" in first
         if derivative and (advice := spellings.as_difference_equation(self.text)):
             self.fail(advice)
+        if slip := re.match(r"\s*(\w+)_([tnik])\+1\s*=", self.text):
+            self.fail(f"write {slip[1]}_{{{slip[2]}+1}} or {slip[1]}[{slip[2]}+1].")
+        if self.tokens[0] in ("def", "return") or (
+            self.tokens[0] == "lambda" and ":" in self.tokens
+        ):
+            self.fail("write the column, = and the formula that is returned, as in y = a*x.")
         if not first and "==" in self.tokens:
             self.fail("write one = between the sides.")
         if not first:
@@ -170,7 +178,7 @@ class Parser:
             column = self.peek(2 if after == "$" else 3)
             self.fail(f"write a column by its name alone: {column}, without '{token}'.")
         name = token.strip("`")
-        if after == "[" and (self.peek(3) == "]" or self.peek(2) == (self.letter or "t")):
+        if after == "[" and self.peek(2) == (self.letter or "t"):
             return self.indexed(name)  # whatever functions there are
         if after in BRACKETS and (function := self._function_named(token)):
             return self.call(function)

@@ -58,6 +58,8 @@ REFUSED_CALLS = {
     **dict.fromkeys(["ifelse", "if_else", "if", "where", "piecewise", "heaviside"], CONDITION),
     **dict.fromkeys(["sum", "mean", "cumsum", "median", "sd", "std", "len", "length"], _OVER_ROWS),
     **dict.fromkeys(["floor", "ceil", "ceiling", "round", "sign", "int"], _STEPWISE),
+    **dict.fromkeys(["nls", "nlsLM", "lm", "drm"], "give the formula alone, as in y ~ a + b*x."),
+    **dict.fromkeys(["dnorm", "dlnorm", "dpois", "normal"], "give the mean alone, as in y = a*x."),
     "lag": "write a delay as an index, as in N[t-1].",
     "diff": "write a difference with indices, as in N[t+1] - N[t].",
     "gamma": "write exp(lgamma(x)) for the gamma function, or gamma*(...) for a product.",

@@ -169,7 +169,10 @@ def ready(problem: Problem) -> Setup:
     """The setup of a problem that has something to estimate and something to do it from."""
     setup = setup_of(problem)
     if not setup.unknowns:
-        raise InputError("Nothing is unknown: give at least one parameter a range, [low, high].")
+        raise InputError(
+            "Nothing is unknown: give at least one parameter a range, [low, high]. "
+            "Each coefficient needs a name, as in y ~ a + b*x."
+        )
     if not setup.recorded:
         name = (setup.model.outputs + setup.model.states)[0]
         raise InputError(f"The data have no values for '{name}' or any other state or output.")

@@ -27,6 +27,8 @@ STEP = "[step]"  # in a rule, the number of the row; no name can be written so
 class Circle(InputError):
     """Equations that need one another's values, and have no records to take."""
 
+    circle = ""
+
 
 class Written(NamedTuple):
     text: str
@@ -290,14 +292,15 @@ def _same_row(rules: Mapping[str, Rule]) -> dict[str, list[str]]:
 
 def _check_circles(rules: Mapping[str, Rule], same_row: Mapping[str, list[str]]) -> None:
     if circle := a_circle(same_row):
-        rule = rules[circle[0]]
-        if len(circle) > 2:
-            shown = listing(circle, most=20).replace(", ", " needs ")
-            raise Circle(f"The equations go round in a circle: {shown}.")
+        rule, shown = rules[circle[0]], listing(circle, most=20).replace(", ", " needs ")
         way_out = (
             "" if rule.is_state or rule.sides else f" For a state, write {rule.name}[t+1] = ..."
         )
-        raise Circle(
-            f"In {quoted(rule.text)}: '{rule.name}' needs its own value, which is a circle unless "
-            f"it is measured, and it has no column.{way_out}"
+        error = Circle(
+            f"The equations go round in a circle: {shown}."
+            if len(circle) > 2
+            else f"In {quoted(rule.text)}: '{rule.name}' needs its own value, which is a circle "
+            f"unless it is measured, and it has no column.{way_out}"
         )
+        error.circle = shown
+        raise error

@@ -35,11 +35,14 @@ def check_initial(
         if int(match[3] or 0) >= first_rows[match[2]]:
             raise InputError(f"initial: the model predicts {key}, so it is not an initial value.")
         for use in entry.uses if isinstance(entry, Formula) else ():
-            varies = use.name in known.rules or use.name in known.columns or use.name in headers
-            if use.indexed or use.name == "t" or (varies and use.name not in known.fixed):
+            varies = use.name not in known.fixed or (
+                use.name in headers and use.name not in known.rules
+            )
+            if use.indexed or use.name == "t" or varies:
                 raise InputError(
                     f"initial.{key}: a start is a formula of the parameters, and '{use.name}' "
-                    f"changes with time. Name a parameter for its first value, such as {use.name}0."
+                    "is a column or changes with time. Name a parameter for its first value, such "
+                    f"as {use.name}_0."
                 )
 
 

@@ -103,8 +103,8 @@ def _read(
         model = in_context(model, Context(inputs, values, started, elsewhere, subjects))
     except Circle as error:
         raise InputError(
-            f"simulate needs equations that give each value from earlier ones. {error} "
-            "To find such a value, use solve."
+            f"simulate has no records to break a circle with, and here {error.circle}. "
+            "Write the equation with that value on the left alone, or find it with solve."
         ) from None
     for name in started - set(model.states):
         raise InputError(f"initial: {quoted(name)} is not a state.{suggestion(name, model.states)}")

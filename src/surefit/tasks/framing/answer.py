@@ -10,6 +10,7 @@ from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
+from surefit.errors import listing
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.problem.derived import derived_nodes, enclose_derived
@@ -66,7 +67,12 @@ def _with_derived(result: Result, setup: Setup) -> Result:
         return replace(solution, derived=over(solution.box))
 
     if nodes and isinstance(result, Boxes):
-        return replace(result, solutions=tuple(map(extended, result.solutions)))
+        solutions = tuple(map(extended, result.solutions))
+        absent = [name for name in nodes if any(name not in s.derived for s in solutions)]
+        note = [f"Undefined at a solution, and so not given there: {listing(absent)}."] * bool(
+            absent
+        )
+        return replace(result, solutions=solutions, notes=(*result.notes, *note))
     if nodes and isinstance(result, EncloseResult) and result.hull:
         parts = [over(piece.hull) for piece in result.pieces] or [over(result.hull)]
         sides = {name: [part[name] for part in parts if name in part] for name in nodes}
