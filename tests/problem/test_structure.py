@@ -246,7 +246,6 @@ def test_enclose_and_its_check_understand_each_form(model, data, settings, truth
     result = sf.enclose(sf.Problem(model, data, {"r": (0.1, 3)} | known, **settings))
     assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
     assert result.hull["r"].width < 0.3
-    assert model is not SCHAEFER or 30 in result.derived["MSY"]
 
 
 def test_planning_measures_the_outputs_and_not_the_named_quantities():

@@ -217,21 +217,29 @@ def opened(node: Node) -> Form:
     return form(node)
 
 
+def like(graph: Graph, node: Node, parts: list[Form]) -> Form:
+    """The node's operation on other arguments."""
+    if node.kind is Kind.VARIABLE:
+        return graph.variable(node.name)
+    if node.kind is Kind.SUM:
+        parts = [form(graph.node(p)) if len(p.terms) > 1 else p for p in parts]
+        terms = [graph.number(node.constant), *map(graph.scale, parts, node.weights)]
+        return graph.sum(terms, [1] * len(terms))
+    return (
+        graph.multiply(*parts)
+        if node.kind is Kind.PRODUCT
+        else graph.apply(node.function, parts[0])
+    )
+
+
 def substituted(roots: Sequence[Node], numbers: Mapping[str, fmpq]) -> list[Node]:
     """The roots in a new graph, with some variables set to numbers."""
     graph, done = Graph(), dict[Node, Form]()
     for node in in_order(roots):
-        parts = [done[child] for child in node.children]
-        if node.kind is Kind.VARIABLE:
-            known = node.name in numbers
-            done[node] = graph.number(numbers[node.name]) if known else graph.variable(node.name)
-        elif node.kind is Kind.SUM:
-            terms = [graph.number(node.constant), *map(graph.scale, parts, node.weights)]
-            done[node] = graph.sum(terms, [1] * len(terms))
-        elif node.kind is Kind.PRODUCT:
-            done[node] = graph.multiply(*parts)
+        if node.kind is Kind.VARIABLE and node.name in numbers:
+            done[node] = graph.number(numbers[node.name])
         else:
-            done[node] = graph.apply(node.function, parts[0])
+            done[node] = like(graph, node, [done[child] for child in node.children])
     return [graph.node(done[root]) for root in roots]
 
 

@@ -13,7 +13,7 @@ from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
 from surefit.problem.columns import Table, as_table
 from surefit.problem.model import Model, written
-from surefit.problem.problem import Problem
+from surefit.problem.problem import Problem, SomeOf
 from surefit.problem.settings import mapping
 from surefit.reading.files import as_path, decode, read_bytes
 
@@ -140,6 +140,9 @@ def read_parts(
     names = {use.name for equation in written(model) for use in equation.names()}
     names -= {*mapping(document.get("parameters"), "parameters")}
     names -= {*mapping(document.get("by_series"), "by_series")}
+    all_listed = "parameters" in document and not isinstance(document["parameters"], SomeOf)
+    possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)
+    names -= possible
     named = [*(renamed.get(name, name) for name in names), *_listed(data.get("time"))]
     named += [data.get("series"), *mapping(data.get("select"), "select")]
     named += [key for one in _listed(data.get("exclude")) for key in mapping(one, "exclude")]
@@ -147,4 +150,4 @@ def read_parts(
     path = folder / as_path(data["file"]).expanduser()
     if not path.exists():  # a path written on Windows
         path = folder / data["file"].replace("\\", "/")
-    return model, read_table(path, wanted, **reading), layout
+    return model, read_table(path, wanted, possible, **reading), layout

@@ -18,6 +18,7 @@ from surefit.reading.cells import Marks
 from surefit.reading.files import decode, read_bytes
 
 Row = tuple[int, list[Any]]  # its line in the file, and its cells
+Keys = dict[str, bool]  # plain headers, and whether each counts even in a row with numbers
 _DELIMITERS = [",", ";", "\t", "|", " "]
 _HEADER_WITHIN = 200  # rows
 _NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?")
@@ -51,6 +52,7 @@ class FileTable(Table):
 def read_table(
     path: Path,
     wanted: Collection[str],
+    possible: Collection[str] = (),
     sheet: Any = None,
     header: Any = None,
     delimiter: str | None = None,
@@ -58,7 +60,10 @@ def read_table(
     encoding: str | None = None,
     empty_rows: str | None = None,
 ) -> Table:
-    """`wanted` are the headers that the problem may look for. They show which row is the header."""
+    """`wanted` are the headers that the problem may look for. They show which row is the header.
+
+    Those that are only `possible` may be parameters, and a and b are labels in many a table.
+    """
     if decimal not in (None, ".", ",") or empty_rows not in (None, "skip", "missing"):
         raise InputError('[data]: decimal is "." or ",", and empty_rows is "skip" or "missing".')
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
@@ -69,7 +74,8 @@ def read_table(
         else exact.whole_number(header, "header", 1, limits.ROWS)
     )
     quoted_lines: set[int] = set()
-    raw, guessed, keys = read_bytes(path), False, {plain(name) for name in wanted}
+    raw, guessed, keys = read_bytes(path), False, {plain(name): len(name) > 1 for name in possible}
+    keys |= {plain(name): True for name in wanted}
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if raw.startswith(b"PK\x03\x04"):
@@ -97,7 +103,7 @@ def read_table(
     if at is None:
         raise InputError(f"{path} is empty." if line is None else f"{path} has no row {line}.")
     first = [text for text in map(_text, rows[at][1]) if text]
-    numeric = all(_NUMBER.fullmatch(text) for text in first) and keys.isdisjoint(first)
+    numeric = all(_NUMBER.fullmatch(text) for text in first) and keys.keys().isdisjoint(first)
     if header is False or (header is None and numeric):
         rows.insert(at, (0, [""] * len(rows[at][1])))  # its columns go by their numbers
     table = _body(rows, at, path.name, delimiter, empty_rows, quoted_lines)
@@ -107,7 +113,7 @@ def read_table(
 
 
 def _split(
-    text: str, path: Path, delimiter: str | None, keys: set[str], line: int | None
+    text: str, path: Path, delimiter: str | None, keys: Keys, line: int | None
 ) -> tuple[str, list[Row]]:
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text)  # Excel's own hint
     if declared:
@@ -142,9 +148,7 @@ def _split(
     return delimiter, rows(delimiter, limits.ROWS + _HEADER_WITHIN, strict=True)
 
 
-def _fitness(
-    rows: list[Row], keys: set[str], line: int | None, mark: str
-) -> tuple[int, bool, float]:
+def _fitness(rows: list[Row], keys: Keys, line: int | None, mark: str) -> tuple[int, bool, float]:
     (matches, *_), at = _header(rows, keys, line)
     if at is None:
         return 0, False, 0
@@ -162,14 +166,13 @@ def _fitness(
     return matches, even or labelled, 1.5 if labelled or plain_numbers else 0
 
 
-def _header(
-    rows: list[Row], keys: set[str], line: int | None
-) -> tuple[tuple[int, int], int | None]:
+def _header(rows: list[Row], keys: Keys, line: int | None) -> tuple[tuple[int, int], int | None]:
     """The first row that names the most of the wanted columns, with its score."""
 
     def score(cells: list[Any]) -> tuple[int, int]:
         names = {plain(_text(cell).lstrip("#")) for cell in cells} - {""}
-        matches = len(names & keys)
+        numeric = any(map(_NUMBER.fullmatch, names))
+        matches = sum(keys[name] or not numeric for name in names & keys.keys())
         if not matches and _text(cells[0]).startswith("#"):
             return 0, 0  # a comment, unless it names the columns
         return matches, len(names) if matches else min(len(names), 2)

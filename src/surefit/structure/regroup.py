@@ -21,7 +21,7 @@ from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.budget import checkpoint
 from surefit.expression.factors import is_exp
-from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order
+from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 from surefit.expression.tape import Tape, evaluate
 from surefit.structure.quotients import collected, continued, with_ratio
 
@@ -58,21 +58,6 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     new = [rewriter.graph.node(done[root]) for root in roots]
     ratios = [node for node in in_order(new) if node in rewriter.ratios] if rewriter.ratios else []
     return Regrouped(new, rewriter.extended, ratios)
-
-
-def like(graph: Graph, node: Node, parts: list[Form]) -> Form:
-    """The node's operation on other arguments."""
-    if node.kind is Kind.VARIABLE:
-        return graph.variable(node.name)
-    if node.kind is Kind.SUM:
-        parts = [form(graph.node(p)) if len(p.terms) > 1 else p for p in parts]
-        terms = [graph.number(node.constant), *map(graph.scale, parts, node.weights)]
-        return graph.sum(terms, [1] * len(terms))
-    return (
-        graph.multiply(*parts)
-        if node.kind is Kind.PRODUCT
-        else graph.apply(node.function, parts[0])
-    )
 
 
 class _Rewriter:

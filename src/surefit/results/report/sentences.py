@@ -40,6 +40,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def _value(side: Interval) -> str:
     """The shortest decimal inside the interval."""
+    if side.width == math.inf:
+        return ""
     if side.lo <= 0 <= side.hi or side.width == 0:
         return "0" if side.width else texts(side)[0]
     lo, hi = interval.ends(side)
@@ -63,8 +65,11 @@ def solution_grids(result: Boxes) -> Report:
     for k, solution in enumerate(shown, 1):
         yield box_grid(
             f"Solution {k}: {_verdict(result, solution)}",
-            {**solution.box, **solution.combinations, **solution.derived},
+            {**solution.box, **solution.combinations},
         )
+        if solution.derived:
+            grid = box_grid("Derived from it:", solution.derived)
+            yield Grid(grid.title, ["quantity", *grid.header[1:]], grid.rows)
     if len(result.solutions) > SHOWN:
         yield f"{len(result.solutions) - SHOWN:,} more solutions are not shown; {WHERE_ALL_ARE}."
     if result.pending and result.pending[0] and result.status is not Status.COMPLETE:

@@ -19,11 +19,10 @@ from surefit.arithmetic.corners import ABS, Corner
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import exact_ends
 from surefit.budget import Budget
-from surefit.expression.graph import Form, Graph, Kind, Node, in_order, opened
+from surefit.expression.graph import Form, Graph, Kind, Node, in_order, like, opened
 from surefit.expression.tape import Tape, evaluate
 from surefit.solver.minimise.convex import Least, least_point
 from surefit.solver.minimise.landscape import Landscape, Terms
-from surefit.structure.regroup import like
 
 
 def least_at_corner(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:

@@ -8,7 +8,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import TypeVar
 
 from flint import arb, fmpq
@@ -88,7 +87,7 @@ def _sizes(
     """The size of each unknown at the best point that we find."""
     if not residuals:
         return {}
-    best_point = import_module("surefit.solver.minimise.descent").best_point  # loads the compiler
+    from surefit.solver.minimise.descent import best_point  # loads the compiler
 
     budget.begin("choosing ranges")
     modest = {name: _closed(span, float(_MODEST / _BEYOND)) for name, span in open_ends.items()}
