@@ -87,7 +87,10 @@ def second_order(m: Machine, q: Quadratic, at_a_point: bool) -> tuple[float, flo
     constant = remainder = size = 0.0
     for k in range(m.unknowns + 1, len(m.steps)):
         step, z = m.steps[k], m.values[k]
-        if z.adjoint == 0.0 or step.op == LINEAR:
+        if z.adjoint == 0.0:
+            continue
+        if step.op == LINEAR:  # it bends only if its interval has replaced its form
+            remainder += abs(z.adjoint) * z.bend
             continue
         a = k if step.op == QUOTIENT else step.a
         b = step.b if step.op <= QUOTIENT else a

@@ -86,7 +86,14 @@ def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -
         lo, hi = bounds[names[j]]
         point[names[j]] = min(max(arb(guess[j]).fmpq(), lo), hi)
     newton = _Newton(landscape.terms, bounds, [names[j] for j in free], hessian, basis)
-    found = newton.refine(point, goal)
+    # Narrow enough to tell a point that is clear of the faces.
+    found = newton.refine(
+        point,
+        {
+            n: min(goal[n], arb((hi - lo) / 64).mid() if lo < hi else goal[n])
+            for n, (lo, hi) in bounds.items()
+        },
+    )
     if found is None:
         return None
     core = np.clip([as_span(found.box[name]) for name in names], region[:, :1], region[:, 1:])
