@@ -182,6 +182,16 @@ def test_a_trajectory_is_the_run_that_a_hidden_state_would_give(start):
     assert pickle.loads(pickle.dumps(fit.problem)).model.predict == "trajectory"
 
 
+def test_exact_data_on_a_trajectory_give_the_start_too():
+    data = {"x": [None, 6, None, 24, 48]}
+    result = estimated(
+        "x[t+1] = a*x", data, {"a": (0, 9)}, initial={"x": (0, 9)}, predict="trajectory"
+    )
+    assert only_hit(result, {"a": 2, "x[0]": 3}).agrees
+    late = estimated("x[t+1] = a*x", data, {"a": (0, 9)}, predict="trajectory")
+    assert late.equations == ("x[3]",) and only_hit(late, {"a": 2}).agrees
+
+
 def test_a_trajectory_with_a_formula_on_the_left_compares_on_that_scale():
     data, ranges = {"N": [11, 25, 48, 70]}, {"r": (0.5, 1.5), "K": (50, 150)}
     settings = {"initial": {"N": (5, 20)}, "predict": "trajectory"}

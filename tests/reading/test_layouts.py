@@ -112,6 +112,7 @@ def test_a_unit_is_dropped_with_a_note_and_mixed_units_are_refused():
         ({"year": [2001, 2000, 2001], "month": [1, 12, 2]}, ["year", "month"]),
         ({"Time (h)": [1, 0, 2]}, "Time (h)"),
         ({"date": ["2024-01-02", "2024-01-01", "2024-01-03"]}, "date"),
+        ({"": ["2024-01-02", "2024-01-01", "2024-01-03"]}, 1),
     ],
 )
 def test_rows_out_of_order_are_the_first_thing_said_and_the_line_mends_it(columns, time):

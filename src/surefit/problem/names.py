@@ -130,7 +130,8 @@ def check_unlisted(
 ) -> None:
     """Names are about to become unknowns for want of a column. Stop where that may be a slip."""
     declare = (
-        "If it is a parameter, list it: {0} = [-inf, inf] under [parameters], or --range {0}=:"
+        "If it is a parameter, add --range {0}=: or list every parameter under [parameters], "
+        "as in {0} = [-inf, inf]."
     )
     for name, column in found.items():
         header = table.headers[column]
@@ -139,7 +140,7 @@ def check_unlisted(
                 f"'{name}' may be a parameter, or the column '{header}' of {table.source}. If it "
                 f"is the column, write {header}. {declare.format(name)}"
             )
-    used = {table.headers[column] for column in found.values()}
+    used = {*(table.headers[column] for column in found.values()), *dynamics(model).rules}
     for name, place in unlisted.items():
         for other in near_misses(name, [*table.headers, *dynamics(model).rules], used):
             what = f"the column {quoted(other)}" if other in table.headers else quoted(other)

@@ -97,7 +97,12 @@ def _clocks(
         yield calendar, joined
     for column, word in enumerate(words):
         is_step = plain(table.headers[column]) == "t" and column not in used
-        if (joined is None or column not in calendar) and (word in _TIME_WORDS or is_step):
+        first = table.texts(column, rows[:1])
+        is_dated = not table.headers[column] and any(
+            text and timeline.is_date(text) for text in first
+        )
+        is_clock = word in _TIME_WORDS or is_step or is_dated
+        if is_clock and (joined is None or column not in calendar):
             try:
                 yield [column], _times(table, column, rows)
             except InputError:

@@ -250,7 +250,7 @@ def _with_states(
     first = _first_rows(rules, columns | states | likely)
     states |= {name for name in likely if first[name]}
     first = _first_rows(rules, columns | states)
-    if (longest := max(first.values())) > 2 * limits.DELAY:
+    if (longest := max(first.values())) > limits.DELAY + 1:
         raise InputError(f"The delays add up to {longest:,} steps; the limit is {limits.DELAY:,}.")
     return {n: replace(r, is_state=n in states, first_row=first[n]) for n, r in rules.items()}
 

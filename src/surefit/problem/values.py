@@ -72,6 +72,10 @@ class Disc:
         pairs = zip(PARTS, self.centre, strict=True)
         return {name + part: (x - self.radius, x + self.radius) for part, x in pairs}
 
+    def __str__(self) -> str:
+        re, im = map(exact.rational_text, self.centre)
+        return f"{exact.rational_text(self.radius)} of {re} + {im}i".replace("+ -", "- ")
+
     def place(self, name: str, box: Mapping[str, Interval]) -> Place | None:
         """Where a box lies, in exact arithmetic. None if it lacks a part of this unknown."""
         nearest = farthest = fmpq(0)

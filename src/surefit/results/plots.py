@@ -144,7 +144,11 @@ def _fit(figure: Any, setup: Setup, result: FitResult) -> None:
     curves = model_curves(setup, result.best, free_running=False) if whole else {}
     for column, above, below in zip(columns, panels[::2], panels[1::2], strict=False):
         _data(above, setup, column)
-        label = "predicted from the record before" if column in setup.model.states else "predicted"
+        label = (
+            "predicted from the record before"
+            if column in setup.model.states and not setup.trajectory
+            else "predicted"
+        )
         _curves(above, setup, column, curves, label, linewidth=1.2)
         for k, series in enumerate(setup.data.series):
             label, x = axis(setup, series)

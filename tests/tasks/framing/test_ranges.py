@@ -77,3 +77,4 @@ def test_names_that_only_look_like_columns_are_unknowns():
     data = {"dose": [1, 2], "date": [1, 2], "A1": [1, 2], "y": [3, 5]}
     problem = sf.Problem("y = A0*rate*dose/(dose50 + e)", data)
     assert list(problem.unknowns) == ["A0", "rate", "dose50", "e"]
+    assert list(sf.Problem(["y = survivors", "survivors = surv*dose"], data).unknowns) == ["surv"]

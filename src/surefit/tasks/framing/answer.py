@@ -10,14 +10,15 @@ from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
-from surefit.errors import listing
+from surefit.errors import listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.problem.derived import derived_nodes, enclose_derived
+from surefit.problem.model import rules
 from surefit.problem.objective import guiding_residuals
 from surefit.problem.problem import Problem, setup_of, with_ranges
 from surefit.problem.setup import Setup
-from surefit.results.types import Boxes, EncloseResult, EstimateResult, Result, Solution
+from surefit.results.types import Boxes, EncloseResult, EstimateResult, FitResult, Result, Solution
 from surefit.tasks.framing.discs import within_discs
 from surefit.tasks.framing.ranges import R, over_chosen_ranges
 
@@ -52,6 +53,13 @@ def _completed(result: Any, problem: Problem) -> Any:
         result = within_discs(result, setup.discs)
     warnings = tuple(setup.data.warnings)
     notes = tuple(dict.fromkeys([*warnings, *result.notes]))
+    if isinstance(result, FitResult):
+        notes += tuple(
+            f"The residuals named {rule.name}[...] are the left side less the right side of "
+            f"{quoted(rule.text)}."
+            for rule in rules(setup.model)
+            if rule.sides and rule.name in setup.recorded
+        )
     result = replace(result, ranges=problem.unknowns, warnings=warnings, notes=notes)
     return _with_derived(result, setup)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from surefit.errors import listing
 from surefit.problem.values import Disc, Place
 from surefit.results.types import EstimateResult, Solution, Status
 
@@ -14,7 +15,11 @@ E = TypeVar("E", bound=EstimateResult)
 
 def within_discs(result: E, discs: Mapping[str, Disc]) -> E:
     """Without the boxes that are proved to lie outside a disc. One on a rim is `on_boundary`."""
-    if not discs or result.status is Status.NO_SOLUTION:
+    if not discs:
+        return result
+    shapes = listing(f"{name} within {disc}" for name, disc in discs.items())
+    result = replace(result, notes=(*result.notes, f"The complex ranges are discs: {shapes}."))
+    if result.status is Status.NO_SOLUTION:
         return result
 
     def kept(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
@@ -33,6 +38,6 @@ def within_discs(result: E, discs: Mapping[str, Disc]) -> E:
             refuted_by=result.equations,
         )  # fmt: skip
     notes = result.notes
-    if blocks != result.blocks:
-        notes += ("That count includes solutions outside a disc, which were then dropped.",)
+    if list(map(len, blocks)) != list(map(len, result.blocks)):
+        notes += ("The number of solutions above includes some outside a disc, since dropped.",)
     return replace(result, solutions=solutions, blocks=blocks, notes=notes)

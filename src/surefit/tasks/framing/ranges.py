@@ -5,6 +5,7 @@ Nothing here is part of a proof: the result is about the ranges that were chosen
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,11 +15,13 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import listing
 from surefit.expression.graph import Node
 from surefit.expression.linearisation import Linearisation
+from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.problem.values import Range, Span
 from surefit.results.types import Boxes, EncloseResult, Result, Status
@@ -46,7 +49,9 @@ def over_chosen_ranges(
 
     `ranges` are those of all the unknowns, with far ends for the open ones.
     """
-    sizes = _sizes(budget.unless_stopped(residuals, ()), ranges, open_ends, budget)
+    sizes = budget.unless_stopped(
+        lambda: _sizes(residuals(), ranges, open_ends, budget), dict[str, float]()
+    )
     chosen = {name: _closed(span, sizes.get(name, 1)) for name, span in open_ends.items()}
     result = search(chosen)
     for _ in range(_MOST_MOVES):
@@ -91,17 +96,22 @@ def _sizes(
 
     budget.begin("choosing ranges")
     modest = {name: _closed(span, float(_MODEST / _BEYOND)) for name, span in open_ends.items()}
-    best, least = None, float("inf")
+    best, least = None, math.inf
     for box in ({**ranges, **modest}, ranges):
         seconds = _GUESSING / 2 * (budget.deadline - time.time())
         point = best_point(residuals, box, Budget(seconds, within=budget)) if seconds > 0 else None
         if point is not None:
-            with precision():
-                at = Linearisation({name: arb(x) for name, x in point.items()}, ())
-                squares = sum(float(abs(at.at(node)[0]).mid() ** 2) for node in residuals)
+            squares = _sum_of_squares(residuals, point)
             if best is None or squares < _BETTER * least - 1e-20:
                 best, least = point, squares
     return {} if best is None else _unless_about_zero(best, residuals)
+
+
+def _sum_of_squares(residuals: Sequence[Node], point: Mapping[str, float]) -> float:
+    with precision():
+        tape = Tape(residuals)
+        values = evaluate(tape, {name: Enclosure.of(arb(x)) for name, x in point.items()})
+        return sum(float(values[k].power(2).hi) for k in tape.outputs) if values else math.inf
 
 
 def _unless_about_zero(point: Mapping[str, float], residuals: Sequence[Node]) -> dict[str, float]:
