@@ -212,7 +212,7 @@ def test_values_with_enormous_exponents(formula, y, ranges, feasible):
     problem = sf.Problem(
         f"y = {formula}", {"x": [1, 2, 3], "y": y}, ranges, errors={"measurement": {"y": 0.1}}
     )
-    with starved(600):
+    with starved(100):
         assert holds(sf.enclose(problem).hull, feasible)
 
 

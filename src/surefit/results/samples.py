@@ -15,8 +15,7 @@ from surefit.problem.data import Cell, Series
 from surefit.problem.problem import Setup
 from surefit.problem.timeline import is_date
 from surefit.results.types import EncloseResult
-from surefit.solver.feasible.parts import regions, suited_bits
-from surefit.solver.feasible.witness import Reading
+from surefit.solver.feasible.region import regions, suited_bits
 
 _POINTS, _SECONDS = 1500, 2.0
 
@@ -48,7 +47,7 @@ def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]
     rng, constraints = random.Random(0), Constraints(setup, result.outliers > 0, Budget())
     clouds = []
     with precision(suited_bits(constraints)):
-        parts = regions(constraints, constraints.items, result.outliers, Budget())
+        parts = regions(constraints, constraints.items, result.outliers)
         for region in parts:
             cloud = [
                 {name: exact.to_fmpq(p[name]) for name in region.ranges} for p in result.points
@@ -60,7 +59,7 @@ def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]
                 share = arb(rng.uniform(0, 0.8))
                 trial = {n: (arb(x) + (b[n] - c[n]) * share).mid().fmpq() for n, x in a.items()}
                 inside = all(lo <= trial[name] <= hi for name, (lo, hi) in region.ranges.items())
-                if inside and len(Reading(region.constraints, trial).broken) <= result.outliers:
+                if inside and len(region.broken_at(trial)) <= result.outliers:
                     cloud.append(trial)
             rng.shuffle(cloud)
             clouds.append(cloud)

@@ -29,7 +29,8 @@ def enclose_report(result: EncloseResult) -> Report:
             f"the data{allowed}."
         )
         if result.conflict:
-            yield f"These observations conflict: {listing(dated(result, result.conflict))}."
+            names = listing(dated(result, result.conflict))
+            yield f"These observations alone rule out the ranges{allowed}: {names}."
         if result.factor:
             lo, hi = texts(result.factor)
             fits = f"fits at {hi}" if hi != "inf" else "no factor was found at which it fits"
@@ -51,8 +52,8 @@ def enclose_report(result: EncloseResult) -> Report:
         )
     else:
         yield Grid(
-            "The witness is proved to explain the data. Such points span "
-            "the share of the hull that is shown.",
+            f"The witness is proved to explain the data{allowed}. Such points lie so far apart as "
+            "to span the share of the hull that is shown.",
             ["parameter", "lower bound", "upper bound", "witness", "spanned"],
             [
                 [
@@ -78,7 +79,7 @@ def enclose_report(result: EncloseResult) -> Report:
             )
     if result.must_be_outliers:
         yield (
-            "Proved to break their bounds, whatever the parameters: "
+            "Proved to be outliers wherever the data are explained: "
             f"{listing(dated(result, result.must_be_outliers))}."
         )
 

@@ -1,75 +1,99 @@
 """Separate pieces of a feasible set, from a coarse paving. Pieces that are reported are proved
 to be apart; a gap narrower than the paving goes unseen."""
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import product
+import numpy as np
 
-from flint import arb, fmpq
-
-from surefit.arithmetic.enclosure import Enclosure
+from surefit.compiled.contractor import EMPTY, NO_AIM
+from surefit.compiled.doubles import as_enclosure
+from surefit.compiled.kernel import Boxes, Vector
 from surefit.solver.clusters import clusters
-from surefit.solver.feasible.hull import Hull
-from surefit.solver.feasible.region import Branch, Region
-from surefit.solver.feasible.witness import Reading, Witness
+from surefit.solver.contraction import covering, halves, hull, narrow, steer
+from surefit.solver.feasible import tuning
+from surefit.solver.feasible.tiling import Tiling
 
-_STEPS_IF_BENT, _STEPS_IF_BROKEN = 12, 200
-_STEPS_FOR_A_PIECE = 100
+_SHARES = 0.5, 0.23, 0.79  # of the way from the first witness to an extreme one
+_NEARBY = 1 / 12  # of that way
+_MOST_LINES = 8  # sides, whose extreme witnesses are taken
+_OFF_CENTRE = 0.4873
 
 
-def pieces(whole: Hull, branches: Sequence[Branch]) -> list[Hull]:
-    """Hulls that cover the feasible points of the branches, and are disjoint."""
-    region = whole.region
-    steps = _paving_steps(region, whole.witnesses)
-    if whole.box is None or not steps:
+def pieces(whole: Tiling) -> list[Tiling]:
+    """Tilings that together cover the feasible points, and whose hulls are disjoint."""
+    frame, steps = whole.frame, _paving_steps(whole)
+    if not steps:
         return [whole]
-    boxes = [{name: x & whole.box[name] for name, x in b.box.items()} for b in branches]
-    queue = deque(
-        replace(branch, box=box)
-        for branch, box in zip(branches, boxes, strict=True)
-        if not any(x.is_empty() for x in box.values())
-    )
-    done = []
-    for _ in range(steps):
-        if not queue or region.budget.spent():
-            break
-        if found := region.narrow(queue.popleft(), None, probed=()):
-            parts = region.split(found, whole.box, among=region.shown)
-            queue += parts
-            done += [] if parts else [found.branch]
-    cover = [*done, *queue]
-    groups = clusters([branch.box for branch in cover], region.shown)
+    boxes = _paved(whole, steps)
+    if whole.budget.spent():
+        return [whole]
+    names = [frame.names[j] for j in frame.watched]
+    shown = [
+        dict(zip(names, map(as_enclosure, box), strict=True))
+        for box in boxes[:, frame.watched].tolist()
+    ]
+    groups = clusters(shown, names)
     if len(groups) < 2:
         return [whole]
-    hulls = [Hull(region, [cover[k] for k in group]) for group in groups]
-    for piece in hulls:
-        piece.run(_STEPS_FOR_A_PIECE)
-    return [piece for piece in hulls if piece.box is not None]
+    found = []
+    for group in groups:
+        ranges = frame.ranges_of(hull(boxes[group]))
+        inside = [
+            w
+            for w in whole.witnesses
+            if all(ranges[n][0] <= w.point[n] <= ranges[n][1] for n in names)
+        ]
+        found.append(piece := Tiling(frame, whole.budget, boxes[group], inside))
+        piece.tighten(tuning.FOR_A_PIECE)
+        piece.shorten_first_witness()
+        if whole.budget.spent() and len(groups) > tuning.MOST_PIECES:
+            return [whole]
+    return [piece for piece in found if not piece.is_empty]
 
 
-def _paving_steps(region: Region, witnesses: list[Witness]) -> int:
+def _paved(whole: Tiling, steps: int) -> Boxes:
+    """Cut the widest boxes across their widest shown sides."""
+    frame, budget = whole.frame, whole.budget
+    boxes, last = covering(whole.boxes, steps // 2).copy(), budget.boxes + steps
+    scale = np.ptp(np.clip(hull(boxes)[frame.watched], -1e300, 1e300), axis=1) + 1e-300
+    while len(boxes) and budget.boxes < last and not budget.spent():
+        ends = np.clip(boxes[:, frame.watched], -1e300, 1e300)
+        widths = np.ptp(ends, axis=2) / scale
+        widest = widths.max()
+        if widest < tuning.PAVING_RESOLUTION:
+            break
+        chosen = widths.max(axis=1) >= widest / 2
+        across = widths[chosen].argmax(axis=1)
+        lo, hi = ends[np.flatnonzero(chosen), across].T
+        cuts = np.clip(lo + _OFF_CENTRE * (hi - lo), lo, hi)
+        parts = np.concatenate(halves(boxes[chosen], frame.watched[across], cuts))
+        kept = [boxes[~chosen]]
+        while len(parts) and not budget.spent():
+            done = narrow(frame.system, tuning.EFFORT, parts, budget)
+            kept.append(done.boxes[done.verdicts["side"] != EMPTY])
+            parts = parts[len(done.boxes) :]
+        boxes = np.concatenate([*kept, parts])
+    return boxes
+
+
+def _paving_steps(whole: Tiling) -> int:
     """Effort according to what the lines from one witness to the extreme ones pass through: the
     set, the near side of a bend in it, or a gap."""
-    ends = [
-        pick(witnesses, key=partial(_coordinate, name))
-        for name in region.shown[:8]
-        for pick in ((min, max) if witnesses else ())
-    ]
-    steps = 0
-    for end, share in product(ends, (fmpq(1, 2), fmpq(23, 100), fmpq(79, 100))):
-        a, b = witnesses[0].point, end.point
-        point = {name: arb(a[name] + (b[name] - a[name]) * share) for name in a}
-        if region.budget.spent():
-            return 0
-        if len(Reading(region.constraints, point).broken) > region.outliers:
-            reach = {name: Enclosure.of(arb(0, abs(b[name] - a[name]) / 12)) for name in a}
-            if not region.witness_near(point, Branch(reach), None):
-                return _STEPS_IF_BROKEN
-            steps = _STEPS_IF_BENT
+    frame, budget = whole.frame, whole.budget
+    if not whole.witnesses or budget.spent():
+        return 0
+    points, steps = np.array([frame.doubles(w.point) for w in whole.witnesses]), 0
+    extremes = points[:, frame.watched[:_MOST_LINES]]
+    count, box = len(frame.names), frame.whole()
+
+    def is_near(point: Vector, reach: Vector) -> bool:
+        box[:count] = (point[:, None] + reach[:, None] * (-1, 1))[:count]
+        return any(steer(frame.system, box, box[None], point[None], NO_AIM, budget))
+
+    for end in {*extremes.argmin(axis=0).tolist(), *extremes.argmax(axis=0).tolist()}:
+        way = points[end] - points[0]
+        for share in _SHARES:
+            start = points[0] + share * way
+            if not is_near(start, 0 * way):
+                if not is_near(start, _NEARBY * abs(way)):
+                    return 0 if budget.spent() else tuning.PAVING_IF_BROKEN
+                steps = min(tuning.PAVING_IF_BENT, budget.boxes)
     return steps
-
-
-def _coordinate(name: str, witness: Witness) -> fmpq:
-    return witness.point[name]

@@ -1,207 +1,111 @@
-"""One step of a search through a feasible set: narrow a branch, look for a witness, and split."""
+"""The independent regions of a problem with error bounds, and what a point is proved to meet."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from flint import arb
+from flint import fmpq
 
-from surefit.arithmetic.elementary import LOG
-from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.budget import Budget
-from surefit.expression.factors import Logarithms, factorise, is_exp
-from surefit.expression.graph import Constraint, Graph, Node, depths, in_order, opened
-from surefit.expression.propagation import contract, propagate, shrank
-from surefit.expression.tape import Tape
-from surefit.solver.feasible.affine import tightened
-from surefit.solver.feasible.programs import Guess
-from surefit.solver.feasible.relaxation import Relaxation
-from surefit.solver.feasible.witness import Direction, Reading, Witness, find_witness
-from surefit.solver.split import halves
+from surefit.arithmetic import exact
+from surefit.arithmetic.context import BASE_PRECISION
+from surefit.arithmetic.enclosure import EMPTY, Enclosure, Ranges
+from surefit.arithmetic.functions import IntegerPower
+from surefit.budget import checkpoint
+from surefit.expression.graph import Constraint, Kind, Node, depths, in_order, independent
+from surefit.expression.numbers import Number, Numbers
+from surefit.problem.constraints import Constraints
 
-_PASSES = 12
-_PROBED = 2  # variables, besides the one being bounded, that get programs of their own
+Point = dict[str, fmpq]
+_MOST_BITS_FOR_NESTING = 2048
 
 
 @dataclass(frozen=True)
-class Branch:
-    """The points of a box that meet the `kept` constraints and spend outliers on the `dropped`."""
-
-    box: Box
-    kept: frozenset[int] = frozenset()
-    dropped: frozenset[int] = frozenset()
-
-
-@dataclass
-class Narrowed:
-    branch: Branch
-    point: dict[str, arb]  # where the relaxation is at its best
-    blame: dict[str, float]
-    violation: float
-
-
 class Region:
-    """The points in the ranges that break at most `outliers` of the constraints."""
+    """The points in the ranges that break at most `outliers` of the constraints. A constraint that
+    is undefined at a point is broken there."""
 
-    def __init__(
-        self,
-        graph: Graph,
-        constraints: Sequence[Constraint],
-        ranges: Ranges,
-        shown: Sequence[str],
-        outliers: int,
-        budget: Budget,
-    ) -> None:
-        self.constraints, self.ranges, self.shown = constraints, ranges, shown
-        self.outliers, self.budget = outliers, budget
-        self.whole = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
-        self.witnesses: list[Witness] = []
-        self._graph, self._logarithms = graph, Logarithms(graph, self.whole)
-        self._logs = [None if budget.spent() else self._logarithmic(c) for c in constraints]
-        self._tape = lru_cache(maxsize=256)(self._make_tape)
+    constraints: Sequence[Constraint]
+    ranges: Ranges
+    shown: Sequence[str]  # the variables whose hull is asked for
+    outliers: int
 
     @cached_property
-    def _depths(self) -> dict[Node, int]:
-        """Only a search with outliers asks, and explaining a refutation builds many regions."""
-        return depths(c.node for c in self.constraints)
+    def nodes(self) -> list[Node]:
+        return in_order(c.node for c in self.constraints)
 
-    def _logarithmic(self, constraint: Constraint) -> tuple[Node, Enclosure] | None:
-        """The same constraint on the log scale, where a product with an exponential is nearly
-        linear."""
-        _, node, lo, hi = constraint
-        if lo <= 0 or not node.variables or not any(is_exp(f) for f, _ in factorise(node, 20)[1]):
-            return None
-        log = self._logarithms.of(opened(node))
-        return self._graph.node(log), LOG.enclose(Enclosure.between(lo, hi))
+    @cached_property
+    def equalities(self) -> list[str]:
+        """With one of these, a witness would have to match a record exactly."""
+        return [c.name for c in self.constraints if c.lo == c.hi and c.node.variables]
 
-    def _make_tape(self, active: frozenset[int]) -> tuple[Tape, dict[int, Enclosure]]:
-        plain = {
-            k: (c.node, Enclosure.between(c.lo, c.hi))
-            for k, c in enumerate(self.constraints)
-            if k in active
-        }
-        pairs = [self._logs[k] or pair for k, pair in plain.items()]
-        present = set(in_order(node for node, _ in pairs))
-        pairs += [pair for k, pair in plain.items() if self._logs[k] and pair[0] in present]
-        variables = [self._graph.node(self._graph.variable(name)) for name in self.ranges]
-        tape = Tape([node for node, _ in pairs] + variables)
-        targets: dict[int, Enclosure] = {}
-        for node, target in pairs:
-            targets[tape.slots[node]] = target & targets.get(tape.slots[node], target)
-        return tape, targets
+    def broken_at(self, point: Mapping[str, fmpq]) -> frozenset[int]:
+        """The constraints that the point is not proved to meet."""
+        values = values_at(self.nodes, point)
+        return frozenset(
+            k for k, c in enumerate(self.constraints) if not _is_within(values[c.node], c.lo, c.hi)
+        )
 
-    def active(self, branch: Branch) -> frozenset[int]:
-        if len(branch.dropped) < self.outliers:
-            return branch.kept
-        return frozenset(range(len(self.constraints))) - branch.dropped
 
-    def narrow(
-        self, branch: Branch, direction: Direction | None, probed: Sequence[str] | None = None
-    ) -> Narrowed | None:
-        """None if the branch is infeasible. `probed` variables are bounded on both sides."""
-        tape, targets = self._tape(self.active(branch))
-        self.budget.boxes += 1
-        box = branch.box
-        for _ in range(_PASSES):
-            contracted = contract(tape, box, self.ranges, targets, budget=self.budget)
-            if contracted is None:
-                return None
-            # On a long series each of these stages takes a while, so the budget is polled between.
-            values = [] if self.budget.spent() else propagate(tape, contracted, targets)
-            values = values and ([] if self.budget.spent() else tightened(tape, values))
-            if values is None:
-                return None
-            relaxation = Relaxation(tape, values, self.budget) if values else None
-            if relaxation is None or self.budget.spent():
-                middle = {name: x.mid() for name, x in contracted.items()}
-                return Narrowed(
-                    replace(branch, box=contracted), middle, dict.fromkeys(box, 0.0), 0.0
-                )
-            box = {name: values[tape.variables[name]] for name in self.ranges}
-            narrowed = dict(box)
-            guess = (
-                self._bound(relaxation, narrowed, direction) if direction else relaxation.solve({})
-            )
-            if guess and relaxation.refutes(guess):
-                return None
-            # The point with most room is held by the thinnest rows, which are the least to blame.
-            blame = relaxation.blame(guess if direction else None)
-            names = (
-                sorted(filter(blame.get, blame), key=lambda n: -blame[n])[:_PROBED]
-                if probed is None
-                else probed
-            )
-            for side in [(name, sign) for name in names for sign in (1, -1)]:
-                if side != direction and not self.budget.spent():
-                    self._bound(relaxation, narrowed, side)
-            if any(x.is_empty() for x in narrowed.values()):
-                return None
-            start, box = box, narrowed
-            if not shrank(start, box, self.ranges) or self.budget.spent():
-                break
-        middle = {name: x.mid() for name, x in box.items()}
-        point = relaxation.point(guess) if relaxation and guess else middle
-        if guess is None and direction:
-            name, sign = direction
-            point[name] = box[name].lo if sign > 0 else box[name].hi
-        return Narrowed(replace(branch, box=box), point, blame, guess.violation if guess else 0.0)
+def values_at(nodes: Sequence[Node], point: Mapping[str, fmpq]) -> dict[Node, Number]:
+    """Exact while that is possible. A value that is not proved to exist is `EMPTY`."""
+    numbers, values = Numbers(), dict[Node, Number]()
+    for count, node in enumerate(nodes, 1):
+        if not count % 256:
+            checkpoint()
+        parts = [values[child] for child in node.children]
+        if node.kind is Kind.VARIABLE:
+            value: Number = point[node.name]
+        elif node.kind is Kind.SUM:
+            terms = [
+                x if w == 1 else numbers.multiply(w, x)
+                for w, x in zip(node.weights, parts, strict=True)
+            ]
+            value = numbers.sum([node.constant, *terms], [1] * (len(terms) + 1))
+        elif node.kind is Kind.PRODUCT:
+            value = numbers.multiply(*parts)
+        elif isinstance(node.function, IntegerPower):
+            value = numbers.power(parts[0], fmpq(node.function.n))
+        else:
+            value = numbers.apply(node.function, parts[0])
+        values[node], numbers.doubtful = EMPTY if numbers.doubtful else value, False
+    return values
 
-    @staticmethod
-    def _bound(relaxation: Relaxation, box: Box, direction: Direction) -> Guess | None:
-        side, guess = relaxation.bound(*direction)
-        box[direction[0]] = box[direction[0]] & side
-        return guess
 
-    def look_for_witness(self, found: Narrowed, direction: Direction | None) -> bool:
-        witness = self.witness_near(found.point, found.branch, direction)
-        self.witnesses += [witness] if witness else []
-        return witness is not None
+def _is_within(value: Number, lo: fmpq, hi: fmpq) -> bool:
+    if isinstance(value, fmpq):
+        return lo <= value <= hi
+    return (
+        not value.is_empty() and value.lo >= Enclosure.of(lo).hi and value.hi <= Enclosure.of(hi).lo
+    )
 
-    def witness_near(
-        self, start: dict[str, arb], branch: Branch, direction: Direction | None
-    ) -> Witness | None:
-        """The widths of the branch's box say how far to look."""
-        return find_witness(
-            self.constraints, self.ranges, start, branch.box, direction, branch.dropped,
-            self.outliers, self.budget, branch.kept,
-        )  # fmt: skip
 
-    def split(
-        self, found: Narrowed, scale: Box, among: Sequence[str] | None = None
-    ) -> list[Branch]:
-        """Branches that cover this one; none if it is too small to split."""
-        branch, active = found.branch, self.active(found.branch)
-        if len(branch.dropped) < self.outliers:
-            reading = Reading(self.constraints, found.point)
-            free = sorted(
-                reading.broken - active - branch.dropped, key=lambda k: -reading.excess(k)
-            )
-            spare = self.outliers - len(branch.dropped)
-            # Decide about a constraint when that, not the relaxation, is what lets the point in.
-            if len(free) > spare and reading.excess(free[spare]) >= 0.1 * max(
-                map(reading.excess, active), default=0
-            ):
-                # The least nested one, since it is the one that narrows a wide box.
-                k = min(free, key=lambda k: self._depths[self.constraints[k].node])
-                return [
-                    replace(branch, kept=branch.kept | {k}),
-                    replace(branch, dropped=branch.dropped | {k}),
-                ]
-        box = branch.box
-        widths = {
-            n: float(box[n].width() / scale[n].width())
-            for n in among or box
-            if box[n].lo < box[n].hi and scale[n].lo < scale[n].hi
-        }
-        total = 0.0 if among else sum(found.blame.values())
-        scores = {
-            name: (found.blame[name] / total if total > 0 else 0.0)
-            + width * (0.05 if name in self.shown else 0.01)
-            for name, width in widths.items()
-        }
-        for name in sorted(scores, key=lambda n: -scores[n]):
-            if parts := halves(box, name):
-                return [replace(branch, box=part) for part in parts]
-        return []
+def regions(constraints: Constraints, items: Sequence[Constraint], outliers: int) -> list[Region]:
+    """Parts that share no variable, the smallest first. Outliers are one allowance for all, which
+    joins them."""
+    ranges, unknowns = constraints.ranges, constraints.setup.unknowns
+    place = {name: k for k, name in enumerate(ranges)}
+    groups = [(list(range(len(items))), set(ranges))]
+    if not outliers:
+        found = independent([c.node for c in items])
+        used = {name for _, names in found for name in names}
+        groups = [([k for members, names in found if not names for k in members], set())]
+        groups += [group for group in found if group[1]]
+        groups.append(([], set(ranges) - used))
+    result = []
+    for members, variables in groups:
+        names = sorted(variables, key=place.__getitem__)
+        mine, shown = [items[k] for k in sorted(members)], [n for n in names if n in unknowns]
+        if mine or names:
+            result.append(Region(mine, {n: ranges[n] for n in names}, shown, outliers))
+    return sorted(result, key=lambda region: len(region.ranges))
+
+
+def suited_bits(constraints: Constraints) -> int:
+    """Enough to resolve the narrowest bound, and the square of it; and a bit for each level of
+    nesting, since a ball run forward grows at every step however stable the model is."""
+    ratios = [max(abs(c.lo), abs(c.hi)) / (c.hi - c.lo) for c in constraints.items if c.lo < c.hi]
+    deepest = max(depths(c.node for c in constraints.items).values(), default=0)
+    nesting = min(deepest // 64 * 64, _MOST_BITS_FOR_NESTING)
+    return BASE_PRECISION + nesting + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)

@@ -50,8 +50,9 @@ class _Search:
 
     def run(self, queue: deque[Box]) -> list[Finding]:
         """Breadth first, so that one hard place cannot keep the others from being found."""
-        effort, budget, check, witness = self.effort, self.effort.budget, tuning.SIEVE_AFTER, None
+        effort, budget, check, witness = self.effort, self.effort.budget, tuning.CURVE_AFTER, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
+        may_sieve = open_ended
         while queue and not budget.spent():
             if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
                 break
@@ -59,9 +60,10 @@ class _Search:
             budget.boxes += 1
             box = queue.popleft()
             queue.extend(budget.unless_stopped(partial(self.examine, box), [box]))
+            if may_sieve and queue and tuning.is_for_the_sieve(self.system, self.count, len(queue)):
+                may_sieve, boxes = False, list(queue)
+                queue = deque(budget.unless_stopped(partial(self.sieved, boxes), boxes))
             if self.count == check and open_ended:
-                if check == tuning.SIEVE_AFTER and len(self.system.unknowns) > 1 and queue:
-                    queue = deque(self.sieved(list(queue)))
                 check *= 2
                 probe = partial(point_on_curve, self.system, queue, budget)
                 if witness := budget.unless_stopped(probe, None):

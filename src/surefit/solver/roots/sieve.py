@@ -1,9 +1,10 @@
-"""Narrowing for a search that turns out long: the same contractors, on thousands of boxes at once.
+"""Branch and prune in the compiled core, for a search that turns out long.
 
 Doubles discard what they can and prove nothing else. What is left, small or past their
 resolution, goes back to the search in Arb and its widened Taylor systems.
 """
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,17 +12,27 @@ from flint import arb
 
 from surefit.arithmetic.enclosure import Box
 from surefit.budget import Budget
-from surefit.compiled.batch import Array, Batch, Mask, contraction, finite, quietly
-from surefit.compiled.linear_algebra import gauss_seidel, inverse
-from surefit.compiled.residuals import Residuals
+from surefit.compiled.contractor import UNCUT, examine
+from surefit.compiled.doubles import as_enclosure
+from surefit.compiled.kernel import Boxes
+from surefit.compiled.program import Program, Row
+from surefit.compiled.system import Effort, system_of
 from surefit.expression.system import System
-from surefit.solver.pool import Pool, bisected, covering
+from surefit.solver.contraction import as_array, covering, halves, narrow
 from surefit.solver.roots.curves import point_on_curve
 
-_SMALL = 1e-7  # of a side's size
-_FIRST_CHECK = 4000  # boxes; then at each quadrupling
-_PATIENCE = 250_000  # boxes before those on which a function is not smooth are handed back
-_MOST_HELD, _MOST_RETURNED = 4_000_000, 20_000
+# Tuning: any values give true answers.
+EFFORT = Effort(
+    passes=20, gain=0.3, with_forms=0, probes=2, slack=0.1, least_bend=0.03, tolerance=0.2,
+    shaved=3, slices=3, by_smear=1.0, by_bend=1.0, by_width=0.05, patience=3.0, x=1.0, y=0.0, z=0.0,
+)  # fmt: skip
+_RESOLUTION = 1e-9  # of a range, or of 1 if that is less
+_LARGEST = 1e150
+_BATCH = 512
+_FIRST_CHECK = 2000  # boxes; then at each quadrupling
+_PROBED = 12  # boxes, for a curve
+_PATIENCE, _MOSTLY = 100_000, 0.9  # boxes before those that are not smooth are handed back
+_BREADTH, _MOST_DONE, _MOST_RETURNED = 2000, 20_000, 256  # batches waiting; boxes; boxes
 
 
 def sieve(
@@ -29,80 +40,53 @@ def sieve(
 ) -> list[Box]:
     """Boxes that cover every root in the given ones, which differ only in the unknowns."""
     names = system.unknowns
-    given = {name: boxes[0][name] for name in system.coefficients}
-    start = Batch.joined([Batch.column([box[name] for name in names]) for box in boxes], 1)
-    extent = np.array([[float(scale[name])] for name in names])
-    if not ((start.magnitude() < 1e150).all() and (extent > 1e-150).all()):
+    start = np.array([as_array(box, names) for box in boxes])
+    extent = np.array([float(scale[name]) for name in names])
+    if not ((abs(start) < _LARGEST).all() and (extent > 1 / _LARGEST).all()):
         return list(boxes)
-    residuals = Residuals(system.roots, names, given)
-
-    def as_boxes(batch: Batch) -> list[Box]:
-        return [boxes[0] | residuals.box(batch, k) for k in range(batch.lo.shape[1])]
-
-    pool, done = Pool(start, np.zeros(len(boxes))), Pool.empty(len(names))
-    count, check, most = 0, _FIRST_CHECK, _MOST_RETURNED
-    while len(pool) and len(pool) < _MOST_HELD and len(done) < _MOST_RETURNED:
-        with quietly():
-            batch = pool.take(residuals.batch)
-            count += batch.lo.shape[1]
-            budget.boxes += batch.lo.shape[1]
-            batch, effect, rough = _step(residuals, batch, extent)
-            finished = (effect <= 0).all(axis=0)
-            done.add(batch[:, finished], np.zeros(finished.sum()))
-            parts, effect = batch[:, ~finished], effect[:, ~finished]
-            for _ in range(2 if 4 * (len(pool) + effect.shape[1]) < residuals.batch else 1):
-                parts, effect = bisected(parts, effect)
-            pool.add(parts, np.full(effect.shape[1], float(count)))
-        stop = budget.spent()
-        if count > check and len(pool) and not stop:
-            check *= 4
-            sample = as_boxes(pool.boxes[:, :: max(1, len(pool) // 12)])
-            stop = (count > _PATIENCE and rough > 0.9) or point_on_curve(
-                system, sample, budget
-            ) is not None
-        if stop:
-            most = 256
-            break
-    done.add(pool.boxes, pool.floors)
-    with quietly():
-        return as_boxes(covering(done.boxes, done.floors, most if len(done) <= most else 256)[0])
-
-
-def _step(residuals: Residuals, boxes: Batch, extent: Array) -> tuple[Batch, Array, float]:
-    """The boxes that may hold a root, narrowed; a guess at the use of cutting each side, 0 if there
-    is none; and the share of them that are not smooth."""
-    boxes, empty = residuals.confined(boxes, np.zeros((residuals.count, 1)))
-    boxes = boxes[:, ~empty]
-    if empty.all():
-        return boxes, boxes.lo, 0.0
-    centre = Batch.point(boxes.mid())
-    at = residuals.jet(centre, 0)
-    over = residuals.jet(boxes, 1, at)
-    smooth, n = over.smooth & at.smooth, len(extent)
-    jacobian = Batch(over.jacobian.lo.swapaxes(0, 1), over.jacobian.hi.swapaxes(0, 1))
-    # The mean value theorem, as it stands and then preconditioned: see `solver.newton`.
-    offsets = boxes - centre
-    alone = at.residuals + contraction("ijb,jb->ib", jacobian, offsets, n)
-    guess = inverse(jacobian.mid())
-    matrix = contraction("ikb,kjb->ijb", guess, jacobian, n)
-    constant = contraction("ikb,kb->ib", guess, at.residuals, n)
-    offsets = gauss_seidel(matrix, constant, offsets, np.ones(offsets.lo.shape, dtype=bool))
-    moved = centre + offsets
-    narrowed = Batch(np.maximum(boxes.lo, moved.lo), np.minimum(boxes.hi, moved.hi))
-    empty = offsets.hollow() | narrowed.hollow() | ~alone.holds_zero().all(axis=0)
-    keep = ~(smooth & empty) & ~over.undefined
-    narrowed = narrowed.where(smooth, boxes)
-
-    widths = narrowed.width()
-    smear = jacobian.magnitude() * widths[None]
-    shares = finite(smear / smear.sum(axis=1, keepdims=True)).sum(axis=0)
-    relative = widths / extent
-    effect = np.where(smooth, shares, 0) + 0.1 * relative / relative.max(axis=0)
-    size = np.maximum(np.minimum(narrowed.magnitude(), extent), 1e-3 * extent)
-    useless: Mask = widths <= np.maximum(_SMALL * size, 1e-14 * narrowed.magnitude())
-    # Rounding blurs the equations by more than these sides move them.
-    useless |= smooth & (matrix.magnitude() * widths[None] <= 4 * constant.width()[:, None]).all(
-        axis=0
+    given = {name: boxes[0][name] for name in system.coefficients}
+    program = Program([Row(root, target=(0.0, 0.0)) for root in system.roots], names, given)
+    compiled = system_of(program)
+    compiled.sides["scale"], compiled.sides["resolution"] = (
+        extent,
+        _RESOLUTION * np.minimum(extent, 1),
     )
-    rough = 1 - float(smooth[keep].mean()) if keep.any() else 0.0
-    return narrowed[:, keep], np.where(useless, 0, finite(effect) + 1e-9)[:, keep], rough
+    examine.load(budget)
+
+    def in_arb(batch: Boxes) -> list[Box]:
+        return [
+            boxes[0] | dict(zip(names, map(as_enclosure, b), strict=True)) for b in batch.tolist()
+        ]
+
+    waiting, done = deque([start]), list[Boxes]()
+    count, finished, check = 0, 0, _FIRST_CHECK
+    while waiting and finished < _MOST_DONE and not budget.spent():
+        batch = _next_batch(waiting)
+        narrowed, _, verdicts = narrow(compiled, EFFORT, batch, budget)
+        sides, count = verdicts["side"], count + len(narrowed)
+        done.append(narrowed[sides == UNCUT])
+        finished, cut = finished + len(done[-1]), sides >= 0
+        if len(narrowed) < len(batch):
+            waiting.appendleft(batch[len(narrowed) :])
+        if cut.any():
+            waiting.append(np.concatenate(halves(narrowed[cut], sides[cut], verdicts["at"][cut])))
+        if count > check and cut.any():
+            check *= 4
+            if count > _PATIENCE and verdicts["is_rough"][cut].mean() > _MOSTLY:
+                break
+            rest = np.concatenate(waiting)
+            sample = in_arb(rest[:: max(1, len(rest) // _PROBED)])
+            if point_on_curve(system, sample, budget) is not None:
+                break
+    left = np.concatenate([*done, *waiting])
+    return in_arb(covering(left, _MOST_RETURNED) if waiting else left)
+
+
+def _next_batch(waiting: deque[Boxes]) -> Boxes:
+    """Breadth first, so that one hard place cannot hide the others, while memory allows."""
+    if len(waiting) > _BREADTH:
+        return waiting.pop()
+    parts = [waiting.popleft()]
+    while waiting and sum(map(len, parts)) + len(waiting[0]) <= _BATCH:
+        parts.append(waiting.popleft())
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]

@@ -9,6 +9,7 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Ranges
 from surefit.budget import Budget
+from surefit.expression.system import System
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import Part
 from surefit.taylor.widened import Approximation
@@ -30,7 +31,9 @@ _WIDE_COEFFICIENT_BOXES = 1500
 _WIDE_COEFFICIENT_TILES = 1000  # about so many boxes cover the roots of wide equations
 TAYLOR_FORM_AFTER = 16  # boxes: fewer are examined faster without it
 TAYLOR_FORM_STEPS = 20_000  # of a tape: on a longer one it would outlast a time limit
-SIEVE_AFTER = 128  # boxes; then each doubling looks for a curve
+CURVE_AFTER = 128  # boxes; then each doubling looks for a curve again
+_WORTH_A_SIEVE = 6000  # steps times unknowns, over the boxes so far: about what loading it costs
+_PLAINLY_HARD = 3  # unknowns in which no box has been ruled out, after as many cuts
 ROUGH_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 RECENT_REGIONS = 8  # proved regions that new boxes are compared with: their neighbours come next
 COEFFICIENT_SPLITS = 24  # for each end of a root's range
@@ -106,6 +109,14 @@ def effort_for(
         sharpness = max(2, round(_WIDE_COEFFICIENT_TILES ** (1 / len(part.eps)) / 2))
         return replace(effort, sharpness=sharpness, most_boxes=_WIDE_COEFFICIENT_BOXES)
     return effort
+
+
+def is_for_the_sieve(system: System, examined: int, waiting: int) -> bool:
+    """Whether doubles will be quicker from here on. Small problems should never load them."""
+    unknowns = len(system.unknowns)
+    work = examined * len(system.tape.steps) * unknowns
+    is_growing = unknowns >= _PLAINLY_HARD and waiting > examined >= _PLAINLY_HARD
+    return unknowns > 1 and (work > _WORTH_A_SIEVE or is_growing)
 
 
 def closer_looks(part: Part) -> int:

@@ -1,1 +1,2 @@
-"""`enclose`: bounded errors. `task` has the steps."""
+"""`enclose`: bounded errors. `task` has the steps, `refutation` explains an empty set, and
+`description` writes out any other."""

@@ -1,9 +1,10 @@
-"""For `enclose`: the independent regions of a problem, and why an empty one is empty."""
+"""Why a feasible set is empty: which observations conflict, and by how much."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -11,44 +12,70 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import InputError
+from surefit.expression.graph import Constraint
 from surefit.problem.constraints import Constraints
-from surefit.problem.problem import Setup
-from surefit.solver.feasible.hull import decide
-from surefit.solver.feasible.parts import regions
-from surefit.solver.feasible.region import Branch, Region
+from surefit.problem.setup import Setup
+from surefit.solver.feasible import tuning
+from surefit.solver.feasible.frame import Frame
+from surefit.solver.feasible.region import Region, regions
+from surefit.solver.feasible.tiling import Tiling
 
-_STEPS = 50  # for each trial
+_SECONDS = 5  # for each part of the explanation, once the refutation stands
 _MOST_UNCLEAR = 4  # trials that end with neither a witness nor a refutation
 _LARGEST_FACTOR = 10**30
 
 
-def _feasible(parts: Sequence[Region]) -> bool | None:
+class Explanation(NamedTuple):
+    conflict: tuple[str, ...]
+    factor: Interval
+    cut_short: bool
+
+
+def explained(constraints: Constraints, region: Region, budget: Budget) -> Explanation:
+    first = Budget(_SECONDS, within=budget)
+    names, cut_short = _conflict(constraints, region, first), first.spent()
+    second = Budget(_SECONDS, within=budget)
+    factor = _least_factor(constraints.setup, region.outliers, second)
+    return Explanation(names, factor, cut_short or second.spent())
+
+
+def _feasible(
+    constraints: Constraints, items: Sequence[Constraint], outliers: int, budget: Budget
+) -> bool | None:
     """True with a witness, False with a refutation, and otherwise None."""
-    for region in parts:
-        if region.constraints and not decide(region, [Branch(region.whole)], _STEPS):
-            return False
-    return all(region.witnesses for region in parts if region.constraints) or None
+
+    def trial() -> bool | None:
+        answer: bool | None = True
+        for region in regions(constraints, items, outliers):
+            if region.constraints:
+                tiling = Tiling(Frame(region), budget)
+                tiling.decide(tuning.FOR_A_TRIAL)
+                if tiling.is_empty:
+                    return False
+                answer = answer if tiling.witnesses else None
+        return answer
+
+    return None if budget.spent() else budget.unless_stopped(trial, None)
 
 
-def conflict(constraints: Constraints, region: Region, budget: Budget) -> list[str]:
+def _conflict(constraints: Constraints, region: Region, budget: Budget) -> tuple[str, ...]:
     """Observations that are refuted together. Any that the rest are refuted without is left out."""
     kept = list(region.constraints)
     size = max(1, len(kept) // 2)
     while not budget.spent():
         for end in range(len(kept), 0, -size):  # late ones first: they nest deepest
+            if budget.spent():
+                break
             rest = kept[: max(0, end - size)] + kept[end:]
-            if (
-                not budget.spent()
-                and _feasible(regions(constraints, rest, region.outliers, budget)) is False
-            ):
+            if _feasible(constraints, rest, region.outliers, budget) is False:
                 kept = rest
         if size == 1:
             break
         size //= 2
-    return [constraint.name for constraint in kept]
+    return tuple(dict.fromkeys(constraint.name for constraint in kept))
 
 
-def least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
+def _least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
     """Enclose the least factor on all bounds that lets the model fit: it is refuted at the lower
     end, and has a witness at the upper. Larger bounds hold smaller ones, so bisection applies."""
 
@@ -74,9 +101,7 @@ def least_factor(setup: Setup, outliers: int, budget: Budget) -> Interval:
         except InputError:  # a percentage has reached 100
             too_large = trial
             continue
-        answer = (
-            None if budget.spent() else _feasible(regions(scaled, scaled.items, outliers, budget))
-        )
+        answer = _feasible(scaled, scaled.items, outliers, budget)
         if answer is None:
             unclear.append(trial)
         else:
