@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from surefit.tasks.estimate.task import estimate, estimate_many
     from surefit.tasks.fit.task import fit
     from surefit.tasks.identify.task import identify
-    from surefit.tasks.simulate import simulate
+    from surefit.tasks.simulate.task import simulate
     from surefit.tasks.solve import solve
     from surefit.tasks.verify.task import verify
 
@@ -47,7 +47,7 @@ _HOMES = {
     "tasks.fit.task": "fit",
     "tasks.identify.task": "identify",
     "results.types": "Proof Result Solution Status",
-    "tasks.simulate": "simulate",
+    "tasks.simulate.task": "simulate",
     "tasks.solve": "solve",
     "tasks.verify.task": "verify",
 }

@@ -14,7 +14,7 @@ from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, starts_read
 from surefit.problem.values import Span
 from surefit.reading.problem_file import read_document, read_parts
-from surefit.tasks.simulate import simulate
+from surefit.tasks.simulate.task import simulate
 
 Texts = dict[str, list[str | None]]
 

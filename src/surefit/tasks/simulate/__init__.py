@@ -1,0 +1,1 @@
+"""`simulate`: running a model forward. `task` has the steps."""
