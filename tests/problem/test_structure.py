@@ -275,9 +275,26 @@ def test_a_derived_quantity_at_a_pole_or_outside_its_domain_is_reported_as_that(
     assert "not given there: w" in str(result)
 
 
-def test_simulate_refuses_a_quantity_on_both_sides():
-    with pytest.raises(sf.InputError, match="I needs I"):
-        sf.simulate("I = a - I^2", {"a": 1}, steps=1)
+def test_simulate_solves_for_a_quantity_on_both_sides():
+    curve = sf.simulate("I = 1 - V*I^2", {}, inputs={"V": [1, None, 2]}, digits=30)["I"]
+    assert abs(real(curve[0]) - (mp.sqrt(5) - 1) / 2) < 1e-29 and curve[1:] == [None, 0.5]
+    other = sf.simulate(["I = 1 - loss", "loss = 2*I^2"], {}, inputs={"I": [-3]}, digits=9)
+    assert other["I"] == [-1] and other["loss"] == [2]
+    assert sf.simulate("x[t+1] = x - x[t+1]^2", {}, {"x": 42}, 3, digits=9)["x"] == [42, 6, 2, 1]
+    assert sf.simulate("y + y^3 = a", {"a": 0}, steps=0, digits=9)["y"] == [0]
+
+
+@pytest.mark.parametrize(
+    ("model", "inputs", "words"),
+    [
+        ("y = y^2 + 1", {}, r"No value of y\[0\]"),
+        (["u = w/2", "w = u + 1"], {}, "circle"),
+        (["u = w/2", "w = u + 1"], {"u": [1], "w": [1]}, "together"),
+    ],
+)
+def test_simulate_says_what_it_cannot_solve(model, inputs, words):
+    with pytest.raises(sf.InputError, match=words):
+        sf.simulate(model, {}, steps=0, inputs=inputs)
 
 
 def test_a_start_that_names_a_column_does_not_become_an_unknown():

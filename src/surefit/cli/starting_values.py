@@ -1,14 +1,13 @@
 """Simulating from a problem file: where its parameters, starting values and inputs come from."""
 
 from collections.abc import Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from surefit.errors import InputError, quoted, suggestion
 from surefit.problem.data import Series
 from surefit.problem.formulas import Formula
-from surefit.problem.model import rules
+from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Problem, SomeOf, setup_of
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, starts_read
@@ -73,7 +72,8 @@ def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits
             _starts(setup, series, chosen, path),
             series.length - 1 if steps is None else steps,
             inputs={
-                n: [c.value for c in takewhile(bool, series.columns[n]) if c] for n in setup.inputs
+                n: [c and c.value for c in series.columns[n]]
+                for n in (*setup.inputs, *dynamics(setup.model).implicit)
             },
             digits=digits,
         )

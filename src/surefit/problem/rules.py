@@ -27,7 +27,7 @@ STEP = "[step]"  # in a rule, the number of the row; no name can be written so
 class Circle(InputError):
     """Equations that need one another's values, and have no records to take."""
 
-    circle = ""
+    names: Sequence[str] = ()
 
 
 class Written(NamedTuple):
@@ -302,5 +302,5 @@ def _check_circles(rules: Mapping[str, Rule], same_row: Mapping[str, list[str]])
             else f"In {quoted(rule.text)}: '{rule.name}' needs its own value, which is a circle "
             f"unless it is measured, and it has no column.{way_out}"
         )
-        error.circle = shown
+        error.names = circle[:-1]
         raise error

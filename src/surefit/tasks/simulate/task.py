@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -27,8 +27,10 @@ from surefit.problem.settings import is_pair, mapping
 from surefit.problem.setup import starts_read
 from surefit.problem.starts import KEY, check_initial
 from surefit.problem.zeros import Zeros
+from surefit.tasks.simulate.implicit import fixed_point
 
 Columns = dict[str, list[Decimal | None]]
+_NO_GUESS = Cell(fmpq(0), "")
 Starts = dict[tuple[str, int], Formula]  # a number has no text
 
 
@@ -47,6 +49,7 @@ def simulate(
     Each value is within one unit of its last digit. A start is a number or a formula of the
     parameters, and a delayed state starts from a list. An input is a sequence with a value for
     each row; the last may be left out. A derived quantity is a column like any other.
+    A quantity on both sides is solved for, from its last value or from guesses given as an input.
     """
     given = {n: _exact_list(v, f"inputs.{n}") for n, v in mapping(inputs, "inputs").items()}
     if steps is None and not given:
@@ -61,7 +64,9 @@ def simulate(
     model, starts = _read(as_model(model), values, given, mapping(initial, "initial"))
     _check(model, values, given, starts)
     _check_lengths(model, given, rows)
-    cells = {n: list[Cell | None](Cell(x, "") for x in column) for n, column in given.items()}
+    cells = {n: [None if x is None else Cell(x, "") for x in column] for n, column in given.items()}
+    for name in dynamics(model).implicit:
+        cells[name] = [cell or _NO_GUESS for cell in [*cells.get(name, ()), *[None] * rows]]
     simulation = _Simulation(model, values, starts, Series("", rows, cells, []), digits)
 
     budget, bits = Budget(time_limit), 4 * digits + 64
@@ -78,9 +83,9 @@ def simulate(
         bits = min(3 * bits, limits.PRECISION)
 
 
-def _exact_list(values: Any, where: str) -> list[fmpq]:
+def _exact_list(values: Any, where: str) -> list[fmpq | None]:
     items = values if is_pair(values) else [values]
-    return [exact.rational(value, f"{where}[{k}]") for k, value in enumerate(items)]
+    return [None if x is None else exact.rational(x, f"{where}[{k}]") for k, x in enumerate(items)]
 
 
 def _read(
@@ -99,13 +104,7 @@ def _read(
     elsewhere = [use.name for start in starts.values() for use in start.uses]
     subjects = {use.name for e in written(model) for use in e.names()} - set(inputs)
     started = {name for name, _ in starts}
-    try:
-        model = in_context(model, Context(inputs, values, started, elsewhere, subjects))
-    except Circle as error:
-        raise InputError(
-            f"simulate has no records to break a circle with, and here {error.circle}. "
-            "Write the equation with that value on the left alone, or find it with solve."
-        ) from None
+    model = _bound(model, Context(inputs, values, started, elsewhere, subjects))
     for name in started - set(model.states):
         raise InputError(f"initial: {quoted(name)} is not a state.{suggestion(name, model.states)}")
     longest = max(rule.first_row for rule in rules(model))
@@ -121,6 +120,18 @@ def _read(
     return model, starts
 
 
+def _bound(model: Model, context: Context) -> Model:
+    """A quantity that needs its own value is given a column, as if it were measured."""
+    while True:
+        try:
+            return in_context(model, context)
+        except Circle as error:
+            own = [n for n in error.names if len(error.names) == 1 or n in model.states]
+            if not own:
+                raise
+            context = replace(context, columns={*context.columns, own[0]})
+
+
 def _needs_starts(rule: Rule, count: int) -> InputError:
     wanted = "one starting value" if rule.first_row == 1 else f"{rule.first_row} starting values"
     return InputError(f"initial: '{rule.name}' needs {wanted}, not {count}.")
@@ -131,7 +142,7 @@ def _check(model: Model, values: dict[str, fmpq], inputs: Collection[str], start
         f"initial.{n}": [use.name for use in start.uses] for (n, _), start in starts.items()
     }
     used = parameter_uses(model, formulas)
-    for name in [*values, *inputs]:
+    for name in [*values, *(n for n in inputs if n not in dynamics(model).implicit)]:
         if (name not in used and name not in model.symbols) or (name in values and name in inputs):
             raise InputError(
                 f"{quoted(name)} is not a parameter or an input of the model, or is given as both."
@@ -156,7 +167,8 @@ class _Simulation:
     def __post_init__(self) -> None:
         with precision():
             box = {name: Enclosure.of(x) for name, x in self.values.items()}
-        self.zeros = Zeros(dynamics(self.model), box)
+        self.zeros, self._rules = Zeros(dynamics(self.model), box), dynamics(self.model).rules
+        self._solving: int | None = None  # the row
 
     def columns(self, budget: Budget, accept_zero: bool) -> Columns | str:
         """The columns, or the name of the first value that needs more precision."""
@@ -164,6 +176,8 @@ class _Simulation:
         run: Run[Number] = Run(
             self.zeros, self.series, numbers, self.values.__getitem__, self._start, self._carry
         )
+        self._run: Run[Number] = run
+        self._numbers: Numbers = numbers
         columns: Columns = {name: [] for name in model.states + model.outputs}
         known = dynamics(model)
         for row in range(rows):
@@ -213,13 +227,46 @@ class _Simulation:
 
     def _carry(self, entry: Entry[Number]) -> Number | None:
         """A list of starts may go on past the rows that its own state needs."""
-        if entry.recorded:
-            return entry.recorded.value
-        start = self.starts.get((entry.column, entry.row))
-        return start.tree if start and isinstance(start.tree, fmpq) else entry.predicted
+        start, rule = self.starts.get((entry.column, entry.row)), self._rules.get(entry.column)
+        if start and isinstance(start.tree, fmpq):
+            return start.tree
+        if entry.recorded is None or (rule and entry.row < rule.first_row):
+            return entry.predicted
+        return self._solved(rule, entry.row, entry.recorded) if rule else entry.recorded.value
+
+    def _solved(self, rule: Rule, row: int, guess: Cell) -> Number | None:
+        """A quantity on both sides. The search starts from its guess, or else its last value."""
+        run, numbers = self._run, self._numbers
+        doubtful = numbers.doubtful
+        if self._solving == row:
+            raise InputError(
+                f"simulate cannot solve for '{rule.name}' together with another value."
+            )
+        last = run.value(rule.name, row - 1)
+        self._solving = row
+        if (at_1 := run.predicted_from(rule, row, fmpq(1))) is None:
+            self._solving = None
+            return at_1  # an input is missing
+
+        def f(y: Enclosure) -> Enclosure | None:
+            numbers.doubtful = False
+            value = run.predicted_from(rule, row, y)
+            return (
+                None if value is None or value is EMPTY or numbers.doubtful else Enclosure.of(value)
+            )
+
+        guesses = [guess.value if guess is not _NO_GUESS else last, fmpq(1), fmpq(1, 2), fmpq(0)]
+        found = next(filter(None, (fixed_point(f, y) for y in guesses if y is not None)), None)
+        self._solving, numbers.doubtful = None, doubtful
+        if found is None:
+            raise InputError(
+                f"No value of {rule.name}[{row}] was found that satisfies {quoted(rule.text)}. "
+                f"If there is one, give a guess for each row as the input {rule.name}."
+            )
+        return found
 
 
-def _check_lengths(model: Model, inputs: Mapping[str, list[fmpq]], rows: int) -> None:
+def _check_lengths(model: Model, inputs: Mapping[str, list[fmpq | None]], rows: int) -> None:
     """Each state, and each output that nothing uses, must reach the last row."""
     known = dynamics(model)
     used = {use.name for rule in rules(model) for use in rule.uses}
@@ -231,9 +278,12 @@ def _check_lengths(model: Model, inputs: Mapping[str, list[fmpq]], rows: int) ->
             if (row := last[rule.name] - lag) > last.get(name, -1) and name not in model.states:
                 last[name] = row
                 stack += [name] if name in known.rules else []
-    for name, column in inputs.items():
-        if len(column) < (needed := min(last.get(name, -1) + 1, rows)):
-            raise InputError(f"inputs.{name} needs {needed} values, not {len(column)}.")
+    for name in inputs.keys() - known.rules.keys():
+        column, needed = inputs[name], min(last.get(name, -1) + 1, rows)
+        # A gap only leaves a gap in an output, but it would end the run of a state.
+        have = [*column, None].index(None) if model.states else len(column)
+        if have < needed:
+            raise InputError(f"inputs.{name} needs {needed} values, not {have}.")
 
 
 def _decimal(value: Number, digits: int, accept_zero: bool, name: str) -> Decimal | None:
