@@ -24,6 +24,16 @@ def test_a_problem_that_the_first_release_pickled_is_rebuilt(name):
     assert pickle.loads(pickle.dumps(problem)) == problem
 
 
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [("y = a*t", {"time": 1}), ("y[t+1] = y + a*t/2", {"columns": {"t": "t"}, "time": "t"})],
+)
+def test_a_column_t_stays_a_column(model, settings):
+    problem = sf.Problem(model, {"t": [4, 6], "y": [8, 12]}, {"a": (0, 9)}, **settings)
+    (solution,) = sf.estimate(pickle.loads(pickle.dumps(problem))).solutions
+    assert 2 in solution["a"]
+
+
 def test_a_pickle_keeps_what_was_noticed_in_the_table():
     problem = sf.Problem("x[t+1] = a*x", {"x": [1, 2], "d": [0, 7]}, {"a": (0, 9)}, time="d")
     assert b"Setup" not in pickle.dumps(problem)

@@ -124,6 +124,11 @@ def test_an_output_on_a_right_side_is_its_record_or_else_its_formula():
     assert abs(fit.residuals["z[1]"] - (12 - 2 * fit.best["a"] * fit.best["b"])) < 1e-9
 
 
+def test_a_map_that_lacks_its_index_is_pointed_out_first():
+    result = sf.estimate(sf.Problem("N = a*N", {"N": [1, 2]}, {"a": (0, 9)}))
+    assert str(result).startswith("'N' is on both sides") and "N[t+1] =" in result.warnings[0]
+
+
 def test_a_measured_quantity_may_be_on_both_sides():
     data = {"V": [2, 7, 5], "I": [2, 1, None]}
     result = estimated("I = a - b*(V + I^2)", data, {"a": (0, 9), "b": (0, 9)})
@@ -256,6 +261,7 @@ def test_enclose_and_its_check_understand_each_form(model, data, settings, truth
     result = sf.enclose(sf.Problem(model, data, {"r": (0.1, 3)} | known, **settings))
     assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
     assert result.hull["r"].width < 0.3
+    assert model is not SCHAEFER or 30 in result.derived["MSY"]
 
 
 def test_planning_measures_the_outputs_and_not_the_named_quantities():

@@ -71,6 +71,18 @@ def check_unknowns_vary(setup: Setup, taken: list[str], spare: list[str]) -> Non
         )
 
 
+def check_both_sides(setup: Setup) -> None:
+    """N = N*exp(...) is allowed, but is more often a map whose index was forgotten."""
+    known = dynamics(setup.model)
+    for rule in rules(setup.model):
+        if rule.name in known.implicit and not rule.is_state and not rule.sides:
+            said = setup.data.notes if setup.inputs else setup.data.warnings
+            said.append(
+                f"'{rule.name}' is on both sides of {quoted(rule.text)}, at the same row. If the "
+                f"left side is the next step, write {rule.name}[t+1] = ..."
+            )
+
+
 def check_left_sides(setup: Setup) -> None:
     """A formula on the left must have a value at each record, and one that tells the record."""
     for rule in rules(setup.model):

@@ -14,12 +14,12 @@ from surefit.frozen import Frozen
 from surefit.problem import checks, names
 from surefit.problem.bounds import read_bounds
 from surefit.problem.columns import Table, as_table
-from surefit.problem.data import Layout, read_data
+from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.released import released_state
 from surefit.problem.row_order import doubt_about_t
-from surefit.problem.rules import Context
+from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, data_bits, needed_rules
 from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
@@ -65,6 +65,7 @@ class Problem:
         bounds, starts = mapping(errors, "errors"), mapping(initial, "initial")
         check_keys(bounds, ["measurement", "process"], "errors")
 
+        # What each name is. `formulas` has the names in formulas outside the model, by place.
         found = names.find_columns(model, listed, table, renamed, time)
         taken = {*found, *listed, *model.states, *model.outputs}
         entries = {n: value_or_formula(v, model, taken, f"initial.{n}") for n, v in starts.items()}
@@ -74,11 +75,11 @@ class Problem:
             if isinstance(entry, Formula)
         }
         context = Context(
-            found,
-            {name: shared[name].known if name in shared else None for name in listed},
-            started_names([*starts, *mapping(bounds.get("process"), "errors.process")]),
-            [name for uses in formulas.values() for name in uses],
-            mapping(bounds.get("measurement"), "errors.measurement"),
+            columns=found,
+            listed={name: shared[name].known if name in shared else None for name in listed},
+            started=started_names([*starts, *mapping(bounds.get("process"), "errors.process")]),
+            elsewhere=[name for uses in formulas.values() for name in uses],
+            subjects=mapping(bounds.get("measurement"), "errors.measurement"),
         )
         model = in_context(model, context, predict)
         used, unlisted = names.parameter_uses(model, formulas), {}
@@ -90,10 +91,7 @@ class Problem:
             } | shared
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
-        read = read_data(table, found, layout, names.has_delays(model) or names.uses_step(model))
-        is_curve = time is None and names.uses_step(model) and not names.has_delays(model)
-        if is_curve and not series and (doubt := doubt_about_t(table, range(len(table)))):
-            read.warnings[:] = [doubt]
+        read = _read_rows(model, table, found, layout)
         spare = [h for k, h in enumerate(table.headers) if k not in read.columns_read]
         check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
         names.check_listed(model, _listed(shared, each), used, table)
@@ -113,6 +111,7 @@ class Problem:
         place_starts(setup)
         checks.check_columns(setup, table, spare)
         checks.check_left_sides(setup)
+        checks.check_both_sides(setup)
         if unlisted:
             checks.check_unknowns_vary(setup, list(unlisted), [h for h in spare if h])
             _say_what_was_taken(setup, table, list(unlisted))
@@ -186,13 +185,14 @@ def as_document(problem: Problem) -> dict[str, Any]:
     def texts(entries: Mapping[str, Any]) -> dict[str, Any]:
         return {name: entry.written() for name, entry in entries.items()}
 
+    own_time = {"columns": {TIME: TIME}} if TIME in dynamics(setup.model).columns else {}
     setting = {"predict": setup.model.predict} if setup.trajectory else {}
     return {
         "model": {"equations": list(setup.model.equations), **setting},
         "parameters": texts(setup.shared),
         **({"by_series": texts(setup.by_series)} if setup.by_series else {}),
         "initial": texts(setup.initial),
-        "data": setup.data.document(),
+        "data": setup.data.document() | own_time,
         "errors": {"measurement": texts(setup.measurement), "process": texts(setup.process)},
     }
 
@@ -220,6 +220,15 @@ def _listed(shared: Mapping[str, Value], each: Mapping[str, Value]) -> dict[str,
     for name in varying.keys() & shared.keys():
         raise InputError(f"{quoted(name)} is under both parameters and by_series. Remove one.")
     return dict.fromkeys(shared, "parameters") | varying
+
+
+def _read_rows(model: Model, table: Table, found: Mapping[str, int], layout: Layout) -> Data:
+    delays, step = names.has_delays(model), names.uses_step(model)
+    data = read_data(table, found, layout, dynamic=delays or step)
+    is_curve = step and not delays and layout.time is None and layout.series is None
+    if is_curve and (doubt := doubt_about_t(table, range(len(table)))):
+        data.warnings[:] = [doubt]  # and not a doubt about the order of rows as well
+    return data
 
 
 def _place_parameters(setup: Setup) -> None:

@@ -2,7 +2,7 @@ import math
 import pickle
 
 import pytest
-from support import RICKER, only_hit, trajectory
+from support import RICKER, holds, only_hit, trajectory
 
 import surefit as sf
 
@@ -30,6 +30,23 @@ def test_a_given_end_stays_and_a_value_of_0_gets_a_range_that_means_something():
     only_hit(result, {"a": 2, "b": 0})
     assert (
         result.ranges["a"].lo == 1 and result.ranges["a"].hi >= 200 and result.ranges["b"].hi > 0.1
+    )
+
+
+def test_ends_move_out_while_the_hull_reaches_them():
+    problem = sf.Problem("y = a*x", {"x": [1], "y": [1]}, errors={"measurement": {"y": 5000}})
+    result = sf.enclose(problem)
+    assert result.status == "complete" and holds(result.hull, {"a": 5001}) and sf.verify(result)
+    assert result.hull["a"].hi < result.ranges["a"].hi and "chosen end" not in str(result)
+
+
+def test_an_answer_that_follows_the_end_is_said_to():
+    errors = {"measurement": {"y": 1}}
+    result = sf.enclose(
+        sf.Problem("y = x/a", {"x": [1], "y": [0.5]}, {"a": (0.1, None)}, errors=errors)
+    )
+    assert (
+        result.hull["a"].hi == result.ranges["a"].hi and "lies on a chosen end" in result.notes[-1]
     )
 
 
