@@ -1,3 +1,4 @@
+import copy
 import pickle
 from fractions import Fraction
 
@@ -126,6 +127,15 @@ def test_ones_own_function_wins_over_a_newer_built_in():
     result = sf.solve("abs(x) + ramp(x) + max(x, 0) = 1", {"x": (-9, 9)}, functions=own)
     (root,) = result.solutions
     assert mp.log(mp.exp(0.5) - 1) in root["x"]
+
+
+def test_a_saved_result_does_not_take_a_built_in_for_ones_own(tmp_path):
+    own = [sf.Function("abs", softplus)]
+    problem = sf.Problem(sf.Model("y = abs(a)", own), {"y": [1]}, {"a": (-9, 9)})
+    sf.estimate(copy.copy(problem)).save(tmp_path / "r.json")
+    assert sf.verify(sf.load_result(tmp_path / "r.json", own))
+    with pytest.raises(sf.InputError, match="'abs' is a function of your own"):
+        sf.load_result(tmp_path / "r.json")
 
 
 def test_series_are_not_cut_at_the_default_cap():

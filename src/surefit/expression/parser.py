@@ -111,7 +111,7 @@ class Parser:
             self.fail("write one = between the sides.")
         if not first:
             self.fail("an equation starts with a state, as in N[t+1] = ..., or an output, y = ...")
-        if first[1:2] == ["("] and not self._function_named(first[0]):
+        if first[1:2] == ["("] and not self.function_named(first[0]):
             if first[3:4] == ["+"] and len(first[2]) == 1:
                 self.letter = first[2]  # as in x(n+1)
             elif first[2:3] != ["t"] and first[-1] == ")" and first.count("(") == 1:
@@ -180,7 +180,7 @@ class Parser:
         name = token.strip("`")
         if after == "[" and self.peek(2) == (self.letter or "t"):
             return self.indexed(name)  # whatever functions there are
-        if after in BRACKETS and (function := self._function_named(token)):
+        if after in BRACKETS and (function := self.function_named(token)):
             return self.call(function)
         if after == "[" or (after == "(" and self._index_follows()):
             return self.indexed(name)
@@ -228,7 +228,7 @@ class Parser:
         self.expect(close)
         return Name(name, lag, True, delay)
 
-    def _function_named(self, token: str) -> str:
+    def function_named(self, token: str) -> str:
         """The name under which we know a function, or nothing."""
         name = spellings.without_module(token)
         if name in ("Abs", "Min", "Max") and name not in self.functions:  # sympy's
@@ -279,6 +279,10 @@ class Parser:
         if next(islice(parts_of(tree), limits.EQUATION_LENGTH, None), None) is not None:
             self.fail("written out, this passes the limit on an equation's length.")
         return tree
+
+
+def is_built_in(name: str) -> bool:
+    return bool(Parser("", FUNCTIONS).function_named(name))
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any
 from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, check_keys, listing, quoted
+from surefit.expression.parser import is_built_in
 from surefit.expression.spellings import is_name
 from surefit.expression.syntax import parts_of
 from surefit.frozen import Frozen
@@ -149,7 +150,7 @@ class Problem:
         if "_setup" in state:
             state = released_state(vars(state["_setup"]))
         sections = dict(state["document"])
-        model = Model(**sections.pop("model"), functions=state["functions"])
+        model = Model(**sections.pop("model") | {"functions": state["functions"]})
         layout = dict(sections.pop("data"))
         self._setup = Problem(model, layout.pop("values"), **sections, **layout)._setup
         vars(self._setup.data).update(state["read"])
@@ -186,7 +187,10 @@ def as_document(problem: Problem) -> dict[str, Any]:
         return {name: entry.written() for name, entry in entries.items()}
 
     own_time = {"columns": {TIME: TIME}} if TIME in dynamics(setup.model).columns else {}
-    setting = {"predict": setup.model.predict} if setup.trajectory else {}
+    setting: dict[str, Any] = {"predict": setup.model.predict} if setup.trajectory else {}
+    # Without this, a reader that lacks the user's function would take the built-in for it.
+    if own := [f.name for f in setup.model.functions if is_built_in(f.name)]:
+        setting["functions"] = own
     return {
         "model": {"equations": list(setup.model.equations), **setting},
         "parameters": texts(setup.shared),

@@ -105,10 +105,15 @@ def read_parts(
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"This surefit reads problem files of format {FORMAT}. Upgrade it.")
     section = mapping(document.get("model"), "[model]")
-    check_keys(section, ["equations", "predict"], "[model]")
+    check_keys(section, ["equations", "predict", "functions"], "[model]")
     if "equations" not in section:
         raise InputError('There is no model. Add [model] with equations = ["..."].')
     model = Model(section["equations"], functions, predict=section.get("predict", "one_step"))
+    for name in _listed(section.get("functions")):
+        if name not in [function.name for function in model.functions]:
+            raise InputError(
+                f"[model]: {quoted(name)} is a function of your own. Pass it as functions=[...]."
+            )
 
     data = mapping(document.get("data"), "[data]")
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
