@@ -28,6 +28,7 @@ from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.estimate.plan import Equations, make_plan
 from surefit.tasks.estimate.task import run
+from surefit.tasks.framing.answer import answer
 from surefit.taylor.fixed import FixedExpansion
 from surefit.taylor.widened import FixedChoice, FixedDegree
 
@@ -128,7 +129,8 @@ class TaylorSystem:
         budget = Budget(time_limit)
         with budget.catching_interrupts():
             if widen:
-                return run(self._problem, read_eps(eps), self._fixed, budget, None, self._equations)
+                settings = read_eps(eps), self._fixed, budget, None, self._equations
+                return answer(self._problem, lambda same: run(same, *settings), budget)
             self._require_polynomials()
             plan = make_plan(self._equations, self._choice, budget)
             outcomes = solve_parts(
