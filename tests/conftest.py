@@ -1,10 +1,15 @@
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from flint import arb
 from hypothesis import HealthCheck, Phase, settings
+from probes import probe
 
 from surefit.arithmetic import enclosure
+from surefit.budget import Budget
+from surefit.compiled.contractor import examine
+from surefit.compiled.objective import serve
 from surefit.taylor.expansion import Expansion
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -30,6 +35,13 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     for owner, name, replacement in MUTATIONS.get(config.getoption("--mutation"), []):
         setattr(owner, name, replacement)
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels first, side by side: a starved budget would stop the compiler."""
+    if not hasattr(session.config, "workerinput"):
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda kernel: kernel.load(Budget()), [serve, examine, probe]))
 
 
 @pytest.fixture

@@ -83,8 +83,10 @@ def blame(m: Machine, scores: Vector) -> None:
             b.adjoint += own * by_b
             own *= z.bend
             if step.op == PRODUCT or step.op == QUOTIENT:
-                (z if step.op == QUOTIENT else a).width_blame += 0.5 * own
-                b.width_blame += 0.5 * own
+                left = z if step.op == QUOTIENT else a
+                share = _share(_relative_width(left), _relative_width(b))
+                left.width_blame += own * share
+                b.width_blame += own * (1.0 - share)
             else:
                 a.width_blame += own
         else:

@@ -11,6 +11,15 @@ from surefit.compiled.propagation import load, span, store
 from surefit.compiled.quadratic import Quadratic
 from surefit.compiled.sublevel import narrow
 from surefit.compiled.sweep import sweep
+from surefit.compiled.tuning import (
+    FORGIVEN,
+    FORMLESS_WEIGHT,
+    GEOMETRIC_RATIO,
+    LEAST_CUT,
+    MOST_SWEEPS,
+    WIDTH_WEIGHT,
+    WORTH_ANOTHER_SWEEP,
+)
 
 # Columns of the table of sides: below what width one is not cut, and how readily otherwise.
 LEAST_WIDTH, PRIORITY, EXTENT = range(3)
@@ -28,7 +37,7 @@ def _shrinkage(m: Machine) -> float:
 
 @inner
 def prune(
-    m: Machine, q: Quadratic, box: Matrix, ceiling: float, tune: Vector
+    m: Machine, q: Quadratic, box: Matrix, ceiling: float, goals: Matrix
 ) -> tuple[float, bool]:
     """Narrow the box while that pays. Returns as `narrow` does.
 
@@ -37,17 +46,18 @@ def prune(
     load(m, box)
     floor, sharp, n = 0.0, False, m.unknowns
     for i in range(len(box) - n):
-        m.rows[i].lo, m.rows[i].hi = box[n + i, 0], box[n + i, 1]
-    for _ in range(int(tune[5])):
+        m.rows[i].lo, m.rows[i].hi, m.rows[i].weight = box[n + i, 0], box[n + i, 1], 0.0
+    q.extreme[n] = -1.0
+    for _ in range(MOST_SWEEPS):
         floor = greater(floor, sweep(m, ceiling, True))
         if floor == INF:
             break
-        for share in (0.0, tune[0]):
-            bound, sharp = narrow(m, q, ceiling, share, tune)
+        for share in (0.0, FORGIVEN):
+            bound, sharp = narrow(m, q, ceiling, share, goals)
             floor = greater(floor, bound)
-            if floor == INF or sharp or not tune[0]:
+            if floor == INF or sharp:
                 break
-        if floor == INF or _shrinkage(m) > tune[6]:
+        if floor == INF or _shrinkage(m) > WORTH_ANOTHER_SWEEP:
             break
         sharp = False
     store(m, box)
@@ -58,8 +68,9 @@ def prune(
 
 
 @inner
-def promise(m: Machine, q: Quadratic, point: Vector) -> float:
-    """After `prune`: a point to try, and a guess at the objective there."""
+def promise(m: Machine, q: Quadratic, goals: Matrix, point: Vector) -> float:
+    """After `prune`: a point to try, and a guess at the objective there. With goals, the point is
+    instead for the end whose number is returned, if that is not -1."""
     total = 0.0
     for i in range(len(m.rows)):
         row = m.rows[i]
@@ -68,27 +79,42 @@ def promise(m: Machine, q: Quadratic, point: Vector) -> float:
     for j in range(m.unknowns):
         value = m.values[j + 1]
         point[j] = clipped(value.centre + 0.98 * q.at[j] * q.unit[j], value.lo, value.hi)
+    if len(goals):
+        for j in range(m.unknowns if q.extreme[m.unknowns] >= 0.0 else 0):
+            point[j] = clipped(q.extreme[j], m.values[j + 1].lo, m.values[j + 1].hi)
+        return q.extreme[m.unknowns]
     return lesser(INF, total)
 
 
 @inner
 def choose_cut(
-    m: Machine, q: Quadratic, box: Matrix, sides: Matrix, tune: Vector
+    m: Machine,
+    q: Quadratic,
+    box: Matrix,
+    goals: Matrix,
+    sides: Matrix,
 ) -> tuple[int, float]:
     """After `prune`: a side and a place on it, or -1 if the box is too small to cut."""
-    rough = False
+    rough, weights = False, 1e-200
     for i in range(len(m.rows)):
         row = m.rows[i]
         value = m.values[row.step]
         blur = lesser(1e100, value.blur)
-        row.weight = (
-            blur * (abs(row.dual) * tune[7] + blur)
-            if row.kind == SQUARE
-            else blur * (row.kind == ADDEND)
-        )
+        if row.kind == SQUARE:
+            row.weight = blur * (2.0 * abs(row.dual) + blur)
+        elif row.kind == ADDEND:
+            row.weight = blur
+        else:
+            continue
         if value.reach == 0.0 and value.blur > 1e-9 * abs(value.centre):
-            row.weight *= tune[8]
+            row.weight *= FORMLESS_WEIGHT
             rough = True
+        weights += row.weight
+    for i in range(len(goals) - m.unknowns):
+        value, goal = m.values[m.rows[i].step], goals[m.unknowns + i]
+        if value.reach == 0.0 and (value.lo < goal[0] or value.hi > goal[1]):
+            m.rows[i].weight = 1.0
+        m.rows[i].weight *= weights
     scores, total, widest = q.work, 1e-300, 1e-300
     blame(m, scores)
     for j in range(m.unknowns):
@@ -102,19 +128,20 @@ def choose_cut(
         total, widest = total + scores[j], greater(widest, q.held[j])
     side, best = -1, 0.0
     for j in range(m.unknowns):
-        # The relative width makes sure that no side is neglected for ever.
-        score = (greater(0.0, scores[j] / total) + tune[9] * q.held[j] / widest) * sides[
+        score = (greater(0.0, scores[j] / total) + WIDTH_WEIGHT * q.held[j] / widest) * sides[
             j, PRIORITY
         ]
         if q.held[j] > 0.0 and score > best:
             side, best = j, score
     for i in range(len(box) - m.unknowns):
         # No cut of r or K narrows r/K while both may be 0.
-        step, value = m.steps[m.rows[i].step], m.values[m.rows[i].step]
-        singular = holds_zero(span(m.values[step.a])) and holds_zero(span(m.values[step.b]))
+        value = m.values[m.rows[i].step]
         wide = value.hi - value.lo > 1e-6 * magnitude(span(value)) or value.hi - value.lo == INF
         usable = absolute(span(value))[0] < 1e100 and magnitude(span(value)) > 1e-100
-        if singular and wide and usable and value.width_blame / total > best:
+        step = m.steps[m.rows[i].step]
+        a, b = span(m.values[step.a]), span(m.values[step.b])
+        singular = (holds_zero(a) and holds_zero(b)) or magnitude(a) + magnitude(b) == INF
+        if singular and value.reach == 0.0 and wide and usable and value.width_blame / total > best:
             side, best = m.unknowns + i, value.width_blame / total
     lo, hi = box[side, 0], box[side, 1]
     sign, cut = 1.0 if hi > 0.0 else -1.0, 0.5 * lo + 0.5 * hi
@@ -124,6 +151,6 @@ def choose_cut(
         cut = 0.0 if rough or far == INF else cut
     elif far == INF:
         cut = sign * greater(1.0, 1e3 * near) * greater(1.0, lesser(1e20, near))
-    elif far > tune[10] * near:
-        cut = sign * greater(math.sqrt(near) * math.sqrt(far), far * tune[11])
+    elif far > GEOMETRIC_RATIO * near:
+        cut = sign * greater(math.sqrt(near) * math.sqrt(far), far * LEAST_CUT)
     return side, clipped(cut, lo, hi)

@@ -19,9 +19,10 @@ from surefit.compiled.doubles import INF, SAFE, ULP, clipped, lesser
 from surefit.compiled.kernel import inner
 from surefit.compiled.program import ADDEND, LINEAR, QUOTIENT, SQUARE, Machine
 from surefit.compiled.quadratic import Quadratic, fill
-
-_WORTH_EXPANDING = 0.7  # of N's own bound, that the third-order remainder may be
-_OVERSHOOT = 1.5  # how far a form may reach past its interval, where its square counts against us
+from surefit.compiled.tuning import (
+    OVERSHOOT,
+    WORTH_EXPANDING,
+)
 
 
 @inner
@@ -107,8 +108,8 @@ def second_order(m: Machine, q: Quadratic, at_a_point: bool) -> tuple[float, flo
         if a == b and weight > 0.0:
             useful = weight * dip <= 4.0 * plain
         else:
-            useful = reach_x * reach_y <= _OVERSHOOT**2 * h * z.right_radius
-        if (useful and rest < _WORTH_EXPANDING * plain) or (at_a_point and abs(weight) < INF):
+            useful = reach_x * reach_y <= OVERSHOOT**2 * h * z.right_radius
+        if (useful and rest < WORTH_EXPANDING * plain) or (at_a_point and abs(weight) < INF):
             constant += add_product(m, q, weight, a, z.left, b, z.right)
             constant -= weight * dip + z.adjoint * z.shift
             size += abs(weight) * (reach_x * reach_y + dip) + abs(z.adjoint * z.shift)
@@ -119,7 +120,9 @@ def second_order(m: Machine, q: Quadratic, at_a_point: bool) -> tuple[float, flo
 
 
 @inner
-def add_squares(m: Machine, q: Quadratic, allowance: float) -> tuple[float, float, float]:
+def add_squares(
+    m: Machine, q: Quadratic, allowance: float, most: float
+) -> tuple[float, float, float]:
     """Step 3, with each ω as large as a loss of `allowance` permits. Returns as `second_order`."""
     constant = loss = size = 0.0
     for i in range(len(m.rows)):
@@ -127,7 +130,7 @@ def add_squares(m: Machine, q: Quadratic, allowance: float) -> tuple[float, floa
         value = m.values[row.step]
         if row.kind == SQUARE and value.reach > 0.0:
             blur = value.blur * value.blur
-            omega = lesser(allowance / (allowance + blur), 0.999)
+            omega = lesser(allowance / (allowance + blur), most)
             if omega > 0.0:
                 v = row.dual if row.dual != 0.0 else clipped(0.0, value.lo, value.hi)
                 constant += add_product(m, q, omega, row.step, v, row.step, v)

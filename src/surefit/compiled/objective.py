@@ -33,20 +33,19 @@ from surefit.compiled.sweep import survey
 
 _PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE = range(4)
 _FLOOR, _PROMISE, _SIDE, _CUT = range(4)
-TUNE = np.array([0.7, 2, 0.1, 0.25, 0, 6, 0.6, 2, 0.3, 0.01, 4, 1 / 8, 1.5, 0, 0, 0])
 
 
 @Kernel
 def serve(
     request: int, m: Machine, q: Quadratic, boxes: Boxes, points: Matrix, out: Matrix,
-    sides: Matrix, table: Boxes, number: float, tune: Vector,
+    sides: Matrix, table: Boxes, number: float,
 ) -> int:  # fmt: skip
     if request == _PRUNE:
         for b in range(len(boxes)):
-            out[b, _FLOOR], sharp = prune(m, q, boxes[b], number, tune)
+            out[b, _FLOOR], sharp = prune(m, q, boxes[b], number, table[b])
             if out[b, _FLOOR] < INF:
-                out[b, _PROMISE] = promise(m, q, points[b])
-                side, out[b, _CUT] = choose_cut(m, q, boxes[b], sides, tune)
+                out[b, _PROMISE] = promise(m, q, table[b], points[b])
+                side, out[b, _CUT] = choose_cut(m, q, boxes[b], table[b], sides)
                 out[b, _SIDE] = -1 if sharp else side
     elif request == _DESCEND:
         for b in range(len(points)):
@@ -111,12 +110,20 @@ class Objective:
             sides,
             self._table,
             number,
-            TUNE,
         )
         return out if done else None
 
-    def prune(self, boxes: Boxes, floors: Vector, ceiling: float, sides: Matrix) -> Pruned:
-        """Remove points at which the objective is undefined or above the ceiling."""
+    def prune(
+        self,
+        boxes: Boxes,
+        floors: Vector,
+        ceiling: float,
+        sides: Matrix,
+        goals: Boxes | None = None,
+    ) -> Pruned:
+        """Remove points at which the objective is undefined or above the ceiling. A side that is
+        not within its goal gets a bound of its own, which costs more."""
+        self._table = np.zeros((len(boxes), 0, 2)) if goals is None else np.array(goals)
         boxes, points = np.array(boxes), np.zeros((len(boxes), self.machine.unknowns))
         out = self._serve(_PRUNE, boxes, points, ceiling, sides)
         assert out is not None
@@ -138,6 +145,11 @@ class Objective:
         out = self._serve(_DESCEND, np.array([ranges, ranges]), points, steps)
         assert out is not None
         return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
+
+    def watched(self) -> Vector:
+        """A guess at the rows that are not terms, where a `descend` of no steps has just been."""
+        rows = self.machine.rows
+        return self.machine.values["centre"][rows["step"][rows["kind"] == BOUNDED]]
 
     def linearised(self, point: Vector, slopes: bool = True) -> tuple[Vector, Matrix]:
         """The rows and their Jacobian at a point where they are defined. Not certified."""

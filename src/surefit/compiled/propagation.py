@@ -58,15 +58,23 @@ def confine(value: Value, to: Span) -> bool:
 
 
 @inner
+def _weighted(weight: Span, x: Span) -> Span:
+    """Most weights are ±1."""
+    if weight[0] == weight[1] and abs(weight[0]) == 1.0:
+        return x if weight[0] > 0.0 else (-x[1], -x[0])
+    return multiply(weight, x)
+
+
+@inner
 def forward(steps: Steps, values: Values, start: int, stop: int) -> bool:
     """The natural interval extension (Moore's fundamental theorem)."""
     for k in range(start, stop):
         step, value = steps[k], values[k]
         x, y = span(values[step.a]), span(values[step.b])
         if step.op == LINEAR:
-            z = add((step.c_lo, step.c_hi), multiply((step.u_lo, step.u_hi), x))
+            z = add((step.c_lo, step.c_hi), _weighted((step.u_lo, step.u_hi), x))
             if step.b:
-                z = add(z, multiply((step.v_lo, step.v_hi), y))
+                z = add(z, _weighted((step.v_lo, step.v_hi), y))
         elif step.op == PRODUCT:
             z = multiply(x, y)
         elif step.op == QUOTIENT:
@@ -93,9 +101,9 @@ def backward(steps: Steps, values: Values, start: int, stop: int) -> bool:
         if step.op == LINEAR:
             u, v = (step.u_lo, step.u_hi), (step.v_lo, step.v_hi)
             z = subtract(z, (step.c_lo, step.c_hi))
-            if step.b and not confine(b, cofactor(span(b), subtract(z, multiply(u, span(a))), v)):
+            if step.b and not confine(b, cofactor(span(b), subtract(z, _weighted(u, span(a))), v)):
                 return False
-            x = cofactor(span(a), subtract(z, multiply(v, span(b))), u)
+            x = cofactor(span(a), subtract(z, _weighted(v, span(b))), u)
         elif step.op == PRODUCT:
             if not confine(b, cofactor(span(b), z, span(a))):
                 return False

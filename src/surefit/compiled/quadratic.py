@@ -27,19 +27,32 @@ class Quadratic(NamedTuple):
     gradient: Vector  # of q + Σ shift·u², at that point
     held: Vector  # not 0 where `at` is held at an end
     work: Vector
+    plain: Vector  # for `extremes`: g and the point, as it found them, and the point that it leaves
+    kept: Vector
+    extreme: Vector
 
 
 def workspace(first: Indices) -> Quadratic:
     n = len(first)
     ends = np.cumsum(np.arange(n) - first + 1)
-    square = [np.zeros(ends[-1]) for _ in range(2)]
-    return Quadratic(first, ends - 1 - np.arange(n), *square, *(np.zeros(n) for _ in range(9)))
+    sizes = dict.fromkeys(Quadratic._fields[2:], n) | {
+        "matrix": ends[-1],
+        "factor": ends[-1],
+        "extreme": n + 1,
+    }
+    return Quadratic(first, ends - 1 - np.arange(n), *map(np.zeros, sizes.values()))
 
 
 @inner
 def fill(x: Vector, value: float) -> None:
     for i in range(len(x)):
         x[i] = value
+
+
+@inner
+def copy(source: Vector, target: Vector) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @inner
@@ -87,6 +100,15 @@ def evaluate(q: Quadratic) -> float:
             q.gradient[j] += 2.0 * q.matrix[q.row[i] + j] * q.at[i]
     for i in range(len(q.first)):
         value += 0.5 * (q.linear[i] + q.gradient[i]) * q.at[i]
+    return value
+
+
+@inner
+def least_value(q: Quadratic) -> float:
+    """On [-1, 1]ⁿ, of the tangent plane at `at`. That is below the quadratic if it is convex."""
+    value = evaluate(q)
+    for j in range(len(q.first)):
+        value += q.gradient[j] * ((-1.0 if q.gradient[j] > 0.0 else 1.0) - q.at[j])
     return value
 
 

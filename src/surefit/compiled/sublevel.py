@@ -23,10 +23,12 @@ from surefit.compiled.doubles import (
     greater,
     lesser,
     scale,
+    sum_down,
     sum_up,
 )
+from surefit.compiled.extremes import confine_to_goals
 from surefit.compiled.forms import UNDERFLOW
-from surefit.compiled.kernel import Vector, inner
+from surefit.compiled.kernel import Matrix, inner
 from surefit.compiled.lagrangian import (
     add_product,
     add_squares,
@@ -34,7 +36,7 @@ from surefit.compiled.lagrangian import (
     predicted,
     second_order,
 )
-from surefit.compiled.program import ADDEND, SQUARE, Machine
+from surefit.compiled.program import ADDEND, BOUNDED, SQUARE, Machine
 from surefit.compiled.propagation import confine
 from surefit.compiled.quadratic import (
     Quadratic,
@@ -42,19 +44,30 @@ from surefit.compiled.quadratic import (
     factor_error,
     factorise,
     fill,
+    least_value,
     minimise,
     solve_lower,
+)
+from surefit.compiled.tuning import (
+    FORGIVING_ROUNDS,
+    MOST_OMEGA,
+    MOST_OMEGA_WITH_GOALS,
+    SHIFT_SHARES,
+    SPENT_ON_CURVATURE,
+    SPENT_WITH_GOALS,
+    STEADYING,
+    TRUST_IN_FORMS,
 )
 
 
 @inner
-def _choose_duals(m: Machine, q: Quadratic, share: float, tune: Vector) -> None:
+def _choose_duals(m: Machine, q: Quadratic, share: float) -> None:
     """A guess at v: the residuals of the linear fit that forgives each row a share of its blur."""
     n = m.unknowns
     for j in range(n):
         q.unit[j], q.lo[j], q.hi[j] = m.radii[j + 1], -1.0, 1.0
         q.at[j] = q.at[j] if share else 0.0
-    rounds = int(tune[1]) if share else 1
+    rounds = FORGIVING_ROUNDS if share else 1
     for attempt in range(rounds + 1):
         fill(q.matrix, 0.0)
         fill(q.linear, 0.0)
@@ -65,13 +78,13 @@ def _choose_duals(m: Machine, q: Quadratic, share: float, tune: Vector) -> None:
                 continue
             p, forgiven = predicted(m, q, row.step), share * value.blur
             if row.kind == ADDEND:
-                row.dual = p + tune[12] * value.blur >= row.floor
+                row.dual = p + TRUST_IN_FORMS * value.blur >= row.floor
                 continue
             v = p - clipped(p, -forgiven, forgiven)
-            row.dual = v if (abs(p) + tune[12] * value.blur) ** 2 >= row.floor else 0.0
+            row.dual = v if (abs(p) + TRUST_IN_FORMS * value.blur) ** 2 >= row.floor else 0.0
             if attempt < rounds:
                 # Rows that are within their blur only steady the fit.
-                weight = 1.0 if row.dual != 0.0 else tune[2]
+                weight = 1.0 if row.dual != 0.0 else STEADYING
                 add_product(m, q, weight, row.step, p - v, row.step, p - v)
         if attempt < rounds:
             for j in range(n):
@@ -83,7 +96,7 @@ def _choose_duals(m: Machine, q: Quadratic, share: float, tune: Vector) -> None:
 def _convexify(q: Quadratic) -> bool:
     """`work` holds a shift that suffices, by Gershgorin's theorem. Take a share of it that does."""
     fill(q.held, 0.0)
-    for share in (0.0, 1 / 256, 1 / 32, 1 / 8, 1 / 3, 1.01):
+    for share in SHIFT_SHARES:
         for j in range(len(q.first)):
             q.shift[j] = share * q.work[j] + 1e-13 * abs(q.matrix[q.row[j] + j]) + 1e-200
         if factorise(q):
@@ -92,14 +105,8 @@ def _convexify(q: Quadratic) -> bool:
 
 
 @inner
-def _least_rise(q: Quadratic, j: int) -> float:
-    """Of gradient[j]·d[j] over the box. It is not positive."""
-    return q.gradient[j] * ((-1.0 if q.gradient[j] > 0.0 else 1.0) - q.at[j])
-
-
-@inner
 def _confine(m: Machine, q: Quadratic, slack: float) -> bool:
-    """Narrow the unknowns, and the watched rows, to where q rises by at most `slack` from its
+    """Narrow the unknowns to where q rises by at most `slack` from its
     bound. That rise is ‖Lᵀd‖² plus a term ≥ 0 for each unknown."""
     n, room = m.unknowns, slack
     for j in range(n):
@@ -132,58 +139,92 @@ def _confine(m: Machine, q: Quadratic, slack: float) -> bool:
 
 
 @inner
-def narrow(
-    m: Machine, q: Quadratic, ceiling: float, share: float, tune: Vector
-) -> tuple[float, bool]:
-    """After a sweep. Returns a lower bound on the objective at the admitted points, inf if there
-    are none; and whether rounding is all that blurs it, so that cutting the box would not help."""
-    n = m.unknowns
-    _choose_duals(m, q, share, tune)
-    constant, slop, bend, size = first_order(m, q)
-    # No sum has more terms than this, and no term more than ten operations.
-    rounding = (2 * len(m.steps) + 2 * len(m.rows) + 4 * n + 20) * ULP
-    floor = constant - (slop + bend + rounding * size) * SAFE - UNDERFLOW
-    for j in range(n):
-        floor -= abs(q.linear[j])
-    if floor > ceiling or not floor > -INF:
-        return INF if floor > ceiling else 0.0, False
-    more, remainder, more_size = second_order(m, q, False)
-    constant, size = constant + more, size + more_size
-    fill(q.shift, 0.0)
-    likely = constant + evaluate(q) - remainder
-    for i in range(n):
+def _gershgorin_shift(q: Quadratic) -> None:
+    for i in range(len(q.first)):
         q.work[i] = -q.matrix[q.row[i] + i]
         for j in range(q.first[i], i):
             q.work[i] += abs(q.matrix[q.row[i] + j])
             q.work[j] += abs(q.matrix[q.row[i] + j])
-    for i in range(n):
+    for i in range(len(q.first)):
         q.work[i] = greater(0.0, q.work[i])
-    gap = lesser(
-        abs(ceiling - likely) + remainder, abs(likely) + remainder + ceiling * (ceiling < INF)
+
+
+@inner
+def _unseen_blur(m: Machine, q: Quadratic) -> float:
+    """A guess at what the bound loses to the shift, and to the rows that it takes as intervals."""
+    loss = 0.0
+    for j in range(m.unknowns):
+        loss += q.shift[j] * (1.0 - q.at[j] * q.at[j])
+    for i in range(len(m.rows)):
+        row, value = m.rows[i], m.values[m.rows[i].step]
+        if (
+            row.kind != BOUNDED
+            and row.dual == 0.0
+            and value.blur > 64.0 * ULP * abs(value.centre) + 1e-140
+        ):
+            loss += value.blur * (1.0 if row.kind == ADDEND else abs(value.centre) + value.blur)
+    return loss
+
+
+@inner
+def _is_flat(m: Machine) -> bool:
+    """Whether no step bends by more than it is rounded."""
+    flat = True
+    for k in range(m.unknowns + 1, len(m.steps)):
+        flat &= m.values[k].bend <= m.values[k].slop < INF
+    return flat
+
+
+@inner
+def narrow(
+    m: Machine, q: Quadratic, ceiling: float, share: float, goals: Matrix
+) -> tuple[float, bool]:
+    """After a sweep. Returns a lower bound on the objective at the admitted points, inf if there
+    are none; and whether rounding is all that blurs it, so that cutting the box would not help."""
+    _choose_duals(m, q, share)
+    constant, slop, bend, size = first_order(m, q)
+    # No sum has more terms than this, and no term more than ten operations.
+    rounding = (2 * len(m.steps) + 2 * len(m.rows) + 4 * m.unknowns + 20) * ULP
+    floor = constant - (slop + bend + rounding * size) * SAFE - UNDERFLOW
+    for j in range(m.unknowns):
+        floor -= abs(q.linear[j])
+    if not -INF < floor < INF:
+        return 0.0, False
+    if floor > ceiling:
+        return INF, False
+    more, remainder, more_size = second_order(m, q, False)
+    constant, size = constant + more, size + more_size
+    _gershgorin_shift(q)
+    fill(q.shift, 0.0)
+    likely = constant + evaluate(q) - remainder
+    gap = abs(ceiling - likely if ceiling < INF else likely) + remainder
+    gap = (
+        remainder + SPENT_WITH_GOALS * gap if len(goals) else gap
+    )  # goals need the bound tight all over
+    more, loss, more_size = add_squares(
+        m,
+        q,
+        SPENT_ON_CURVATURE * gap / len(m.rows) + 1e-300,
+        MOST_OMEGA_WITH_GOALS if len(goals) else MOST_OMEGA,
     )
-    more, loss, more_size = add_squares(m, q, tune[3] * gap / len(m.rows) + 1e-300)
     constant, size, remainder = constant + more, size + more_size, remainder + loss
     if not _convexify(q):
         return greater(0.0, floor), False
-    slop += factor_error(q)
+    for j in range(m.unknowns):
+        constant, size = constant - q.shift[j], size + 2.0 * q.shift[j]
+    slop = (slop + factor_error(q) + 8.0 * rounding * size) * SAFE + UNDERFLOW
+    constant = sum_down(constant, -(slop + remainder) * SAFE)
     minimise(q)
-    bound = constant + evaluate(q)
-    for j in range(n):
-        bound += _least_rise(q, j) - q.shift[j]
-        remainder_of_shift = q.shift[j] * (1.0 - q.at[j] ** 2)
-        loss += remainder_of_shift
-        size += 2.0 * q.shift[j]
-    slop = (slop + 8.0 * rounding * size) * SAFE + UNDERFLOW
-    bound = down(bound - (slop + remainder) * SAFE)
+    bound = least_value(q) + constant
+    if not -INF < bound < INF:
+        return greater(0.0, floor), False
+    bound, sharp = down(bound), remainder + _unseen_blur(m, q) < slop or _is_flat(m)
     if bound > ceiling:
         return INF, False
     slack = sum_up(ceiling, -bound)
-    if slack < INF and not _confine(m, q, slack):
+    if slack < INF and not (
+        confine_to_goals(m, q, goals, sum_up(ceiling, -constant), slack, rounding)
+        and _confine(m, q, slack)
+    ):
         return INF, False
-    for i in range(len(m.rows)):
-        value = m.values[m.rows[i].step]
-        if m.rows[i].dual == 0.0 and value.blur > 64.0 * ULP * abs(value.centre) + 1e-140:
-            loss += value.blur * (
-                1.0 if m.rows[i].kind == ADDEND else abs(value.centre) + value.blur
-            )
-    return greater(greater(0.0, floor), bound), remainder + loss < slop
+    return greater(greater(0.0, floor), bound), sharp and not len(goals)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from functools import reduce
 
 from flint import fmpq
@@ -47,23 +47,29 @@ def _vanishing(graph: Graph, node: Node) -> tuple[fmpq, Unary, Node] | None:
 
 
 def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
-    """A product with a factor such as (1 - exp(-c·x))/c, where c may be 0, continued to c = 0."""
+    """A product with a factor such as (1 - exp(-c·x))/c, where c may be 0, continued to c = 0.
+
+    With another divisor that may be 0, the factor c is brought out for `with_ratio`.
+    """
     scale, factors = factorise(node, _FACTORS)
     for divisor in [pair for pair in factors if pair[1] == -1 and pair[0] in zeros]:
         for pair in factors:
             if pair[1] == 1 and (found := _vanishing(graph, pair[0])):
                 k, function, w = found
                 size, parts = factorise(w, _FACTORS)
-                if (divisor[0], 1) in parts:
+                if any(p == 1 and f in zeros for f, p in parts):
                     rest = [*factors, *parts]
-                    for used in (divisor, pair, (divisor[0], 1)):
+                    cancelled = [divisor, (divisor[0], 1)] if (divisor[0], 1) in parts else []
+                    for used in (pair, *cancelled):
                         rest.remove(used)
                     rest.append((graph.node(graph.apply(function, form(w))), 1))
                     return _product(graph, scale * k * size, rest)
     return None
 
 
-def collected(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
+def collected(
+    graph: Graph, node: Node, zeros: Container[Node], times: Callable[[Form, Form], Form]
+) -> Form | None:
     """A monomial over a sum that shares its unknowns, as 1 over a sum of monomials in those that
     may be 0. So K·N/(N + (K - N)·e) is 1/((1 - e)/K + e/N), which has a bound as K and N vanish.
 
@@ -79,7 +85,7 @@ def collected(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
             if shared and len(present) > 1 and (len(shared) > 1 or _has_pole(terms)):
                 inverse = frozenset((f, -p) for f, p in shared)
                 parts = [
-                    graph.multiply(c, _product(graph, fmpq(1), _sorted(_times(monomial, inverse))))
+                    times(c, _product(graph, fmpq(1), _sorted(_times(monomial, inverse))))
                     for monomial, c in terms.items()
                 ]
                 below = graph.node(graph.sum(parts, [1] * len(parts)))
@@ -91,14 +97,17 @@ def collected(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
 def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, Node] | None:
     """A product such as r·(1 - N/K), where r and K may both be 0, as r - N·(r/K); and that ratio.
 
-    Near r = K = 0 the ratio can be anything, but every row must share one value of it.
+    Near r = K = 0 the ratio can be anything, but every row must share one value of it. The same
+    goes for b·log(e).
     """
 
     def pole(factors: Factors) -> tuple[Node, int] | None:
-        return next(
-            (pair for pair in factors if pair[1] == -1 and pair[0] in zeros and pair[0] is not z),
-            None,
-        )
+        for f, p in factors:
+            is_log = p == 1 and f.kind is Kind.FUNCTION and f.function in (LOG, POWER_LOG)
+            below = f.children[0] if is_log else f if p == -1 else None
+            if below is not None and below in zeros and below is not z:
+                return f, p
+        return None
 
     scale, factors = factorise(node, _FACTORS)
     z = next((f for f, p in factors if p == 1 and f in zeros), None)

@@ -2,6 +2,7 @@
 
 - The logarithm of a product is a sum, if a factor cannot be negative.
 - A state that is multiplied by an exponential at each step is the exponential of a running sum.
+  So is an amplitude from 0 times an exponential that may overflow.
 - Quotients are followed to a zero of the denominator (`quotients`).
 
 The old and the new agree wherever both are defined, which is all but a set of hyperplanes through
@@ -26,6 +27,7 @@ from surefit.expression.tape import Tape, evaluate
 from surefit.structure.quotients import collected, continued, with_ratio
 
 _SHALLOW = 4  # levels: a node this near its unknowns gets its sign from its interval
+_LARGEST_EXPONENT = 600
 _LONGEST_LOG = 12  # factors that one logarithm is split into
 
 
@@ -47,6 +49,7 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
         for a, b in (node.children, node.children[::-1])
         if is_exp(b) and (is_exp(a) or (a.kind is Kind.PRODUCT and any(map(is_exp, a.children))))
     }
+    chained |= _overflowing(nodes, box)
     if not (chained or LOG in functions or (divides and any(x.holds_zero() for x in box.values()))):
         return Regrouped(list(roots), False, [])
     # Where every domain is open, each point of it is a limit of points off the hyperplanes.
@@ -58,6 +61,24 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     new = [rewriter.graph.node(done[root]) for root in roots]
     ratios = [node for node in in_order(new) if node in rewriter.ratios] if rewriter.ratios else []
     return Regrouped(new, rewriter.extended, ratios)
+
+
+def _overflowing(nodes: Sequence[Node], box: Box) -> set[Node]:
+    """Products a·exp(u) that doubles could take for 0·inf. As exp(log a + u), they share log a."""
+    products = {
+        node: growth
+        for node in nodes
+        if node.kind is Kind.PRODUCT
+        for a, growth in (node.children, node.children[::-1])
+        if is_exp(growth) and a.kind is Kind.VARIABLE and box[a.name].lo.is_zero()
+    }
+    tape = Tape([growth.children[0] for growth in products.values()])
+    values = evaluate(tape, box) or ()
+    return {
+        node
+        for node, slot in zip(products, tape.outputs, strict=True)
+        if values and values[slot].hi > _LARGEST_EXPONENT
+    }
 
 
 class _Rewriter:
@@ -93,16 +114,18 @@ class _Rewriter:
                     return graph.apply(
                         POWER_EXP, graph.sum([start, form(growth.children[0])], [1, 1])
                     )
-        product = graph.multiply(a, b)
+        return self._times(a, b)
+
+    def _times(self, a: Form, b: Form) -> Form:
+        graph, product = self.graph, self.graph.multiply(a, b)
         if self.zeros and product.terms:
             whole = graph.node(product)
             better = continued(graph, whole, self.zeros)
             if better is None and self.open_domains:
-                better = collected(graph, whole, self.zeros)
+                better = collected(graph, whole, self.zeros, self._times)
             if better is not None:
-                self.extended = True
-                return better
-            if found := with_ratio(graph, whole, self.zeros):
+                self.extended, product = True, better
+            if product.terms and (found := with_ratio(graph, graph.node(product), self.zeros)):
                 self.ratios.add(found[1])
                 return found[0]
         return product

@@ -17,10 +17,10 @@ from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.compiled.doubles import as_span
 from surefit.compiled.kernel import Matrix
 from surefit.solver.clusters import inside
+from surefit.solver.contraction import halves
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.convex import Least, least_point
 from surefit.solver.minimise.corners import least_at_corner
-from surefit.solver.minimise.frontier import halves
 from surefit.solver.minimise.landscape import Landscape
 
 
@@ -50,7 +50,7 @@ class Prover:
                 leasts.append(least)
             else:
                 side = (np.diff(piece) / (np.diff(cluster) + 1e-300)).argmax(axis=0)
-                both = halves(piece[None], side, piece[side].mean(axis=1))
+                both = np.concatenate(halves(piece[None], side, piece[side].mean(axis=1)))
                 pieces += list(
                     landscape.objective.prune(both, np.zeros(2), self.ceiling, sides).boxes
                 )
@@ -90,7 +90,7 @@ class Prover:
         size = abs(box).max(axis=1)
         # Room for rounding the minimiser's box to decimals, as far as the proof allows it.
         room = np.minimum(self.eps, 1e-9 * np.diff(self.landscape.outer)[:, 0])
-        for padding in (room, 1e-12 * np.minimum(size + room, 1e12 * room)):
+        for padding in (room, 1e-12 * np.minimum(size + room, 1e12 * room), 0):
             margin = np.diff(box)[:, 0] / 64 + padding + 1e-15 * size + 1e-300
             larger = box + margin[:, None] * [-1, 1]
             least, region = self._least(larger), self.landscape.box(larger)

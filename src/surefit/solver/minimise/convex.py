@@ -66,7 +66,7 @@ def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -
     point, free = {}, []
     for j, name in enumerate(names):
         checkpoint()
-        at_end = guess[j] in region[j]
+        at_end = guess[j] in region[j] or any(x in landscape.ranges[name] for x in bounds[name])
         lo, hi = objective.slope(np.eye(1, len(names), j)[0]) if at_end else (0, 0)
         if lo > 0 or hi < 0:
             point[name] = end = bounds[name][0 if lo > 0 else 1]

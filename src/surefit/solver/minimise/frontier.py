@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from surefit.compiled.kernel import Boxes, Indices, Vector
+from surefit.compiled.kernel import Boxes, Vector
 
 _CHOSEN_AT_ONCE = (
     8  # the best so-many-th of a large frontier is set aside, not to sort it each time
@@ -53,34 +53,3 @@ class Frontier:
         self._chosen = boxes[count:], floors[count:]
         self._count -= len(floors[:count])
         return boxes[:count], floors[:count]
-
-
-def halves(boxes: Boxes, sides: Indices, cuts: Vector) -> Boxes:
-    """All the lower halves, and then all the upper ones."""
-    both, index = np.concatenate([boxes, boxes]), np.arange(len(boxes))
-    both[index, sides, 1] = both[index + len(boxes), sides, 0] = cuts
-    return both
-
-
-def hull(boxes: Boxes) -> Boxes:
-    return np.stack([boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)], axis=1)
-
-
-def covering(boxes: Boxes, floors: Vector, most: int) -> tuple[Boxes, Vector]:
-    """At most so many boxes that cover these: the hulls of the cells of a k-d tree."""
-    if len(floors) <= most:
-        return boxes, floors
-    centres = boxes[:, :, 0] / 2 + boxes[:, :, 1] / 2
-    centres /= np.ptp(centres, axis=0) + 1e-300
-    groups = [np.arange(len(floors))]
-    while 2 * len(groups) <= most:
-        parts = []
-        for group in groups:
-            sample = centres[group[:: 1 + len(group) // 2000]]
-            along = centres[group, np.ptp(sample, axis=0).argmax()]
-            below = along <= (along.min() + along.max()) / 2
-            parts += [part for part in (group[below], group[~below]) if len(part)]
-        if len(parts) == len(groups):
-            break
-        groups = parts
-    return np.array([hull(boxes[g]) for g in groups]), np.array([floors[g].min() for g in groups])

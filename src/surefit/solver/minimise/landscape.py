@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +33,22 @@ class Terms(NamedTuple):
 class Landscape:
     """Arrays follow the order of `names`. Making one may raise `Stopped`."""
 
-    def __init__(self, terms: Terms, ranges: Ranges, budget: Budget) -> None:
-        self.terms, self.ranges = terms, ranges
+    def __init__(
+        self,
+        terms: Terms,
+        ranges: Ranges,
+        budget: Budget,
+        watched: Mapping[str, Node] | None = None,
+    ) -> None:
+        self.terms, self.ranges, self.watched = terms, ranges, watched or {}
         self.names = _shared_last(terms.nodes, list(ranges))
         with budget.all_or_nothing():
             box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
-            roots, self.extended, ratios = regrouped(terms.nodes, box)
+            roots, self.extended, ratios = regrouped([*self.watched.values(), *terms.nodes], box)
+            extra, roots = roots[: len(self.watched)] + ratios, roots[len(self.watched) :]
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             self.program = Program(
-                [*map(Row, ratios), *map(Row, roots, kinds)], self.names, memory=tuning.MEMORY
+                [*map(Row, extra), *map(Row, roots, kinds)], self.names, memory=tuning.MEMORY
             )
             self.linear = linear_unknowns(roots) if not terms.addends else set()
         self.objective = Objective(self.program, budget)
@@ -51,17 +58,17 @@ class Landscape:
         self.inner = np.stack([ends[:, 0, 1], ends[:, 1, 0]], axis=1)
 
         self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
-        self._ratios = len(ratios)
+        self._extra_sides = len(extra)
 
-    def with_ratios(self, boxes: Boxes) -> Boxes:
-        """The search also cuts the ratios of `regrouped`, whose sides follow the unknowns'."""
+    def with_rows(self, boxes: Boxes) -> Boxes:
+        """With a side for each watched quantity, and then for each ratio of `regrouped`."""
         return np.concatenate(
-            [boxes, np.tile([-np.inf, np.inf], (len(boxes), self._ratios, 1))], axis=1
+            [boxes, np.tile([-np.inf, np.inf], (len(boxes), self._extra_sides, 1))], axis=1
         )
 
-    def sides(self, least_widths: Vector) -> Matrix:
+    def sides(self, least_widths: Vector, linear: float = tuning.LINEAR_PRIORITY) -> Matrix:
         """The table that `Objective.prune` cuts by."""
-        priority = [tuning.LINEAR_PRIORITY if name in self.linear else 1 for name in self.names]
+        priority = [linear if name in self.linear else 1 for name in self.names]
         return np.column_stack([least_widths, priority, self.outer[:, 1] - self.outer[:, 0]])
 
     def box(self, sides: Matrix) -> Box:

@@ -13,10 +13,11 @@ from surefit.budget import Budget, Stopped
 from surefit.compiled.doubles import float_above
 from surefit.compiled.kernel import Boxes, Matrix, Vector
 from surefit.solver.clusters import clusters, inside, touch
+from surefit.solver.contraction import covering, halves, hull
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
-from surefit.solver.minimise.frontier import Frontier, covering, halves, hull
+from surefit.solver.minimise.frontier import Frontier
 from surefit.solver.minimise.landscape import Landscape
 
 
@@ -25,7 +26,7 @@ class Minimisation:
 
     def __init__(self, landscape: Landscape, eps: Mapping[str, fmpq], budget: Budget) -> None:
         self.landscape, self.eps, self.budget = landscape, eps, budget
-        whole = landscape.with_ratios(landscape.outer[None])
+        whole = landscape.with_rows(landscape.outer[None])
         self.frontier = Frontier(whole.shape[1])
         self.frontier.add(whole, np.zeros(1))
         self.minimisers: list[Minimiser] = []
@@ -39,29 +40,42 @@ class Minimisation:
         return float(np.nextafter(self.incumbent.value, np.inf))
 
     def run(self, most_boxes: float = np.inf) -> None:
-        small = self._corner(most_boxes)
-        boxes, floors = self._cover(small, tuning.MOST_CLUSTERED)
-        for group in clusters(list(map(self.landscape.box, boxes)), self.landscape.names):
-            cluster, floor = hull(boxes[group]), floors[group].min()
-            if len(self.frontier) and most_boxes < np.inf:
-                self.frontier.add(self.landscape.with_ratios(cluster[None]), floor[None])
-                continue
-            try:
-                with self.budget.all_or_nothing():
-                    if not self._certified(cluster):
-                        self.undecided.append((self.landscape.box(cluster), float(floor)))
-            except Stopped:
-                self.frontier.add(self.landscape.with_ratios(cluster[None]), floor[None])
+        """Along a corner the bounds are only of first order, and boxes multiply as they shrink. So
+        with corners a proof is first tried on coarse ones."""
+        for resolution in (*tuning.CORNER_RESOLUTIONS * self.landscape.has_corners, 0):
+            small = self._corner(resolution, most_boxes)
+            if len(self.frontier):
+                self.frontier.add(*small.contents())
+                break
+            self._prove(small, last=not resolution)
         least = self.minimum().hi
         self.frontier.discard_above(float_above(least))
         self.minimisers = [m for m in self.minimisers if not m.value.lo > least]
         self.undecided = [(box, floor) for box, floor in self.undecided if not arb(floor) > least]
 
-    def _corner(self, most_boxes: float) -> Frontier:
+    def _prove(self, small: Frontier, last: bool) -> None:
+        """A cluster that resists goes back to the frontier, or at last is undecided."""
+        landscape, floor = self.landscape, small.least()
+        boxes = self._cover(small, tuning.MOST_CLUSTERED)
+        for group in clusters(list(map(landscape.box, boxes)), landscape.names):
+            try:
+                with self.budget.all_or_nothing():
+                    if self._certified(hull(boxes[group])):
+                        continue
+                    if last:
+                        self.undecided.append((landscape.box(hull(boxes[group])), floor))
+                        continue
+            except Stopped:
+                pass
+            self.frontier.add(landscape.with_rows(boxes[group]), np.full(len(group), floor))
+
+    def _corner(self, resolution: float, most_boxes: float) -> Frontier:
         """Empty the frontier, best bound first. Returns the boxes that no cut would improve."""
         landscape, frontier, budget = self.landscape, self.frontier, self.budget
         n = frontier.sides
-        sides = landscape.sides(np.array([float(self.eps[name]) / 64 for name in landscape.names]))
+        finest = np.array([float(self.eps[name]) for name in landscape.names]) * tuning.FINEST
+        sizes = abs(self.incumbent.point) + 1e-3 * np.diff(landscape.outer)[:, 0]
+        sides = landscape.sides(np.maximum(finest, resolution * sizes))
         small, batch, count, next_round = Frontier(n), 1, 0, tuning.FIRST_ROUND
         while len(frontier) and count < most_boxes and not budget.spent():
             if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
@@ -75,7 +89,7 @@ class Minimisation:
             cut = left.sides >= 0
             small.add(left.boxes[~cut], left.floors[~cut])
             frontier.add(
-                halves(left.boxes[cut], left.sides[cut], left.cuts[cut]),
+                np.concatenate(halves(left.boxes[cut], left.sides[cut], left.cuts[cut])),
                 np.tile(left.floors[cut], 2),
             )
             before, best = self.ceiling, np.argsort(left.promises)
@@ -103,12 +117,11 @@ class Minimisation:
                 return False
         return found is not None
 
-    def _cover(self, frontier: Frontier, most: int) -> tuple[Boxes, Vector]:
-        boxes, floors = frontier.contents()
-        return covering(boxes[:, : len(self.landscape.names)], floors, most)
+    def _cover(self, frontier: Frontier, most: int) -> Boxes:
+        return covering(frontier.contents()[0][:, : len(self.landscape.names)], most)
 
     def pending(self) -> list[Box]:
-        return list(map(self.landscape.box, self._cover(self.frontier, tuning.MOST_PENDING)[0]))
+        return list(map(self.landscape.box, self._cover(self.frontier, tuning.MOST_PENDING)))
 
     def minimum(self) -> Enclosure:
         """Its lower end is inf if the objective is proved to be undefined throughout."""

@@ -2,11 +2,11 @@
 
 BATCH_SECONDS = 0.01  # between two polls of the budget
 MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
-MEMORY = 8
+MEMORY = 8  # links whose errors a later one keeps apart: several states feed each other
 FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
-LINEAR_PRIORITY = 0.1
+LINEAR_PRIORITY = 0.2
 
 # Local fits. Work is counted in steps of the program.
 WORK_BETWEEN_POLLS = 300_000
@@ -18,8 +18,21 @@ ROUGH_STEPS, POLISHING_STEPS = 25, 300
 FIRST_ROUND, STARTS_PER_ROOT_OF_BOXES = 150, 0.6
 DECADES = 14  # below the size of a range that reaches 0, over which starts are spread
 
+FINEST = 1 / 64  # of eps: a side this narrow is not cut
+CORNER_RESOLUTIONS = 1e-3, 3e-5, 1e-6  # relative widths at which proofs are tried first
 MOST_CLUSTERED = 512  # boxes; more are covered by so many first
 MOST_PENDING = 64
 MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
 TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
+
+# Extents on a sublevel set.
+EXTENT_GOAL = 0.996  # of the outer interval, that the inner must span
+EXTENT_TOLERANCE = 0.0015  # of the inner interval: how far a tile may stick out at each end
+COARSE_TILES, MANY_TILES = 60, 5000  # looked at before each quantity has had its turn
+TILES_FOR_GAPS, WIDEST_TILE = (
+    1500,
+    1 / 6,
+)  # so many are cut, to this share of the span, to find gaps
+WORK_AFTER_A_STOP = 50_000  # steps in Arb that may still go to proving the inner ends
+LINEAR_PRIORITY_IN_SETS = 0.6  # a set is wide in its linear unknowns too

@@ -1,0 +1,216 @@
+"""The values that quantities take on a sublevel set of the objective, such as a confidence set.
+
+The set is covered by tiles, each with an interval for every quantity, and their hull is the outer
+interval. Points that are proved to lie in the set give the inner one. Only a tile that sticks out
+beyond the inner interval is cut, so the work goes to the few places where the extremes are.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
+from surefit.budget import Budget, Stopped
+from surefit.compiled.doubles import as_enclosure, float_above
+from surefit.compiled.kernel import Boxes, Indices, Matrix
+from surefit.expression.graph import Node
+from surefit.solver.contraction import halves, hull
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.reached import Reached, defined_values
+
+_UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
+_ENDS = "lower", "upper"
+
+
+class Extent(NamedTuple):
+    outer: Enclosure  # holds every value on the set
+    inner: Enclosure | None  # both ends are proved to be reached or passed
+    points: tuple[dict[str, fmpq], dict[str, fmpq]] | None  # of the set, behind those ends
+    at_edge: tuple[str, ...]  # ends whose point is on an end of a range: an unknown's own, or any
+    pieces: list[Enclosure]  # apart, and covering the values; a narrow gap may go unseen
+    complete: bool
+
+
+def extents(
+    terms: Terms, ranges: Ranges, level: Enclosure, quantities: Mapping[str, Node],
+    starts: Sequence[Mapping[str, float]], budget: Budget,
+) -> dict[str, Extent]:  # fmt: skip
+    """For each unknown and each quantity, over the points of the ranges where F ≤ ℓ and the
+    quantity is defined. ℓ lies in `level`. `starts` are points that are likely to be in the set."""
+    whole = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
+    found = {
+        name: Extent(x, None, None, (), [x], False)
+        for name, x in (whole | dict.fromkeys(quantities, WHOLE)).items()
+    }
+    try:
+        first = _Tiling(Landscape(terms, ranges, budget), level, budget)
+        names = first.landscape.names
+        first.begin(first.landscape.outer[None], np.array([[p[n] for n in names] for p in starts]))
+        # The quantities start from a coarse tiling, and share the time with its refinement.
+        first.refine(tuning.COARSE_TILES)
+        tiles, tilings = first.tiles[:, : len(names)], [first]
+        found |= first.extents(budget)
+        for group in _groups(quantities, first.landscape.box(hull(tiles)) if len(tiles) else whole):
+            tilings.append(_Tiling(Landscape(terms, ranges, budget, group), level, budget))
+            tilings[-1].begin(tiles, first.reached.points)
+        for most in (tuning.MANY_TILES, np.inf):
+            for tiling in tilings:
+                tiling.refine(most)
+        for tiling in tilings:
+            found |= tiling.extents(budget)
+    except Stopped:
+        pass
+    return found
+
+
+def _groups(quantities: Mapping[str, Node], box: Box) -> list[dict[str, Node]]:
+    """A program admits only the points where all of it is defined. So a quantity that may be
+    undefined somewhere on the set goes alone."""
+    alone = [
+        name
+        for name, node in quantities.items()
+        if node.partial and defined_values([node], box) is None
+    ]
+    together = {name: node for name, node in quantities.items() if name not in alone}
+    return [together] * bool(together) + [{name: quantities[name]} for name in alone]
+
+
+class _Tiling:
+    """Of the watched quantities, or else of the unknowns. Columns are sides of tiles."""
+
+    def __init__(self, landscape: Landscape, level: Enclosure, budget: Budget) -> None:
+        self.landscape, self.level, self.budget = landscape, level, budget
+        n, self.names = len(landscape.names), list(landscape.watched) or landscape.names
+        self.columns = list(range(n, n + len(self.names)) if landscape.watched else range(n))
+        self.reached = Reached(landscape, level, self.columns)
+        self._table = landscape.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
+        self._ceiling = float(np.nextafter(float_above(level.hi), np.inf))
+        self._count, self._batch = 0, 2
+
+    def begin(self, boxes: Boxes, starts: Matrix) -> None:
+        self.reached.add(starts.reshape(-1, len(self.landscape.names)))
+        self.tiles = self.landscape.with_rows(boxes)
+        self._sides: Indices = np.full(len(boxes), _UNPRUNED)
+        self._cuts: Matrix = np.zeros(len(boxes))
+
+    def refine(self, most: float) -> None:
+        """Until no tile sticks out, or so many have been looked at."""
+        while len(self.tiles) and self._count < most and not self.budget.spent():
+            goals, excess = self._goals()
+            excess = np.where(
+                self._sides == _UNCUTTABLE, 0, np.where(self._sides == _UNPRUNED, np.inf, excess)
+            )
+            waiting = np.flatnonzero(excess > 0)
+            if not len(waiting) or self.tiles.size > tuning.MOST_NUMBERS_HELD / 4:
+                return
+            # Sorting out all the tiles takes time too, so a round grows with their number.
+            count = max(self._batch, min(len(self.tiles) // 8, 16 * self._batch))
+            if len(waiting) > count:
+                waiting = waiting[np.argpartition(-excess[waiting], count)[:count]]
+            self._advance(waiting, goals[waiting])
+
+    def _advance(self, chosen: Indices, goals: Boxes) -> None:
+        cut = self._sides[chosen] >= 0
+        split = chosen[cut]
+        boxes = np.concatenate(
+            [
+                self.tiles[chosen[~cut]],
+                np.concatenate(halves(self.tiles[split], self._sides[split], self._cuts[split])),
+            ]
+        )
+        goals = np.concatenate([goals[~cut], goals[cut], goals[cut]])
+        began = time.perf_counter()
+        left = self.landscape.objective.prune(
+            boxes, np.zeros(len(boxes)), self._ceiling, self._table, goals
+        )
+        pace = len(boxes) / max(time.perf_counter() - began, 1e-6)
+        self._batch = int(np.clip(pace * tuning.BATCH_SECONDS, 2, 2 * self._batch))
+        self._count, self.budget.boxes = self._count + len(boxes), self.budget.boxes + len(boxes)
+        self.tiles = np.concatenate([np.delete(self.tiles, chosen, axis=0), left.boxes])
+        self._sides = np.append(np.delete(self._sides, chosen), left.sides)
+        self._cuts = np.append(np.delete(self._cuts, chosen), left.cuts)
+        self.reached.try_extremes(left, self.budget)
+
+    def _pieces(self, column: int) -> tuple[Matrix, Indices]:
+        """The disjoint intervals that the tiles' sides make up, and for each tile its own."""
+        lo, hi = self.tiles[:, column].T
+        order = np.argsort(lo)
+        reach = np.maximum.accumulate(hi[order])
+        starts = np.append(True, lo[order][1:] > reach[:-1])
+        own = np.empty(len(lo), dtype=int)
+        own[order] = np.cumsum(starts) - 1
+        return np.column_stack([lo[order][starts], reach[np.append(starts[1:], True)]]), own
+
+    def _goals(self) -> tuple[Boxes, Matrix]:
+        """For each tile, the intervals that it should lie within, and how far it sticks out."""
+        goals = np.tile([-np.inf, np.inf], (*self.tiles.shape[:2], 1))
+        excess = np.zeros(len(self.tiles))
+        for values, column in zip(self.reached.values.T, self.columns, strict=True):
+            pieces, own = self._pieces(column)
+            values, sides = np.sort(values), self.tiles[:, column]
+            span = (
+                values[-1] - values[0] + 1e-12 * abs(values).max() + 1e-200 if len(values) else 1.0
+            )
+            first, last = (
+                np.searchsorted(values, pieces[:, 0]),
+                np.searchsorted(values, pieces[:, 1], "right"),
+            )
+            padded = np.append(values, 0)
+            margin = np.array([-span, span]) * tuning.EXTENT_TOLERANCE
+            inner = np.where(
+                (first < last)[:, None],
+                np.column_stack([padded[first], padded[last - 1]]) + margin,
+                [np.inf, -np.inf],
+            )
+            goals[:, column] = inner[own]
+            out = np.fmax(inner[own, 0] - sides[:, 0], sides[:, 1] - inner[own, 1]) / span
+            # A piece without a point is searched like an end, unless it is only a speck.
+            width = (sides[:, 1] - sides[:, 0]) / span
+            speck = (width < tuning.EXTENT_TOLERANCE / 64) & (own > 0) & (own < len(pieces) - 1)
+            out = np.where((first < last)[own], out, np.where(speck, 0, np.fmin(width, 1) + 1))
+            if self._count < tuning.TILES_FOR_GAPS and len(values):
+                out = np.where(
+                    width > tuning.WIDEST_TILE, np.fmax(out, 1e-9 * np.fmin(width, 1)), out
+                )
+            excess = np.fmax(excess, np.fmin(out, 1e300))
+        return goals, excess
+
+    def extents(self, budget: Budget) -> dict[str, Extent]:
+        found = {}
+        for k, (name, column) in enumerate(
+            zip(self.names, self.columns, strict=True) if len(self.tiles) else ()
+        ):
+            pieces = list(map(as_enclosure, self._pieces(column)[0]))
+            if not self.landscape.watched:
+                pieces = [x & Enclosure.between(*self.landscape.ranges[name]) for x in pieces]
+            outer, ends = (
+                pieces[0] | pieces[-1],
+                [self.reached.proved(k, end, budget) for end in (0, 1)],
+            )
+            if ends[0] is None or ends[1] is None:
+                found[name] = Extent(outer, None, None, (), pieces, False)
+                continue
+            (low, below), (high, above) = ends[0], ends[1]
+            # A constant is reached somewhere in its enclosure, which may leave no inner interval.
+            inner = Enclosure(below.hi, above.lo) if below.hi <= above.lo else None
+            flat = outer.width() <= outer.magnitude() * 1e-11
+            edges = tuple(
+                _ENDS[end]
+                for end, point in enumerate((low, high))
+                if self._on_edge(name, end, point)
+            )
+            tight = inner is not None and inner.width() >= outer.width() * tuning.EXTENT_GOAL
+            found[name] = Extent(outer, inner, (low, high), edges, pieces, flat or tight)
+        return found
+
+    def _on_edge(self, name: str, end: int, point: Mapping[str, fmpq]) -> bool:
+        ranges = self.landscape.ranges
+        if not self.landscape.watched:
+            return point[name] == ranges[name][end]
+        return any(point[n] in ranges[n] for n in self.landscape.watched[name].variables)

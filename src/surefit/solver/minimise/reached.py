@@ -1,0 +1,138 @@
+"""Points of a sublevel set, at which quantities are as extreme as can be found.
+
+Doubles find and sift them. The few that a result gives are proved again in Arb, as short decimals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb, fmpq
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
+from surefit.budget import Budget
+from surefit.compiled.doubles import float_below
+from surefit.compiled.kernel import Matrix, Vector
+from surefit.compiled.objective import Pruned
+from surefit.expression.graph import Kind, Node
+from surefit.expression.numbers import is_defined
+from surefit.expression.tape import Tape, evaluate
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.landscape import Landscape
+
+_SHARES = np.append(0, np.geomspace(1e-5, 1, 11))  # of the way back into the set
+_DIGITS = 7, 11, 17, 60
+
+
+def defined_values(roots: Sequence[Node] | Tape, box: Box) -> list[Enclosure] | None:
+    """The roots over the box, if every one is proved to be defined throughout."""
+    tape = roots if isinstance(roots, Tape) else Tape(roots)
+    values = evaluate(tape, box)
+    if values is None or not all(
+        step.kind is not Kind.FUNCTION
+        or is_defined(step.node.function, values[step.children[0]], y)
+        for step, y in zip(tape.steps, values, strict=True)
+    ):
+        return None
+    return [values[slot] for slot in tape.outputs]
+
+
+class Reached:
+    def __init__(self, landscape: Landscape, level: Enclosure, columns: Sequence[int]) -> None:
+        self.landscape, self.level, self.columns = landscape, level, columns
+        self.points, self.values = np.zeros((0, len(landscape.names))), np.zeros((0, len(columns)))
+        self._limit = float_below(level.lo) * (1 - 1e-12)
+        self._tape = Tape([*landscape.terms.nodes, *landscape.watched.values()])
+        self._proofs: dict[int, tuple[dict[str, fmpq], list[Enclosure]] | None] = {}
+
+    def add(self, points: Matrix) -> None:
+        """Keep those that are in the set."""
+        objective, inner = self.landscape.objective, self.landscape.inner
+        for point in points if (inner[:, 0] <= inner[:, 1]).all() else ():
+            (value,), (point,) = objective.descend(point[None], inner, 0)
+            values = np.append(point, objective.watched())[self.columns]
+            if value <= self._limit and np.isfinite(values).all():
+                self.points, self.values = (
+                    np.vstack([self.points, point]),
+                    np.vstack([self.values, values]),
+                )
+
+    def try_extremes(self, left: Pruned, budget: Budget) -> None:
+        """For each end, bring into the set the point of the tile that goes furthest, and that of
+        the smallest, whose bound is the truest."""
+        sizes = (
+            np.diff(left.boxes[:, : self.points.shape[1]])[:, :, 0]
+            / np.diff(self.landscape.outer).T
+        )
+        for end in np.unique(left.promises):
+            among = np.flatnonzero(left.promises == end)
+            side, upper = divmod(int(max(end, 0)), 2)
+            furthest = (left.boxes[among, side, upper] * (2 * upper - 1)).argmax()
+            for k in {among[furthest], among[sizes[among].sum(axis=1).argmin()]}:
+                if not budget.spent():
+                    self._pull_in(left.points[k], left.boxes[k, : len(left.points[k])])
+
+    def _pull_in(self, point: Vector, tile: Matrix) -> None:
+        """Descend from the point, and go back along that way as far as the set allows. An unknown
+        on an end of its range stays there if it can."""
+        objective, inner = self.landscape.objective, self.landscape.inner
+        on_end = abs(point[:, None] - inner) <= 1e-9 * np.diff(tile) + 1e-15 * abs(inner)
+        point = np.where(on_end[:, 0], inner[:, 0], np.where(on_end[:, 1], inner[:, 1], point))
+        held = np.where(on_end.any(axis=1)[:, None], point[:, None], inner)
+        for ranges, steps in ((held, 2), (held, 8), (inner, tuning.ROUGH_STEPS)):
+            (value,), (within,) = objective.descend(point[None], ranges, steps)
+            if value <= self._limit:
+                break
+        else:
+            return
+        shares = _SHARES
+        for _ in range(2):
+            values, trials = objective.descend(point + shares[:, None] * (within - point), inner, 0)
+            first = int(np.argmax(values <= self._limit))
+            if not first:
+                break
+            shares = np.linspace(shares[first - 1], shares[first], 9)
+        self.add(trials[first][None])
+
+    def proved(self, k: int, end: int, budget: Budget) -> tuple[dict[str, fmpq], Enclosure] | None:
+        """The point at which quantity k is least (0) or greatest (1), and its value there."""
+        order = np.argsort(self.values[:, k] * (1 - 2 * end))
+        for index in order[:3].tolist():
+            if index not in self._proofs:
+                if (
+                    budget.spent()
+                    and len(self._tape.steps) * len(self.columns) > tuning.WORK_AFTER_A_STOP
+                ):
+                    return None
+                self._proofs[index] = self._in_decimals(self.points[index])
+            if proof := self._proofs[index]:
+                return proof[0], proof[1][k]
+        return None
+
+    def _in_decimals(self, guess: Vector) -> tuple[dict[str, fmpq], list[Enclosure]] | None:
+        landscape, terms = self.landscape, self.landscape.terms
+        spans = np.ptp(self.points, axis=0) + 1e-9 * abs(guess) + 1e-280
+        for digits in _DIGITS:
+            point = {}
+            for name, x, span, ends in zip(
+                landscape.names,
+                guess.tolist(),
+                spans.tolist(),
+                landscape.inner.tolist(),
+                strict=True,
+            ):
+                lo, hi = landscape.ranges[name]
+                place = exact.decade(arb(span).fmpq()) - digits
+                near = exact.round_down(arb(x).fmpq() + exact.power_of_ten(place) / 2, place)
+                point[name] = lo if x == ends[0] else hi if x == ends[1] else min(max(near, lo), hi)
+            box = {name: Enclosure.of(x) for name, x in point.items()}
+            if values := defined_values(self._tape, box):
+                count, squares = len(terms.nodes), len(terms.squares)
+                total = sum([*(r.power(2) for r in values[:squares]), *values[squares:count]], ZERO)
+                if total.hi <= self.level.lo:
+                    return {n: point[n] for n in landscape.ranges}, values[count:] or list(
+                        box.values()
+                    )
+        return None

@@ -1,0 +1,184 @@
+"""Whole searches for minimisers, by the ways in which one can fail."""
+
+from fractions import Fraction
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import least_squares
+from support import RICKER, covered, decimals, holds, only_hit, real, starved, trajectory, value_of
+
+import surefit as sf
+
+MAPS = ["N*exp(a*(1 - N/b))", "a*N/(1 + b*N)", "N + a*N*(1 - N/b)/2", "a*sqrt(N) + sin(b*N)/4"]
+
+
+def nudged(values, size):
+    """Noise that is the same on every machine."""
+    return [mp.nstr(real(v) * (1 + size * mp.sin(7 * k * k + 1)), 8) for k, v in enumerate(values)]
+
+
+def local_minimum(formula, x, y, start):
+    def residuals(point):
+        named = dict(zip(start, point, strict=True))
+        return [
+            float(real(v) - value_of(formula, named | {"x": u})) for u, v in zip(x, y, strict=True)
+        ]
+
+    found = least_squares(
+        residuals, list(start.values()), x_scale="jac", xtol=1e-15, ftol=1e-15, gtol=1e-15
+    )
+    return 2 * found.cost
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(
+    st.sampled_from(MAPS),
+    decimals(0.3, 3, 2),
+    decimals(0.5, 2, 2),
+    st.sampled_from([0, 30, 60, 100, 400]),
+    st.sampled_from(["linear", "log"]),
+)
+def test_a_planted_minimiser_of_a_trajectory_survives_any_budget(rule, a, b, polls, scale):
+    model = [f"N[t+1] = {rule}", "y = N"]
+    y = trajectory(model, {"a": a, "b": b}, {"N": 0.2}, 9, digits=40)["y"]
+    problem = sf.Problem(model, {"y": y}, {"a": (0, 3), "b": (0, 5)}, initial={"N": (0, 1)})
+    with starved(polls):
+        result = sf.fit(problem, scale=scale)
+    assert covered(result, {"a": a, "b": b, "N[0]": 0.2}) and result.minimum.lo < 1e-60
+
+
+def test_a_noisy_trajectory_over_ranges_that_include_chaos():
+    model = [RICKER, "y = N"]
+    y = nudged(trajectory(model, {"r": 2.3, "K": 100}, {"N": 20}, 25)["y"], 0.1)
+    result = sf.fit(
+        sf.Problem(model, {"y": y}, {"r": (0.1, 4), "K": (10, 1000)}, initial={"N": (1, 100)}),
+        scale="log",
+    )
+
+    def residuals(p):
+        path = trajectory(model, {"r": p[0], "K": p[1]}, {"N": p[2]}, 25, digits=20)["y"]
+        return np.log(np.array(y, dtype=float) / np.array(path, dtype=float))
+
+    local = least_squares(residuals, [2.3, 100, 20], xtol=1e-14, ftol=1e-14)
+    assert result.status == "complete" and float(result.minimum) == pytest.approx(2 * local.cost)
+    assert list(result.best.values()) == pytest.approx(local.x, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "truth", "ranges"),
+    [
+        ("a*(1 - exp(-b*x))/b", {"a": 3, "b": 0.2}, {"a": (0, 50), "b": (-2, 5)}),
+        (
+            "a*x*(1 - b*c*x)^(1/c)",
+            {"a": 3, "b": 0.1, "c": -0.5},
+            {"a": (0, 50), "b": (0, 1), "c": (-5, 1)},
+        ),
+        (
+            "K*n/(n + (K - n)*exp(-r*x))",
+            {"K": 9, "n": 0.5, "r": 0.7},
+            {"K": (0, 99), "n": (0, 9), "r": (0, 5)},
+        ),
+        ("x*exp(r*(1 - x/K))", {"r": 0.8, "K": 6}, {"r": (-90, 90), "K": (-900, 900)}),
+        ("a*exp(b*x*1e9)", {"a": 2, "b": 4e-10}, {"a": (0, 99), "b": (0, 0.1)}),
+        (
+            "a*exp(-b*x) + c*exp(-d*x)",
+            {"a": 2, "b": 0.1, "c": 5, "d": 1},
+            {"a": (0, 99), "b": (0, 0.5), "c": (0, 99), "d": (0.5, 9)},
+        ),
+    ],
+    ids=[
+        "0/0",
+        "1 to an infinite power",
+        "a corner of poles",
+        "a free ratio",
+        "a tiny rate",
+        "two exponentials",
+    ],
+)
+def test_ranges_that_reach_a_singular_edge(formula, truth, ranges):
+    x = list(range(1, 11))
+    y = nudged([value_of(formula, truth | {"x": u}) for u in x], 0.02)
+    result = sf.fit(sf.Problem(f"y = {formula}", {"x": x, "y": y}, ranges))
+    assert result.status == "complete" and [s.proof for s in result.solutions] == ["unique"]
+    assert float(result.minimum) == pytest.approx(local_minimum(formula, x, y, truth), rel=1e-7)
+
+
+def test_a_minimiser_on_a_corner_is_proved():
+    """With the break at x = 3, a is the mean of the last three and b a regression through 0."""
+    data = {"x": [1, 2, 3, 4, 5], "y": [1, 2, 3.6, 3, 3]}
+    result = sf.fit(sf.Problem("y = a + b*min(x - c, 0)", data, dict.fromkeys("abc", (0, 9))))
+    design = [[1, min(x - 3, 0)] for x in data["x"]]
+    exact = mp.lu_solve(mp.matrix(design), mp.matrix([real(y) for y in data["y"]]))
+    assert result.status == "complete" and len(result.solutions) == 1
+    only_hit(result, {"c": 3, "a": exact[0], "b": exact[1]})
+
+
+def test_a_minimiser_on_a_slanting_corner_is_proved():
+    """On the corner top = 3·a, the model is a·min(x, 3)."""
+    x, y = [1, 2, 3, 4, 5], [1, 2, Fraction(18, 5), 3, 3]
+    result = sf.fit(sf.Problem("y = min(a*x, top)", {"x": x, "y": y}, {"a": (0, 9), "top": (0, 9)}))
+    a = sum(min(u, 3) * v for u, v in zip(x, y, strict=True)) / sum(min(u, 3) ** 2 for u in x)
+    assert result.status == "complete" and len(result.solutions) == 1
+    only_hit(result, {"a": a, "top": 3 * a})
+
+
+def test_a_ridge_too_bent_to_be_convex_over_what_doubles_leave():
+    """S hardly falls, so that only beta·S - gamma shows at all clearly."""
+    model = ["S[t+1] = S - beta*S*I", "I[t+1] = I + beta*S*I - gamma*I", "y = I"]
+    y = [50, 60, 130, 190, 300, 430, 580, 820, 1300, 1950, 2750]
+    result = sf.fit(
+        sf.Problem(
+            model, {"y": y}, {"beta": (0, 0.1), "gamma": (0, 0.5)}, initial={"S": 10**9, "I": 50}
+        )
+    )
+    assert result.status == "complete" and [s.proof for s in result.solutions] == ["unique"]
+    assert result.solutions[0].on_boundary and result.minimum.width < 1e-9 * result.minimum.lo
+
+
+def test_each_series_has_its_own_start():
+    model, starts = [RICKER, "y = N"], {f"s{k:02}": 5 + 3 * k for k in range(12)}
+    paths = {
+        s: trajectory(model, {"r": 0.8, "K": 100}, {"N": n}, 5)["y"] for s, n in starts.items()
+    }
+    data = {
+        "jar": [s for s in paths for _ in range(5)],
+        "y": [y for path in paths.values() for y in path],
+    }
+    result = sf.fit(
+        sf.Problem(
+            model, data, {"r": (0.1, 2), "K": (10, 1000)}, initial={"N": (1, 100)}, series="jar"
+        )
+    )
+    only_hit(result, {"r": 0.8, "K": 100} | {f"{s}:N[0]": n for s, n in starts.items()})
+
+
+def test_no_minimum_is_claimed_of_a_model_that_may_be_undefined_everywhere():
+    problem = sf.Problem(
+        "y = a*x + exp(-1/sin(pi*x)^2)", {"x": [1, 2, 3], "y": [1.1, 1.9, 3.2]}, {"a": (0, 5)}
+    )
+    with starved(200):
+        result = sf.fit(problem)
+    assert result.status == "incomplete" and result.minimum.hi == np.inf and not result.best
+
+
+def test_one_amplitude_too_many_leaves_the_rest_determined():
+    x = list(range(8))
+    y = [mp.nstr(6 * mp.exp(-real("0.4") * u) + 1, 40) for u in x]
+    ranges = {"a": (0, 1000), "b": (-10, 10), "c": (0, 1), "d": (-100, 100)}
+    result = sf.fit(sf.Problem("y = a*exp(b - c*x) + d", {"x": x, "y": y}, ranges))
+    assert (result.status, result.undetermined) == ("underdetermined", ("a", "b"))
+    assert holds(result.solutions[0], {"a*exp(b)": 6, "c": 0.4, "d": 1})
+
+
+def test_the_degrees_of_freedom_count_the_rank():
+    data = {"x": [1, 2, 3], "y": [2.1, 3.9, 6.2], "z": [1, 2.2, 2.9]}
+    result = sf.fit(
+        sf.Problem(
+            ["y = a*x", "z = exp(b)*exp(c)*x"], data, {"a": (0, 5), "b": (-1, 1), "c": (-1, 1)}
+        )
+    )
+    squares = sum(np.linalg.lstsq(np.array([[1.0], [2], [3]]), data[k])[1][0] for k in "yz")
+    assert result.standard_errors["a"] == pytest.approx(np.sqrt(squares / (6 - 2) / 14))
