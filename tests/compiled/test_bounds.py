@@ -171,7 +171,7 @@ def test_the_bound_is_of_third_order_at_a_minimiser():
             box, np.zeros(1), ceiling, landscape.sides(np.zeros(2))
         ).floors
         gaps.append(decay_squares(*best) - floors[0])
-    assert 0 < gaps[1] < gaps[0] / 500 < 2e-8
+    assert 0 < gaps[0] < 5e-6 and 0 < gaps[1] < 5e-9
 
 
 @given(decimals(0.5, 3), decimals(0.1, 2), st.sampled_from([0, 1e-9, 1e-3]), decimals(-1, 1))

@@ -21,15 +21,13 @@ def nudged(values, size):
 
 
 def local_minimum(formula, x, y, start):
-    def residuals(point):
-        named = dict(zip(start, point, strict=True))
+    def residuals(multiples):
+        named = {name: v * k for (name, v), k in zip(start.items(), multiples, strict=True)}
         return [
             float(real(v) - value_of(formula, named | {"x": u})) for u, v in zip(x, y, strict=True)
         ]
 
-    found = least_squares(
-        residuals, list(start.values()), x_scale="jac", xtol=1e-15, ftol=1e-15, gtol=1e-15
-    )
+    found = least_squares(residuals, np.ones(len(start)), xtol=1e-15, ftol=1e-15, gtol=1e-15)
     return 2 * found.cost
 
 
