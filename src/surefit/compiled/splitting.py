@@ -57,7 +57,7 @@ def score(s: System, effort: Effort) -> None:
         if step.is_link and z.size > 0.0 and len(s.sides) > m.unknowns:
             passed *= lesser(1.0, effort.x * z.radius / z.size)
         value = m.values[k]
-        if effort.z > 0.0 and value.reach > effort.z * value.blur:
+        if effort.with_forms and value.blur < value.reach < effort.z * z.radius:
             for i in range(step.start, step.links):
                 size = abs(m.coefficients[i]) * m.radii[m.symbols[i]]
                 relations[m.symbols[i]].blame += passed * size / value.reach

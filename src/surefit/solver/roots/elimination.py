@@ -18,6 +18,7 @@ from surefit.expression.system import Equation, System
 from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
 from surefit.solver.outcome import Reason
+from surefit.solver.roots import tuning
 from surefit.solver.roots.search import Finding, search
 from surefit.solver.roots.tuning import Effort
 from surefit.structure.atoms import Atom, Rewriter, Row, Style
@@ -63,6 +64,7 @@ def _narrow_once(system: System, box: Box, effort: Effort) -> tuple[list[Box], b
 
     boxes = [box]
     reduced = len(left_over) == len(others) > 0 and len(echelon.rows) == len(linear)
+    reduced = reduced and tuning.is_worth_reducing(len(system.unknowns), len(others))
     if reduced:
         boxes = [found.box for found in _search_reduced(rewriter, left_over, others, box, effort)]
     solved = echelon.reduced()

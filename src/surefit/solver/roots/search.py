@@ -52,7 +52,7 @@ class _Search:
         """Breadth first, so that one hard place cannot keep the others from being found."""
         effort, budget, check, witness = self.effort, self.effort.budget, tuning.CURVE_AFTER, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
-        may_sieve = open_ended
+        patience = tuning.boxes_before_the_sieve(self.system) if open_ended else None
         while queue and not budget.spent():
             if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
                 break
@@ -60,8 +60,10 @@ class _Search:
             budget.boxes += 1
             box = queue.popleft()
             queue.extend(budget.unless_stopped(partial(self.examine, box), [box]))
-            if may_sieve and queue and tuning.is_for_the_sieve(self.system, self.count, len(queue)):
-                may_sieve, boxes = False, list(queue)
+            hard = tuning.is_plainly_hard(self.system, self.count, len(queue))
+            if patience and queue and (self.count >= patience or hard):
+                # If nothing is ruled out yet, the sieve does better to make its own cuts.
+                patience, boxes = None, [hull(queue)] if len(queue) > self.count else list(queue)
                 queue = deque(budget.unless_stopped(partial(self.sieved, boxes), boxes))
             if self.count == check and open_ended:
                 check *= 2

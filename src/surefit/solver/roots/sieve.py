@@ -20,11 +20,12 @@ from surefit.compiled.system import Effort, system_of
 from surefit.expression.system import System
 from surefit.solver.contraction import as_array, covering, halves, narrow
 from surefit.solver.roots.curves import point_on_curve
+from surefit.structure.parabolas import with_squares
 
 # Tuning: any values give true answers.
 EFFORT = Effort(
-    passes=20, gain=0.3, with_forms=0, probes=2, slack=0.1, least_bend=0.03, tolerance=0.2,
-    shaved=3, slices=3, by_smear=1.0, by_bend=1.0, by_width=0.05, patience=3.0, x=1.0, y=0.0, z=0.0,
+    passes=20, gain=0.5, with_forms=0, probes=1, slack=0.15, least_bend=0.03, tolerance=0.2,
+    shaved=2, slices=2, by_smear=2.0, by_bend=1.0, by_width=0.05, patience=0.4, x=1.0, y=0.0, z=0.0,
 )  # fmt: skip
 _RESOLUTION = 1e-9  # of a range, or of 1 if that is less
 _LARGEST = 1e150
@@ -45,7 +46,7 @@ def sieve(
     if not ((abs(start) < _LARGEST).all() and (extent > 1 / _LARGEST).all()):
         return list(boxes)
     given = {name: boxes[0][name] for name in system.coefficients}
-    program = Program([Row(root, target=(0.0, 0.0)) for root in system.roots], names, given)
+    program = Program([Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)], names, given)
     compiled = system_of(program)
     compiled.sides["scale"], compiled.sides["resolution"] = (
         extent,

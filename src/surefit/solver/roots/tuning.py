@@ -10,6 +10,8 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import Box, Ranges
 from surefit.budget import Budget
 from surefit.expression.system import System
+from surefit.arithmetic.functions import IntegerPower
+from surefit.expression.tape import FUNCTION
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import Part
 from surefit.taylor.widened import Approximation
@@ -32,8 +34,8 @@ _WIDE_COEFFICIENT_TILES = 1000  # about so many boxes cover the roots of wide eq
 TAYLOR_FORM_AFTER = 16  # boxes: fewer are examined faster without it
 TAYLOR_FORM_STEPS = 20_000  # of a tape: on a longer one it would outlast a time limit
 CURVE_AFTER = 128  # boxes; then each doubling looks for a curve again
-_WORTH_A_SIEVE = 6000  # steps times unknowns, over the boxes so far: about what loading it costs
-_PLAINLY_HARD = 3  # unknowns in which no box has been ruled out, after as many cuts
+_WORTH_A_SIEVE, _CALL = 3000, 10  # in operations on intervals, for each pass over a box
+_FEW_UNKNOWNS = 3
 ROUGH_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 RECENT_REGIONS = 8  # proved regions that new boxes are compared with: their neighbours come next
 COEFFICIENT_SPLITS = 24  # for each end of a root's range
@@ -111,12 +113,22 @@ def effort_for(
     return effort
 
 
-def is_for_the_sieve(system: System, examined: int, waiting: int) -> bool:
-    """Whether doubles will be quicker from here on. Small problems should never load them."""
-    unknowns = len(system.unknowns)
-    work = examined * len(system.tape.steps) * unknowns
-    is_growing = unknowns >= _PLAINLY_HARD and waiting > examined >= _PLAINLY_HARD
-    return unknowns > 1 and (work > _WORTH_A_SIEVE or is_growing)
+def is_worth_reducing(unknowns: int, left: int) -> bool:
+    """Elimination fills the rows in, which costs a long search more than a few unknowns do."""
+    return left <= _FEW_UNKNOWNS or 2 * left <= unknowns
+
+
+def boxes_before_the_sieve(system: System) -> int | None:
+    """As many as take about half as long in Arb as loading it does. Small problems never should."""
+    unknowns, steps = len(system.unknowns), system.tape.steps
+    calls = sum(s.kind is FUNCTION and not isinstance(s.node.function, IntegerPower) for s in steps)
+    cost = sum(len(step.children) for step in steps) + _CALL * calls + unknowns**2
+    return max(1, _WORTH_A_SIEVE // cost) if unknowns > 1 else None
+
+
+def is_plainly_hard(system: System, examined: int, waiting: int) -> bool:
+    """Several unknowns, and several cuts that have ruled out nothing."""
+    return len(system.unknowns) > _FEW_UNKNOWNS and waiting > examined > _FEW_UNKNOWNS
 
 
 def closer_looks(part: Part) -> int:
