@@ -26,6 +26,8 @@ VERDICT = record("aim side is_rough", "at")
 
 _BATCH, _LONGEST_BOX = 1e7, 4e8  # nanoseconds, roughly
 _SWEEPS, _SWEEP_GAIN = 8, 0.1
+_LINKS_FIRST = 4.0  # in choosing sides to bound, which unlike a poor cut does no lasting harm
+_EXTRA_UNKNOWNS = 4  # for patience, which a small system needs more of
 _BLURRED = 0.5  # bends this far below the blur of rounding and coefficients are not worth a cut
 
 
@@ -74,14 +76,14 @@ def _is_late(s: System) -> bool:
 
 
 @inner
-def _bound(s: System, aim: int, effort: Effort, importance: float) -> bool:
+def _bound(s: System, aim: int, patience: float, importance: float) -> bool:
     """Move one end of a side by a linear program. False if the box is empty."""
     k = s.sides[aim // 2].step if aim >= 0 else 0
     z, sign = s.lp.relations[k], 1.0 - 2.0 * (aim % 2)
     if not z.radius < INF:
         return True
     importance = importance / z.radius if z.radius > 0.0 else 0.0
-    status, least = minimise(s.lp, k, sign, importance, effort.patience * (4 + s.m.unknowns))
+    status, least = minimise(s.lp, k, sign, importance, patience)
     if status == SOLVED:
         for j in range(len(s.sides)):
             side, d = s.sides[j], s.lp.relations[s.sides[j].step].d
@@ -97,12 +99,12 @@ def _bound(s: System, aim: int, effort: Effort, importance: float) -> bool:
 
 
 @inner
-def _probe(s: System, j: int, effort: Effort, importance: float) -> bool:
+def _probe(s: System, j: int, slack: float, patience: float, importance: float) -> bool:
     side = s.sides[j]
-    near = (1.0 - 2.0 * effort.slack) * s.lp.relations[side.step].radius
+    near = (1.0 - 2.0 * slack) * s.lp.relations[side.step].radius
     for end in range(2):
         reached = side.most if end else -side.least
-        if not (reached >= near or _is_late(s) or _bound(s, 2 * j + end, effort, importance)):
+        if not (reached >= near or _is_late(s) or _bound(s, 2 * j + end, patience, importance)):
             return False
     return True
 
@@ -114,21 +116,23 @@ def _relaxed(s: System, aim: int, effort: Effort, point: Vector) -> bool:
     relax(s.m, s.lp, effort.least_bend, effort.tolerance)
     for j in range(len(s.sides)):
         s.sides[j].least, s.sides[j].most = INF, -INF
-    if not _bound(s, aim, effort, 1.0):
+    # Where nothing bends, no cut will follow, so the programs are solved to the end.
+    patience = effort.patience * (_EXTRA_UNKNOWNS + s.m.unknowns) if _condition(s)[1] else INF
+    if not _bound(s, aim, patience, 1.0):
         return False
     for j in range(s.m.unknowns):
         z, value = s.lp.relations[j + 1], s.m.values[j + 1]
         solved = s.sides[j].least < INF
         point[j] = clipped(z.centre + z.d, value.lo, value.hi) if solved else z.centre
     for j in range(len(s.sides) if aim == ALL_ENDS else 0):
-        if s.sides[j].is_watched and not _probe(s, j, effort, 1.0):
+        if s.sides[j].is_watched and not _probe(s, j, effort.slack, patience, 1.0):
             return False
-    score(s, effort)
+    score(s, effort, _LINKS_FIRST)
     for _ in range(effort.probes):
         j = take_best(s)
         if j < 0 or _is_late(s):
             break
-        if not _probe(s, j, effort, 0.0 if aim >= 0 else 1.0):
+        if not _probe(s, j, effort.slack, patience, 0.0 if aim >= 0 else 1.0):
             return False
     return True
 
@@ -175,7 +179,7 @@ def _narrow(s: System, box: Matrix, aim: int, effort: Effort, point: Vector) -> 
             return False
         gained = _gained(s, box, effort.gain)
         _store(s, box)
-        score(s, effort)
+        score(s, effort, 1.0)
         if _is_late(s) or n + 1 == effort.passes or (not gained and (shaved or not effort.shaved)):
             break
         if not gained:
@@ -238,7 +242,7 @@ def examine(
             verdict.at = cut_point(box[j, 0], box[j, 1], verdict.is_rough)
             if bent and box[j, 0] < verdict.at < box[j, 1]:
                 verdict.side = j
-        c = constraint_to_decide(s, box, point, spare) if spare else -1
+        c = constraint_to_decide(s, point, spare, verdict.side == UNCUT) if spare else -1
         if c >= 0:
             verdict.side, verdict.at = len(s.sides) + c, 0.5
     return len(boxes)

@@ -8,7 +8,7 @@ none is neglected for ever.
 import math
 
 from surefit.compiled.doubles import INF, LARGEST, greater, lesser, magnitude
-from surefit.compiled.kernel import Matrix, Vector, inner
+from surefit.compiled.kernel import Vector, inner
 from surefit.compiled.program import LINEAR, PRODUCT, QUOTIENT, Value
 from surefit.compiled.propagation import span
 from surefit.compiled.steering import excuse, measure
@@ -18,6 +18,7 @@ _OFF_CENTRE = 0.4873  # round numbers, where roots like to sit, then fall inside
 _MANY_DECADES = 1000.0
 _DEEPEST_CUT = 2.0**-12  # of the upper end: a lower end of 1e-300 should not cost a thousand cuts
 _FINEST = 1e-14  # of a side's magnitude
+_FAITHFUL = 5.0  # times its interval, that a form may reach and still say what widens the step
 _SLIGHT = 0.1  # of what the kept constraints are missed by
 
 
@@ -29,8 +30,9 @@ def _relative_width(value: Value) -> float:
 
 
 @inner
-def score(s: System, effort: Effort) -> None:
-    """After `relax`, and any linear programs."""
+def score(s: System, effort: Effort, for_links: float) -> None:
+    """After `relax`, and any linear programs. Blame is passed from each step to what widens it. A
+    state that its bounds hold far more tightly than the unknowns do keeps the blame itself."""
     m, relations = s.m, s.lp.relations
     total = 0.0
     for k in range(len(relations)):
@@ -53,11 +55,12 @@ def score(s: System, effort: Effort) -> None:
         else:
             by_a, by_b = _relative_width(m.values[step.a]), _relative_width(m.values[step.b])
         share = by_b / (by_a + by_b) if by_b > 0.0 else 0.0
-        passed = z.blame
+        passed, value = z.blame, m.values[k]
         if step.is_link and z.size > 0.0 and len(s.sides) > m.unknowns:
-            passed *= lesser(1.0, effort.x * z.radius / z.size)
-        value = m.values[k]
-        if effort.with_forms and value.blur < value.reach < effort.z * z.radius:
+            spread = value.reach + value.blur if value.reach > 0.0 else z.size
+            passed *= lesser(1.0, z.radius / spread)
+            z.blame -= passed
+        if effort.with_forms and value.blur < value.reach < _FAITHFUL * z.radius:
             for i in range(step.start, step.links):
                 size = abs(m.coefficients[i]) * m.radii[m.symbols[i]]
                 relations[m.symbols[i]].blame += passed * size / value.reach
@@ -75,7 +78,7 @@ def score(s: System, effort: Effort) -> None:
         if j < m.unknowns:
             side.score = blame + effort.by_width * side.score / widest + 1e-300
         else:
-            side.score = effort.y * blame if value.hi - value.lo < INF else 0.0
+            side.score = for_links * blame if value.hi - value.lo < INF else 0.0
         least = greater(side.resolution, _FINEST * lesser(LARGEST, magnitude(span(value))))
         if not (value.hi - value.lo > least and is_in_use(s, side.step)):
             side.score = 0.0
@@ -112,7 +115,7 @@ def cut_point(lo: float, hi: float, is_rough: bool) -> float:
 
 
 @inner
-def constraint_to_decide(s: System, box: Matrix, point: Vector, spare: int) -> int:
+def constraint_to_decide(s: System, point: Vector, spare: int, is_last_resort: bool) -> int:
     """An open constraint, if those, and not the relaxation, are what let the point in; or -1.
 
     It is the least nested of those that the point misses, since that one narrows a wide box.
@@ -128,4 +131,4 @@ def constraint_to_decide(s: System, box: Matrix, point: Vector, spare: int) -> i
             other = s.targets[best]
             if best < 0 or (this.depth, other.excess) < (other.depth, this.excess):
                 best = c
-    return best if left > 0.0 and (left >= _SLIGHT * kept or kept == INF) else -1
+    return best if left > 0.0 and (left >= _SLIGHT * kept or kept == INF or is_last_resort) else -1

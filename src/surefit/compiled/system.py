@@ -38,9 +38,6 @@ class Effort(NamedTuple):
     by_bend: float
     by_width: float
     patience: float  # pivots that gain nothing, for each unknown
-    x: float
-    y: float
-    z: float
 
 
 class System(NamedTuple):

@@ -69,7 +69,7 @@ def covering(boxes: Boxes, most: int) -> Boxes:
     if len(boxes) <= most:
         return boxes
     centres = np.clip(boxes, -1e300, 1e300).mean(axis=2)
-    centres /= np.ptp(centres, axis=0) + 1e-300
+    centres = (centres - centres.min(axis=0)) / (np.ptp(centres, axis=0) + 1e-300)
     groups = [np.arange(len(boxes))]
     while 2 * len(groups) <= most:
         parts = []

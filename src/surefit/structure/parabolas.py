@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, opened, like
+from surefit.expression.graph import Form, Graph, Kind, Node, in_order, like, opened
 
 _FARTHEST = 100  # that the zeros may be apart: near either, the square loses as many digits
 

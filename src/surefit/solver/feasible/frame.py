@@ -33,6 +33,7 @@ from surefit.expression.graph import (
     Node,
     depths,
     form,
+    like,
     opened,
 )
 from surefit.expression.linearisation import Linearisation
@@ -63,6 +64,7 @@ class Frame:
     def __init__(
         self, region: Region, ranges: Ranges | None = None, magnified: frozenset[str] = frozenset()
     ) -> None:
+        checkpoint()
         self.region, self.ranges, self.magnified = region, ranges or region.ranges, magnified
         self.names = list(region.ranges)
         self.axes = {
@@ -118,21 +120,13 @@ class Frame:
 
     def _copied(self) -> dict[Node, Node]:
         """The region's nodes in terms of u."""
-        graph, done = self._graph, dict[Node, Node]()
-        for count, node in enumerate(self.region.nodes, 1):
-            if not count % 256:
-                checkpoint()
+        done: dict[Node, Node] = {}
+        for node in self.region.nodes:
+            checkpoint()
             parts = [form(done[child]) for child in node.children]
-            if node.kind is Kind.VARIABLE:
-                value = self._variable(node.name)
-            elif node.kind is Kind.SUM:
-                terms = [graph.number(node.constant), *map(graph.scale, parts, node.weights)]
-                value = graph.sum(terms, [1] * len(terms))
-            elif node.kind is Kind.PRODUCT:
-                value = graph.multiply(*parts)
-            else:
-                value = graph.apply(node.function, parts[0])
-            done[node] = graph.node(value)
+            is_variable = node.kind is Kind.VARIABLE
+            value = self._variable(node.name) if is_variable else like(self._graph, node, parts)
+            done[node] = self._graph.node(value)
         return done
 
     def _undefined(self) -> set[int]:

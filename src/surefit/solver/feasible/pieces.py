@@ -10,11 +10,12 @@ from surefit.solver.clusters import clusters
 from surefit.solver.contraction import covering, halves, hull, narrow, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.tiling import Tiling
+from surefit.solver.feasible.witness import Witness
+from surefit.solver.split import OFF_CENTRE
 
 _SHARES = 0.5, 0.23, 0.79  # of the way from the first witness to an extreme one
 _NEARBY = 1 / 12  # of that way
 _MOST_LINES = 8  # sides, whose extreme witnesses are taken
-_OFF_CENTRE = 0.4873
 
 
 def pieces(whole: Tiling) -> list[Tiling]:
@@ -31,22 +32,23 @@ def pieces(whole: Tiling) -> list[Tiling]:
         for box in boxes[:, frame.watched].tolist()
     ]
     groups = clusters(shown, names)
-    if len(groups) < 2:
+    if not 1 < len(groups) <= tuning.MOST_PIECES:
         return [whole]
-    found = []
-    for group in groups:
-        ranges = frame.ranges_of(hull(boxes[group]))
-        inside = [
-            w
-            for w in whole.witnesses
-            if all(ranges[n][0] <= w.point[n] <= ranges[n][1] for n in names)
-        ]
-        found.append(piece := Tiling(frame, whole.budget, boxes[group], inside))
-        piece.tighten(tuning.FOR_A_PIECE)
-        piece.shorten_first_witness()
-        if whole.budget.spent() and len(groups) > tuning.MOST_PIECES:
-            return [whole]
+    found = [_piece(whole, boxes[group]) for group in groups]
     return [piece for piece in found if not piece.is_empty]
+
+
+def _piece(whole: Tiling, boxes: Boxes) -> Tiling:
+    ranges = whole.frame.ranges_of(hull(boxes))
+
+    def is_inside(witness: Witness) -> bool:
+        return all(ranges[n][0] <= witness.point[n] <= ranges[n][1] for n in whole.region.shown)
+
+    piece = Tiling(whole.frame, whole.budget, boxes, filter(is_inside, whole.witnesses))
+    piece.tighten(tuning.FOR_A_PIECE)
+    piece.witnesses = list(filter(is_inside, piece.witnesses))  # rounding may have moved one
+    piece.shorten_first_witness()
+    return piece
 
 
 def _paved(whole: Tiling, steps: int) -> Boxes:
@@ -63,7 +65,7 @@ def _paved(whole: Tiling, steps: int) -> Boxes:
         chosen = widths.max(axis=1) >= widest / 2
         across = widths[chosen].argmax(axis=1)
         lo, hi = ends[np.flatnonzero(chosen), across].T
-        cuts = np.clip(lo + _OFF_CENTRE * (hi - lo), lo, hi)
+        cuts = np.clip(lo + OFF_CENTRE * (hi - lo), lo, hi)
         parts = np.concatenate(halves(boxes[chosen], frame.watched[across], cuts))
         kept = [boxes[~chosen]]
         while len(parts) and not budget.spent():

@@ -120,7 +120,7 @@ class Tiling:
             return True
         with np.errstate(over="ignore"):
             excess = (self.boxes[:, watched] * _SIGNS - self._reached) / widths[:, None]
-        excess = np.where(self._settled[:, :-1], 0, excess.reshape(len(self.boxes), -1))
+        excess = np.where(self._settled[:, :-1], 0, excess.reshape(len(self.boxes), len(is_open)))
         ends = np.flatnonzero(is_open & (excess.max(axis=0) > tuning.GAP))
         self.budget.fraction = 1 - len(ends) / max(1, len(is_open))
         if not len(ends):

@@ -3,8 +3,8 @@
 from surefit.compiled.system import Effort
 
 EFFORT = Effort(
-    passes=8, gain=0.25, with_forms=1, probes=1, slack=0.1, least_bend=1e-4, tolerance=0.05,
-    shaved=0, slices=3, by_smear=0.1, by_bend=1.0, by_width=0.02, patience=1.0, x=1.0, y=1.0, z=2.0,
+    passes=8, gain=0.25, with_forms=1, probes=3, slack=0.1, least_bend=1e-4, tolerance=0.05,
+    shaved=0, slices=3, by_smear=0.1, by_bend=1.0, by_width=0.02, patience=1.0,
 )  # fmt: skip
 
 # Shares of the hull's width.

@@ -25,7 +25,7 @@ from surefit.structure.parabolas import with_squares
 # Tuning: any values give true answers.
 EFFORT = Effort(
     passes=20, gain=0.5, with_forms=0, probes=1, slack=0.15, least_bend=0.03, tolerance=0.2,
-    shaved=2, slices=2, by_smear=2.0, by_bend=1.0, by_width=0.05, patience=0.4, x=1.0, y=0.0, z=0.0,
+    shaved=2, slices=2, by_smear=2.0, by_bend=1.0, by_width=0.05, patience=0.4,
 )  # fmt: skip
 _RESOLUTION = 1e-9  # of a range, or of 1 if that is less
 _LARGEST = 1e150
@@ -46,7 +46,9 @@ def sieve(
     if not ((abs(start) < _LARGEST).all() and (extent > 1 / _LARGEST).all()):
         return list(boxes)
     given = {name: boxes[0][name] for name in system.coefficients}
-    program = Program([Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)], names, given)
+    program = Program(
+        [Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)], names, given
+    )
     compiled = system_of(program)
     compiled.sides["scale"], compiled.sides["resolution"] = (
         extent,

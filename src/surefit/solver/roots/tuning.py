@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Ranges
+from surefit.arithmetic.functions import IntegerPower
 from surefit.budget import Budget
 from surefit.expression.system import System
-from surefit.arithmetic.functions import IntegerPower
 from surefit.expression.tape import FUNCTION
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import Part

@@ -47,44 +47,28 @@ def enclose(
 
 def _within_ranges(problem: Problem, outliers: int, budget: Budget) -> EncloseResult:
     setup = ready(problem)
-    unsearched = EncloseResult(status=Status.INCOMPLETE, hull=problem.unknowns)
+    result, notes = EncloseResult(status=Status.INCOMPLETE, hull=problem.unknowns), list[str]()
     with budget.catching_interrupts():
-        result = budget.unless_stopped(partial(_enclosed, setup, outliers, budget), unsearched)
-    stopped = [budget.note()] if result.status is Status.INCOMPLETE and budget.spent() else []
-    notes = *data_notes(setup), *stopped, *result.notes
-    return replace(result, outliers=outliers, notes=notes, problem=problem)
+        if prepared := budget.unless_stopped(partial(_prepared, setup, outliers, budget), None):
+            constraints, bits, wholes = prepared
+            with precision(bits):
+                result = _searched(constraints, wholes, budget)
+            notes = _remarks(result, constraints, wholes, budget)
+    if result.status is Status.INCOMPLETE and budget.spent():
+        notes.insert(0, budget.note())
+    notes = [*data_notes(setup), *result.notes, *notes]
+    return replace(result, outliers=outliers, notes=tuple(notes), problem=problem)
 
 
-def _enclosed(setup: Setup, outliers: int, budget: Budget) -> EncloseResult:
-    """The budget stops this only until each region has its first box."""
+def _prepared(setup: Setup, outliers: int, budget: Budget) -> tuple[Constraints, int, list[Tiling]]:
+    """The constraints, the precision that they need, and a first box for each region."""
     constraints = Constraints(setup, outliers > 0, budget)
-    checkpoint()
-    with precision(suited_bits(constraints)):
-        wholes = [
-            Tiling(Frame(r), budget) for r in regions(constraints, constraints.items, outliers)
-        ]
-        examine.load(budget)
-        with Budget().all_or_nothing():
-            result = _searched(constraints, wholes, budget)
-    notes = list(result.notes)
-    strict = [name for whole in wholes for name in whole.region.equalities]
-    if result.status is Status.INCOMPLETE and strict:
-        notes.append(
-            f"No error is allowed in {listing(strict)}, so a witness would have to match exactly. "
-            "Give every recorded column a bound."
-        )
-    elif result.status is Status.INCOMPLETE and not budget.spent():
-        notes.append(
-            "The search can go no further. The set may be too thin to hold a point of decimals, "
-            "as when the data lie exactly on their bounds. Widen the bounds a little."
-        )
-    if outliers and constraints.trusted:
-        notes.append(
-            "Taken to be within their bounds, since nothing else limits "
-            f"them: {listing(constraints.trusted)}. "
-            "A starting value can be an outlier if it is given a range under initial."
-        )
-    return replace(result, notes=tuple(notes))
+    checkpoint()  # some may be missing otherwise
+    with precision(bits := suited_bits(constraints)):
+        parts = regions(constraints, constraints.items, outliers)
+        wholes = [Tiling(Frame(region), budget) for region in parts]
+    examine.load(budget)
+    return constraints, bits, wholes
 
 
 def _searched(constraints: Constraints, wholes: list[Tiling], budget: Budget) -> EncloseResult:
@@ -117,3 +101,26 @@ def _refuted(constraints: Constraints, empty: Tiling, budget: Budget) -> Enclose
     return EncloseResult(
         status=Status.NO_SOLUTION, conflict=conflict, factor=factor, notes=(note,) * cut_short
     )
+
+
+def _remarks(
+    result: EncloseResult, constraints: Constraints, wholes: list[Tiling], budget: Budget
+) -> list[str]:
+    notes, strict = [], [name for whole in wholes for name in whole.region.equalities]
+    if result.status is Status.INCOMPLETE and strict:
+        notes.append(
+            f"No error is allowed in {listing(strict)}, so a witness would have to match exactly. "
+            "Give every recorded column a bound."
+        )
+    elif result.status is Status.INCOMPLETE and not budget.spent():
+        notes.append(
+            "The search can go no further. The set may be too thin for witnesses to span, as when "
+            "the data lie exactly on their bounds. Widen the bounds a little."
+        )
+    if constraints.outliers and constraints.trusted:
+        notes.append(
+            "Taken to be within their bounds, since nothing else limits "
+            f"them: {listing(constraints.trusted)}. "
+            "A starting value can be an outlier if it is given a range under initial."
+        )
+    return notes
