@@ -20,8 +20,15 @@ from support import (
 )
 
 import surefit as sf
+from surefit.budget import Budget
+from surefit.compiled.contractor import examine
 
 FEWER = settings(max_examples=settings.default.max_examples // 3)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled():
+    examine.load(Budget())
 
 
 def line(x, y, bound, **options):
@@ -253,3 +260,110 @@ def test_outliers_along_a_measured_trajectory_are_all_named():
         result = sf.enclose(problem, outliers=2)
     assert result.status == "complete" and holds(result.hull, truth)
     assert result.must_be_outliers == ("N[5]", "N[11]")
+
+
+def measured(model, data, ranges, bound, **options):
+    errors = {"measurement": dict.fromkeys(set(data) - {"x"}, bound)}
+    return sf.enclose(sf.Problem(model, data, ranges, errors=errors), **options)
+
+
+@pytest.mark.parametrize("digits", [7, 13, 30])
+def test_a_sliver_has_witnesses_however_thin_it_is(digits):
+    """The best line misses by 1/2, so each parameter has a multiple of the rest to spare."""
+    spare = Fraction(1, 10**digits)
+    result = line([0, 1, 2], [0, 1, 0], Fraction(1, 2) + spare)
+    assert result.status == "complete" and sf.verify(result)
+    for name, ends in (("a", (-2, 2)), ("b", (-3, 1))):
+        centre = Fraction(name == "b", 2)
+        assert all(centre + end * spare in result.hull[name] for end in ends)
+        assert result.hull[name].width < Fraction(405, 100) * spare
+
+
+def test_a_curve_that_is_too_thin_for_doubles_has_witnesses():
+    ranges = {"a": (1, 5), "b": (1, 5)}
+    result = measured("y = a*b*x", {"x": [1, 2], "y": [3, 6]}, ranges, "1e-25")
+    assert result.status == "complete" and sf.verify(result)
+    assert_hull(result, "a", 1, 3)
+
+
+def test_bounds_beyond_doubles_give_a_hull_to_match():
+    truth = {"r": Fraction(23, 10), "K": 120}
+    data = trajectory(RICKER, truth, {"N": 17}, 6, digits=40)
+    result = measured(RICKER, data, {"r": (0.1, 4), "K": (10, 500)}, "1e-35%")
+    assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
+    assert result.hull["K"].width < 1e-34
+
+
+def test_a_single_feasible_point_is_found_and_not_called_a_tight_hull():
+    result = line([0, 1, 2], [0, 1, 0], 0.5)
+    assert result.witness == {"a": 0, "b": Fraction(1, 2)} and sf.verify(result)
+    assert result.status == "incomplete" or result.hull == result.inner
+
+
+@pytest.mark.parametrize(
+    "formula", ["a*(x - 1)/(x - 1)", "a + 0*log(x - 1.5)", "a + log(a*x - a)/10^9"]
+)
+def test_a_row_where_the_model_is_undefined_is_never_explained(formula):
+    arguments = f"y = {formula}", {"x": [1, 2, 3], "y": [1, 1, 1]}, {"a": (0, 2)}, 0.1
+    assert measured(*arguments).status == "no_solution"
+    result = measured(*arguments, outliers=1)
+    assert result.status == "complete" and result.must_be_outliers == ("y[0]",)
+
+
+def test_a_value_that_is_not_proved_to_exist_gives_no_witness():
+    data = {"x": [1, 2], "y": [1, 2]}
+    with starved(200):
+        result = measured("y = a*x + exp(-1/sin(pi*x)^2)", data, {"a": (0, 5)}, 0.5)
+    assert result.witness is None and result.status != "complete"
+
+
+def test_rows_and_unknowns_that_nothing_joins():
+    model, ranges = ["y = a*x", "z = 2*x", "w = b + 0*c"], dict.fromkeys("abc", (0, 4))
+    data = {"x": [0, 1], "y": [0, 2], "z": [0, 2.5], "w": [1, 1]}
+    result = measured(model, data, ranges, 0.5)
+    assert result.status == "complete" and sf.verify(result)
+    for name, ends in {"a": (1.5, 2.5), "b": (0.5, 1.5), "c": (0, 4)}.items():
+        assert_hull(result, name, *ends)
+    assert measured(model, data, ranges, "0.49999999999999999999").conflict == ("z[1]",)
+
+
+def test_a_users_own_function():
+    softplus = sf.Function("softplus", lambda s: (s.exp() + 1).log())
+    model = sf.Model("y = softplus(a*x)", functions=[softplus])
+    result = measured(model, {"x": [1], "y": [2]}, {"a": (-5, 5)}, 1)
+    assert_hull(result, "a", float(mp.log(mp.e - 1)), float(mp.log(mp.e**3 - 1)))
+
+
+HOST_AND_PARASITOID = ["H[t+1] = r*H*exp(-a*P)", "P[t+1] = c*H*(1 - exp(-a*P))"]
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "start", "rows", "ranges"),
+    [
+        (RICKER, {"r": 2.9, "K": 100}, {"N": 30}, 22, {"r": (0.5, 4), "K": (20, 400)}),
+        (
+            HOST_AND_PARASITOID,
+            {"r": 2, "a": 0.05, "c": 1},
+            {"H": 25, "P": 10},
+            12,
+            {"r": (1, 4), "a": (0.001, 0.2), "c": (0.1, 3)},
+        ),
+    ],
+)
+def test_unstable_runs_with_measurement_errors_alone(model, truth, start, rows, ranges):
+    with starved(5000):
+        result = measured(model, trajectory(model, truth, start, rows, digits=3), ranges, "2%")
+    assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
+
+
+def test_outliers_with_both_kinds_of_error():
+    truth = {"r": 2.3, "K": 100}
+    data = trajectory(RICKER, truth, {"N": 10}, 16, digits=3)
+    data["N"][6], data["N"][13] = "400", "20"
+    errors = {kind: {"N": "5%"} for kind in ("measurement", "process")}
+    problem = sf.Problem(RICKER, data, {"r": (0.1, 4), "K": (10, 500)}, errors=errors)
+    with starved(5000):
+        result = sf.enclose(problem, outliers=2)
+    assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
+    assert result.must_be_outliers == ("N[6]", "N[13]")
+    assert "wherever the data are explained" in " ".join(str(result).split())

@@ -118,17 +118,23 @@ def cut_point(lo: float, hi: float, is_rough: bool) -> float:
 def constraint_to_decide(s: System, point: Vector, spare: int, is_last_resort: bool) -> int:
     """An open constraint, if those, and not the relaxation, are what let the point in; or -1.
 
-    It is the least nested of those that the point misses, since that one narrows a wide box.
+    It is the least nested of those that the point misses, since that one narrows a wide box; or
+    of those that come before a kept one that it misses, which bound the states on the way there.
     """
     measure(s, point)
     excuse(s, spare)
-    best, kept, left = -1, 0.0, 0.0
+    best, depth, kept, left = -1, 0, 0.0, 0.0
     for c in range(len(s.targets)):
         this = s.targets[c]
-        kept = greater(kept, this.excess) if this.state == KEPT else kept
+        if this.state == KEPT and this.excess > kept:
+            kept, depth = this.excess, this.depth
         left = greater(left, this.excess) if this.state == OPEN else left
-        if (this.state == OPEN or this.state == EXCUSED) and this.excess > 0.0:
-            other = s.targets[best]
-            if best < 0 or (this.depth, other.excess) < (other.depth, this.excess):
-                best = c
+    for c in range(len(s.targets)):
+        this, other = s.targets[c], s.targets[best]
+        is_open = this.state == OPEN or this.state == EXCUSED
+        is_first = best < 0 or (this.depth, other.excess) < (other.depth, this.excess)
+        if is_open and is_first and (this.excess > 0.0 or this.depth < depth):
+            best = c
+    if best >= 0 and s.targets[best].depth < depth:
+        return best
     return best if left > 0.0 and (left >= _SLIGHT * kept or kept == INF or is_last_resort) else -1

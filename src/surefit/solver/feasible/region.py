@@ -18,7 +18,8 @@ from surefit.expression.numbers import Number, Numbers
 from surefit.problem.constraints import Constraints
 
 Point = dict[str, fmpq]
-_MOST_BITS_FOR_NESTING = 2048
+_MOST_EXTRA_BITS = 2048
+_BITS_A_DECADE, _FREE_DECADES = 7, 4  # of a bound below its value
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,11 @@ def regions(constraints: Constraints, items: Sequence[Constraint], outliers: int
 
 
 def suited_bits(constraints: Constraints) -> int:
-    """Enough to resolve the narrowest bound, and the square of it; and a bit for each level of
-    nesting, since a ball run forward grows at every step however stable the model is."""
+    """Enough to resolve the square of the narrowest bound, and the last digit of any; and a bit
+    for each level of nesting, since a ball run forward grows however stable the model is."""
     ratios = [max(abs(c.lo), abs(c.hi)) / (c.hi - c.lo) for c in constraints.items if c.lo < c.hi]
     deepest = max(depths(c.node for c in constraints.items).values(), default=0)
-    nesting = min(deepest // 64 * 64, _MOST_BITS_FOR_NESTING)
-    return BASE_PRECISION + nesting + 7 * max(0, exact.decade(max(ratios, default=fmpq(1))) - 4)
+    nesting = min(deepest // 64 * 64, _MOST_EXTRA_BITS)
+    narrowness = _BITS_A_DECADE * max(0, exact.decade(max(ratios, default=fmpq(1))) - _FREE_DECADES)
+    written = max((x.height_bits() for c in constraints.items for x in (c.lo, c.hi)), default=0)
+    return BASE_PRECISION + nesting + max(narrowness, min(written // 64 * 64, _MOST_EXTRA_BITS))
