@@ -2,15 +2,13 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from flint import arb
+from faults import MUTATIONS, plant
 from hypothesis import HealthCheck, Phase, settings
 from probes import probe
 
-from surefit.arithmetic import enclosure
 from surefit.budget import Budget
 from surefit.compiled.contractor import examine
 from surefit.compiled.objective import serve
-from surefit.taylor.expansion import Expansion
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -20,21 +18,14 @@ settings.register_profile("long", max_examples=1500, print_blob=True, **_common)
 settings.register_profile("unshrunk", settings.get_profile("quick"), phases=[Phase.generate])
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
-# Faults planted on purpose, by test_mutations.py, to show that the suite notices them.
-MUTATIONS = {
-    "widening": [(Expansion, "widening", lambda self: arb(0))],
-    "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
-    "outward-rounding": [(enclosure, "down", arb.mid), (enclosure, "up", arb.mid)],
-}
-
 
 def pytest_addoption(parser):
     parser.addoption("--mutation", choices=MUTATIONS, help="break the product in this way first")
 
 
 def pytest_configure(config):
-    for owner, name, replacement in MUTATIONS.get(config.getoption("--mutation"), []):
-        setattr(owner, name, replacement)
+    if config.getoption("--mutation"):
+        plant(config.getoption("--mutation"))
 
 
 def pytest_sessionstart(session):

@@ -1,4 +1,4 @@
-"""The suite must fail when a step of the proof is taken out. conftest.py plants the faults."""
+"""The suite must fail when a step of the proof is taken out. faults.py plants the faults."""
 
 import os
 import subprocess
@@ -6,6 +6,9 @@ import sys
 
 import pytest
 from support import ROOT
+
+DOUBLES = "compiled/test_doubles.py::test_"
+GRID = "compiled/test_bounds.py::test_a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
 @pytest.mark.parametrize(
@@ -15,15 +18,28 @@ from support import ROOT
         ("widening", "solver/roots/test_planted_roots.py::test_a_planted_root_is_never_lost"),
         ("derivative-remainder", "taylor/test_expansion.py::test_derivative_is_enclosed"),
         ("outward-rounding", "arithmetic/test_enclosure.py::test_operations_hold_and_are_tight"),
+        ("rounding-of-doubles", DOUBLES + "operations_hold_through_overflow_and_underflow"),
+        ("table-error", DOUBLES + "functions_and_derivatives_hold_and_are_tight_at_points[erf]"),
+        ("bend", "compiled/test_forms.py::test_forms_and_adjoints_of_a_nested_model_hold"),
+        ("third-order-remainder", GRID),
+        ("youngs-loss", GRID),
+        ("blur-of-a-quantity", GRID),
     ],
 )
 def test_the_suite_notices(mutation, test):
-    done = subprocess.run(
+    done = run_with(mutation, test)
+    assert done.returncode == 1 and "AssertionError" in done.stdout
+
+
+def test_the_kernels_pass_as_plain_python_with_no_fault_planted():
+    assert run_with("nothing", GRID).returncode == 0
+
+
+def run_with(mutation, test):
+    return subprocess.run(
         [sys.executable, "-m", "pytest", "-xq", f"tests/{test}", f"--mutation={mutation}"],
         cwd=ROOT,
         env=os.environ | {"HYPOTHESIS_PROFILE": "unshrunk"},
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 1
-    assert "AssertionError" in done.stdout

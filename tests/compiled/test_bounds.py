@@ -6,13 +6,17 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 import pytest
+from flint import fmpq
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import decimals, expressions, real, value_of
 
 import surefit as sf
 from surefit.arithmetic.context import precision
+from surefit.arithmetic.elementary import EXP
+from surefit.arithmetic.exact import to_fmpq
 from surefit.budget import Budget
+from surefit.expression.graph import Graph
 from surefit.problem.objective import scaled_residuals
 from surefit.problem.problem import ready
 from surefit.solver.minimise.landscape import Landscape, Terms
@@ -206,3 +210,37 @@ def test_a_sum_that_has_lost_its_form_keeps_its_error():
         sf.Problem("y = top/(1 + (x/e)^h)", data, {"top": (0, 80), "e": (1, 40), "h": (-300, 300)})
     )
     assert result.status == "complete" and float(result.minimum) == pytest.approx(1.90081739889)
+
+
+@pytest.mark.parametrize("h", [0.03, 0.1, 0.3])
+def test_a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity(h):
+    """The grid takes in the corners, where the bounds are sharpest."""
+    graph, y = Graph(), [Fraction(1), Fraction(5, 2)]
+    a, b = graph.variable("a"), graph.variable("b")
+    product = graph.multiply(a, b)
+    predicted = [
+        graph.apply(EXP, product),
+        graph.apply(EXP, graph.apply(EXP, graph.subtract(a, b))),
+    ]
+    rows = [
+        graph.node(graph.subtract(p, graph.number(to_fmpq(v))))
+        for p, v in zip(predicted, y, strict=True)
+    ]
+    with precision():
+        ranges = dict.fromkeys("ab", (fmpq(-9), fmpq(9)))
+        landscape = Landscape(Terms(rows), ranges, Budget(), {"a*b": graph.node(product)})
+    for centre in [(0, 0), (0.1, 0.2), (0.5, 0.5), (-0.4, 0.3), (0.6, -0.2)]:
+        box = np.array(centre)[:, None] + [-h, h]
+        p, q = (x.ravel() for x in np.meshgrid(*(np.linspace(*side, 41) for side in box)))
+        values = (np.exp(p * q) - 1) ** 2 + (np.exp(np.exp(p - q)) - 2.5) ** 2
+        for ceiling in np.quantile(values, [0.01, 0.3, 1]):
+            boxes = landscape.with_rows(box[None])
+            for goals in (None, np.tile([np.inf, -np.inf], (1, 3, 1))):
+                left = landscape.objective.prune(
+                    boxes, np.zeros(1), ceiling, landscape.sides(np.zeros(2)), goals
+                )
+                kept = np.array([p, q, p * q])[:, values < ceiling * (1 - 1e-12)]
+                assert len(left.floors) and left.floors[0] <= values.min() + 1e-14
+                assert (left.boxes[0, :, :1] - 1e-14 <= kept).all() and (
+                    kept <= left.boxes[0, :, 1:] + 1e-14
+                ).all()

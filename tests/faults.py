@@ -1,0 +1,56 @@
+"""Faults planted on purpose, by test_mutations.py, to show that the suite notices them."""
+
+import numpy as np
+from flint import arb
+
+from surefit.arithmetic import enclosure
+from surefit.compiled import doubles, extremes, forms, points, sublevel, tables
+from surefit.compiled.kernel import Kernel
+from surefit.taylor.expansion import Expansion
+
+
+def without_second_result(function):
+    return lambda *arguments: tuple(
+        0.0 if k == 1 else x for k, x in enumerate(function(*arguments))
+    )
+
+
+def unbent(step, z, a, b, relate=forms.relate):
+    relate(step, z, a, b)
+    z.bend = 0.0
+
+
+def unblurred(m, q, k, *rest, lower_end=extremes._lower_end):
+    return lower_end(m, q, k, *rest) + m.values[k].blur
+
+
+def bare_polynomial(rows, x):
+    return (sum(tables.look_up(rows, x)) / 2,) * 2
+
+
+IN_ARB = {
+    "widening": [(Expansion, "widening", lambda self: arb(0))],
+    "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
+    "outward-rounding": [(enclosure, "down", arb.mid), (enclosure, "up", arb.mid)],
+}
+IN_KERNELS = {
+    "nothing": [],  # shows that running the kernels as Python is no fault in itself
+    "rounding-of-doubles": [(doubles, "down", lambda x: x)],
+    "table-error": [(points, "look_up", bare_polynomial)],
+    "bend": [(forms, "relate", unbent)],
+    "third-order-remainder": [
+        (sublevel, "second_order", without_second_result(sublevel.second_order))
+    ],
+    "youngs-loss": [(sublevel, "add_squares", without_second_result(sublevel.add_squares))],
+    "blur-of-a-quantity": [(extremes, "_lower_end", unblurred)],
+}
+MUTATIONS = IN_ARB | IN_KERNELS
+
+
+def plant(mutation):
+    if mutation in IN_KERNELS:  # they run as plain Python, so nothing need be compiled again
+        tables.fill()
+        np.seterr(all="ignore")
+        Kernel.__call__ = lambda self, *arguments: self.function(*arguments)
+    for owner, name, replacement in MUTATIONS[mutation]:
+        setattr(owner, name, replacement)
