@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import surefit as sf
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.corners import RAMP
+from surefit.arithmetic.densities import DEVIANCE, STIRLING
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.compiled.program import Program, Row, span_of
@@ -62,6 +63,11 @@ CASES = {
     "ramp": (RAMP, lambda x: max(x, 0), R),
     "exprel": (EXPREL, lambda x: mp.expm1(x) / x, R),
     "logrel": (LOGREL, lambda x: mp.log1p(x) / x, (-1, math.inf)),
+    "deviance": (DEVIANCE, lambda x: x * mp.sqrt(mp.hyp1f1(1, 3, x)), R),
+    "stirling": (
+        STIRLING, lambda x: mp.loggamma(x) - (x - 0.5) * mp.log(x) + x - mp.log(2 * mp.pi) / 2,
+        POSITIVE,
+    ),
     "own": (sf.Function("sin", lambda s: (s * s + 1).log()), lambda x: mp.log1p(x * x), R),
 }  # fmt: skip
 COMPOSED = {"expm1", "tanh", "log10", "log2", "log1p", "acos"}  # of several steps

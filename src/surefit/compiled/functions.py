@@ -41,6 +41,8 @@ from surefit.compiled.points import (
     PI,
     asin_at,
     atan_at,
+    deviance_at,
+    deviance_inverse,
     erf_at,
     exp_over,
     exprel_at,
@@ -48,12 +50,14 @@ from surefit.compiled.points import (
     log_over,
     logrel_at,
     sin_at,
+    stirling_at,
 )
 from surefit.compiled.program import (
     ABS,
     ASIN,
     ATAN,
     COSH,
+    DEVIANCE,
     ERF,
     EXP,
     EXPREL,
@@ -65,6 +69,7 @@ from surefit.compiled.program import (
     RAMP,
     REAL_POWER,
     SINH,
+    STIRLING,
     TAN,
     WAVE,
     Step,
@@ -138,6 +143,10 @@ def wave(x: Span, quarters: float) -> Span:
 def _monotone_at(op: int, order: int, x: float) -> Span:
     if op == EXPREL:
         return exprel_at(order, x)
+    if op == DEVIANCE:
+        return deviance_at(order, x)
+    if op == STIRLING:
+        return stirling_at(order, x)
     if op == LOGREL or op == LGAMMA:
         if x == INF or x <= (0.0 if op == LGAMMA else -1.0):  # limits at the ends of the domain
             if x == INF:
@@ -173,7 +182,7 @@ def _monotone(op: int, order: int, x: Span) -> Span:
 def domain(step: Step) -> Span:
     """Its closure."""
     op = step.op
-    if op == LOG or op == REAL_POWER or op == LGAMMA:
+    if op == LOG or op == REAL_POWER or op == LGAMMA or op == STIRLING:
         return NONNEGATIVE
     return (-1.0, INF) if op == LOGREL else _UNIT if op == ASIN else WHOLE
 
@@ -224,7 +233,7 @@ def is_smooth(step: Step, x: Span, y: Span) -> bool:
 def is_defined(step: Step, x: Span, y: Span) -> bool:
     """Whether the function is proved to have a value at every point of x."""
     op = step.op
-    if op == EXP or op == ABS or op == RAMP or op == ATAN or op == ERF:
+    if op == EXP or op == ABS or op == RAMP or op == ATAN or op == ERF or op == DEVIANCE:
         return True
     if op == ASIN:
         return magnitude(x) <= 1.0
@@ -284,6 +293,9 @@ def touching_point(step: Step, slope: float, x: Span) -> float:
         at = math.log(slope)
     elif op == LOG:
         at = 1.0 / slope
+    elif op == DEVIANCE:  # D′ is near exp(u/3) about 0, and follows its asymptotes far out
+        log = math.log(slope)
+        at = lesser(3.0 * log, 2.0 * log + 0.7) if slope > 0.55 else -1.0 - 0.5 / (slope * slope)
     elif op == POWER or op == REAL_POWER:
         q = float(step.n) if op == POWER else step.c_lo
         at = math.copysign(math.exp(math.log(abs(slope / q)) / (q - 1.0)), at)
@@ -308,6 +320,8 @@ def preimage(step: Step, y: Span, x: Span) -> Span:
         return EMPTY if y[1] <= 0.0 and not step.n else meet(x, log_over(y))
     if op == LOG:
         return meet(x, exp_over(y))
+    if op == DEVIANCE:
+        return meet(x, (deviance_inverse(y[0])[0], deviance_inverse(y[1])[1]))
     if op == REAL_POWER:
         return meet(x, real_power(y, reciprocal((step.c_lo, step.c_hi))))
     if op == POWER:

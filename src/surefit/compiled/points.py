@@ -7,6 +7,7 @@ import numpy as np
 from flint import arb, arb_series
 
 from surefit.arithmetic.context import Series, precision
+from surefit.arithmetic.densities import DEVIANCE
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.compiled.doubles import (
     INF,
@@ -69,6 +70,7 @@ _ERF = table(of_series(arb_series.erf), 0, 6)
 _LGAMMA_0, _LGAMMA_1, _LGAMMA_2 = (table(of_series(arb_series.lgamma), 2, 16, k) for k in range(3))
 _EXPREL_0, _EXPREL_1, _EXPREL_2 = (table(_exprel, -1, 1, k) for k in range(3))
 _LOGREL_0, _LOGREL_1, _LOGREL_2 = (table(_logrel, -0.25, 0.25, k) for k in range(3))
+_ROOT_0, _ROOT_1, _ROOT_2 = (table(of_series(DEVIANCE.series), -1, 1, k) for k in range(3))
 
 
 @inner
@@ -153,22 +155,37 @@ def _by_order(order: int, value: Matrix, slope: Matrix, curvature: Matrix, x: fl
 
 
 @inner
+def _stirling_formula(order: int, x: float) -> Span:
+    """(x - ½)·log x - x + ½·log 2π, or a derivative."""
+    point = x, x
+    if order == 0:
+        return add(subtract(multiply(add(point, (-0.5, -0.5)), log_at(x)), point), _STIRLING)
+    t = reciprocal(point)
+    return subtract(log_at(x), scale(t, 0.5)) if order == 1 else multiply(t, add(ONE, scale(t, 0.5)))
+
+
+@inner
+def _stirling_series(order: int, x: float) -> Span:
+    """What that formula lacks of log Γ, for x > 16. The series errs by less than its first term
+    left out (DLMF 5.11(ii)): 2e-16 here."""
+    t = reciprocal((x, x))
+    s = t[0] * t[0]
+    if order == 0:
+        tail = 1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))
+        return around(tail * t[0], 1e-15)
+    if order == 1:
+        tail = 1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132)))
+        return around(-tail * s, 1e-15)
+    tail = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66)))
+    return multiply(t, around(tail * s, 3e-15))
+
+
+@inner
 def lgamma_at(order: int, x: float) -> Span:
     """log Γ or a derivative, for 0 < x < inf."""
     point = x, x
     if x > 16.0:
-        # Stirling's series errs by less than its first term left out (DLMF 5.11(ii)): 2e-16 here.
-        t = reciprocal(point)
-        s = t[0] * t[0]
-        if order == 0:
-            tail = 1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))
-            main = add(subtract(multiply(add(point, (-0.5, -0.5)), log_at(x)), point), _STIRLING)
-            return add(main, around(tail * t[0], 1e-15))
-        if order == 1:
-            tail = 1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132)))
-            return subtract(subtract(log_at(x), scale(t, 0.5)), around(tail * s, 1e-15))
-        tail = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66)))
-        return multiply(t, add(add(ONE, scale(t, 0.5)), around(tail * s, 3e-15)))
+        return add(_stirling_formula(order, x), _stirling_series(order, x))
     # Γ(x + 2) = x·(x + 1)·Γ(x). The sum x + 2 errs by at most ULP, and no slope there passes 2.
     y = _by_order(order, _LGAMMA_0, _LGAMMA_1, _LGAMMA_2, x if x >= 2.0 else x + 2.0)
     if x < 2.0:
@@ -205,3 +222,50 @@ def logrel_at(order: int, x: float) -> Span:
         source = reciprocal(shifted) if k == 1 else negate(square(reciprocal(shifted)))
         y = divide(subtract(source, scale(y, float(k))), (x, x))
     return y
+
+
+@inner
+def stirling_at(order: int, x: float) -> Span:
+    """δ of `arithmetic.densities` or a derivative, for x ≥ 0, with its limits at 0 and inf."""
+    if x > 16.0:
+        return _stirling_series(order, lesser(x, 1e100))  # which holds 0
+    if x < 1e-100:
+        return (-INF, -100.0) if order == 1 else (100.0, INF)
+    return subtract(lgamma_at(order, x), _stirling_formula(order, x))
+
+
+@inner
+def deviance_at(order: int, u: float) -> Span:
+    """D of `arithmetic.densities` or a derivative. D·D′ = eᵘ - 1 and D·D″ = eᵘ - D′²."""
+    if abs(u) <= 1.0:
+        return _by_order(order, _ROOT_0, _ROOT_1, _ROOT_2, u)
+    if u > 600.0:
+        return 1e129, INF
+    if u < -1e300:
+        return (0.0, 1e-149) if order else (-INF, -1e149)
+    power = exp_at(u)
+    rise = subtract(power, ONE)
+    y = square_root(scale(subtract(rise, (u, u)), 2.0))
+    y = y if u > 0.0 else negate(y)
+    if order == 0:
+        return y
+    slope = divide(rise, y)
+    return slope if order == 1 else divide(subtract(power, square(slope)), y)
+
+
+@inner
+def deviance_inverse(d: float) -> Span:
+    """The u with D(u) = d. D is convex with D′(0) = 1, so u ≤ d ≤ eᵘ - 1, and either bound may be
+    put into eᵘ = 1 + u + d²/2. Near 0 a guess from the series is better, if D confirms it."""
+    if abs(d) > 1e100:
+        return (400.0, INF) if d > 0.0 else (-INF, -1e199)
+    if abs(d) < 2.5:
+        u = d * (1.0 - d * (1 / 6 - d * (1 / 36 - d * (1 / 270 - d / 4320))))
+        margin = 2e-4 * (d * d * d) ** 2 + 1e-14
+        if deviance_at(0, u - margin)[1] <= d <= deviance_at(0, u + margin)[0]:
+            return u - margin, u + margin
+    half = scale(square((d, d)), 0.5)
+    if d > 0.0:
+        return log_over(add(add(ONE, half), (0.0, d)))
+    lo = subtract((-1.0, -1.0), half)
+    return add(lo, (0.0, exp_at(d)[1]))

@@ -26,8 +26,8 @@ from surefit.expression.tape import Tape, evaluate
 
 # Operations. Those from EXP on are functions of one argument.
 INPUT, LINEAR, PRODUCT, QUOTIENT = range(4)
-EXP, LOG, POWER, REAL_POWER, EXPREL, LOGREL, WAVE, TAN, ATAN, ASIN, SINH, COSH = range(4, 16)
-ERF, LGAMMA, ABS, RAMP, FOREIGN = range(16, 21)
+EXP, LOG, POWER, REAL_POWER, EXPREL, DEVIANCE, STIRLING, LOGREL = range(4, 12)
+WAVE, TAN, ATAN, ASIN, SINH, COSH, ERF, LGAMMA, ABS, RAMP, FOREIGN = range(12, 23)
 # A row lies within its target. The objective is the sum of the SQUARE rows' squares and of the
 # ADDEND rows, which are never negative.
 BOUNDED, SQUARE, ADDEND = range(3)
@@ -38,6 +38,7 @@ _BUILT_IN = {
     "sin": (WAVE, 0), "cos": (WAVE, 1), "tan": (TAN, 0), "atan": (ATAN, 0), "asin": (ASIN, 0),
     "sinh": (SINH, 0), "cosh": (COSH, 0), "erf": (ERF, 0), "lgamma": (LGAMMA, 0), "abs": (ABS, 0),
     "ramp": (RAMP, 0), "(exp(x) - 1)/x": (EXPREL, 0), "log(1 + x)/x": (LOGREL, 0),
+    "root deviance": (DEVIANCE, 0), "Stirling's error": (STIRLING, 0),
 }  # fmt: skip
 _ZERO = 0.0, 0.0
 _MOST_UNKNOWNS_CARRIED = 48  # by a link: the rest join its error, so that memory stays linear
