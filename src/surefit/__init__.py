@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from surefit.reading.problem_file import load
     from surefit.results.saved import load_result
     from surefit.results.types import Proof, Result, Solution, Status
+    from surefit.tasks.compare import compare
     from surefit.tasks.enclose.task import enclose
     from surefit.tasks.estimate.approximate import approximate
     from surefit.tasks.estimate.task import estimate, estimate_many
@@ -28,8 +29,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Function", "InputError", "Interval", "Model", "Problem", "Proof", "Result", "Solution",
-    "Status", "SurefitError", "WorkerError", "approximate", "enclose", "estimate", "estimate_many",
-    "fit", "identify", "load", "load_result", "models", "simulate", "solve", "verify",
+    "Status", "SurefitError", "WorkerError", "approximate", "compare", "enclose", "estimate",
+    "estimate_many", "fit", "identify", "load", "load_result", "models", "simulate", "solve",
+    "verify",
 ]  # fmt: skip
 
 # Each name is imported when it is first used, so that the command starts quickly.
@@ -42,6 +44,7 @@ _HOMES = {
     "problem.model": "Model",
     "problem.problem": "Problem",
     "tasks.estimate.approximate": "approximate",
+    "tasks.compare": "compare",
     "tasks.enclose.task": "enclose",
     "tasks.estimate.task": "estimate estimate_many",
     "tasks.fit.task": "fit",

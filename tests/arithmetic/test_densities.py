@@ -1,6 +1,6 @@
 import mpmath as mp
 import pytest
-from flint import arb
+from flint import arb, arb_poly
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -47,7 +47,9 @@ def test_the_first_three_derivatives_of_the_root_deviance_are_positive():
     with precision():
         while pieces:
             lo, hi = pieces.pop()
-            found = taylor_coefficients(DEVIANCE.series, arb(lo).union(arb(hi)), 4)
-            if found is None or not all(c > 0 for c in found[1:]):
-                assert hi - lo > 1e-5
+            middle, step = (lo + hi) / 2, arb(0, (hi - lo) / 2)
+            at, over = (taylor_coefficients(DEVIANCE.series, middle + h, 9) for h in (arb(0), step))
+            taylor = over and arb_poly([*at[:8], over[8]])
+            if not over or not all((taylor := taylor.derivative())(step) > 0 for _ in range(3)):
+                assert hi - lo > 1e-3
                 pieces += [(lo, (lo + hi) / 2), ((lo + hi) / 2, hi)]

@@ -101,7 +101,7 @@ def test_each_example_runs_as_its_comment_says(folder, name):
     assert run("examples", name).code == 2  # never overwritten
     command = (folder / f"{name}.toml").read_text().splitlines()[1].split()[3:]
     done = run(*command)
-    assert done.code == (5 if command[0] == "identify" else 0) and done.out.startswith("Proved")
+    assert done.code == (5 if command[0] == "identify" else 0) and "\nProved" in "\n" + done.out
 
 
 def test_help_and_version_load_no_heavy_library():

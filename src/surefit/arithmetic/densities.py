@@ -21,11 +21,12 @@ _FAR = arb(2**40)  # beyond it a bound is taken from there, so that exponents st
 
 def _deviance_series(s: arb_series) -> arb_series:
     """D(u) = u·√E(u), where E(u) = 2·∫ (1 - t)·exp(tu) dt over 0 ≤ t ≤ 1 has no cancellation."""
-    head = s[0]
+    ends = s[0].lower(), s[0].upper()  # every derivative of E rises
     step = arb_series([0, *s.coeffs()[1:]], prec=s.prec)
     total = arb_series([], prec=s.prec)
     for k in reversed(range(s.prec)):
-        total = total * step + 2 * head.hypgeom_1f1(k + 1, k + 3) / arb.fac_ui(k + 2)
+        lo, hi = (end.hypgeom_1f1(k + 1, k + 3) for end in ends)
+        total = total * step + 2 * lo.union(hi) / arb.fac_ui(k + 2)
     return s * total.sqrt()
 
 

@@ -45,6 +45,13 @@ _plot = click.option(
     metavar="FILE",
     help="Draw the result (.png, .pdf or .svg).",
 )
+_scale = click.option(
+    "--scale", type=click.Choice(["linear", "log", "sqrt"]), default="linear", show_default=True,
+    help="The scale on which residuals are taken, where the problem has no [noise].",
+)  # fmt: skip
+_forecast = click.option(
+    "--forecast", type=int, metavar="N", help="Add proved intervals for the next N steps."
+)
 _FIRST_TRY = {
     "time": ("COLUMN", "The time column; or several, as year,month."),
     "range": ("NAME=LOW:HIGH", "A parameter's range. An end may be left out; NAME=X fixes it."),
@@ -53,6 +60,7 @@ _FIRST_TRY = {
     "predict": ("trajectory", "Run the states from their start, not from each record."),
     "series": ("COLUMN", "The column that tells series apart."),
     "by_series": ("NAME=LOW:HIGH", "A parameter with a value for each series."),
+    "noise": ("COLUMN=KIND", "A column's noise: poisson, lognormal, normal:se, binomial:total..."),
     "select": ("HEADER=A,B", "Keep only these rows."),
     "exclude": ("HEADER=A,B", "Take these rows as missing."),
     "data": ("KEY=VALUE", "Any other key of [data], as in decimal=, or sheet=2."),
@@ -143,12 +151,14 @@ def enclose(file: Path, **options: Any) -> int:
     return _run(surefit.enclose, (str(file),), **options)
 
 
-@command.command(short_help="Noisy data: prove the global least-squares fit.")
+@command.command(short_help="Noisy data: prove the best fit, its intervals and forecasts.")
 @_file_or_equation
+@_scale
 @click.option(
-    "--scale", type=click.Choice(["linear", "log", "sqrt"]), default="linear", show_default=True,
-    help="The scale on which residuals are taken.",
+    "--confidence", metavar="LEVEL",
+    help="Prove profile-likelihood intervals at this level, such as 0.95.",
 )  # fmt: skip
+@_forecast
 @_eps
 @_time_limit
 @_json
@@ -156,7 +166,8 @@ def enclose(file: Path, **options: Any) -> int:
 @_plot
 @_first_try
 def fit(given: tuple[str, ...], **options: Any) -> int:
-    """Enclose every global minimiser of the sum of squares for the problem FILE.
+    """Enclose every best fit for the problem FILE: by least squares, or by the likelihood that
+    its [noise] gives.
 
     It needs no starting guess. In place of FILE, give an EQUATION (or several, with ; between
     them) and a TABLE. Each name that is not a column is then an unknown:
@@ -165,6 +176,20 @@ def fit(given: tuple[str, ...], **options: Any) -> int:
       surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv --time year --range K=0:
     """
     return _run(surefit.fit, given, **options)
+
+
+@command.command(short_help="Rank several models of the same records by AIC.")
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@_scale
+@_time_limit
+@_json
+@_save
+def compare(files: tuple[Path, ...], **options: Any) -> int:
+    """Fit the problem in each of the FILES to the records that all of them predict.
+
+    It gives each one's AIC, difference and weight, and says whether the order is proved.
+    """
+    return _run(surefit.compare, files, **options)
 
 
 @command.command(short_help="Can these data, or a planned experiment, determine the parameters?")
@@ -225,10 +250,11 @@ def simulate(
 @_time_limit
 @_json
 def verify(file: Path, time_limit: float, as_json: bool) -> int:
-    """Prove again each unique box of an estimate, or each witness of an enclosure.
+    """Prove again each unique box of an estimate or a fit, the points behind a fit's intervals, or
+    each witness of an enclosure.
 
     FILE is a result written by --save. The exit code is 0 if every such claim is proved, 1 if one
-    is not, and 4 if there is none, as in a fit.
+    is not, and 4 if there is none.
     """
     from surefit.results.render import printable
     from surefit.results.saved import FORMAT, encode
@@ -299,7 +325,7 @@ def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
 
 def _run(
     task: Callable[..., Result],
-    given: tuple[str, ...],
+    given: tuple[str, ...] | tuple[Path, ...],
     as_json: bool,
     save: Path | None,
     plot: Path | None = None,
@@ -316,7 +342,7 @@ def _run(
         from surefit.results.plots import check_picture
 
         check_picture(plot)
-    problem = _problem(given, options)
+    problem = given if isinstance(given[0], Path) else _problem(tuple(map(str, given)), options)
     with progress_bar(options["time_limit"]) as progress:
         result = task(problem, progress=progress, **options)
     # The result is printed first, so that a file that cannot be written does not lose it.

@@ -39,6 +39,7 @@ def problem_from_flags(equations: str, table: Path, flags: Mapping[str, Any]) ->
         "parameters": SomeOf(_pairs(flags["range"], "--range", "NAME=LOW:HIGH", _range)),
         "by_series": dict(_pairs(flags["by_series"], "--by-series", "NAME=LOW:HIGH", _range)),
         "initial": dict(_pairs(flags["initial"], "--initial", "STATE=VALUE", _range)),
+        "noise": dict(_pairs(flags["noise"], "--noise", "COLUMN=KIND", _noise)),
         "data": {key: value for key, value in data.items() if value not in ({}, [])},
     }
     problem = from_document(document, Path())
@@ -65,6 +66,12 @@ def _column(text: str) -> str | int:
 
 def _setting(text: str) -> Any:
     return {"false": False, "\\t": "\t"}.get(text, _column(text))
+
+
+def _noise(text: str) -> str | dict[str, str]:
+    """KIND, or KIND:ARGUMENT."""
+    kind, _, argument = (part.strip() for part in text.partition(":"))
+    return {kind: argument} if argument else kind
 
 
 def _values(text: str) -> list[str]:

@@ -161,7 +161,9 @@ def _stirling_formula(order: int, x: float) -> Span:
     if order == 0:
         return add(subtract(multiply(add(point, (-0.5, -0.5)), log_at(x)), point), _STIRLING)
     t = reciprocal(point)
-    return subtract(log_at(x), scale(t, 0.5)) if order == 1 else multiply(t, add(ONE, scale(t, 0.5)))
+    return (
+        subtract(log_at(x), scale(t, 0.5)) if order == 1 else multiply(t, add(ONE, scale(t, 0.5)))
+    )
 
 
 @inner

@@ -23,6 +23,7 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
     model, known = setup.model, dynamics(setup.model)
     used = {use.name for rule in rules(model) for use in rule.uses}
     used |= {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
+    used |= {name for noise in setup.noise.values() for name in noise.names}
     idle = [n for n in model.outputs if known.is_named(n) and n not in used | known.fixed]
     if not setup.recorded:
         # Spare columns mean a misnamed one, not an experiment that is still being planned.

@@ -16,11 +16,12 @@ _SHORTEST_TYPO = 3  # letters: b1 and b2 are different names on purpose
 
 
 def find_columns(
-    model: Model, listed: Collection[str], table: Table, renamed: Mapping[str, Any], time: Any
-) -> dict[str, int]:
-    """The column of each name that has one."""
+    model: Model, listed: Collection[str], table: Table, renamed: Mapping[str, Any], time: Any,
+    others: Iterable[str] = (),
+) -> dict[str, int]:  # fmt: skip
+    """The column of each name that has one. `others` are names in formulas outside the model."""
     met = [*model.states, *model.outputs, *(u.name for e in written(model) for u in e.names())]
-    names = [name for name in dict.fromkeys(met) if name not in listed]
+    names = [name for name in dict.fromkeys([*met, *others]) if name not in listed]
     for name in renamed:
         if name not in names:
             raise InputError(

@@ -18,6 +18,7 @@ from surefit.problem.columns import Table, as_table
 from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
+from surefit.problem.noise import check_noise, read_noise
 from surefit.problem.released import released_state
 from surefit.problem.row_order import doubt_about_t
 from surefit.problem.rules import TIME, Context
@@ -39,7 +40,8 @@ class Problem:
     `data` is a mapping of names to sequences, or a data frame. In `parameters`, `by_series` and
     `initial`, a pair (low, high) is an unknown and a number is known. Without `parameters`, each
     name that is not a column is an unknown. `errors` has the keys "measurement" and "process", and
-    is for `enclose`.
+    is for `enclose`. `noise` is for `fit`, and gives each recorded column a kind such as "poisson"
+    or {"normal": "se"}.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Problem:
         by_series: Mapping[Any, Any] | None = None,
         initial: Mapping[Any, Any] | None = None,
         errors: Mapping[str, Any] | None = None,
+        noise: Mapping[Any, Any] | None = None,
         predict: str | None = None,
         time: str | int | Sequence[str | int] | None = None,
         step: Any = None,
@@ -67,7 +70,9 @@ class Problem:
         check_keys(bounds, ["measurement", "process"], "errors")
 
         # What each name is. `formulas` has the names in formulas outside the model, by place.
-        found = names.find_columns(model, listed, table, renamed, time)
+        scatter = read_noise(noise, model, {*table.headers, *renamed, *listed, *model.outputs})
+        in_noise = [name for entry in scatter.values() for name in entry.names]
+        found = names.find_columns(model, listed, table, renamed, time, in_noise)
         taken = {*found, *listed, *model.states, *model.outputs}
         entries = {n: value_or_formula(v, model, taken, f"initial.{n}") for n, v in starts.items()}
         formulas = {
@@ -75,6 +80,7 @@ class Problem:
             for key, entry in entries.items()
             if isinstance(entry, Formula)
         }
+        formulas |= {f"noise.{n}": [u for u in x.names if u != TIME] for n, x in scatter.items()}
         context = Context(
             columns=found,
             listed={name: shared[name].known if name in shared else None for name in listed},
@@ -106,12 +112,13 @@ class Problem:
             model, read, {}, entries, {}, inputs, recorded,
             read_bounds(bounds.get("measurement"), found, "measurement", "a column of the model"),
             read_bounds(bounds.get("process"), model.states, "process", "a state"),
-            shared, each,
+            shared, each, noise=scatter,
         )  # fmt: skip
         _place_parameters(setup)
         place_starts(setup)
         checks.check_columns(setup, table, spare)
         checks.check_left_sides(setup)
+        check_noise(scatter, [n for n in model.states + model.outputs if n in found], recorded)
         checks.check_both_sides(setup)
         if unlisted:
             checks.check_unknowns_vary(setup, list(unlisted), [h for h in spare if h])
@@ -198,6 +205,7 @@ def as_document(problem: Problem) -> dict[str, Any]:
         "initial": texts(setup.initial),
         "data": setup.data.document() | own_time,
         "errors": {"measurement": texts(setup.measurement), "process": texts(setup.process)},
+        **({"noise": texts(setup.noise)} if setup.noise else {}),
     }
 
 

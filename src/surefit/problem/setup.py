@@ -13,6 +13,7 @@ from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Data, Series
 from surefit.problem.formulas import Formula
 from surefit.problem.model import Model, dynamics
+from surefit.problem.noise import Noise
 from surefit.problem.rules import Rule
 from surefit.problem.values import Disc, Range, Span, Value
 from surefit.problem.zeros import Zeros
@@ -34,6 +35,7 @@ class Setup:
     formulas: dict[str, Formula] = field(default_factory=dict)  # the starts that are formulas
     discs: dict[str, Disc] = field(default_factory=dict)  # each has two of the ranges
     open_ends: dict[str, Span] = field(default_factory=dict)  # their ranges are stand-ins
+    noise: dict[str, Noise] = field(default_factory=dict)  # by column
 
     @property
     def unknowns(self) -> dict[str, Range]:

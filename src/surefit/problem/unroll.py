@@ -150,10 +150,11 @@ def _along(
                 yield from (part for part in (re, im) if part.name not in without)
 
 
-def sides(p: Prediction[V]) -> tuple[V, V] | None:
+def sides(p: Prediction[V], own_value: V | None = None) -> tuple[V, V] | None:
     """The equation as it was written: its left side at the record, and its right side.
 
-    These are the record and the prediction, unless the left side is a formula.
+    These are the record and the prediction, unless the left side is a formula. `own_value` takes
+    the record's place in such a formula.
     """
     run, rule = p.run, p.run.dynamics.rules[p.column]
     record = run.algebra.number(p.recorded.value)
@@ -173,7 +174,7 @@ def sides(p: Prediction[V]) -> tuple[V, V] | None:
     model = (
         left_at(p.predicted) if is_start else run.evaluate(right, _uses(right), p.row, rule.text)
     )
-    return None if model is None else (left_at(record), model)
+    return None if model is None else (left_at(record if own_value is None else own_value), model)
 
 
 def _uses(tree: Any) -> list[Name]:

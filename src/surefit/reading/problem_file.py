@@ -18,7 +18,7 @@ from surefit.problem.settings import mapping
 from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1
-_SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors"]
+_SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors", "noise"]
 _LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format"]
 _READING = ["sheet", "header", "delimiter", "decimal", "encoding", "empty_rows"]
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
@@ -90,6 +90,7 @@ def from_document(
         by_series=document.get("by_series"),
         initial=document.get("initial"),
         errors=document.get("errors"),
+        noise=document.get("noise"),
         **layout,
     )
 

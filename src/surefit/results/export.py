@@ -5,7 +5,14 @@ import io
 from collections.abc import Iterator, Mapping
 
 from surefit.arithmetic.interval import Interval, texts
-from surefit.results.types import Boxes, EncloseResult, FitResult, IdentifyResult, Result
+from surefit.results.types import (
+    Boxes,
+    CompareResult,
+    EncloseResult,
+    FitResult,
+    IdentifyResult,
+    Result,
+)
 
 FIRST_HEADERS = "box,parameter,"
 
@@ -23,6 +30,11 @@ def _as_text(name: str) -> str:
     return (
         "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
     )
+
+
+def _criteria(fit: FitResult) -> dict[str, Interval]:
+    found = {"log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc}
+    return {name: x for name, x in found.items() if x}
 
 
 def _rows(result: Result) -> Iterator[list[str]]:
@@ -46,10 +58,30 @@ def _rows(result: Result) -> Iterator[list[str]]:
         for k, box in enumerate(result.pending, 1):
             yield from sides(f"pending {k}", box)
     if isinstance(result, FitResult) and result.minimum:
-        yield from sides("minimum", {"sum of squares": result.minimum})
+        least = "minus log-likelihood" if result.noise else "sum of squares"
+        yield from sides("minimum", {least: result.minimum})
+    if isinstance(result, FitResult):
+        yield from sides("criterion", _criteria(result))
+        yield from sides("spread", result.spreads)
+        if result.confidence:
+            yield from sides("confidence", {"level": Interval(*[result.confidence] * 2)})
+    if isinstance(result, FitResult | EncloseResult):
+        for name, extent in result.intervals.items():
+            edges = f"at the {' and '.join(extent.at_edge)} edge" if extent.at_edge else ""
+            yield from sides("outer interval", {name: extent.outer}, edges)
+            yield from sides("inner interval", {name: extent.inner} if extent.inner else None)
+            for k, part in enumerate(extent.pieces, 1):
+                yield from sides(f"interval piece {k}", {name: part})
+    if isinstance(result, CompareResult):
+        for fit in result.results:
+            shares = {"difference": fit.difference, "weight": fit.weight}
+            yield from sides(
+                _as_text(fit.file), _criteria(fit) | {n: x for n, x in shares.items() if x}
+            )
     if isinstance(result, FitResult):
         floats = {"best": result.best, "standard error": result.standard_errors}
-        for label, values in (floats | {f"residual ({result.scale})": result.residuals}).items():
+        residual = "residual" if result.noise else f"residual ({result.scale})"
+        for label, values in (floats | {residual: result.residuals}).items():
             for name, x in values.items():
                 yield [label, _as_text(name), repr(x), repr(x), "not certified", ""]
     if isinstance(result, EncloseResult):

@@ -4,8 +4,10 @@ import html
 import textwrap
 import unicodedata
 
+from surefit.results.report.compare import compare_report
 from surefit.results.report.enclose import enclose_report
 from surefit.results.report.estimate import estimate_report
+from surefit.results.report.extents import forecast_report
 from surefit.results.report.fit import fit_report
 from surefit.results.report.identify import identify_report
 from surefit.results.report.sentences import (
@@ -14,6 +16,7 @@ from surefit.results.report.sentences import (
     box_grid,
 )
 from surefit.results.types import (
+    CompareResult,
     EncloseResult,
     EstimateResult,
     FitResult,
@@ -72,9 +75,13 @@ def report(result: Result) -> Report:
         yield from fit_report(result)
     elif isinstance(result, EncloseResult):
         yield from enclose_report(result)
+    elif isinstance(result, CompareResult):
+        yield from compare_report(result)
     elif isinstance(result, IdentifyResult):
         yield from identify_report(result)
     if isinstance(result, EncloseResult) and result.derived:
         title = "Derived from the hull, so perhaps wider than need be:"
         yield box_grid(title, result.derived, values=False)
+    if isinstance(result, EncloseResult) and result.intervals:
+        yield from forecast_report(result)
     yield from (note for note in result.notes if note not in result.warnings)

@@ -30,7 +30,7 @@ _CLASSES = {
     cls.task: cls
     for cls in (
         results.EstimateResult, results.SolveResult, results.FitResult, results.EncloseResult,
-        results.IdentifyResult,
+        results.IdentifyResult, results.CompareResult,
     )
 }  # fmt: skip
 

@@ -161,15 +161,55 @@ class SolveResult(EstimateResult):
     task = "solve"
 
 
+@dataclass(frozen=True)
+class Extent(Saved):
+    """The values that a quantity takes on a confidence set, or on a feasible set."""
+
+    outer: Interval  # holds them all
+    inner: Interval | None = None  # both ends are proved to be reached or passed
+    at_edge: tuple[str, ...] = ()  # "lower", "upper": a range ends it there, and not the data
+    pieces: tuple[Interval, ...] = ()  # where there are gaps, the parts that hold them all
+    complete: bool = False  # the inner interval spans nearly all of the outer
+    # The points of the set that reach the two inner ends.
+    points: tuple[Mapping[str, Fraction], ...] = field(default=(), repr=False, metadata=SAVED_ONLY)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitResult(Boxes):
     task = "fit"
     scale: str = "linear"
-    minimum: Interval | None = None
+    noise: Mapping[str, str] = field(default_factory=Frozen)  # by column; empty for least squares
+    minimum: Interval | None = None  # of the sum of squares; with noise, of -log L
+    log_likelihood: Interval | None = None  # the greatest, of the records as written
+    aic: Interval | None = None
+    aicc: Interval | None = None
+    estimated: int = 0  # the parameters that those count, spreads included
+    spreads: Mapping[str, Interval] = field(default_factory=Frozen)  # by column
+    exact: tuple[str, ...] = ()  # columns that are fitted so exactly that their spread is nil
+    confidence: Fraction | None = None
+    intervals: Mapping[str, Extent] = field(default_factory=Frozen)
+    forecasts: tuple[str, ...] = ()  # those of the intervals that are of future steps
     # Not certified: floating point, at the first solution or else at the best point found.
     best: Mapping[str, float] = field(default_factory=Frozen)
     standard_errors: Mapping[str, float] = field(default_factory=Frozen)
     residuals: Mapping[str, float] = field(default_factory=Frozen)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate(FitResult):
+    """One fit of a comparison."""
+
+    file: str = ""  # or the name that it was given
+    difference: Interval | None = None  # its AIC less the least
+    weight: Interval | None = None  # Akaike's
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareResult(Result):
+    task = "compare"
+    observations: int = 0  # the records that every model predicts
+    results: tuple[Candidate, ...] = ()  # the least AIC first
+    order_proved: bool = False
 
 
 @dataclass(frozen=True)
@@ -189,6 +229,7 @@ class EncloseResult(Result):
     witness: Mapping[str, Fraction] | None = None
     pieces: tuple[Piece, ...] = ()
     derived: Mapping[str, Interval] = field(default_factory=Frozen)  # over the hull
+    intervals: Mapping[str, Extent] = field(default_factory=Frozen)  # of the forecasts
     conflict: tuple[str, ...] = ()  # observations that cannot all be within their bounds
     factor: Interval | None = None  # the least factor on the bounds that lets the model fit
     outliers: int = 0

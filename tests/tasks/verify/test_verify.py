@@ -134,7 +134,9 @@ def test_a_root_listed_twice_is_rejected(folder):
 
 
 def test_checking_nothing_is_not_a_pass(folder):
-    result = sf.fit(sf.Problem("y = a", {"y": [2, 3]}, {"a": (-4, 4)}))
+    result = sf.fit(
+        sf.Problem("y = (a + sin(b))*x", {"x": [1], "y": [2]}, dict.fromkeys("ab", (0, 4)))
+    )
     done = verdict(saved(result, folder), folder)
     assert done.code == 4 and "Nothing verified" in done.out and not sf.verify(result)
 

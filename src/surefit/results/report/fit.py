@@ -1,69 +1,322 @@
-"""The report of `fit`."""
+"""The report of `fit`: what to quote, what was proved, and what rests on theory."""
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
+from surefit.problem.problem import setup_of
+from surefit.results.combinations import span
+from surefit.results.report.extents import (
+    at_place,
+    bounds,
+    edge_advice,
+    interval_cell,
+    interval_place,
+    nearly,
+    place_of,
+    remark,
+    size_of,
+    table,
+)
 from surefit.results.report.sentences import (
+    SHOWN,
     WHERE_ALL_ARE,
-    Grid,
     Report,
     counted,
     dated,
-    solution_grids,
+    edges_touched,
 )
-from surefit.results.types import (
-    FitResult,
-    Status,
-)
+from surefit.results.types import FitResult, Proof, Solution, Status
 
-_RESIDUALS_SHOWN = 30
+UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
+_PLAIN_DIGITS = 7  # where nothing says how uncertain a number is
+_FEWEST_PAIRS = 5  # for an autocorrelation
 
 
 def fit_report(result: FitResult) -> Report:
-    what = (
-        f"the sum of squares ({counted(len(result.equations), 'residual')}, {result.scale} scale)"
-    )
     if result.status is Status.NO_SOLUTION:
-        yield f"Proved: no solution. Nowhere in the ranges is {what} defined."
+        what = "is the likelihood above 0" if result.noise else "is the sum of squares defined"
+        yield f"Proved: no solution. Nowhere in the ranges {what}."
         return
     if result.status is Status.INCOMPLETE:
-        yield (
-            f"Incomplete. Proved so far: every global minimiser of {what} "
-            "lies in one of the boxes below."
+        yield "Incomplete: " + (
+            "the search for the best fit did not finish."
+            if not _is_settled(result)
+            else "some intervals are valid but may be too wide."
+            if not all(x.complete for x in result.intervals.values())
+            else "the best fit could not be enclosed as narrowly as was asked."
         )
-    elif not any(s.box or s.combinations for s in result.solutions):
-        yield f"Underdetermined: {what} does not single out a best fit."
-    else:
-        count = len(result.solutions)
-        boxes = "the box" if count == 1 else f"one of the {count} boxes"
-        yield f"Proved: every global minimiser of {what} in the ranges lies in {boxes} below."
+    yield from _estimates(result)
+    yield from _criteria(result)
+    yield from _proof(result)
+    yield from _edges(result)
+    yield from _residuals(result)
+    yield from _theory(result)
+
+
+def method(result: FitResult) -> str:
+    if not result.noise:
+        return f"least squares on the {result.scale} scale"
+    return f"maximum likelihood, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
+
+
+def _is_settled(result: FitResult) -> bool:
+    """Whether the solutions cover every best fit. Where they are too many, `blocks` does."""
+    return (
+        bool(result.solutions)
+        and len(result.pending) <= bool(result.blocks)
+        and (result.status is not Status.INCOMPLETE or not result.pending)
+    )
+
+
+def _percent(result: FitResult) -> str:
+    return exact.rational_text(exact.to_fmpq(100 * (result.confidence or Fraction(0)))) + "%"
+
+
+def _sides(solution: Solution) -> dict[str, Interval]:
+    return {**solution.box, **solution.combinations, **solution.derived}
+
+
+def _own_solution(result: FitResult) -> Solution | None:
+    """The one that holds the best point."""
+
+    def distance(s: Solution) -> float:
+        shared = [(s.box[n], x) for n, x in result.best.items() if n in s.box]
+        return sum(max(side.lo - x, x - side.hi, 0) / (abs(x) or 1) for side, x in shared)
+
+    return min(result.solutions, key=distance) if _is_settled(result) else None
+
+
+def _value(result: FitResult, name: str, x: float | Interval) -> str:
+    """To the second digit of its standard error, or else to the third of its interval's width."""
+    places = [place_of(error, 2)] if (error := result.standard_errors.get(name)) else []
+    if (extent := result.intervals.get(name)) and extent.inner and extent.inner.width:
+        places = [min([interval_place(extent.inner), *places])]
+    middle = x.mid if isinstance(x, Interval) else x
+    size = size_of(x) if isinstance(x, Interval) else abs(x)
+    place = (
+        max(places[0], place_of(size, 12))
+        if places and not result.exact
+        else place_of(size, _PLAIN_DIGITS)
+    )
+    if isinstance(x, Interval) and not x.width < Fraction(10) ** place:
+        return "0" if 0 in x and x.width < 1e-8 else bounds(x)
+    text = at_place(middle, place)
+    is_plain = (result.exact or not places) and "." in text and "e" not in text
+    return text.rstrip("0").removesuffix(".") if is_plain else text
+
+
+def _estimates(result: FitResult) -> Report:
+    own = _own_solution(result)
+    values: Mapping[str, float | Interval] = _sides(own) if own else result.best
+    hidden = set(result.forecasts) | set(result.undetermined).difference(result.intervals)
+    rows = []
+    for name in (n for n in {**result.intervals, **values} if n not in hidden):
+        error, extent = result.standard_errors.get(name), result.intervals.get(name)
+        rows.append([
+            name,
+            _value(result, name, values[name]) if name in values else "",
+            interval_cell(extent) if extent else "",
+            at_place(error, place_of(error, 2)) if error and not result.exact else "",
+            remark(extent) if extent else "",
+        ])  # fmt: skip
+    level = f"{_percent(result)} interval"
+    if result.equations:
+        title = f"{counted(len(result.equations), 'record')}, by {method(result)}"
+        header = ["", "estimate" if own else "best found", level, "standard error", ""]
+        yield from table(f"Fit to {title}:", header, rows)
     if result.undetermined:
         yield f"Not determined (numerical evidence): {listing(result.undetermined, 40)}."
-    if result.minimum:
-        yield f"The least sum of squares lies in {result.minimum}."
-    yield from solution_grids(result)
-    if result.best:
-        errors = {name: f"{x:.3g}" for name, x in result.standard_errors.items()}
-        yield Grid(
-            "A box bounds the error of the computation, not the statistical uncertainty. The usual "
-            "standard errors, which are not certified"
-            + (
-                " and mislead on the edge of a range:"
-                if any(s.on_boundary for s in result.solutions)
-                else ":"
-            ),
-            [
-                "parameter",
-                "best fit" if result.status is Status.COMPLETE else "best found",
-                "standard error",
-            ],
-            [[name, f"{x:.7g}", errors.get(name, "n/a")] for name, x in result.best.items()],
+    others = [s for s in result.solutions if own and s is not own]
+    if others:
+        names = list(_sides(others[0]))
+        rows = [
+            [n, *(_value(result, n, s[n]) if n in _sides(s) else "" for s in others[: SHOWN - 1])]
+            for n in names
+        ]
+        more = f" (the first {SHOWN - 1}; {WHERE_ALL_ARE})" if len(others) >= SHOWN else ""
+        title = f"{counted(len(others), 'other fit')} could not be told from that one{more}:"
+        yield from table(
+            title, ["", *(f"fit {k + 2}" for k in range(len(others[: SHOWN - 1])))], rows
         )
-    if result.residuals:
-        items, title = list(result.residuals.items()), "Residuals (recorded - predicted)"
-        if len(items) > _RESIDUALS_SHOWN:
-            items = sorted(items, key=lambda item: -abs(item[1]))[:10]
-            title += f": the 10 largest; {WHERE_ALL_ARE}"
-        names = dated(result, (name for name, _ in items))
-        rows = [[name, f"{x:+.4g}"] for name, (_, x) in zip(names, items, strict=True)]
-        yield Grid(title, ["value", "residual"], rows)
+    forecasts = [(name, result.intervals[name]) for name in result.forecasts]
+    yield from table(
+        "Forecast of the path without noise, which new records will scatter about:",
+        ["", level, ""],
+        [[name, interval_cell(x), remark(x)] for name, x in forecasts],
+    )
+
+
+def _criteria(result: FitResult) -> Report:
+    said = []
+    if result.minimum and not result.noise and result.minimum.hi < math.inf:
+        said.append(f"least sum of squares {_least(result.minimum)}")
+    if result.exact:
+        yield from [_sentence(said)] if said else []
+        yield (
+            f"The fit to {listing(result.exact)} is exact, to twelve digits or more. With a spread "
+            "that is estimated, the likelihood of an exact fit is unbounded, so no AIC, standard "
+            "error or interval is given. To have them, give a known spread under [noise]."
+        )
+        return
+    named = {"log-likelihood": result.log_likelihood, "AIC": result.aic, "AICc": result.aicc}
+    for name, x in named.items():
+        if x and x.width < math.inf:
+            counts = f" for {counted(result.estimated, 'parameter')}" * (name == "AIC")
+            said.append(f"{name} {criterion(x)}{counts}")
+    spreads = {n: nearly(x, 3) for n, x in result.spreads.items() if x.hi < math.inf}
+    if spreads and result.noise:
+        said.append("spread of " + listing(f"{name} {x}" for name, x in spreads.items()))
+    elif spreads:
+        said.append(f"spread {next(iter(spreads.values()))}")
+    yield from [_sentence(said)] if said else []
+
+
+def criterion(x: Interval) -> str:
+    """Only differences matter, so it has two decimals whatever its size."""
+    return (
+        at_place(x.mid, -2) if x.width < 1e-4 else "between " + bounds(x).replace(" to ", " and ")
+    )
+
+
+def _least(x: Interval) -> str:
+    if x.lo == 0 < x.hi:
+        return "at most " + bounds(x).partition(" to ")[2]
+    return nearly(x, _PLAIN_DIGITS)
+
+
+def _sentence(parts: Sequence[str]) -> str:
+    text = "; ".join(parts)
+    return text[0].upper() + text[1:] + "."
+
+
+def _proof(result: FitResult) -> Report:
+    """A best fit need not exist: the objective may fall towards a point where it is undefined."""
+    goal = "likelihood" if result.noise else "sum of squares"
+    is_partial = any(warning.endswith(UNSEARCHED) for warning in result.warnings)
+    where = "in the rest of the ranges" if is_partial else "anywhere in the ranges"
+    covered = (
+        f" Each interval holds every value on the {_percent(result)} confidence set"
+        + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")
+    ) * bool(result.intervals)
+    if not _is_settled(result):
+        boxes = [*({**s.box, **s.combinations} for s in result.solutions), *result.pending]
+        shared = [{n: box[n] for n in boxes[0] if all(n in b for b in boxes)} for box in boxes]
+        rows = [[n, bounds(x)] for n, x in span(shared).items()] if boxes else []
+        title = f"Proved so far: any best fit {where} lies within these bounds."
+        yield from table(title + covered, ["", "bounds"], rows)
+        if (
+            result.equations
+            and not result.best
+            and result.minimum
+            and result.minimum.hi == math.inf
+        ):
+            yield f"No point has been proved to give the {goal} a value, so there may be no fit."
+        return
+    count, loose = (
+        len(result.solutions),
+        [s for s in result.solutions if s.proof is not Proof.UNIQUE],
+    )
+    if not any(s.box or s.combinations for s in result.solutions):
+        yield f"Underdetermined: the {goal} does not single out a best fit.{covered}"
+        return
+    these = "the estimates above" if count == 1 else f"one of these {count:,} fits"
+    if result.blocks:
+        these = "one of the fits that `blocks` lists"
+    if result.undetermined or loose or count > 1:
+        scope = "in the quantities shown, " * bool(result.undetermined)
+        yield f"Proved: {scope}any best fit {where} agrees with {these}.{covered}"
+    else:
+        yield (f"Proved: this is the one best fit {where}, to the digits shown.{covered}")
+    if loose and not result.undetermined:
+        which = "it" if count == 1 else counted(len(loose), "of them", "of them")
+        yield (
+            f"Not proved for {which}: that it is a single point, and a minimum that is attained. "
+            f"The {goal} is flat there, or is not smooth."
+        )
+
+
+def _is_tight(result: FitResult) -> bool:
+    return all(
+        x.inner and x.inner.width * Fraction(1005, 1000) >= x.outer.width
+        for x in result.intervals.values()
+    )
+
+
+def _edges(result: FitResult) -> Report:
+    touching = [s for s in result.solutions if s.on_boundary and s.proof is Proof.UNIQUE]
+    touching += [s for s in result.solutions if s.on_boundary and not result.undetermined]
+    if touching and _is_settled(result):
+        ends = listing(dict.fromkeys(e for s in touching for e in edges_touched(result, s.box)))
+        sure = (
+            "lies"
+            if all(s.proof is Proof.UNIQUE for s in touching) and not result.solutions[1:]
+            else "may lie"
+        )
+        yield (
+            f"The best fit {sure} on the edge of a range{ends and ', at ' + ends}. Widen that "
+            "range, unless it is a true limit: a better fit may lie beyond. Standard errors and "
+            "the confidence level mislead on an edge."
+        )
+    yield from edge_advice(result.intervals)
+
+
+def _residuals(result: FitResult) -> Report:
+    columns = defaultdict[str, dict[tuple[str, int], tuple[str, float]]](dict)
+    for name, x in result.residuals.items():
+        stem, _, row = name.removesuffix("]").rpartition("[")
+        series, _, column = stem.rpartition(":")
+        columns[column][series, int(row)] = name, x
+    setup = setup_of(result.problem) if result.problem else None
+    in_time = not setup or bool(setup.model.states) or "time" in setup.data.settings
+    largest = {c: max(own.values(), key=lambda pair: abs(pair[1])) for c, own in columns.items()}
+    places = dict(zip(largest, dated(result, (name for name, _ in largest.values())), strict=True))
+    rows = []
+    for column, own in columns.items() if not result.exact else ():
+        size = math.hypot(*(x for _, x in own.values())) / math.sqrt(len(own))
+        correlation = _autocorrelation({place: x / (size or 1) for place, (_, x) in own.items()})
+        rows.append([
+            column,
+            _kind_of_residual(result.noise.get(column, "")),
+            at_place(size, place_of(size, 3)),
+            f"{largest[column][1]:+.3g} at {places[column]}",
+            f"{correlation:+.2f}" if in_time and correlation is not None else "",
+        ])  # fmt: skip
+    header = ["", "kind", "root mean square", "largest", "autocorrelation"]
+    yield from table(f"Residuals (recorded - predicted); {WHERE_ALL_ARE}:", header, rows)
+
+
+def _kind_of_residual(noise: str) -> str:
+    kind, known, _ = noise.partition("(")
+    scale = {"": "", "normal": "linear", "lognormal": "log", "sqrt": "sqrt"}.get(kind, "deviance")
+    return "standardised" if known and scale != "deviance" else scale
+
+
+def _autocorrelation(values: Mapping[tuple[str, int], float]) -> float | None:
+    """Between successive steps of one series."""
+    mean = sum(values.values()) / len(values)
+    pairs = [(x, values[s, k + 1]) for (s, k), x in values.items() if (s, k + 1) in values]
+    total = sum((x - mean) ** 2 for x in values.values())
+    if len(pairs) < _FEWEST_PAIRS or not total > 1e-20:
+        return None
+    return sum((a - mean) * (b - mean) for a, b in pairs) / total
+
+
+def _theory(result: FitResult) -> Report:
+    if result.intervals and result.equations:
+        yield (
+            f"Not proved: that such intervals cover the truth {_percent(result)} of the time. That "
+            "is large-sample theory, as are the standard errors, and it assumes that the model and "
+            "its noise are right."
+        )
+    elif result.standard_errors and not result.exact:
+        yield (
+            "Not proved: the standard errors, which are large-sample approximations. "
+            "--confidence 0.95 proves profile-likelihood intervals."
+        )

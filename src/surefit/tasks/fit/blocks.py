@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container
 
 import numpy as np
 from flint import arb, fmpq
@@ -29,17 +29,18 @@ _CLEARLY_REGULAR = 1e-9  # least singular value of the Jacobian with unit column
 
 
 class Block:
-    """Making one may raise `Stopped`."""
+    """The unknowns in `hidden` are left out of its outcome. Making one may raise `Stopped`."""
 
     def __init__(
-        self, equations: Sequence[Equation], ranges: Ranges, eps: fmpq | None, budget: Budget
+        self, terms: Terms, ranges: Ranges, eps: fmpq | None, budget: Budget, hidden: Container[str]
     ) -> None:
-        self.equations, self.whole, self.budget = equations, ranges, budget
-        self.terms = terms = Terms([equation.node for equation in equations])
+        self.terms, self.whole, self.budget, self.hidden = terms, ranges, budget, hidden
+        self.equations = [Equation(str(k), node) for k, node in enumerate(terms.nodes)]
         self.reduction = Reduction(dict(ranges), {}, [])
         self.rank, self.loose = len(ranges), list[str]()
         """The unknowns that the data do not appear to determine, and no combination stands for."""
         self._begin(terms, eps)
+        self._unreduced = self.search
         if not self._is_clearly_regular():
             self._reduce(eps)
 
@@ -75,7 +76,8 @@ class Block:
         if reduced.pivots and moderate:
             fixed = {name: reduced.ranges[name][0] for name in reduced.pivots}
             self.reduction = reduced
-            self._begin(Terms(substituted(self.terms.squares, fixed)), eps)
+            nodes, count = substituted(self.terms.nodes, fixed), len(self.terms.squares)
+            self._begin(Terms(nodes[:count], nodes[count:]), eps)
         if self.rank < len(self.ranges):
             determined = choice.determined(list(ranges))
             self.loose = [name for name in self.ranges if name not in determined]
@@ -97,13 +99,32 @@ class Block:
             values.append(arb(search.incumbent.value))
         return Enclosure(found.lo, min(values, default=INFINITY))
 
-    def outcome(self) -> Outcome:
+    def hull(self) -> Box:
+        """Of every global minimiser, in the unknowns that were searched."""
         search = self.search
+        boxes = [m.box for m in search.minimisers] + [box for box, _ in search.undecided]
+        boxes += search.pending()
+        return hull(boxes) if boxes and all(map(self._is_attained, boxes)) else {}
+
+    def best_points(self) -> list[dict[str, float]]:
+        """In all the block's unknowns, the best first. Not certified."""
+        search, names = self._unreduced, self._unreduced.landscape.names
+        points = [{n: float(m.box[n].mid()) for n in names} for m in search.minimisers]
+        best = search.best_point()
+        return points if best is None else [dict(zip(names, best.tolist(), strict=True)), *points]
+
+    def is_best_point_least(self) -> bool:
+        """It is only a local fit where combinations were searched in place of the unknowns."""
+        value = self._unreduced.incumbent.value
+        return self._unreduced is self.search or bool(self.minimum().hi >= value * (1 - 1e-12))
+
+    def outcome(self) -> Outcome:
+        search, eps = self.search, {n: x for n, x in self.eps.items() if n not in self.hidden}
         boxes = [m.box for m in search.minimisers] + [box for box, _ in search.undecided]
         if not all(map(self._is_attained, boxes)) or not (boxes or self.reduction.attained):
             # The best fit over the true ranges may then be anywhere.
             whole = {name: Enclosure.between(*ends) for name, ends in self.ranges.items()}
-            return Outcome([], [cover(whole, self.ranges, self.eps)], [], False, [])
+            return Outcome([], [cover(whole, self.ranges, eps)], [], False, [])
         if self.loose:
             whole = hull(boxes + search.pending())
             shown = {name: x for name, x in whole.items() if name not in self.loose}
@@ -114,11 +135,12 @@ class Block:
         narrow = all(
             x.width < to_fraction(self.eps[n]) for root in roots for n, x in root.box.items()
         )
-        pending = [cover(box, self.ranges, self.eps) for box in search.pending()]
+        pending = [cover(box, self.ranges, eps) for box in search.pending()]
         return Outcome(roots, pending, [], narrow and not pending, [])
 
     def _root(self, box: Box, region: Box | None, reason: Reason | None) -> Root:
-        core = {n: clipped(exact_ends(box[n]), ends) for n, ends in self.ranges.items() if n in box}
+        shown = (name for name in self.ranges if name in box and name not in self.hidden)
+        core = {name: clipped(exact_ends(box[name]), self.ranges[name]) for name in shown}
         sides = {}
         for name, side in core.items():
             place = last_place(max(self.eps[name], (side[1] - side[0]) / 100))

@@ -1,41 +1,56 @@
-"""`fit`: every global minimiser of the sum of squares, with no starting guess.
+"""`fit`: every global maximiser of the likelihood, with no starting guess.
 
-1. Unroll the model into residuals: `problem.objective`.
-2. Set apart the blocks that share no unknown, and fit each locally: `blocks`.
+1. Unroll the model into the terms of -2·log L: `problem.objective`.
+2. Set apart the records that share no unknown, and fit them locally: `parts`, `blocks`.
 3. Branch and bound, and prove the boxes that are left: `solver.minimise`.
-4. Add the best point and its standard errors, which are not certified: `uncertified`.
+4. Enclose the likelihood and the AIC: `criteria`.
+5. Add the best point and its standard errors, which are not certified: `uncertified`.
+6. Prove the confidence intervals and forecasts: `intervals`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
-from surefit.arithmetic import exact, interval
+from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
-from surefit.arithmetic.enclosure import INFINITY, ZERO, Enclosure, Ranges
-from surefit.arithmetic.interval import Interval, from_enclosure
+from surefit.arithmetic.enclosure import INFINITY, Ranges
+from surefit.arithmetic.interval import Interval
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
-from surefit.errors import InputError, quoted
-from surefit.expression.graph import independent
-from surefit.expression.system import Equation
-from surefit.expression.tape import Tape, evaluate
-from surefit.problem.objective import SCALES, scaled_residuals
+from surefit.errors import InputError, listing, quoted
+from surefit.frozen import Frozen
+from surefit.problem.derived import derived_nodes
+from surefit.problem.future import future_values, read_steps
+from surefit.problem.noise import KIND_OF_SCALE
+from surefit.problem.objective import Likelihood
 from surefit.problem.paths import hidden_state_notes
-from surefit.problem.problem import Problem, ready
-from surefit.problem.unroll import data_notes
+from surefit.problem.problem import Problem, ready, setup_of
+from surefit.problem.unroll import data_notes, runs
 from surefit.results.from_outcomes import as_solution, gathered
-from surefit.results.types import FitResult, Status
+from surefit.results.types import Extent, FitResult, Status
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
-from surefit.tasks.fit.blocks import LARGEST_END, Block
+from surefit.tasks.fit.blocks import LARGEST_END
+from surefit.tasks.fit.criteria import with_criteria
+from surefit.tasks.fit.intervals import read_level, with_intervals
+from surefit.tasks.fit.parts import Part, parts_of
 from surefit.tasks.fit.uncertified import with_best_point
 from surefit.tasks.framing.answer import answer
+
+
+@dataclass(frozen=True)
+class Question:
+    eps: fmpq | None
+    scale: str
+    level: fmpq | None = None
+    steps: int = 0
+    only: Container[str] | None = None  # the records to fit
 
 
 def fit(
@@ -43,35 +58,86 @@ def fit(
     eps: Any = None,
     *,
     scale: str = "linear",
+    confidence: Any = None,
+    forecast: int | None = None,
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
 ) -> FitResult:
-    """Enclose every global minimiser in the ranges of Σ (s(recorded) - s(predicted))², and the
-    minimum. The scale s is "linear", "log" or "sqrt"."""
-    tolerance, budget = read_eps(eps), Budget(time_limit, progress)
-    if scale not in SCALES:
+    """Enclose every global maximiser in the ranges of the likelihood that the problem's `noise`
+    gives. Without one, those are the minimisers of Σ (s(recorded) - s(predicted))², where the
+    scale s is "linear", "log" or "sqrt".
+
+    `confidence`, such as 0.95, adds proved profile-likelihood intervals for the unknowns and the
+    derived quantities; and `forecast` adds them for so many steps after the last record.
+    """
+    steps = read_steps(forecast)
+    question = Question(read_eps(eps), read_scale(scale), read_level(confidence, steps), steps)
+    if scale != "linear" and setup_of(problem).noise:
+        raise InputError(
+            f"The problem has [noise], which sets each column's scale. Leave out the {scale} "
+            f'scale, and give the columns the noise "{KIND_OF_SCALE[scale]}" if you want it.'
+        )
+    return answered(problem, question, Budget(time_limit, progress))
+
+
+def read_scale(scale: Any) -> str:
+    if not isinstance(scale, str) or scale not in KIND_OF_SCALE:
         raise InputError(f"scale must be linear, log or sqrt, not {quoted(scale)}.")
+    return scale
+
+
+def answered(problem: Problem, question: Question, budget: Budget) -> FitResult:
     with budget.catching_interrupts(), np.errstate(all="ignore"):
-        return answer(problem, lambda finite: _fit(finite, tolerance, scale, budget), budget, scale)
+        return answer(problem, lambda p: _fit(p, question, budget), budget, question.scale)
 
 
-def _fit(problem: Problem, eps: fmpq | None, scale: str, budget: Budget) -> FitResult:
+def _fit(problem: Problem, question: Question, budget: Budget) -> FitResult:
     setup = ready(problem)
-    with precision(_suited_bits(setup.unknowns, eps)):
+    with precision(_suited_bits(setup.unknowns, question.eps)):
         try:
             with budget.all_or_nothing():
-                residuals = scaled_residuals(setup, scale, budget)
-                if residuals is None:
-                    raise Stopped
-                notes = data_notes(setup)
-            result = _minimise([Equation(*pair) for pair in residuals], setup.unknowns, eps, budget)
+                likelihood = Likelihood(setup, question.scale, question.only)
+                graph, notes = likelihood.graph, data_notes(setup)
+                future = future_values(setup, runs(setup, graph, graph.variable), question.steps)
+                forecasts = {name: graph.node(value) for name, value in future.items()}
+                derived = derived_nodes(setup, graph)
+            budget.begin("fitting locally")
+            parts = parts_of(likelihood, question.eps, budget)
         except Stopped:
-            return FitResult(
-                status=Status.INCOMPLETE, pending=(problem.unknowns,),
-                minimum=Interval(0, math.inf), scale=scale, notes=(budget.note(),),
-            )  # fmt: skip
-    advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
-    return replace(result, scale=scale, problem=problem, notes=(*result.notes, *advice, *notes))
+            result = _unsearched(problem, question, budget)
+        else:
+            if setup.noise or question.level:
+                _check_enough(parts)
+            result = _minimised(likelihood, parts, budget)
+            if result.status is not Status.NO_SOLUTION:
+                result = with_criteria(result, likelihood, parts)
+                result = with_best_point(result, parts, derived)
+                if question.level:
+                    quantities = derived | forecasts
+                    result = with_intervals(result, parts, question.level, quantities, budget)
+            advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
+            result = replace(
+                result,
+                forecasts=tuple(name for name in forecasts if name in result.intervals),
+                notes=(*result.notes, *advice, *notes),
+            )
+    return replace(
+        result,
+        scale=question.scale,
+        noise=Frozen((name, str(setup.noise[name])) for name in setup.recorded if setup.noise),
+        confidence=exact.to_fraction(question.level) if question.level else None,
+        problem=problem,
+    )
+
+
+def _unsearched(problem: Problem, question: Question, budget: Budget) -> FitResult:
+    return FitResult(
+        status=Status.INCOMPLETE,
+        pending=(problem.unknowns,),
+        minimum=Interval(-math.inf if setup_of(problem).noise else 0, math.inf),
+        intervals=Frozen((n, Extent(x)) for n, x in problem.unknowns.items() if question.level),
+        notes=(budget.note(),),
+    )
 
 
 def _suited_bits(ranges: Ranges, eps: fmpq | None) -> int:
@@ -84,40 +150,34 @@ def _suited_bits(ranges: Ranges, eps: fmpq | None) -> int:
     return BASE_PRECISION + max(64, 4 * exact.decade(largest / min(eps_for(ranges, eps).values())))
 
 
-def _minimise(
-    equations: Sequence[Equation], ranges: Ranges, eps: fmpq | None, budget: Budget
-) -> FitResult:
-    names = tuple(equation.name for equation in equations)
-    place = {name: k for k, name in enumerate(ranges)}
-    budget.begin("fitting locally")
-    with budget.all_or_nothing():
-        groups = independent([equation.node for equation in equations])
-        fixed = _constants([e for e in equations if not e.node.variables])
-    blocks = [
-        Block(
-            [equations[k] for k in members],
-            {n: ranges[n] for n in sorted(used, key=place.__getitem__)},
-            eps,
-            budget,
-        )
-        for members, used in groups
-        if used
-    ]
+def _check_enough(parts: Sequence[Part]) -> None:
+    if not parts:
+        raise InputError("The model predicts none of the records, so there is no likelihood.")
+    for part in parts:
+        if part.is_least_squares and (count := len(part.records)) < part.estimated:
+            columns = listing(dict.fromkeys(record.column for record in part.records))
+            raise InputError(
+                f"Too few records: the unknowns use up all {count} of {columns}, which leaves none "
+                "to estimate the spread from. Add records, fix a parameter, or give a known "
+                f"spread, as in {part.records[0].column} = {{ normal = 0.1 }} under [noise]."
+            )
+
+
+def _minimised(likelihood: Likelihood, parts: Sequence[Part], budget: Budget) -> FitResult:
+    names, unknowns = tuple(r.name for r in likelihood.records), likelihood.setup.unknowns
+    blocks = [block for part in parts for block in part.blocks]
     budget.begin("searching for better fits")
-    minimum = sum((x.power(2) for x in fixed.values()), ZERO)
     for block in sorted(blocks, key=lambda block: len(block.ranges)):
         block.run()
         if not block.minimum().lo < INFINITY:
             return FitResult(status=Status.NO_SOLUTION, equations=names)
-        minimum = minimum + block.minimum()
     labels = {name: label for block in blocks for name, label in block.reduction.labels.items()}
     shown = {name for block in blocks for name in block.ranges if name not in block.loose}
-    shown -= labels.keys()
     result = gathered(
-        FitResult, [block.outcome() for block in blocks], list(ranges), budget, labels
+        FitResult, [block.outcome() for block in blocks], list(unknowns), budget, labels
     )
-    undetermined = tuple(name for name in ranges if name not in shown)
-    result = replace(
+    undetermined = tuple(name for name in unknowns if name not in shown or name in labels)
+    return replace(
         result,
         status=Status.UNDERDETERMINED
         if undetermined and result.status is Status.COMPLETE
@@ -125,16 +185,6 @@ def _minimise(
         solutions=result.solutions
         if blocks
         else (as_solution(Root({}, {}, Reason.TOO_FEW, False)),),
-        minimum=interval.rounded(from_enclosure(minimum), 15),
         undetermined=undetermined,
         equations=names,
     )
-    floats = {name: float(x.mid()) for name, x in fixed.items()}
-    return with_best_point(result, blocks, floats, [name for name in ranges if name in shown])
-
-
-def _constants(equations: Sequence[Equation]) -> dict[str, Enclosure]:
-    tape = Tape([equation.node for equation in equations])
-    values: list[Enclosure] | None = evaluate(tape, {})
-    assert values is not None  # `scaled_residuals` refuses those that are undefined
-    return {e.name: values[slot] for e, slot in zip(equations, tape.outputs, strict=True)}

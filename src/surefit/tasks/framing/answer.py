@@ -37,7 +37,7 @@ def answer(
 
     def residuals() -> list[Node]:
         with precision():
-            return guiding_residuals(setup, scale, budget)
+            return guiding_residuals(setup, scale)
 
     def on(ranges: Mapping[str, Any]) -> R:
         finite = with_ranges(problem, ranges)
@@ -51,7 +51,7 @@ def _completed(result: Any, problem: Problem) -> Any:
     setup = setup_of(problem)
     if isinstance(result, EstimateResult):
         result = within_discs(result, setup.discs)
-    warnings = tuple(setup.data.warnings)
+    warnings = tuple(dict.fromkeys([*setup.data.warnings, *result.warnings]))
     notes = tuple(dict.fromkeys([*warnings, *result.notes]))
     if isinstance(result, FitResult):
         notes += tuple(

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -19,18 +20,20 @@ from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import listing
-from surefit.expression.graph import Node
+from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.problem.values import Range, Span
-from surefit.results.types import Boxes, EncloseResult, Result, Status
+from surefit.results.types import Boxes, EncloseResult, FitResult, Result, Status
 
 R = TypeVar("R", bound=Result)
 End = tuple[str, int]  # an unknown, and 0 for its lower end or 1 for its upper
 
 _BEYOND = 100  # times the best point, and times an end that is moved out
 _MOST_MOVES = 3
+# An interval on an end is often unbounded, so a wider search for its sake gets limited time.
+_PATIENCE, _LEAST_PATIENCE = 4, 5.0  # times that of the first search; seconds
 _GUESSING = 0.25  # share of the time that the best point may take
 _MODEST = fmpq(10**4)  # a best point is sought within this first: on a ridge it could be anywhere
 _BETTER = 0.999  # what a point farther out must bring the sum of squares down to
@@ -53,7 +56,8 @@ def over_chosen_ranges(
         lambda: _sizes(residuals(), ranges, open_ends, budget), dict[str, float]()
     )
     chosen = {name: _closed(span, sizes.get(name, 1)) for name, span in open_ends.items()}
-    result = search(chosen)
+    began, result = time.time(), search(chosen)
+    allowed = max(_LEAST_PATIENCE, _PATIENCE * (time.time() - began))
     for _ in range(_MOST_MOVES):
         reached = set(_reached(result, chosen, open_ends))
         if not reached or result.status is Status.INCOMPLETE or budget.spent():
@@ -65,7 +69,10 @@ def over_chosen_ranges(
             )
             for name, (lo, hi) in chosen.items()
         }
-        if (further := search(wider)).status is Status.INCOMPLETE:
+        patience = math.inf if any(_reached(result, chosen, open_ends, False)) else allowed
+        with _at_most(budget, patience):
+            further = search(wider)
+        if further.status is Status.INCOMPLETE:
             break  # a proof for the narrower ranges says more
         chosen, result = wider, further
     warnings = _said(chosen, list(dict.fromkeys(_reached(result, chosen, open_ends))))
@@ -75,6 +82,16 @@ def over_chosen_ranges(
         warnings=(*result.warnings, *warnings),
         notes=(*result.notes, *warnings),
     )
+
+
+@contextmanager
+def _at_most(budget: Budget, seconds: float) -> Iterator[None]:
+    deadline = budget.deadline
+    budget.deadline = min(deadline, time.time() + seconds)
+    try:
+        yield
+    finally:
+        budget.deadline = deadline
 
 
 def _closed(span: Span, size: float) -> Range:
@@ -104,7 +121,10 @@ def _sizes(
             squares = _sum_of_squares(residuals, point)
             if best is None or squares < _BETTER * least - 1e-20:
                 best, least = point, squares
-    return {} if best is None else _unless_about_zero(best, residuals)
+    used = {node.name for node in in_order(residuals) if node.kind is Kind.VARIABLE}
+    return (
+        _unless_about_zero({n: x for n, x in best.items() if n in used}, residuals) if best else {}
+    )
 
 
 def _sum_of_squares(residuals: Sequence[Node], point: Mapping[str, float]) -> float:
@@ -130,7 +150,10 @@ def _unless_about_zero(point: Mapping[str, float], residuals: Sequence[Node]) ->
 
 
 def _reached(
-    result: Result, chosen: Mapping[str, Range], open_ends: Mapping[str, Span]
+    result: Result,
+    chosen: Mapping[str, Range],
+    open_ends: Mapping[str, Span],
+    intervals: bool = True,
 ) -> Iterator[End]:
     """The ends of our choosing that an answer lies on."""
     boxes: list[Mapping[str, Interval]] = []
@@ -138,6 +161,9 @@ def _reached(
         boxes = [s.box for s in (*result.solutions, *(s for block in result.blocks for s in block))]
     elif isinstance(result, EncloseResult) and result.hull and result.witness:
         boxes = [result.hull]
+    if isinstance(result, FitResult) and intervals:
+        known = result.intervals.items()
+        boxes.append({n: x.inner for n, x in known if x.inner and n not in result.undetermined})
     for box in boxes:
         for name in filter(box.__contains__, chosen):
             ours, span = Interval(*chosen[name]), open_ends[name]

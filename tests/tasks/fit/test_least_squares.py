@@ -34,7 +34,7 @@ def test_a_line_has_the_textbook_answer():
     assert list(result.residuals.values()) == pytest.approx([-0.5, 0.5, 0.5, -0.5])
     _, covariance = curve_fit(lambda x, a, b: a * x + b, LINE["x"], LINE["y"])
     assert list(result.standard_errors.values()) == pytest.approx(np.sqrt(np.diag(covariance)))
-    assert "not the statistical uncertainty" in " ".join(str(result).split())
+    assert "Not proved: the standard errors" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(
@@ -187,6 +187,6 @@ def test_the_report_gives_the_step_the_times_the_edge_and_a_negative_hidden_stat
     model, ranges = ["x[t+1] = x - a", "y = x"], {"a": (0, 3)}
     result = sf.fit(sf.Problem(model, data, ranges, initial={"x": 5}, time="day"))
     text = " ".join(str(result).split())
-    for words in ("One step is 2 in 'day'", "y[3] (day 7) -3", "at a = 3", "x[2] is about -1"):
+    for words in ("One step is 2 in 'day'", "-3 at y[3] (day 7)", "at a = 3", "x[2] is about -1"):
         assert words in text
     assert result.plot().axes[-1].get_ylabel() == "x (hidden)"

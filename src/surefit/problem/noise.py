@@ -1,0 +1,107 @@
+"""[noise]: how each recorded column scatters about its prediction."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Container, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from surefit.arithmetic import exact
+from surefit.errors import InputError, listing, quoted, suggestion
+from surefit.expression.syntax import Name, Tree, V, names_in, renamed
+from surefit.problem.formulas import Formula, read_formula
+from surefit.problem.model import Model
+from surefit.problem.rules import STEP, TIME
+from surefit.problem.run import Run
+from surefit.problem.settings import mapping
+
+# The kinds that are normal on some scale, by that scale.
+KIND_OF_SCALE = {"linear": "normal", "log": "lognormal", "sqrt": "sqrt"}
+SCALE_OF_KIND = {kind: scale for scale, kind in KIND_OF_SCALE.items()}
+_NEEDED = {"negative_binomial": "k", "binomial": "total"}
+KINDS = (*SCALE_OF_KIND, "poisson", *_NEEDED)
+
+
+@dataclass(frozen=True)
+class Noise:
+    kind: str
+    argument: Formula | None = None  # a standard deviation, the k or the total
+
+    @property
+    def scale(self) -> str | None:
+        """None for counts."""
+        return SCALE_OF_KIND.get(self.kind)
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether it has a spread that no formula gives."""
+        return self.scale is not None and self.argument is None
+
+    @property
+    def names(self) -> list[str]:
+        return [use.name for use in self.argument.uses] if self.argument else []
+
+    def argument_at(self, run: Run[V], row: int) -> V | None:
+        assert self.argument is not None
+        tree: Tree = self.argument.tree
+        if TIME not in run.series.columns:
+            tree = renamed(tree, lambda use: Name(STEP) if use.name == TIME else use)
+        return run.evaluate(tree, list(names_in(tree)), row, self.argument.text)
+
+    def written(self) -> Any:
+        return {self.kind: self.argument.text} if self.argument else self.kind
+
+    def __str__(self) -> str:
+        return f"{self.kind}({self.argument.text})" if self.argument else self.kind
+
+
+def read_noise(given: Any, model: Model, taken: Container[str]) -> dict[str, Noise]:
+    """`taken` are the names that may be columns or parameters."""
+    entries = mapping(given, "noise")
+    return {name: _entry(value, model, taken, name) for name, value in entries.items()}
+
+
+def _entry(value: Any, model: Model, taken: Container[str], column: str) -> Noise:
+    where, is_table = f"noise.{column}", isinstance(value, Mapping) and len(value) == 1
+    kind, argument = next(iter(value.items())) if is_table else (value, None)
+    if not isinstance(kind, str) or kind not in KINDS:
+        hint = suggestion(kind, KINDS) or f" The kinds are: {listing(KINDS)}."
+        raise InputError(f"{where}: {quoted(kind)} is not a kind of noise.{hint}")
+    if argument is None:
+        if kind in _NEEDED:
+            raise InputError(
+                f"{where}: {kind} needs its {_NEEDED[kind]}, as a number, a name or a formula. "
+                f'Write {column} = {{ {kind} = "{_NEEDED[kind]}" }}.'
+            )
+        return Noise(kind)
+    if kind == "poisson":
+        raise InputError(f'{where}: poisson takes nothing more. Write {column} = "poisson".')
+    text = exact.text_of(argument)
+    if not isinstance(argument, str) and not exact.looks_like_number(text):
+        if hasattr(argument, "__len__") or isinstance(argument, bool):
+            raise InputError(
+                f"{where}: {quoted(argument)} is not a number, a name or a formula. To estimate it "
+                "within a range, give it a name, and list that under parameters."
+            )
+        text = str(argument)  # of sympy
+    if exact.looks_like_number(text):
+        exact.rational(text, where)
+    return Noise(kind, read_formula(text, model, taken, where))
+
+
+def check_noise(
+    noise: Mapping[str, Noise], columns: Collection[str], recorded: Collection[str]
+) -> None:
+    """`columns` are the states and outputs that have one."""
+    for name in noise:
+        if recorded and name not in columns:
+            hint = suggestion(name, columns) or f" Those are: {listing(columns)}."
+            raise InputError(
+                f"noise: {quoted(name)} is not a column that the model predicts.{hint}"
+            )
+    for name in recorded if noise else ():
+        if name not in noise:
+            raise InputError(
+                f"noise: every recorded column needs an entry, and '{name}' has none. "
+                f'Add one, such as {name} = "normal".'
+            )

@@ -1,0 +1,63 @@
+"""The report of `compare`."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+from surefit.arithmetic.interval import Interval
+from surefit.errors import listing
+from surefit.results.report.extents import at_place, bounds, table
+from surefit.results.report.fit import criterion
+from surefit.results.report.sentences import Report, counted
+from surefit.results.types import Candidate, CompareResult, Status
+
+
+def compare_report(result: CompareResult) -> Report:
+    fits = result.results
+    if result.status is Status.INCOMPLETE:
+        names = listing(fit.file for fit in fits if fit.status is Status.INCOMPLETE)
+        yield f"Incomplete: the search did not finish{names and ' for ' + names}."
+    if not fits:
+        return
+    yield from table(
+        f"{len(fits)} models, each fitted to the {counted(result.observations, 'record')} that all "
+        "of them predict:",
+        ["model", "parameters", "log-likelihood", "AIC", "difference", "weight", "AICc", ""],
+        list(map(_row, fits)),
+    )
+    if result.order_proved:
+        yield "Proved: this is the order of their AICs, each at its best fit in its ranges."
+    else:
+        tied = [
+            f"{a.file} and {b.file}"
+            for a, b in pairwise(fits)
+            if not (a.aic and (b.status is Status.NO_SOLUTION or (b.aic and a.aic.hi < b.aic.lo)))
+        ]
+        yield f"The order is not proved. These could not be told apart: {listing(tied)}."
+    yield (
+        "Not proved: that the least AIC predicts best, which is large-sample theory. A difference "
+        "below about 2 is weak evidence."
+    )
+    for fit in fits:
+        stopped = fit.notes if fit.status is Status.INCOMPLETE else ()
+        yield from (f"{fit.file}: {note}" for note in dict.fromkeys([*fit.warnings, *stopped]))
+
+
+def _row(fit: Candidate) -> list[str]:
+    def number(x: Interval | None) -> str:
+        return "" if x is None else criterion(x) if x.width < 1e-4 else bounds(x)
+
+    weight = fit.weight
+    remarks = ["defined nowhere in its ranges"] * (fit.status is Status.NO_SOLUTION)
+    remarks += [f"not determined: {listing(fit.undetermined, 4)}"] * bool(fit.undetermined)
+    if not fit.undetermined and any(s.on_boundary for s in fit.solutions):
+        remarks.append("on the edge of a range: widen it")
+    return [
+        fit.file,
+        str(fit.estimated or ""),
+        *map(number, (fit.log_likelihood, fit.aic, fit.difference)),
+        at_place(weight.mid, -3) if weight and weight.width < 1e-4 else number(weight),
+        number(fit.aicc if fit.aicc and fit.aicc.width < math.inf else None),
+        "; ".join(remarks),
+    ]

@@ -1,0 +1,61 @@
+"""The greatest likelihood, the information criteria and the spreads, as intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flint import fmpq
+
+from surefit.arithmetic import exact, interval
+from surefit.arithmetic.enclosure import ZERO, Enclosure
+from surefit.arithmetic.interval import Interval
+from surefit.frozen import Frozen
+from surefit.problem.objective import Likelihood
+from surefit.results.report.fit import UNSEARCHED
+from surefit.results.types import FitResult
+from surefit.tasks.fit.parts import Part
+
+_DIGITS = 15
+NO_DENSITY = "There is no log-likelihood or AIC"
+
+
+def _shown(x: Enclosure) -> Interval:
+    return interval.rounded(interval.from_enclosure(x), _DIGITS)
+
+
+def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Part]) -> FitResult:
+    twice = sum((part.value() for part in parts), likelihood.constant)  # -2·log L
+    half = twice * Enclosure.of(fmpq(1, 2))
+    count, k = len(likelihood.records), sum(part.estimated for part in parts)
+    spreads, exactly = dict[str, Interval](), dict[str, None]()
+    for part in parts:
+        found = {name: _shown(x) for name, x in part.spread_intervals().items()}
+        spreads |= {r.column: found[r.spread] for r in part.records if r.spread is not None}
+        exactly |= dict.fromkeys(r.column for r in (part.records if part.is_exact else ()))
+    floors = tuple(
+        f"The standard deviation of '{column}' may reach 0 in the ranges, where a likelihood can "
+        f"be unbounded. Points that put it below {exact.rational_text(floor)} {UNSEARCHED}"
+        for column, floor in likelihood.floors.items()
+    )
+    result = replace(
+        result,
+        minimum=_shown(half if likelihood.noise else sum((p.minimum() for p in parts), ZERO)),
+        estimated=k,
+        spreads=Frozen((n, spreads[n]) for n in likelihood.setup.recorded if n in spreads),
+        exact=tuple(exactly),
+        warnings=floors,
+        notes=(*result.notes, *floors),
+    )
+    if likelihood.no_density or not count:
+        lacking = " The minimum leaves that Jacobian out." * bool(likelihood.noise)
+        note = f"{NO_DENSITY}, because {likelihood.no_density}.{lacking}"
+        return replace(result, notes=(*result.notes, note)) if count else result
+    aic = twice + Enclosure.of(2 * k)
+    extra = Enclosure.of(fmpq(2 * k * (k + 1), count - k - 1)) if count > k + 1 else None
+    return replace(
+        result,
+        log_likelihood=_shown(-half),
+        aic=_shown(aic),
+        aicc=_shown(aic + extra) if extra else None,
+    )

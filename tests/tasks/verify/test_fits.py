@@ -1,0 +1,86 @@
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+import pytest
+
+import surefit as sf
+from surefit import Interval
+
+DATA = {"x": [1, 2, 3, 4, 5, 6], "y": [1.2, 4.1, 5.7, 7.4, 10.6, 11.5]}
+
+
+@cache
+def fitted():
+    problem = sf.Problem(["y = a*x^b", "both = a*b"], DATA, {"a": (0, 9), "b": (0, 3)})
+    return sf.fit(problem, confidence=0.95)
+
+
+def shifted(x, by=Fraction(1, 10**6)):
+    return Interval(x.lo + by, x.hi + by)
+
+
+def with_solution(result, **changes):
+    return replace(result, solutions=(replace(result.solutions[0], **changes),))
+
+
+def with_interval(result, name, **changes):
+    return replace(result, intervals={name: replace(result.intervals[name], **changes)})
+
+
+FALSE = {
+    "minimum": lambda r: replace(r, minimum=shifted(r.minimum)),
+    "log-likelihood": lambda r: replace(r, log_likelihood=shifted(r.log_likelihood)),
+    "AIC": lambda r: replace(r, aic=shifted(r.aic)),
+    "AICc": lambda r: replace(r, aicc=r.aic),
+    "number of parameters": lambda r: replace(r, estimated=2),
+    "spreads": lambda r: replace(r, spreads={"y": shifted(r.spreads["y"])}),
+    "derived": lambda r: with_solution(r, derived={"both": shifted(r.solutions[0]["both"])}),
+    "edge": lambda r: with_solution(r, on_boundary=True),
+    "local minimiser": lambda r: with_solution(
+        r, box={name: shifted(x, Fraction(1, 10**9)) for name, x in r.solutions[0].items()}
+    ),
+    "confidence set": lambda r: replace(r, confidence=Fraction(94, 100)),
+    "inner end": lambda r: with_interval(r, "both", inner=Interval(0, 2), outer=Interval(0, 9)),
+    "sticks out": lambda r: with_interval(r, "a", outer=shifted(r.intervals["a"].inner)),
+    "records": lambda r: replace(r, equations=(*r.equations, "y[9]")),
+    "noise": lambda r: replace(r, noise={"y": "poisson"}),
+}
+
+
+def test_a_true_fit_says_what_was_and_was_not_checked():
+    verdict = sf.verify(fitted())
+    assert verdict and "a, b, both" in verdict.checked[-1]
+    assert "that no better fit lies elsewhere in the ranges" in verdict.not_checked
+
+
+@pytest.mark.parametrize("words", FALSE)
+def test_a_false_claim_is_rejected(words):
+    failed = sf.verify(FALSE[words](fitted())).failed
+    assert any(words in item for item in failed)
+
+
+def test_a_maximum_and_a_box_with_two_minimisers_are_not_unique():
+    result = sf.fit(sf.Problem("y = a^2", {"y": [1, 1.5]}, {"a": (-2, 2)}))
+    assert len(sf.verify(result).checked) == 4
+    top = with_solution(result, box={"a": Interval(-0.001, 0.001)}, core={})
+    assert not sf.verify(top)
+    both = sf.verify(with_solution(result, box={"a": Interval(-1.5, 1.5)}))
+    assert "solution 1: that it holds no second one" in both.not_checked
+
+
+@pytest.mark.parametrize(
+    ("ranges", "y"),
+    [({"a": (0, 9), "b": (0, 9)}, [1, 4, 6, 7]), ({"a": (0, 1), "b": (0, 0.3)}, [1, 4, 6, 7]),
+     ({"a": (0, 9), "b": (0, 9)}, [3, 3, 5, 9])],
+    ids=["edge", "corner", "edge with no slope"],
+)  # fmt: skip
+def test_minimisers_on_the_edge(ranges, y):
+    result = sf.fit(sf.Problem("y = a*x + b", {"x": [1, 2, 3, 4], "y": y}, ranges))
+    assert result.solutions[0].on_boundary
+    assert "solution 1: it holds exactly one local minimiser" in sf.verify(result).checked
+
+
+def test_a_minimiser_on_a_corner_has_only_its_values_checked():
+    verdict = sf.verify(sf.fit(sf.Problem("y = abs(a - x)", {"x": [2], "y": [-1]}, {"a": (0, 9)})))
+    assert verdict and any("not smooth" in item for item in verdict.not_checked)
