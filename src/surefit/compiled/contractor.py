@@ -24,7 +24,7 @@ NO_AIM, ALL_ENDS = -1, -2
 EMPTY, UNCUT = -1, -2  # in place of a side to cut. For STEER: no point, and a point.
 VERDICT = record("aim side is_rough", "at")
 
-_BATCH, _LONGEST_BOX = 1e7, 4e8  # nanoseconds, roughly
+_BATCH, _LONGEST_BOX = 1e7, 2e8  # nanoseconds, roughly
 _SWEEPS, _SWEEP_GAIN = 8, 0.1
 _LINKS_FIRST = 4.0  # in choosing sides to bound, which unlike a poor cut does no lasting harm
 _EXTRA_UNKNOWNS = 4  # for patience, which a small system needs more of

@@ -36,6 +36,7 @@ TAYLOR_FORM_STEPS = 20_000  # of a tape: on a longer one it would outlast a time
 CURVE_AFTER = 128  # boxes; then each doubling looks for a curve again
 _WORTH_A_SIEVE, _CALL = 3000, 10  # in operations on intervals, for each pass over a box
 _FEW_UNKNOWNS = 3
+_BOXES_IN_A_PLANE = 256  # most searches in two unknowns end sooner, and then need no compiler
 ROUGH_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 RECENT_REGIONS = 8  # proved regions that new boxes are compared with: their neighbours come next
 COEFFICIENT_SPLITS = 24  # for each end of a root's range
@@ -123,7 +124,8 @@ def boxes_before_the_sieve(system: System) -> int | None:
     unknowns, steps = len(system.unknowns), system.tape.steps
     calls = sum(s.kind is FUNCTION and not isinstance(s.node.function, IntegerPower) for s in steps)
     cost = sum(len(step.children) for step in steps) + _CALL * calls + unknowns**2
-    return max(1, _WORTH_A_SIEVE // cost) if unknowns > 1 else None
+    least = _BOXES_IN_A_PLANE if unknowns == 2 else 1
+    return max(least, _WORTH_A_SIEVE // cost) if unknowns > 1 else None
 
 
 def is_plainly_hard(system: System, examined: int, waiting: int) -> bool:
