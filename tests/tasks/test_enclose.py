@@ -20,15 +20,8 @@ from support import (
 )
 
 import surefit as sf
-from surefit.budget import Budget
-from surefit.compiled.contractor import examine
 
 FEWER = settings(max_examples=settings.default.max_examples // 3)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def compiled():
-    examine.load(Budget())
 
 
 def line(x, y, bound, **options):

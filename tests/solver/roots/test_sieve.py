@@ -6,20 +6,12 @@ import sys
 from fractions import Fraction
 from unittest import mock
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import covered, decimals, expressions, only_hit, starved
 
 import surefit as sf
-from surefit.budget import Budget
-from surefit.compiled.contractor import examine
 from surefit.solver.roots import tuning
-
-
-@pytest.fixture(autouse=True, scope="module")
-def compiled():
-    examine.load(Budget())
 
 
 @st.composite
