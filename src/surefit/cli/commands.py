@@ -139,6 +139,7 @@ def estimate(given: tuple[str, ...], **options: Any) -> int:
     metavar="Q",
     help="Let up to Q observations break their bounds.",
 )
+@_forecast
 @_time_limit
 @_json
 @_save

@@ -13,13 +13,14 @@ from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError
 from surefit.expression.derivatives import gradients
-from surefit.expression.graph import Constraint, Form, Graph
+from surefit.expression.graph import Constraint, Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
+from surefit.problem.future import future_values
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup, require_real
-from surefit.problem.unroll import Entry, Prediction, predictions
+from surefit.problem.unroll import Entry, Prediction, predictions, runs
 from surefit.problem.values import Range
 
 _1 = fmpq(1)
@@ -38,6 +39,8 @@ class Constraints:
         self.ranges = dict(setup.unknowns)
         self.items: list[Constraint] = []
         self.trusted: list[str] = []  # records that bound a variable, and so cannot be outliers
+        self.future: dict[str, Node] = {}
+        self.future_ranges: dict[str, Range] = {}
         self._outputs, implicit = frozenset(setup.model.outputs), dynamics(setup.model).implicit
         for p in predictions(setup, graph, graph.variable, carry=self._true_value):
             if budget.spent():
@@ -46,6 +49,18 @@ class Constraints:
                 self._on_both_sides(p)
             elif p.column in self._outputs:
                 self._require(p.name, p.predicted, self._measured(p.column, p.recorded))
+
+    def add_future(self, steps: int) -> None:
+        """Work out the true values of so many steps after the last record. They constrain nothing,
+        so they and their variables are kept apart."""
+        graph, past = self.graph, (self.items, self.ranges, self.trusted)
+        self.items, self.ranges, self.trusted = [], {}, []
+        found = future_values(
+            self.setup, runs(self.setup, graph, graph.variable, self._true_value), steps
+        )
+        self.future = {name: graph.node(value) for name, value in found.items()}
+        self.future_ranges = {n: ends for n, ends in self.ranges.items() if n not in past[1]}
+        self.items, self.ranges, self.trusted = past
 
     def _on_both_sides(self, p: Prediction[Form]) -> None:
         """The right side has the true value in it, and must give that value back."""

@@ -41,6 +41,10 @@ class Signs:
             self._values[node] = value
         return self._values[root]
 
+    def confine(self, node: Node, known: Enclosure) -> None:
+        """Nodes that are met later may take this one to lie there."""
+        self._values[node] = known
+
     def never_negative(self, root: Node) -> bool:
         """Intervals miss that c + (1 - c)·p is at most 1. But take the unknowns and the functions
         as atoms that vary freely. A quotient with no pole, of degree 1 in each atom above and

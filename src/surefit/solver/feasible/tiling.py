@@ -38,7 +38,9 @@ class Tiling:
         budget: Budget,
         boxes: Boxes | None = None,
         known: Iterable[Witness] = (),
+        goal: float = tuning.GOAL,
     ) -> None:
+        self._goal, self._gap = goal, (1 - goal) / 2  # by which an end may pass its witness
         self.region, self.budget = frame.region, budget
         self.witnesses = list(known)
         self._begin(frame, frame.whole()[None] if boxes is None else boxes)
@@ -112,7 +114,7 @@ class Tiling:
         """For each end that is open, examine the boxes that stick out furthest."""
         watched = self.frame.watched
         widths = self.frame.system.sides["scale"][watched]
-        is_open = np.repeat(self._reached.sum(axis=1) < tuning.GOAL * widths, 2)
+        is_open = np.repeat(self._reached.sum(axis=1) < self._goal * widths, 2)
         is_open &= np.repeat(whole[watched, 0] < whole[watched, 1], 2)
         if not self._has_climbed:
             self._has_climbed = True
@@ -121,13 +123,13 @@ class Tiling:
         with np.errstate(over="ignore"):
             excess = (self.boxes[:, watched] * _SIGNS - self._reached) / widths[:, None]
         excess = np.where(self._settled[:, :-1], 0, excess.reshape(len(self.boxes), len(is_open)))
-        ends = np.flatnonzero(is_open & (excess.max(axis=0) > tuning.GAP))
+        ends = np.flatnonzero(is_open & (excess.max(axis=0) > self._gap))
         self.budget.fraction = 1 - len(ends) / max(1, len(is_open))
         if not len(ends):
             return False
         each, chosen = -(-self._batch() // len(ends)), []
         for end in np.roll(ends, self.budget.boxes):
-            found = np.flatnonzero(excess[:, end] > tuning.GAP)
+            found = np.flatnonzero(excess[:, end] > self._gap)
             found = found[np.argsort(-excess[found, end], kind="stable")[:each]]
             excess[found] = 0
             chosen += [(rank, box, end) for rank, box in enumerate(found.tolist())]
@@ -138,7 +140,7 @@ class Tiling:
     def _peeled(self, chosen: Indices, ends: Indices) -> Indices:
         """Cut off what lies a little beyond each end's witness, and choose that instead."""
         side, upper = self.frame.watched[ends // 2], ends % 2
-        slack = tuning.SLACK * self._reached.sum(axis=1)[ends // 2]
+        slack = tuning.SLACK * self._gap * self._reached.sum(axis=1)[ends // 2]
         levels = (self._reached.reshape(-1)[ends] + slack) * _SIGNS[upper]
         lo, hi = self.boxes[chosen, side].T
         cut = np.flatnonzero((lo < levels) & (levels < hi))
@@ -205,7 +207,7 @@ class Tiling:
             least = tuning.WORTH_PROVING * system.sides["scale"][self.frame.watched]
             if (
                 self._start is None
-                or (gain > np.minimum(least, tuning.GAP * self._reached.sum(axis=1))[:, None]).any()
+                or (gain > np.minimum(least, self._gap * self._reached.sum(axis=1))[:, None]).any()
             ):
                 self._prove(guess, boxes[k])
             if (had_none and self._start is not None) or self.budget.spent():
@@ -239,7 +241,7 @@ class Tiling:
         again = np.array([name in frame.magnified for name in frame.names], dtype=bool)
         narrow = widths < np.where(again, tuning.TOO_NARROW_AGAIN, tuning.TOO_NARROW * sizes)
         narrow &= whole[:count, 0] < whole[:count, 1]
-        wanted = self._reached.sum(axis=1) < tuning.GOAL * widths[frame.watched]
+        wanted = self._reached.sum(axis=1) < self._goal * widths[frame.watched]
         if not ((narrow[frame.watched] & wanted).any() and self._can_magnify()):
             return False
         ranges, finest = frame.ranges_of(whole), 2 ** (working_bits() - tuning.SPARE_BITS)

@@ -9,8 +9,7 @@ EFFORT = Effort(
 
 # Shares of the hull's width.
 GOAL = 0.992  # that the witnesses should span; the rest of 1% is for rounding
-GAP = (1 - GOAL) / 2  # by which an end may pass its witness
-SLACK = GAP / 2  # beyond the witness, where the part that is still to be refuted begins
+SLACK = 0.5  # of what an end may pass its witness by: there the part still to be refuted begins
 WORTH_PROVING = 2e-4  # by which a guess passes the best witness
 
 # Batches. Choosing one takes a pass over all boxes, so it grows with them.

@@ -11,6 +11,7 @@ from surefit.budget import DEFAULT_SECONDS, Budget, Callback, checkpoint
 from surefit.compiled.contractor import examine
 from surefit.errors import InputError, listing
 from surefit.problem.constraints import Constraints
+from surefit.problem.future import read_steps
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
 from surefit.problem.unroll import data_notes
@@ -21,6 +22,7 @@ from surefit.solver.feasible.pieces import pieces
 from surefit.solver.feasible.region import regions, suited_bits
 from surefit.solver.feasible.tiling import Tiling
 from surefit.tasks.enclose.description import described
+from surefit.tasks.enclose.forecast import with_forecasts
 from surefit.tasks.enclose.refutation import explained
 from surefit.tasks.framing.answer import answer
 
@@ -29,11 +31,13 @@ def enclose(
     problem: Problem,
     *,
     outliers: int = 0,
+    forecast: int | None = None,
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
 ) -> EncloseResult:
     """The hull of the parameters that explain the data within the problem's error bounds, with
-    witnesses that show how tight it is. Up to `outliers` observations may break their bounds."""
+    witnesses that show how tight it is. Up to `outliers` observations may break their bounds.
+    `forecast` adds intervals that hold every possible value of so many further steps."""
     setup = ready(problem)
     if not setup.measurement and not setup.process:
         raise InputError(
@@ -41,29 +45,36 @@ def enclose(
             f'such as {setup.recorded[0]} = "5%". For exact data use estimate.'
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
-    budget = Budget(time_limit, progress)
-    return answer(problem, partial(_within_ranges, outliers=outliers, budget=budget), budget)
+    steps, budget = read_steps(forecast), Budget(time_limit, progress)
+    return answer(problem, lambda finite: _within_ranges(finite, outliers, steps, budget), budget)
 
 
-def _within_ranges(problem: Problem, outliers: int, budget: Budget) -> EncloseResult:
+def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) -> EncloseResult:
     setup = ready(problem)
     result, notes = EncloseResult(status=Status.INCOMPLETE, hull=problem.unknowns), list[str]()
     with budget.catching_interrupts():
-        if prepared := budget.unless_stopped(partial(_prepared, setup, outliers, budget), None):
+        if prepared := budget.unless_stopped(
+            partial(_prepared, setup, outliers, steps, budget), None
+        ):
             constraints, bits, wholes = prepared
             with precision(bits):
                 result = _searched(constraints, wholes, budget)
-            notes = _remarks(result, constraints, wholes, budget)
+                notes = _remarks(result, constraints, wholes, budget)
+                if steps and result.hull:
+                    result = with_forecasts(result, constraints, wholes, budget)
     if result.status is Status.INCOMPLETE and budget.spent():
         notes.insert(0, budget.note())
     notes = [*data_notes(setup), *result.notes, *notes]
     return replace(result, outliers=outliers, notes=tuple(notes), problem=problem)
 
 
-def _prepared(setup: Setup, outliers: int, budget: Budget) -> tuple[Constraints, int, list[Tiling]]:
+def _prepared(
+    setup: Setup, outliers: int, steps: int, budget: Budget
+) -> tuple[Constraints, int, list[Tiling]]:
     """The constraints, the precision that they need, and a first box for each region."""
     constraints = Constraints(setup, outliers > 0, budget)
     checkpoint()  # some may be missing otherwise
+    constraints.add_future(steps)
     with precision(bits := suited_bits(constraints)):
         parts = regions(constraints, constraints.items, outliers)
         wholes = [Tiling(Frame(region), budget) for region in parts]

@@ -52,6 +52,8 @@ def _left_to_the_search(result: EncloseResult) -> Iterator[str]:
         yield "that the pieces are apart, and hold every feasible point"
     if result.derived:
         yield "the derived quantities"
+    if result.intervals:
+        yield "the forecasts"
     if result.must_be_outliers:
         yield "the list of values that must be outliers"
 
