@@ -48,13 +48,15 @@ class Data:
     warnings: list[str] = field(default_factory=list)  # notes that a report puts first
     time_parts: list[str] = field(default_factory=list)  # the columns that the time was made of
     columns_read: set[int] = field(default_factory=set)  # their places in the table
+    labels: dict[str, str] = field(default_factory=dict)  # for axes, where it is not the name
 
     def document(self) -> dict[str, Any]:
         """As [data] of a problem file."""
+        settings = {**self.settings, **({"labels": self.labels} if self.labels else {})}
         if not self.time_parts:
-            return {**self.settings, "values": self.written}
+            return {**settings, "values": self.written}
         values = {n: texts for n, texts in self.written.items() if n != self.settings["time"]}
-        return {**self.settings, "time": self.time_parts, "values": values}
+        return {**settings, "time": self.time_parts, "values": values}
 
     def times(self) -> dict[str, str]:
         """For each recorded value by name, its entry in the time column, as in "day 6"."""

@@ -62,6 +62,7 @@ class Problem:
         exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         columns: Mapping[Any, str | int] | None = None,
         date_format: str | None = None,
+        labels: Mapping[Any, str] | None = None,
     ) -> None:
         model, table, renamed = as_model(model), as_table(data), mapping(columns, "columns")
         shared, each = read_section(parameters, "parameters"), read_section(by_series, "by_series")
@@ -99,6 +100,7 @@ class Problem:
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
         read = _read_rows(model, table, found, layout)
+        read.labels = _labels(mapping(labels, "labels"), model, table, found, read)
         spare = [h for k, h in enumerate(table.headers) if k not in read.columns_read]
         check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
         names.check_listed(model, _listed(shared, each), used, table)
@@ -142,7 +144,7 @@ class Problem:
         return f"<Problem: {self.model!r}, {rows} rows, unknowns {list(self._setup.unknowns)}>"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and as_document(self) == as_document(other)
+        return isinstance(other, Problem) and _meaning(self) == _meaning(other)
 
     def __hash__(self) -> int:
         return hash(self.model)
@@ -209,6 +211,12 @@ def as_document(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _meaning(problem: Problem) -> dict[str, Any]:
+    document = as_document(problem)
+    document["data"].pop("labels", None)
+    return document
+
+
 def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
     """The same problem with other ranges for some unknowns."""
     state, setup = problem.__getstate__(), problem._setup
@@ -241,6 +249,18 @@ def _read_rows(model: Model, table: Table, found: Mapping[str, int], layout: Lay
     if is_curve and (doubt := doubt_about_t(table, range(len(table)))):
         data.warnings[:] = [doubt]  # and not a doubt about the order of rows as well
     return data
+
+
+def _labels(
+    given: Mapping[str, Any], model: Model, table: Table, found: Mapping[str, int], data: Data
+) -> dict[str, str]:
+    """What a picture calls each name: its label, or else its column's header."""
+    check_keys(given, list(dict.fromkeys([*data.written, *model.states])), "labels")
+    for name, text in given.items():
+        if not isinstance(text, str):
+            raise InputError(f"labels: {name} must be text in quotes, not {quoted(text)}.")
+    headers = {name: table.headers[column] for name, column in found.items()}
+    return {name: text for name, text in (headers | dict(given)).items() if text not in ("", name)}
 
 
 def _place_parameters(setup: Setup) -> None:

@@ -19,7 +19,7 @@ from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1
 _SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors", "noise"]
-_LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format"]
+_LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format", "labels"]
 _READING = ["sheet", "header", "delimiter", "decimal", "encoding", "empty_rows"]
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
 

@@ -47,7 +47,7 @@ def fit_report(result: FitResult) -> Report:
     if result.status is Status.INCOMPLETE:
         yield "Incomplete: " + (
             "the search for the best fit did not finish."
-            if not _is_settled(result)
+            if not is_settled(result)
             else "some intervals are valid but may be too wide."
             if not all(x.complete for x in result.intervals.values())
             else "the best fit could not be enclosed as narrowly as was asked."
@@ -66,7 +66,7 @@ def method(result: FitResult) -> str:
     return f"maximum likelihood, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
 
 
-def _is_settled(result: FitResult) -> bool:
+def is_settled(result: FitResult) -> bool:
     """Whether the solutions cover every best fit. Where they are too many, `blocks` does."""
     return (
         bool(result.solutions)
@@ -90,7 +90,7 @@ def _own_solution(result: FitResult) -> Solution | None:
         shared = [(s.box[n], x) for n, x in result.best.items() if n in s.box]
         return sum(max(side.lo - x, x - side.hi, 0) / (abs(x) or 1) for side, x in shared)
 
-    return min(result.solutions, key=distance) if _is_settled(result) else None
+    return min(result.solutions, key=distance) if is_settled(result) else None
 
 
 def _value(result: FitResult, name: str, x: float | Interval) -> str:
@@ -112,16 +112,22 @@ def _value(result: FitResult, name: str, x: float | Interval) -> str:
     return text.rstrip("0").removesuffix(".") if is_plain else text
 
 
-def _estimates(result: FitResult) -> Report:
+def estimate_texts(result: FitResult) -> dict[str, str]:
+    """Each estimate, as the report prints it."""
     own = _own_solution(result)
     values: Mapping[str, float | Interval] = _sides(own) if own else result.best
+    return {name: _value(result, name, x) for name, x in values.items()}
+
+
+def _estimates(result: FitResult) -> Report:
+    own, values = _own_solution(result), estimate_texts(result)
     hidden = set(result.forecasts) | set(result.undetermined).difference(result.intervals)
     rows = []
     for name in (n for n in {**result.intervals, **values} if n not in hidden):
         error, extent = result.standard_errors.get(name), result.intervals.get(name)
         rows.append([
             name,
-            _value(result, name, values[name]) if name in values else "",
+            values.get(name, ""),
             interval_cell(extent) if extent else "",
             at_place(error, place_of(error, 2)) if error and not result.exact else "",
             remark(extent) if extent else "",
@@ -205,7 +211,7 @@ def _proof(result: FitResult) -> Report:
         f" Each interval holds every value on the {_percent(result)} confidence set"
         + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")
     ) * bool(result.intervals)
-    if not _is_settled(result):
+    if not is_settled(result):
         boxes = [*({**s.box, **s.combinations} for s in result.solutions), *result.pending]
         shared = [{n: box[n] for n in boxes[0] if all(n in b for b in boxes)} for box in boxes]
         rows = [[n, bounds(x)] for n, x in span(shared).items()] if boxes else []
@@ -252,7 +258,7 @@ def _is_tight(result: FitResult) -> bool:
 def _edges(result: FitResult) -> Report:
     touching = [s for s in result.solutions if s.on_boundary and s.proof is Proof.UNIQUE]
     touching += [s for s in result.solutions if s.on_boundary and not result.undetermined]
-    if touching and _is_settled(result):
+    if touching and is_settled(result):
         ends = listing(dict.fromkeys(e for s in touching for e in edges_touched(result, s.box)))
         sure = (
             "lies"
