@@ -4,7 +4,7 @@ import numpy as np
 from flint import arb
 
 from surefit.arithmetic import enclosure
-from surefit.compiled import doubles, extremes, forms, points, sublevel, tables
+from surefit.compiled import doubles, extremes, forms, linear, points, relaxation, sublevel, tables
 from surefit.compiled.kernel import Kernel
 from surefit.taylor.expansion import Expansion
 
@@ -22,6 +22,16 @@ def unbent(step, z, a, b, relate=forms.relate):
 
 def unblurred(m, q, k, *rest, lower_end=extremes._lower_end):
     return lower_end(m, q, k, *rest) + m.values[k].blur
+
+
+def moved_cut(*arguments, add_cut=relaxation.add_cut):
+    lo, hi = arguments[7:9]
+    return add_cut(*arguments[:7], 0.9 * lo + 0.1 * hi, 0.9 * hi + 0.1 * lo, *arguments[9:])
+
+
+def without_the_rest(*arguments, substitute=linear._substitute):
+    substitute(*arguments)
+    return 0.0
 
 
 def bare_polynomial(rows, x):
@@ -43,6 +53,8 @@ IN_KERNELS = {
     ],
     "youngs-loss": [(sublevel, "add_squares", without_second_result(sublevel.add_squares))],
     "blur-of-a-quantity": [(extremes, "_lower_end", unblurred)],
+    "bounds-of-a-cut": [(relaxation, "add_cut", moved_cut)],
+    "rest-of-the-dual": [(linear, "_substitute", without_the_rest)],
 }
 MUTATIONS = IN_ARB | IN_KERNELS
 

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 DOUBLES = "compiled/test_doubles.py::test_"
+PLANTED = "compiled/test_contractor.py::test_a_planted_point_survives_in_plain_python"
 GRID = "compiled/test_bounds.py::test_a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
@@ -24,6 +25,8 @@ GRID = "compiled/test_bounds.py::test_a_grid_of_points_under_the_ceiling_is_kept
         ("third-order-remainder", GRID),
         ("youngs-loss", GRID),
         ("blur-of-a-quantity", GRID),
+        ("bounds-of-a-cut", PLANTED),
+        ("rest-of-the-dual", PLANTED),
     ],
 )
 def test_the_suite_notices(mutation, test):

@@ -17,7 +17,7 @@ from surefit.arithmetic.elementary import EXP
 from surefit.arithmetic.exact import to_fmpq
 from surefit.budget import Budget
 from surefit.expression.graph import Graph
-from surefit.problem.objective import scaled_residuals
+from surefit.problem.objective import Likelihood
 from surefit.problem.problem import ready
 from surefit.solver.minimise.landscape import Landscape, Terms
 
@@ -38,7 +38,7 @@ MAPS = [
 def landscape_of(problem, scale="linear"):
     setup = ready(problem)
     with precision():
-        nodes = [node for _, node in scaled_residuals(setup, scale, Budget())]
+        nodes = [record.squares[0] for record in Likelihood(setup, scale).records]
         return Landscape(Terms(nodes), setup.unknowns, Budget())
 
 

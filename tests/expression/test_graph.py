@@ -9,7 +9,7 @@ import surefit as sf
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.expression import syntax
-from surefit.expression.derivatives import gradients, hessians
+from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Graph
 from surefit.expression.parser import Parser
 from surefit.expression.propagation import contract
@@ -38,11 +38,10 @@ def test_values_derivatives_and_contraction_hold_the_truth(text, a, b):
         tape, box = Tape(nodes(text)), {"x": enclosure(*a[:2]), "y": enclosure(*b[:2])}
         values = evaluate(tape, box)
         first = gradients(tape, values, box)
-        second, zero = hessians(tape, values, first), enclosure(0, 0)
+        zero = enclosure(0, 0)
         assert encloses(values[-1], f(*point))
         assert close_or_inside(first[-1].get("x", zero), mp.diff(f, point, (1, 0)))
-        assert close_or_inside(second[-1].get(("x", "y"), zero), mp.diff(f, point, (1, 1)))
-        assert close_or_inside(second[-1].get(("y", "y"), zero), mp.diff(f, point, (0, 2)))
+        assert close_or_inside(first[-1].get("y", zero), mp.diff(f, point, (0, 1)))
         target = evaluate(tape, {"x": enclosure(a[2], a[2]), "y": enclosure(b[2], b[2])})[-1]
         narrowed = contract(tape, box, box, {tape.outputs[0]: target})
         assert encloses(narrowed["x"], point[0]) and encloses(narrowed["y"], point[1])

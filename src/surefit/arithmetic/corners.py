@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from flint import arb, arb_series, fmpq
 
 from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, ONE, ZERO, Enclosure
-from surefit.arithmetic.functions import Unary, X
+from surefit.arithmetic.functions import Unary
 
 
 class Corner(Unary):
@@ -34,11 +32,11 @@ class Corner(Unary):
             return s * self.left if self.left else arb_series([], prec=s.prec)
         raise ValueError("there is no series at a corner")
 
-    def slope(self, x: X, y: X) -> X:
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
         """Clarke's generalised gradient, so Lebourg's mean value theorem holds across 0."""
         return x.image(self._slope)
 
-    def curvature(self, x: X, y: X) -> X:
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
         return x.image(_BEND)
 
     def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
@@ -48,8 +46,8 @@ class Corner(Unary):
         below = -y if self.left else -NONNEGATIVE if y.holds_zero() else EMPTY
         return (x & y) | (x & below)
 
-    def smooth(self, x: X, y: X) -> Any:
-        return x.strictly_within(x.of(NONNEGATIVE)) | x.strictly_within(x.of(-NONNEGATIVE))
+    def smooth(self, x: Enclosure, y: Enclosure) -> bool:
+        return x.strictly_within(NONNEGATIVE) or x.strictly_within(-NONNEGATIVE)
 
     def __reduce__(self) -> str:
         return self.name.upper()

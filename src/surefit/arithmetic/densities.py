@@ -14,7 +14,7 @@ from flint import arb, arb_series, fmpq
 
 from surefit.arithmetic.context import taylor_coefficients
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, WHOLE, Enclosure
-from surefit.arithmetic.functions import Unary, X
+from surefit.arithmetic.functions import Unary
 
 _FAR = arb(2**40)  # beyond it a bound is taken from there, so that exponents stay small
 
@@ -75,10 +75,10 @@ class _Monotone(Unary):
     def enclose(self, x: Enclosure) -> Enclosure:
         return self._over(self._order, x)
 
-    def slope(self, x: X, y: X) -> X:
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
         return x.image(_Monotone(self.name + "′", self._over, 1))
 
-    def curvature(self, x: X, y: X) -> X:
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
         return x.image(_Monotone(self.name + "″", self._over, 2))
 
     def __reduce__(self) -> Any:

@@ -11,10 +11,10 @@ from flint import arb, arb_series, fmpq
 from surefit.arithmetic.context import Series
 from surefit.arithmetic.corners import ABS
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, ONE, WHOLE, Enclosure
-from surefit.arithmetic.functions import RealPower, Unary, X
+from surefit.arithmetic.functions import RealPower, Unary
 
 Range = Callable[[Enclosure], Enclosure]
-Formula = Callable[[Any, Any], Any]  # of the argument x and the value y, in either arithmetic
+Formula = Callable[[Enclosure, Enclosure], Enclosure]  # of the argument x and the value y
 
 _UNIT = Enclosure(arb(-1), arb(1))
 _FAR = arb(2**40)  # arguments are cut here, so that nested exponentials keep small exponents
@@ -40,10 +40,10 @@ class Elementary(Unary):
     def enclose(self, x: Enclosure) -> Enclosure:
         return self._range(x)
 
-    def slope(self, x: X, y: X) -> X:
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
         return self._slope(x, y)
 
-    def curvature(self, x: X, y: X) -> X:
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
         return self._curvature(x, y)
 
     def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
@@ -187,12 +187,12 @@ def _lgamma_series(s: arb_series) -> arb_series:
     return s.lgamma()
 
 
-def _ln10(x: X) -> X:
-    return x.of(arb(10).log())
+def _ln10(x: Enclosure) -> Enclosure:
+    return Enclosure.of(arb(10).log())
 
 
-def _ln2(x: X) -> X:
-    return x.of(arb.const_log2())
+def _ln2(x: Enclosure) -> Enclosure:
+    return Enclosure.of(arb.const_log2())
 
 
 def _arc(at: Callable[[arb], arb]) -> Range:
@@ -215,9 +215,9 @@ def _arc_preimage(wave: str, first: int) -> Callable[[Enclosure, Enclosure], Enc
     return preimage
 
 
-def _asin_slope(x: X, order: int = 1) -> X:
+def _asin_slope(x: Enclosure, order: int = 1) -> Enclosure:
     """(1 - x²)^(-order/2)."""
-    return (x.of(1) - x.power(2)).image(RealPower(fmpq(-order, 2)))
+    return (Enclosure.of(1) - x.power(2)).image(RealPower(fmpq(-order, 2)))
 
 
 def _lgamma(x: Enclosure) -> Enclosure:
@@ -237,7 +237,7 @@ def _lgamma(x: Enclosure) -> Enclosure:
         return Enclosure(left.lo, top)
     near = x & _TROUGH  # holds the least point of x
     at = arb("1.46163214496836234126265954232572132846819620400644635").mid()
-    tangent = Enclosure.of(at.lgamma()) + Enclosure.of(at.digamma()) * (_TROUGH - x.of(at))
+    tangent = Enclosure.of(at.lgamma()) + Enclosure.of(at.digamma()) * (_TROUGH - Enclosure.of(at))
     least = tangent.lo
     if (slope := _digamma(near)).lo > 0 or slope.hi < 0:
         least = left.lo if slope.lo > 0 else right.lo
@@ -264,12 +264,12 @@ _DIGAMMA = _Enclosed("digamma", _digamma)
 _TRIGAMMA = _Enclosed("trigamma", lambda x: -_minus_trigamma(x))
 
 
-def _bell(x: X) -> X:
-    return (-x.power(2)).image(EXP) * x.of(2 / arb.pi().sqrt())
+def _bell(x: Enclosure) -> Enclosure:
+    return (-x.power(2)).image(EXP) * Enclosure.of(2 / arb.pi().sqrt())
 
 
-def _one_plus_square(x: X) -> X:
-    return x.power(2) + x.of(1)
+def _one_plus_square(x: Enclosure) -> Enclosure:
+    return x.power(2) + Enclosure.of(1)
 
 
 _POSITIVE = (fmpq(0), None)
@@ -295,7 +295,7 @@ _TABLE: list[Unary] = [
     ),
     Elementary(
         "log1p", lambda s: (s + 1).log(), _log1p,
-        lambda x, y: (x + x.of(1)).power(-1), lambda x, y: -(x + x.of(1)).power(-2),
+        lambda x, y: (x + Enclosure.of(1)).power(-1), lambda x, y: -(x + Enclosure.of(1)).power(-2),
         _inverse(_expm1), total=False, domain=(fmpq(-1), None),
     ),
     Elementary(
@@ -308,13 +308,13 @@ _TABLE: list[Unary] = [
     ),
     Elementary(
         "tan", arb_series.tan, _tan,
-        lambda x, y: _one_plus_square(y), lambda x, y: (y + y.power(3)) * y.of(2),
+        lambda x, y: _one_plus_square(y), lambda x, y: (y + y.power(3)) * Enclosure.of(2),
         lambda y, x: _repeats(x, _atan(y), pi()), monotone=False, total=False,
     ),
     Elementary(
         "atan", _atan_series, _atan,
         lambda x, y: _one_plus_square(x).power(-1),
-        lambda x, y: x * _one_plus_square(x).power(-2) * x.of(-2), _atan_preimage,
+        lambda x, y: x * _one_plus_square(x).power(-2) * Enclosure.of(-2), _atan_preimage,
     ),
     Elementary(
         "sinh", lambda s: (s.exp() - (-s).exp()) * arb(0.5), _sinh,
@@ -327,12 +327,12 @@ _TABLE: list[Unary] = [
     Elementary(
         "tanh", _tanh_series, _tamed(_rising(arb.tanh, image=_UNIT)),
         lambda x, y: x.image(FUNCTIONS["cosh"]).power(-2),
-        lambda x, y: y * x.image(FUNCTIONS["cosh"]).power(-2) * y.of(-2),
+        lambda x, y: y * x.image(FUNCTIONS["cosh"]).power(-2) * Enclosure.of(-2),
         _inverse(_rising(arb.atanh, _UNIT)),
     ),
     Elementary(
         "erf", arb_series.erf, _tamed(_rising(arb.erf, image=_UNIT)),
-        lambda x, y: _bell(x), lambda x, y: x * _bell(x) * x.of(-2),
+        lambda x, y: _bell(x), lambda x, y: x * _bell(x) * Enclosure.of(-2),
         _inverse(_rising(arb.erfinv, _UNIT)),
     ),
     Elementary(

@@ -122,9 +122,6 @@ class Enclosure:
     def image(self, function: Unary) -> Enclosure:
         return function.enclose(self)
 
-    def preimage(self, function: Unary, image: Enclosure) -> Enclosure:
-        return function.preimage(image, self)
-
     def is_empty(self) -> bool:
         return self.lo > self.hi
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any
 
 from flint import arb, arb_series, fmpq
 
@@ -10,28 +10,6 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import Series, precision, taylor_coefficients
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, WHOLE, Enclosure
 from surefit.errors import InputError, quoted
-
-
-class Arithmetic(Protocol):
-    """What one enclosure and a batch of them have in common."""
-
-    @staticmethod
-    def of(value: int | fmpq | arb | Enclosure) -> Any: ...
-    def __add__(self, other: Self) -> Self: ...
-    def __sub__(self, other: Self) -> Self: ...
-    def __mul__(self, other: Self) -> Self: ...
-    def __neg__(self) -> Self: ...
-    def __and__(self, other: Self) -> Self: ...
-    def power(self, n: int) -> Self: ...
-    def cofactor(self, product: Self, factor: Self) -> Self: ...
-    def image(self, function: Unary) -> Self: ...
-    def preimage(self, function: Unary, image: Self) -> Self: ...
-    def is_empty(self) -> bool: ...
-    def is_bounded(self) -> Any: ...
-    def strictly_within(self, other: Self) -> Any: ...
-
-
-X = TypeVar("X", bound=Arithmetic)
 
 
 class Unary:
@@ -55,11 +33,11 @@ class Unary:
     def series(self, s: arb_series) -> arb_series:
         raise NotImplementedError
 
-    def slope(self, x: X, y: X) -> X:
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
         """G′ over x, where G is smooth on x."""
         return x.image(Derivative(self, 1))
 
-    def curvature(self, x: X, y: X) -> X:
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
         """G″ over x, where G is smooth on x."""
         return x.image(Derivative(self, 2))
 
@@ -67,7 +45,7 @@ class Unary:
         """A part of x that holds every point whose value lies in y."""
         return x
 
-    def smooth(self, x: X, y: X) -> Any:
+    def smooth(self, x: Enclosure, y: Enclosure) -> bool:
         """Whether G is proved analytic on all of x. A pole inside x would leave y unbounded."""
         lo, hi = self.domain
         if lo is None and hi is None:
@@ -76,7 +54,7 @@ class Unary:
             -INFINITY if lo is None else Enclosure.of(lo).hi,
             INFINITY if hi is None else Enclosure.of(hi).lo,
         )
-        return y.is_bounded() & x.strictly_within(x.of(inner))
+        return y.is_bounded() and x.strictly_within(inner)
 
     def clip(self, x: Enclosure) -> Enclosure:
         """The part of x in the closure of the domain."""
@@ -103,17 +81,17 @@ class IntegerPower(Unary):
             result = result * result * s if bit == "1" else result * result
         return result if self.n > 0 else result.inv()
 
-    def slope(self, x: X, y: X) -> X:
-        return x.power(self.n - 1) * x.of(self.n)
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        return x.power(self.n - 1) * Enclosure.of(self.n)
 
-    def curvature(self, x: X, y: X) -> X:
-        return x.power(self.n - 2) * x.of(self.n * (self.n - 1))
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        return x.power(self.n - 2) * Enclosure.of(self.n * (self.n - 1))
 
     def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
         n = abs(self.n)
         if self.n < 0:
             if n == 1:
-                return x.cofactor(x.of(1), y)
+                return x.cofactor(Enclosure.of(1), y)
             y = y.reciprocal()
             if y.is_empty():
                 return y
@@ -147,11 +125,11 @@ class RealPower(Unary):
     def series(self, s: arb_series) -> arb_series:
         return (s.log() * arb(self.q)).exp()
 
-    def slope(self, x: X, y: X) -> X:
-        return x.image(RealPower(self.q - 1)) * x.of(self.q)
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        return x.image(RealPower(self.q - 1)) * Enclosure.of(self.q)
 
-    def curvature(self, x: X, y: X) -> X:
-        return x.image(RealPower(self.q - 2)) * x.of(self.q * (self.q - 1))
+    def curvature(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        return x.image(RealPower(self.q - 2)) * Enclosure.of(self.q * (self.q - 1))
 
     def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
         return x & RealPower(1 / self.q).enclose(y)
@@ -168,7 +146,7 @@ class Derivative(Unary):
         x = self.clip(x)
         if x.is_empty():
             return EMPTY
-        return self._coefficient(x, depth=3) * x.of(arb.fac_ui(self.order))
+        return self._coefficient(x, depth=3) * Enclosure.of(arb.fac_ui(self.order))
 
     def _coefficient(self, x: Enclosure, depth: int) -> Enclosure:
         if not x.is_bounded():
@@ -179,12 +157,12 @@ class Derivative(Unary):
             # The next derivative keeps its sign, so this one is monotone.
             a, b = (taylor_coefficients(series, end, k + 1) for end in (x.lo, x.hi))
             if a is not None and b is not None:
-                return x.of(a[k]) | x.of(b[k])
+                return Enclosure.of(a[k]) | Enclosure.of(b[k])
         if depth and x.lo < x.hi:  # Arb's series are loose on a wide ball
             middle = x.mid()
             halves = Enclosure(x.lo, middle), Enclosure(middle, x.hi)
             return self._coefficient(halves[0], depth - 1) | self._coefficient(halves[1], depth - 1)
-        return WHOLE if over is None else x.of(over[k])
+        return WHOLE if over is None else Enclosure.of(over[k])
 
 
 class Function(Unary):

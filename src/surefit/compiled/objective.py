@@ -6,6 +6,7 @@ One kernel serves every request, because each kernel is compiled with all that i
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -86,8 +87,7 @@ class Objective:
     def __init__(self, program: Program, budget: Budget) -> None:
         serve.load(budget)
         self.program, self.machine = program, program.machine()
-        self.first = _envelope(self.machine)
-        self._quadratic = workspace(self.first)
+        self._quadratic = workspace(_envelope(self.machine))
         self._table = np.zeros((0, 0, 2))
 
     def _serve(
@@ -167,6 +167,23 @@ class Objective:
         ]
         return m.values["centre"][slots], jacobian
 
+    @cached_property
+    def coupling(self) -> Indices:
+        """For each unknown, the first one that shares a row with it. The true Hessian is 0 outside
+        this envelope. That of the quadratic may be narrower, since forms can drop unknowns."""
+        m, n = self.machine, self.machine.unknowns
+        arguments = m.steps[["a", "b"]].tolist()
+        least = [n + 1, *range(1, n + 1)]
+        for a, b in arguments[n + 1 :]:
+            least.append(min(least[a], least[b]))
+        first = [n + 1] * len(arguments)
+        for k in [*range(1, n + 1), *m.rows["step"].tolist()]:
+            first[k] = least[k]
+        for k in range(len(arguments) - 1, n, -1):
+            for argument in arguments[k]:
+                first[argument] = min(first[argument], first[k])
+        return np.array(first[1 : n + 1]) - 1
+
     def prepare(self, box: Matrix, core: Matrix) -> bool:
         """Whether the objective is proved smooth on the box. If so, `slope` and `second_slopes`
         are about it, and about the points of `core`, until the next request of another kind."""
@@ -190,7 +207,7 @@ class Objective:
 
 
 def _envelope(m: Machine) -> Indices:
-    """For each unknown, the first one that shares a row or a nonlinear step with it."""
+    """For each unknown, the first one that shares the form of a row or of a bent step with it."""
     n, steps = m.unknowns, m.steps
     starts, counts = steps["start"], steps["links"] - steps["start"]
     least = np.where(counts > 0, m.symbols[np.minimum(starts, len(m.symbols) - 1)], n + 1)

@@ -36,7 +36,7 @@ from surefit.compiled.lagrangian import (
     predicted,
     second_order,
 )
-from surefit.compiled.program import ADDEND, BOUNDED, SQUARE, Machine
+from surefit.compiled.program import ADDEND, BOUNDED, LINEAR, SQUARE, Machine
 from surefit.compiled.propagation import confine
 from surefit.compiled.quadratic import (
     Quadratic,
@@ -150,19 +150,29 @@ def _gershgorin_shift(q: Quadratic) -> None:
 
 
 @inner
+def _rounding_of(m: Machine, k: int) -> float:
+    """A guess at how far rounding blurs a step, which may be a sum that cancels to 0."""
+    size = abs(m.values[k].centre)
+    for _ in range(3):
+        step = m.steps[k]
+        if step.op == LINEAR:
+            a, b = step.u_hi * m.values[step.a].centre, step.v_hi * m.values[step.b].centre
+            size, k = size + abs(a) + abs(b), step.a
+    return 64.0 * ULP * size + 1e-140
+
+
+@inner
 def _unseen_blur(m: Machine, q: Quadratic) -> float:
-    """A guess at what the bound loses to the shift, and to the rows that it takes as intervals."""
+    """A guess at what the bound loses to the shift, and to the rows that it takes as intervals,
+    less what those lose to rounding."""
     loss = 0.0
     for j in range(m.unknowns):
         loss += q.shift[j] * (1.0 - q.at[j] * q.at[j])
     for i in range(len(m.rows)):
         row, value = m.rows[i], m.values[m.rows[i].step]
-        if (
-            row.kind != BOUNDED
-            and row.dual == 0.0
-            and value.blur > 64.0 * ULP * abs(value.centre) + 1e-140
-        ):
-            loss += value.blur * (1.0 if row.kind == ADDEND else abs(value.centre) + value.blur)
+        if row.kind != BOUNDED and row.dual == 0.0:
+            share = value.blur * (1.0 if row.kind == ADDEND else abs(value.centre) + value.blur)
+            loss += -share if value.blur <= _rounding_of(m, row.step) < INF else share
     return loss
 
 

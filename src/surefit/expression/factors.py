@@ -13,8 +13,11 @@ _MOST_STEPS = 200  # nested squarings share their nodes, and would unfold withou
 _LOG_STEPS = 60  # a state run forward has a factor for every step so far
 
 
-def factorise(node: Node, steps: int = _MOST_STEPS) -> tuple[fmpq, Factors]:
-    """c and (fₖ, pₖ) with node = c·Π fₖ^pₖ wherever the node is defined, and c ≠ 0."""
+def factorise(node: Node, steps: int = _MOST_STEPS, poles: bool = False) -> tuple[fmpq, Factors]:
+    """c and (fₖ, pₖ) with node = c·Π fₖ^pₖ wherever the node is defined, and c ≠ 0.
+
+    With `poles` the product is defined nowhere else: 1/(1/u) is not read as u.
+    """
     scale, factors, stack = fmpq(1), [], [(node, 1)]
     for _ in range(steps):
         if not stack:
@@ -25,7 +28,10 @@ def factorise(node: Node, steps: int = _MOST_STEPS) -> tuple[fmpq, Factors]:
         elif part.kind is Kind.PRODUCT:
             stack += [(child, power) for child in part.children[::-1]]
         elif part.kind is Kind.FUNCTION and isinstance(part.function, IntegerPower):
-            stack.append((part.children[0], power * part.function.n))
+            if poles and power < 0 and part.function.n < 0:
+                factors.append((part, power))
+            else:
+                stack.append((part.children[0], power * part.function.n))
         elif (
             part.kind is Kind.SUM
             and len(part.weights) == 1

@@ -9,11 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from flint import arb
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
-from surefit.arithmetic.functions import X
 from surefit.budget import Budget
 from surefit.expression.tape import (
     AS_WRITTEN,
-    FUNCTION,
     PRODUCT,
     SUM,
     Substitutes,
@@ -28,15 +26,15 @@ _0 = arb(0)
 
 
 def propagate(
-    tape: Tape, box: Mapping[str, X], targets: Mapping[int, X], functions: Substitutes = AS_WRITTEN
-) -> list[X] | None:
+    tape: Tape, box: Box, targets: Mapping[int, Enclosure], functions: Substitutes = AS_WRITTEN
+) -> list[Enclosure] | None:
     """Enclose every step over the points of the box at which all targets are hit."""
     values = evaluate(tape, box, functions, targets)
     if values is None:
         return None
     coefficients = tape.coefficients()
     for slot in polled(range(len(values) - 1, -1, -1)):
-        kind, children, node, rows = tape.steps[slot]
+        kind, children, node = tape.steps[slot]
         if not children or not node.variables:
             continue
         value, first = values[slot], children[0]
@@ -49,17 +47,19 @@ def propagate(
             if values[second].is_empty():
                 return None
             values[first] = values[first].cofactor(value, values[second])
-        elif kind is FUNCTION:
-            values[first] = values[first].preimage(functions.get(node, node.function), value)
         else:
-            values[first] = rows.confine(values[first], value)
+            values[first] = functions.get(node, node.function).preimage(value, values[first])
         if values[first].is_empty():
             return None
     return values
 
 
 def _narrow_terms(
-    values: list[X], total: X, children: Sequence[int], constant: X | None, weights: list[X | None]
+    values: list[Enclosure],
+    total: Enclosure,
+    children: Sequence[int],
+    constant: Enclosure | None,
+    weights: list[Enclosure | None],
 ) -> bool:
     """Confine each term of a sum to the total less the others. False if one is left empty."""
     terms = [
@@ -68,7 +68,7 @@ def _narrow_terms(
     less_earlier = [total if constant is None else total - constant]
     for term in terms[:-1]:
         less_earlier.append(less_earlier[-1] - term)
-    later: X | None = None
+    later: Enclosure | None = None
     for k in range(len(terms) - 1, -1, -1):
         share = less_earlier[k] if later is None else less_earlier[k] - later
         x, weight = values[children[k]], weights[k]

@@ -1,16 +1,13 @@
-"""A part of the graph laid out as a list of steps, and its interval evaluation.
-
-The passes here and in `derivatives` run on one enclosure or on a batch, whichever the box holds.
-"""
+"""A part of the graph laid out as a list of steps, and its interval evaluation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from surefit.arithmetic.context import working_bits
-from surefit.arithmetic.enclosure import Enclosure
-from surefit.arithmetic.functions import Unary, X
+from surefit.arithmetic.enclosure import Box, Enclosure
+from surefit.arithmetic.functions import Unary
 from surefit.budget import checkpoint
 from surefit.expression.graph import Kind, Node, in_order
 
@@ -23,10 +20,9 @@ T = TypeVar("T")
 
 
 class Step(NamedTuple):
-    kind: Kind | None  # None picks rows of a batch: see `stacked`
+    kind: Kind
     children: tuple[int, ...]
     node: Node
-    rows: Any = None
 
 
 # For a sum: its constant and its weights. None stands for a constant 0 and for a weight 1.
@@ -81,20 +77,18 @@ def _unpickled(nodes: list[Node], outputs: list[int]) -> Tape:
 
 def evaluate(
     tape: Tape,
-    box: Mapping[str, X],
+    box: Box,
     functions: Substitutes = AS_WRITTEN,
-    known: Mapping[int, X] | None = None,
-    follow: Callable[[int, list[X]], None] | None = None,
-) -> list[X] | None:
+    known: Mapping[int, Enclosure] | None = None,
+) -> list[Enclosure] | None:
     """Enclose every step over the points of the box at which it is defined; None if there are none.
 
     This is the natural interval extension (Moore's fundamental theorem). Steps in `known` are
     also confined to the interval given, and the enclosures then hold for the points that comply.
-    `follow` is called after each step, and may put a better enclosure in its place.
     """
     coefficients = tape.coefficients()
-    values: list[X] = []
-    for slot, (kind, children, node, rows) in enumerate(tape.steps):
+    values: list[Enclosure] = []
+    for slot, (kind, children, node) in enumerate(tape.steps):
         if kind is VARIABLE:
             value = box[node.name]
         elif kind is SUM:
@@ -104,12 +98,10 @@ def evaluate(
                 value = term if value is None else value + term
         elif kind is PRODUCT:
             value = values[children[0]] * values[children[1]]
-        elif kind is FUNCTION:
-            value = values[children[0]].image(functions.get(node, node.function))
+        else:
+            value = functions.get(node, node.function).enclose(values[children[0]])
             if value.is_empty():
                 return None
-        else:
-            value = rows.pick(values[children[0]])
         if known and slot in known:
             value = value & known[slot]
             if value.is_empty():
@@ -117,16 +109,13 @@ def evaluate(
         values.append(value)
         if slot % _POLL_EVERY == _POLL_EVERY - 1:
             checkpoint()
-        if follow:
-            follow(slot, values)
     return values
 
 
-def is_smooth(tape: Tape, values: Sequence[X], functions: Substitutes = AS_WRITTEN) -> Any:
+def is_smooth(tape: Tape, values: Sequence[Enclosure], functions: Substitutes = AS_WRITTEN) -> bool:
     """Whether every step is proved analytic on the whole box that gave these values."""
-    smooth: Any = True
-    for slot, (kind, children, node, _) in enumerate(tape.steps):
-        if kind is FUNCTION:
-            function = functions.get(node, node.function)
-            smooth = smooth & function.smooth(values[children[0]], values[slot])
-    return smooth
+    return all(
+        functions.get(node, node.function).smooth(values[children[0]], values[slot])
+        for slot, (kind, children, node) in enumerate(tape.steps)
+        if kind is FUNCTION
+    )

@@ -304,7 +304,3 @@ class Likelihood:
 def _saturated(y: fmpq) -> arb:
     """-2·log of the Poisson probability of a count that equals its mean."""
     return 2 * (arb(y + 1).lgamma() + y - arb(y).log() * y) if y else arb(0)
-
-
-def scaled_residuals(setup: Setup, scale: str, _: object) -> list[tuple[str, Node]]:
-    return [(record.name, record.squares[0]) for record in Likelihood(setup, scale).records]

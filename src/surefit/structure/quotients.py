@@ -8,6 +8,7 @@ from functools import reduce
 from flint import fmpq
 
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_LOG
+from surefit.arithmetic.enclosure import NONNEGATIVE, Enclosure
 from surefit.arithmetic.functions import IntegerPower, Unary
 from surefit.expression.factors import Factors, factorise, is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, opened
@@ -17,13 +18,20 @@ _DEEPEST, _MOST_TERMS, _FACTORS = 6, 8, 24  # of an expansion; a model run forwa
 
 
 class _Extension(Unary):
-    """G(x)/x, continued to x = 0. Only the compiled core evaluates it."""
+    """G(x)/x, continued to x = 0. Only the compiled core needs more than its sign."""
 
     def __init__(self, name: str, total: bool) -> None:
         self.name, self.total = name, total
 
+    def enclose(self, x: Enclosure) -> Enclosure:
+        return NONNEGATIVE
+
 
 EXPREL, LOGREL = _Extension("(exp(x) - 1)/x", True), _Extension("log(1 + x)/x", False)
+
+
+def _factors(node: Node) -> tuple[fmpq, Factors]:
+    return factorise(node, _FACTORS, poles=True)
 
 
 def _product(graph: Graph, scale: fmpq, factors: Factors) -> Form:
@@ -51,12 +59,12 @@ def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
 
     With another divisor that may be 0, the factor c is brought out for `with_ratio`.
     """
-    scale, factors = factorise(node, _FACTORS)
+    scale, factors = _factors(node)
     for divisor in [pair for pair in factors if pair[1] == -1 and pair[0] in zeros]:
         for pair in factors:
             if pair[1] == 1 and (found := _vanishing(graph, pair[0])):
                 k, function, w = found
-                size, parts = factorise(w, _FACTORS)
+                size, parts = _factors(w)
                 if any(p == 1 and f in zeros for f, p in parts):
                     rest = [*factors, *parts]
                     cancelled = [divisor, (divisor[0], 1)] if (divisor[0], 1) in parts else []
@@ -75,7 +83,7 @@ def collected(
 
     The result is undefined where one of those unknowns is 0.
     """
-    scale, factors = factorise(node, _FACTORS)
+    scale, factors = _factors(node)
     above = [(f, p) for f, p in factors if p > 0 and f in zeros]
     for pair in factors:
         if above and pair[1] == -1 and pair[0].kind is Kind.SUM:
@@ -83,13 +91,15 @@ def collected(
             present = {f for monomial in terms for f, _ in monomial}
             shared = [(f, p) for f, p in above if f in present]
             if shared and len(present) > 1 and (len(shared) > 1 or _has_pole(terms)):
-                inverse = frozenset((f, -p) for f, p in shared)
+                inverse = reduce(_times, (frozenset([(f, -p)]) for f, p in shared))  # f may repeat
                 parts = [
                     times(c, _product(graph, fmpq(1), _sorted(_times(monomial, inverse))))
                     for monomial, c in terms.items()
                 ]
                 below = graph.node(graph.sum(parts, [1] * len(parts)))
-                rest = [other for other in factors if other is not pair and other not in shared]
+                rest = list(factors)
+                for used in (pair, *shared):
+                    rest.remove(used)
                 return _product(graph, scale, [*rest, (below, -1)])
     return None
 
@@ -109,7 +119,7 @@ def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, 
                 return f, p
         return None
 
-    scale, factors = factorise(node, _FACTORS)
+    scale, factors = _factors(node)
     z = next((f for f, p in factors if p == 1 and f in zeros), None)
     if z is None:
         return None
@@ -117,7 +127,7 @@ def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, 
     sums = [[pair] for pair in factors if pair[1] == 1 and pair[0].kind is Kind.SUM]
     for taken in [[pair] for pair in [pole(factors)] if pair] + sums:
         constant, terms = opened(graph.node(_product(graph, fmpq(1), taken)))
-        parts = [(weight, *factorise(term, _FACTORS)) for term, weight in terms.items()]
+        parts = [(weight, *_factors(term)) for term, weight in terms.items()]
         if divisor := next(filter(None, (pole(own) for _, _, own in parts)), None):
             ratio = graph.node(_product(graph, fmpq(1), [(z, 1), divisor]))
             total = [graph.scale(form(z), constant)]

@@ -13,6 +13,6 @@ def expansion_ranges(tape: Tape, values: Sequence[Enclosure]) -> Iterator[tuple[
     The values are those of the true functions. So where functions nest, the range holds the true
     inner value, and an outer expansion stays valid whatever stands in for the inner one.
     """
-    for kind, children, node, _ in tape.steps:
+    for kind, children, node in tape.steps:
         if kind is FUNCTION and node.variables and node.function.analytic:
             yield node, values[children[0]]

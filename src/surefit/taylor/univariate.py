@@ -21,7 +21,7 @@ def taylor_form(
 
     def series(s: arb_series) -> arb_series:
         done: list[arb_series] = []
-        for slot, (kind, children, node, _) in enumerate(tape.steps):
+        for slot, (kind, children, node) in enumerate(tape.steps):
             if unknown not in node.variables:
                 done.append(arb_series([values[slot].ball()], prec=s.prec))
             elif kind is PRODUCT:

@@ -180,3 +180,11 @@ def test_the_degrees_of_freedom_count_the_rank():
     )
     squares = sum(np.linalg.lstsq(np.array([[1.0], [2], [3]]), data[k])[1][0] for k in "yz")
     assert result.standard_errors["a"] == pytest.approx(np.sqrt(squares / (6 - 2) / 14))
+
+
+def test_a_term_that_cancels_to_zero_does_not_keep_the_search_going():
+    model, data = "y = 10*(c + (1 - c)*(1 - exp(-(a*x)^4)))", {"x": [0, 1, 40], "y": [1, 6, 10]}
+    ranges = {"a": (0.1, 3), "c": (0, 0.5)}
+    result = sf.fit(sf.Problem(model, data, ranges, noise={"y": {"binomial": 10}}), time_limit=20)
+    assert result.status == "complete"
+    only_hit(result, {"a": mp.log(mp.mpf(9) / 4) ** 0.25, "c": Fraction(1, 10)})

@@ -115,7 +115,7 @@ def _second_slopes(
     landscape: Landscape, free: Sequence[int], basis: Matrix
 ) -> tuple[Matrix, Matrix]:
     """The ends of WᵀMW, after `prepare`. Entries that the graph makes 0 are not computed."""
-    n, first = len(landscape.names), landscape.objective.first
+    n, first = len(landscape.names), landscape.objective.coupling
     directions = np.zeros((len(free), n))
     directions[:, free] = basis.T
     lower = (np.arange(n) >= first[:, None]) & (np.arange(n) <= np.arange(n)[:, None])

@@ -58,7 +58,7 @@ def has_no_root(tape: Tape, box: Box) -> bool:
 
 def _divisors(tape: Tape) -> Iterator[Node]:
     """Nodes that cannot be 0 where the equations are defined: factors under a negative power."""
-    for kind, _, node, _ in tape.steps:
+    for kind, _, node in tape.steps:
         if kind is FUNCTION and _exponent(node.function) < 0:
             for factor, _ in factorise(node.children[0])[1]:
                 while factor.kind is FUNCTION and _exponent(factor.function):
@@ -93,7 +93,7 @@ class _Orders:
         return False
 
     def forward(self, slot: int) -> None:
-        kind, children, node, _ = self.tape.steps[slot]
+        kind, children, node = self.tape.steps[slot]
         parts = [self.known[child] for child in children]
         if kind is SUM:
             self.learn(slot, self.sum(node.constant, list(zip(node.weights, parts, strict=True))))
@@ -103,7 +103,7 @@ class _Orders:
             self.learn(slot, self.image(node.function, parts[0]))
 
     def backward(self, slot: int) -> None:
-        kind, children, node, _ = self.tape.steps[slot]
+        kind, children, node = self.tape.steps[slot]
         for k, child in enumerate(children):
             if kind is SUM and (w := node.weights[k]):
                 pairs = zip(node.weights, children, strict=True)

@@ -169,7 +169,7 @@ class _Search:
 
     def rough_variables(self, widened: WidenedSystem) -> set[str]:
         names: set[str] = set()
-        for slot, (kind, children, node, _) in enumerate(self.system.tape.steps):
+        for slot, (kind, children, node) in enumerate(self.system.tape.steps):
             if kind is FUNCTION:
                 function, x = (
                     widened.functions.get(node, node.function),
