@@ -1,5 +1,6 @@
 from fractions import Fraction
 
+import mpmath as mp
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -75,3 +76,12 @@ def test_a_reciprocal_of_a_reciprocal_keeps_its_domain():
     )
     # With c > 0 the model is at least a·x³, and no a ≥ 0 brings the sum of squares to 1.
     assert sf.fit(problem, time_limit=1).minimum.hi > 1
+
+
+def test_no_ceiling_is_taken_where_only_the_continued_quotient_is_defined():
+    """At c = 0 the data would be met with a = -1. The model needs c > 0, and so a ≥ 0."""
+    x = [1, 2, 3, 4]
+    model, data = "y = (1 - exp(-c*x))/c + sqrt(a*c) + a*x^2", {"x": x, "y": [t - t * t for t in x]}
+    result = sf.fit(sf.Problem(model, data, {"a": (-2, 2), "c": (0, 1)}), time_limit=1)
+    least = sum((t - t * t - 1 + mp.exp(-t)) ** 2 for t in x)  # at a = 0 and c = 1
+    assert result.minimum.lo <= float(least) <= float(result.minimum.hi) + 1e-12

@@ -7,7 +7,8 @@
 
 The old and the new agree wherever both are defined, which is all but a set of hyperplanes through
 0. Any point that only the old is defined at is a limit of points where both are, and both are
-continuous there. So closed boxes that cover {new < c} also cover {old < c}.
+continuous there. So closed boxes that cover {new < c} also cover {old < c}. The converse may
+fail, so an upper bound on the least value must come from a point off those hyperplanes.
 """
 
 from __future__ import annotations

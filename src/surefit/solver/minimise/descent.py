@@ -14,6 +14,8 @@ from surefit.expression.graph import Node
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.landscape import Landscape, Terms
 
+_BESIDE_ZERO = 1e-60
+
 
 class Incumbent:
     """The best point so far, and a proved upper bound on the objective there."""
@@ -66,9 +68,20 @@ class Incumbent:
                     part = slice(k, k + stride)
                     before = values[part].copy()
                     values[part], points[part] = objective.descend(points[part], inner, run)
+                    if self.landscape.extended and not points[part].all():
+                        values[part] = objective.descend(_off_zero(points[part], inner), inner, 0)[
+                            0
+                        ]
                     if not (values[part] < before * (1 - 1e-12)).any():
                         break
         return values, points
+
+
+def _off_zero(points: Matrix, ranges: Matrix) -> Matrix:
+    """Where an unknown is 0, only the regrouped objective may be defined, and its value there need
+    not even be a limit of the true one's. So a ceiling comes from a point just beside."""
+    beside = np.clip(np.where(ranges[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *ranges.T)
+    return np.where(points == 0, beside, points)
 
 
 def scattered(ranges: Matrix, count: int, rng: np.random.Generator) -> Matrix:
