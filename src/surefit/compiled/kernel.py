@@ -138,17 +138,19 @@ def _fingerprint(module: str) -> str:
     while stack:
         name = stack.pop()
         if name not in files:
-            here = Path(__file__).with_name(f"{name.rpartition('.')[2]}.py")
+            here = Path(__file__).parents[2].joinpath(*name.split(".")).with_suffix(".py")
             path = Path(sys.modules[name].__file__ or "") if name == module else here
             files[name] = path.read_bytes()
-            stack += [w for w in files[name].decode().split() if _is_sibling(w)]
+            stack += [w for w in files[name].decode().split() if _is_drawn_on(w)]
     for name in sorted(files):
         digest.update(files[name])
     return digest.hexdigest()[:24]
 
 
-def _is_sibling(word: str) -> bool:
-    return word.startswith("surefit.compiled.") and word.rpartition(".")[2].isidentifier()
+def _is_drawn_on(word: str) -> bool:
+    """Tables are part of the code, and `arithmetic` works them out."""
+    folder, _, name = word.rpartition(".")
+    return folder in ("surefit.compiled", "surefit.arithmetic") and name.isidentifier()
 
 
 def cache_folder() -> Path:
