@@ -51,11 +51,14 @@ def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits
         given[section][key] = value
         chosen[key if "[" in key else f"{key}[0]"] = value
 
-    setup = setup_of(Problem(model, table, **given, **layout))
+    setup = setup_of(Problem(model, table, **given, **layout, noise=document.get("noise")))
+    # The run has no noise, so it needs none of the noise's own parameters.
+    idle = {name for noise in setup.noise.values() for name in noise.names} - set(model.symbols)
+    idle -= {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
     for name, (lo, hi) in setup.parameters.items():
         if name.rpartition(".")[0] in setup.discs:
             raise InputError(f"{path}: '{name[:-3]}' is complex, but simulate needs a real number.")
-        if lo < hi:
+        if lo < hi and name.rpartition(":")[2] not in idle:
             raise InputError(
                 f"{path}: '{name}' is a range, but simulate needs a number. Add --set {name}=X."
             )
@@ -68,6 +71,7 @@ def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits
             {
                 name: setup.parameters[setup.parameter_name(series, name)][0]
                 for name in [*setup.shared, *setup.varies_by_series]
+                if name not in idle
             },
             _starts(setup, series, chosen, path),
             series.length - 1 if steps is None else steps,

@@ -39,7 +39,7 @@ def as_extent(
         _narrowed(inner, at_edge, limits) if inner else None,
         tuple(at_edge),
         tuple(parts) if len(parts) > 1 else (),
-        complete,
+        complete and outer.is_bounded(),
         tuple(Frozen((n, exact.to_fraction(x)) for n, x in p.items()) for p in points if inner),
     )
 

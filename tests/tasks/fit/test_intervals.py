@@ -201,3 +201,11 @@ def test_noise_on_the_command_line(folder):
     again = run("fit", "doses.toml", "--confidence", "0.9", "--json")
     assert json.loads(first.out)["intervals"] == json.loads(again.out)["intervals"]
     assert json.loads(again.out)["noise"] == {"y": "binomial(n)"}
+
+
+def test_simulate_needs_no_parameter_of_the_noise(folder):
+    (folder / "counts.toml").write_text(
+        '[model]\nequations = ["N[t+1] = a*N"]\n[parameters]\na = 2\nk = [1, 9]\n'
+        '[noise]\nN = { negative_binomial = "k" }\n[data.values]\nN = [3, 5, 13]'
+    )
+    assert list(map(float, run("simulate", "counts.toml").out.split()[1:])) == [3, 6, 12]

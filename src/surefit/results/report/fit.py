@@ -47,7 +47,7 @@ def fit_report(result: FitResult) -> Report:
     if result.status is Status.INCOMPLETE:
         yield "Incomplete: " + (
             "the search for the best fit did not finish."
-            if not is_settled(result)
+            if not is_settled(result) or not result.minimum or result.minimum.hi == math.inf
             else "some intervals are valid but may be too wide."
             if not all(x.complete for x in result.intervals.values())
             else "the best fit could not be enclosed as narrowly as was asked."
@@ -80,7 +80,8 @@ def _percent(result: FitResult) -> str:
 
 
 def _sides(solution: Solution) -> dict[str, Interval]:
-    return {**solution.box, **solution.combinations, **solution.derived}
+    box = {name: solution.core.get(name, side) for name, side in solution.box.items()}
+    return {**box, **solution.combinations, **solution.derived}
 
 
 def _own_solution(result: FitResult) -> Solution | None:
@@ -105,6 +106,8 @@ def _value(result: FitResult, name: str, x: float | Interval) -> str:
         if places and not result.exact
         else place_of(size, _PLAIN_DIGITS)
     )
+    if middle and not (isinstance(x, Interval) and 0 in x):  # a vast error must not make it 0
+        place = min(place, place_of(size, 1))
     if isinstance(x, Interval) and not x.width < Fraction(10) ** place:
         return "0" if 0 in x and x.width < 1e-8 else bounds(x)
     text = at_place(middle, place)
@@ -143,7 +146,13 @@ def _estimates(result: FitResult) -> Report:
     if others:
         names = list(_sides(others[0]))
         rows = [
-            [n, *(_value(result, n, s[n]) if n in _sides(s) else "" for s in others[: SHOWN - 1])]
+            [
+                n,
+                *(
+                    _value(result, n, _sides(s)[n]) if n in _sides(s) else ""
+                    for s in others[: SHOWN - 1]
+                ),
+            ]
             for n in names
         ]
         more = f" (the first {SHOWN - 1}; {WHERE_ALL_ARE})" if len(others) >= SHOWN else ""
@@ -161,7 +170,7 @@ def _estimates(result: FitResult) -> Report:
 
 def _criteria(result: FitResult) -> Report:
     said = []
-    if result.minimum and not result.noise and result.minimum.hi < math.inf:
+    if result.equations and not result.noise and result.minimum and result.minimum.hi < math.inf:
         said.append(f"least sum of squares {_least(result.minimum)}")
     if result.exact:
         yield from [_sentence(said)] if said else []
@@ -210,20 +219,15 @@ def _proof(result: FitResult) -> Report:
     covered = (
         f" Each interval holds every value on the {_percent(result)} confidence set"
         + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")
-    ) * bool(result.intervals)
+    ) * bool(result.intervals and result.equations)
+    if result.equations and result.minimum and result.minimum.hi == math.inf:
+        yield f"No point has been proved to give the {goal} a value, so there may be no fit at all."
     if not is_settled(result):
         boxes = [*({**s.box, **s.combinations} for s in result.solutions), *result.pending]
         shared = [{n: box[n] for n in boxes[0] if all(n in b for b in boxes)} for box in boxes]
         rows = [[n, bounds(x)] for n, x in span(shared).items()] if boxes else []
         title = f"Proved so far: any best fit {where} lies within these bounds."
         yield from table(title + covered, ["", "bounds"], rows)
-        if (
-            result.equations
-            and not result.best
-            and result.minimum
-            and result.minimum.hi == math.inf
-        ):
-            yield f"No point has been proved to give the {goal} a value, so there may be no fit."
         return
     count, loose = (
         len(result.solutions),
@@ -241,10 +245,10 @@ def _proof(result: FitResult) -> Report:
     else:
         yield (f"Proved: this is the one best fit {where}, to the digits shown.{covered}")
     if loose and not result.undetermined:
-        which = "it" if count == 1 else counted(len(loose), "of them", "of them")
+        which = "this fit is" if count == 1 else "each of these fits is"
         yield (
-            f"Not proved for {which}: that it is a single point, and a minimum that is attained. "
-            f"The {goal} is flat there, or is not smooth."
+            f"Not proved: that {which} a single point, at which the best value is attained. The "
+            f"{goal} may be flat there, or not smooth."
         )
 
 
@@ -256,8 +260,11 @@ def _is_tight(result: FitResult) -> bool:
 
 
 def _edges(result: FitResult) -> Report:
-    touching = [s for s in result.solutions if s.on_boundary and s.proof is Proof.UNIQUE]
-    touching += [s for s in result.solutions if s.on_boundary and not result.undetermined]
+    touching = [
+        s
+        for s in result.solutions
+        if s.on_boundary and (s.proof is Proof.UNIQUE or not result.undetermined)
+    ]
     if touching and is_settled(result):
         ends = listing(dict.fromkeys(e for s in touching for e in edges_touched(result, s.box)))
         sure = (

@@ -156,4 +156,5 @@ def _described(
     inner = Enclosure(low[0].hi, high[0].lo)
     found = as_extent(outer, None if inner.is_empty() else inner, (), edges, False, ())
     is_tight = found.inner is not None and found.inner.width >= _COMPLETE * found.outer.width
-    return replace(found, complete=is_tight or bool(outer.width() <= outer.magnitude() * 1e-11))
+    is_flat = outer.is_bounded() and bool(outer.width() <= outer.magnitude() * 1e-11)
+    return replace(found, complete=is_tight or is_flat)
