@@ -108,16 +108,16 @@ def test_a_notebook_gets_a_table_with_text_escaped(task):
 @pytest.mark.parametrize(
     ("task", "labels"),
     [
-        ("estimate", ["N", "log10"]),
-        ("enclose", ["K", f"{LABEL}:N[0]", ""]),
-        ("fit", ["N", "residual of N (linear scale)"]),
-        ("solve", ["log10"]),
-        ("refuted", ["y"]),
+        ("estimate", ["when", "N at t", "r", "r", "K"]),
+        ("enclose", ["when", "N at t", "r", "r", "K"]),
+        ("fit", ["when", "N at t", "fitted N", "when", "normal quantile"]),
+        ("solve", ["x"]),
+        ("refuted", ["row"]),
     ],
 )
 def test_pictures(folder, task, labels):
     figure = result_of(task).plot("picture.png")
-    assert [axes.get_ylabel() for axes in figure.axes] == labels
+    assert [axes.get_xlabel() for axes in figure.axes] == labels
     assert (folder / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 

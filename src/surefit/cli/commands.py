@@ -185,6 +185,7 @@ def fit(given: tuple[str, ...], **options: Any) -> int:
 @_time_limit
 @_json
 @_save
+@_plot
 def compare(files: tuple[Path, ...], **options: Any) -> int:
     """Fit the problem in each of the FILES to the records that all of them predict.
 
@@ -270,6 +271,17 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
     return REJECTED if verdict.failed else EXIT_CODES["complete" if verdict else "incomplete"]
 
 
+@command.command(short_help="Draw a saved result, or some parts of it, at a chosen width.")
+@_file
+@click.argument("picture", type=click.Path(path_type=Path))
+@click.option("--show", metavar="PARTS", help="Such as data,profiles,text.  [default: all]")
+@click.option("--width", type=float, metavar="MM", help="85 suits one column.  [default: 180]")
+def plot(file: Path, picture: Path, show: str | None, width: float | None) -> int:
+    """Draw the result in FILE, which --save wrote, to PICTURE (.png, .pdf, .svg, .eps or .tif)."""
+    surefit.load_result(file).plot(picture, show=show, width=width)
+    return 0
+
+
 @command.command(short_help="List the shipped examples, or copy one out.")
 @click.argument("name", required=False)
 @click.argument("destination", required=False, type=click.Path(path_type=Path))
@@ -340,7 +352,7 @@ def _run(
         check_writable(save)
         check_replaceable(save)
     if plot is not None:
-        from surefit.results.plots import check_picture
+        from surefit.results.pictures import check_picture
 
         check_picture(plot)
     problem = given if isinstance(given[0], Path) else _problem(tuple(map(str, given)), options)

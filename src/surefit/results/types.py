@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -106,11 +106,18 @@ class Result(Saved):
 
         save(self, path)
 
-    def plot(self, path: Path | None = None) -> Any:
-        """A matplotlib figure, which is also written to `path` if one is given."""
-        from surefit.results.plots import plot
+    def plot(
+        self,
+        path: Path | None = None,
+        *,
+        show: str | Iterable[str] | None = None,
+        width: float | None = None,
+    ) -> Any:
+        """A matplotlib figure, which is also written to `path` if one is given. `show` names the
+        parts to draw, such as ["data", "profiles"], and `width` is in millimetres."""
+        from surefit.results.pictures import plot
 
-        return plot(self, path)
+        return plot(self, path, show, width)
 
     def __str__(self) -> str:
         from surefit.results.render import as_text

@@ -189,4 +189,5 @@ def test_the_report_gives_the_step_the_times_the_edge_and_a_negative_hidden_stat
     text = " ".join(str(result).split())
     for words in ("One step is 2 in 'day'", "-3 at y[3] (day 7)", "at a = 3", "x[2] is about -1"):
         assert words in text
-    assert result.plot().axes[-1].get_ylabel() == "x (hidden)"
+    hidden = sf.Problem(["x[t+1] = x - a", "y = 2*x"], data, ranges, initial={"x": 5}, time="day")
+    assert sf.fit(hidden).plot(show="data").axes[-1].get_ylabel() == "x (not recorded)"

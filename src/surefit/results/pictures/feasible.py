@@ -1,8 +1,7 @@
-"""The numbers behind the pictures: the horizontal axis, and a scatter of feasible points."""
+"""A sample of a feasible set, and the true values that go with its points."""
 
 from __future__ import annotations
 
-import math
 import random
 
 from flint import arb, fmpq
@@ -12,32 +11,45 @@ from surefit.arithmetic.context import precision
 from surefit.budget import Budget
 from surefit.problem.constraints import Constraints
 from surefit.problem.data import Cell, Series
-from surefit.problem.problem import Setup
-from surefit.problem.timeline import is_date
+from surefit.problem.setup import Setup
+from surefit.problem.unroll import runs
+from surefit.problem.values import Range
+from surefit.results.pictures.floats import Array, Formulas, Points, count_of, stacked
+from surefit.results.pictures.views import Curve
 from surefit.results.types import EncloseResult
 from surefit.solver.feasible.region import regions, suited_bits
 
 _POINTS, _SECONDS = 1500, 2.0
+_TO_A_CORNER = 0.3  # the share of steps that start from a witness
 
 
-def axis(setup: Setup, series: Series) -> tuple[str, list[float]]:
-    """The name of the horizontal axis, and each row's place on it."""
+class Truths(Constraints):
+    """For looking only: asking for a curve adds to the constraints."""
 
-    def place(cell: Cell | None) -> float:
-        return float(cell.value) if cell else math.nan
+    def allowed(self, column: str, cell: Cell) -> Range:
+        """For the true value; or, where the record is that, for its prediction."""
+        return self._before(
+            self.setup.measurement.get(column) or self.setup.process[column], cell, column
+        )
 
-    if not setup.model.states and len(setup.inputs) == 1:
-        return setup.inputs[0], [place(cell) for cell in series.columns[setup.inputs[0]]]
-    time = setup.data.settings.get("time")
-    texts = [setup.data.written[time][series.rows[k] or 0] or "" for k in (0, -1)] if time else []
-    if not time or series.length < 2 or is_date(texts[0]):
-        return f"steps since {texts[0]}" if texts else "step", [
-            float(row) for row in range(series.length)
-        ]
-    first, last = (float(exact.rational(text, time)) for text in texts)
-    return time, [
-        first + (last - first) * row / (series.length - 1) for row in range(series.length)
-    ]
+    def curve(self, series: Series, column: str, count: int) -> Curve:
+        """The true values, with the errors that each point has. A future error has no value."""
+        graph = self.graph
+        with precision():
+            everything = runs(self.setup, graph, graph.variable, self._true_value)
+            run = next(run for run in everything if run.series is series)
+            rule = run.dynamics.rules[column]
+            values = [
+                run.value(column, row) if rule.is_state else run.predicted(rule, row)
+                for row in range(count)
+            ]
+        formulas = Formulas([graph.node(value) for value in values if value is not None])
+
+        def curve(points: Points) -> Array:
+            rows = iter(formulas(points))
+            return stacked([None if x is None else next(rows) for x in values], count_of(points))
+
+        return curve
 
 
 def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]]:
@@ -57,6 +69,8 @@ def feasible_points(setup: Setup, result: EncloseResult) -> list[dict[str, fmpq]
                 # Steps along the cloud's own chords suit a set of any shape or scale.
                 a, b, c = (rng.choice(cloud) for _ in range(3))
                 share = arb(rng.uniform(0, 0.8))
+                if rng.random() < _TO_A_CORNER:  # where few steps would otherwise go
+                    a = c = rng.choice(cloud[: len(result.points)])
                 trial = {n: (arb(x) + (b[n] - c[n]) * share).mid().fmpq() for n, x in a.items()}
                 inside = all(lo <= trial[name] <= hi for name, (lo, hi) in region.ranges.items())
                 if inside and len(region.broken_at(trial)) <= result.outliers:
