@@ -1,4 +1,5 @@
-"""The time limit, Ctrl-C and progress reports: what every long loop polls."""
+"""The time limit, Ctrl-C and progress reports: what every long loop polls. A budget also carries
+the crew that shares its searches, and their journal."""
 
 import signal
 import threading
@@ -8,16 +9,19 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from surefit.arithmetic.context import released
+from surefit.crew import Crew
 from surefit.errors import InputError, quoted
+from surefit.journal import Journal
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 DEFAULT_SECONDS = 60.0
 _REPORT_EVERY = 0.1  # seconds
+_MEASURE_EVERY = 0.25  # a figure may take a pass over all the boxes
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,11 @@ class Progress:
     fraction: float | None  # a rough share of the phase that is done, where one is known
     boxes: int  # examined so far
     seconds: float
+    # How far the present search is from its end, where it knows. Not certified.
+    best: float | None = None  # the least value of the objective so far
+    bound: float | None = None  # below which there is none
+    roots: int | None = None  # proved, or cornered in a tiny box
+    excess: float | None = None  # the greatest share of an outer interval that no point has reached
 
 
 Callback = Callable[[Progress], object]
@@ -67,12 +76,34 @@ class Budget:
         self.interrupted = False
         self.phase = "preparing"
         self.fraction: float | None = None
-        self.boxes = 0
+        self._boxes = 0
         self._progress, self._within = progress, within
-        self._next_report = self.start
+        self._next_report = self._next_measure = self.start
+        self._figures: dict[str, Any] = {}
+        self.crew: Crew = Crew() if within is None else within.crew
+        self.journal: Journal = Journal() if within is None else within.journal
+        self.is_delegated = False  # it is a worker's, who hands a long search back to be shared
+
+    @property
+    def boxes(self) -> int:
+        """Examined so far. They count for the budgets around this one too."""
+        return self._boxes
+
+    @boxes.setter
+    def boxes(self, count: int) -> None:
+        if self._within is not None:
+            self._within.boxes += count - self._boxes
+        self._boxes = count
 
     def begin(self, phase: str) -> None:
-        self.phase, self.fraction = phase, None
+        self.phase, self.fraction, self._figures = phase, None, {}
+
+    def measure(self, figures: Callable[[], dict[str, Any]]) -> None:
+        """Fields of `Progress`, which are worked out only if someone is looking."""
+        if self._within is not None:
+            self._within.measure(figures)
+        elif self._progress is not None and (now := time.time()) >= self._next_measure:
+            self._figures, self._next_measure = figures(), now + _MEASURE_EVERY
 
     def spent(self) -> bool:
         if self._within is not None and self._within.spent():
@@ -88,9 +119,8 @@ class Budget:
         with released():  # other threads get their turn, and the callback sees its own context
             if self._progress is not None:
                 try:
-                    self._progress(
-                        Progress(self.phase, self.fraction, self.boxes, now - self.start)
-                    )
+                    done = self.phase, self.fraction, self.boxes, now - self.start
+                    self._progress(Progress(*done, **self._figures))
                 except KeyboardInterrupt:
                     self.interrupted = True
 
@@ -104,7 +134,7 @@ class Budget:
     def for_worker(self) -> "Budget":
         """The same deadline without the callback, which may not survive pickling."""
         copy = Budget()
-        copy.deadline = self.deadline
+        copy.deadline, copy.is_delegated = self.deadline, True
         return copy
 
     @contextmanager

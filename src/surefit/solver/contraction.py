@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,28 +13,77 @@ from surefit.budget import Budget
 from surefit.compiled.contractor import NARROW, NO_AIM, STEER, UNCUT, VERDICT, examine
 from surefit.compiled.doubles import as_span
 from surefit.compiled.kernel import Boxes, Indices, Matrix, Vector
-from surefit.compiled.system import Effort, System
+from surefit.compiled.program import Program
+from surefit.compiled.system import Effort, System, system_of
+from surefit.crew import Crew
+from surefit.solver.workshop import Workshop, places
 
 _IDLE = Effort._make([0] * len(Effort._fields))  # steering narrows nothing
 
 
 class Narrowed(NamedTuple):
-    """The first so many boxes of a batch: those that about ten milliseconds were enough for."""
+    """The first so many boxes of a batch: all of them, unless the budget ran out."""
 
     boxes: Boxes
     points: Matrix  # where each aim's linear program was solved
     verdicts: Any
 
 
-def narrow(
-    system: System, effort: Effort, boxes: Boxes, budget: Budget, aims: Indices | int = NO_AIM
-) -> Narrowed:
-    """The given boxes are narrowed in place."""
-    points, verdicts = np.zeros((len(boxes), len(system.sides))), np.zeros(len(boxes), VERDICT)
-    verdicts["aim"] = aims
-    done = examine(NARROW, system, effort, boxes[0], boxes, points, verdicts)
-    budget.boxes += done
-    return Narrowed(boxes[:done], points[:done], verdicts[:done])
+class Contractor:
+    """`system` is the calling thread's. Its sides and targets go out with every piece."""
+
+    def __init__(self, program: Program, outliers: int = 0, with_links: bool = False) -> None:
+        self.program, self.system = program, system_of(program, outliers, with_links)
+        equip = partial(_system, outliers, with_links)
+        self._shops = {job: Workshop(program, equip, self.system) for job in (NARROW, STEER)}
+
+    def appetite(self, crew: Crew) -> int:
+        return self._shops[NARROW].appetite(crew)
+
+    def narrow(
+        self, effort: Effort, boxes: Boxes, budget: Budget, aims: Indices | int = NO_AIM
+    ) -> Narrowed:
+        points = np.zeros((len(boxes), len(self.system.sides)))
+        narrowed = self._shared(NARROW, effort, boxes[0], boxes, points, aims, budget)
+        budget.boxes += len(narrowed.boxes)
+        return narrowed
+
+    def steer(
+        self, limits: Matrix, boxes: Boxes, starts: Matrix, aims: Any, budget: Budget
+    ) -> Iterator[tuple[int, Vector]]:
+        """As `steer`, but all the starts are steered before the first point is given."""
+        _, points, verdicts = self._shared(STEER, _IDLE, limits, boxes, starts, aims, budget)
+        return ((int(k), points[k]) for k in np.flatnonzero(verdicts["side"] == UNCUT))
+
+    def _shared(
+        self, job: int, effort: Effort, limits: Matrix, boxes: Boxes, points: Matrix, aims: Any,
+        budget: Budget,
+    ) -> Narrowed:  # fmt: skip
+        whole = Narrowed(np.array(boxes), np.array(points), np.zeros(len(boxes), VERDICT))
+        whole.verdicts["aim"] = aims
+        settings = np.array(limits), self.system.sides.copy(), self.system.targets.copy()
+        is_done = np.zeros(len(boxes) + 1, dtype=bool)
+        work = partial(_examined, job, effort, *settings)
+        for piece, parts in self._shops[job].share(work, whole, budget):
+            is_done[places(piece)] = True
+            for array, part in zip(whole, parts, strict=True):
+                array[places(piece)] = part
+        return Narrowed(*(array[: is_done.argmin()] for array in whole))
+
+
+def _system(outliers: int, with_links: bool, program: Program) -> System:
+    examine.load(Budget())
+    return system_of(program, outliers, with_links)
+
+
+def _examined(
+    job: int, effort: Effort, limits: Matrix, sides: Any, targets: Any, system: System,
+    boxes: Boxes, points: Matrix, verdicts: Any,
+) -> Narrowed:  # fmt: skip
+    system.sides[:], system.targets[:], limits, at = sides, targets, np.array(limits), 0
+    while at < len(boxes):
+        at += examine(job, system, effort, limits, boxes[at:], points[at:], verdicts[at:])
+    return Narrowed(boxes, points, verdicts)
 
 
 def steer(

@@ -1,4 +1,4 @@
-"""Handing work to any `concurrent.futures.Executor`."""
+"""Handing whole problems, or parts, to any `concurrent.futures.Executor`. `crew` shares boxes."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from surefit.arithmetic.exact import whole_number
 from surefit.budget import Budget
-from surefit.errors import InputError, SurefitError, WorkerError
+from surefit.crew import read_jobs
+from surefit.errors import SurefitError, WorkerError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -66,9 +66,7 @@ def gather(
 @contextmanager
 def executor_for(executor: Executor | None, jobs: Any) -> Iterator[Executor | None]:
     """The user's executor, or a pool of `jobs` local processes that lasts as long as the block."""
-    count = 1 if jobs is None else whole_number(jobs, "jobs", 1, 1024)
-    if executor is not None and (jobs is not None or not hasattr(executor, "submit")):
-        raise InputError("Give either jobs, a number, or executor, a concurrent.futures.Executor.")
+    count = read_jobs(executor, jobs)
     if count == 1:
         yield executor
         return

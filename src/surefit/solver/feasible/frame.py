@@ -23,7 +23,6 @@ from surefit.budget import checkpoint
 from surefit.compiled.doubles import INF, LARGEST, WHOLE, Span, as_span
 from surefit.compiled.kernel import Matrix
 from surefit.compiled.program import Program, Row, span_of
-from surefit.compiled.system import system_of
 from surefit.expression.factors import Logarithms, factorise, is_exp
 from surefit.expression.graph import (
     Constraint,
@@ -38,6 +37,7 @@ from surefit.expression.graph import (
 )
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
+from surefit.solver.contraction import Contractor
 from surefit.solver.feasible.region import Region
 
 _0, _1 = fmpq(0), fmpq(1)
@@ -72,8 +72,10 @@ class Frame:
             for name, (lo, hi) in self.ranges.items()
         }
         self._graph, self._depths = Graph(), depths(c.node for c in region.constraints)
-        self._program = Program(self._rows(), self.names)  # it owns any callbacks
-        self.system = system_of(self._program, region.outliers, with_links=True)
+        self.contractor = Contractor(
+            Program(self._rows(), self.names), region.outliers, with_links=True
+        )
+        self.system = self.contractor.system
         shown = set(region.shown)
         self.watched = np.flatnonzero([name in shown for name in self.names])
         self.system.sides["is_watched"][self.watched] = 1

@@ -7,7 +7,7 @@ from surefit.compiled.contractor import EMPTY, NO_AIM
 from surefit.compiled.doubles import as_enclosure
 from surefit.compiled.kernel import Boxes, Vector
 from surefit.solver.clusters import clusters
-from surefit.solver.contraction import covering, halves, hull, narrow, steer
+from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.tiling import Tiling
 from surefit.solver.feasible.witness import Witness
@@ -69,7 +69,7 @@ def _paved(whole: Tiling, steps: int) -> Boxes:
         parts = np.concatenate(halves(boxes[chosen], frame.watched[across], cuts))
         kept = [boxes[~chosen]]
         while len(parts) and not budget.spent():
-            done = narrow(frame.system, tuning.EFFORT, parts, budget)
+            done = frame.contractor.narrow(tuning.EFFORT, parts, budget)
             kept.append(done.boxes[done.verdicts["side"] != EMPTY])
             parts = parts[len(done.boxes) :]
         boxes = np.concatenate([*kept, parts])

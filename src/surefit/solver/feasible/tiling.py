@@ -13,6 +13,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -21,7 +23,7 @@ from surefit.arithmetic.context import working_bits
 from surefit.budget import Budget, Stopped
 from surefit.compiled.contractor import ALL_ENDS, NO_AIM, UNCUT
 from surefit.compiled.kernel import Boxes, Indices, Matrix, Vector
-from surefit.solver.contraction import covering, halves, hull, narrow, steer
+from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.witness import Witness, polished, proved, shortened
@@ -39,17 +41,20 @@ class Tiling:
         boxes: Boxes | None = None,
         known: Iterable[Witness] = (),
         goal: float = tuning.GOAL,
+        settled: Any = None,
     ) -> None:
         self._goal, self._gap = goal, (1 - goal) / 2  # by which an end may pass its witness
         self.region, self.budget = frame.region, budget
         self.witnesses = list(known)
         self._begin(frame, frame.whole()[None] if boxes is None else boxes)
+        if settled is not None:
+            self.settled = settled
 
     def _begin(self, frame: Frame, boxes: Boxes) -> None:
         self.frame, self.boxes = frame, boxes
         self._limits = np.clip(hull(boxes), -1e308, 1e308)
         # By box and watched end, and last for no end: whether the kernel can do no more for it.
-        self._settled = np.zeros((len(boxes), 2 * len(frame.watched) + 1), dtype=bool)
+        self.settled = np.zeros((len(boxes), 2 * len(frame.watched) + 1), dtype=bool)
         self._reached = np.full((len(frame.watched), 2), -np.inf)  # outward, by the best points
         self._start: Vector | None = None  # one of those, or any point that seems feasible
         self._is_new, self._has_climbed, self._failures = True, False, 0
@@ -65,6 +70,14 @@ class Tiling:
         """The hull, exactly."""
         return self.frame.ranges_of(hull(self.boxes))
 
+    def sticking_out(self) -> Boxes:
+        """The boxes that keep the hull from being tight."""
+        watched = self.frame.watched
+        with np.errstate(all="ignore"):
+            beyond = self.boxes[:, watched] * _SIGNS - self._reached
+            widths = self.frame.system.sides["scale"][watched]
+            return self.boxes[(beyond > 2 * self._gap * widths[:, None]).any(axis=(1, 2))]
+
     def decide(self, most: float) -> None:
         """Search until there is a witness or no box, or for about `most` boxes."""
         self._run(most, tighten=False)
@@ -78,6 +91,8 @@ class Tiling:
         with suppress(Stopped), budget.all_or_nothing():
             while len(self.boxes) and budget.boxes - first < most and not budget.spent():
                 whole = self._measured()
+                budget.journal.tick()
+                budget.measure(self._figures)
                 if self._start is None:
                     hopeless = (
                         self.region.equalities and budget.boxes - first > tuning.WITH_AN_EQUALITY
@@ -97,14 +112,20 @@ class Tiling:
         sides["scale"] = np.maximum(ends[:, 1] - ends[:, 0], 1e-300)
         return whole
 
+    def _figures(self) -> dict[str, float]:
+        if self._start is None:
+            return {}
+        widths = self.frame.system.sides["scale"][self.frame.watched]
+        shares = (self._reached.sum(axis=1) / widths)[widths > 1e-300]
+        return {"excess": float(1 - shares.min(initial=1))}
+
     def _batch(self) -> int:
-        return min(
-            tuning.LEAST_BATCH + int(len(self.boxes) * tuning.BATCH_SHARE), tuning.MOST_BATCH
-        )
+        most = max(tuning.MOST_BATCH, self.frame.contractor.appetite(self.budget.crew))
+        return min(tuning.LEAST_BATCH + int(len(self.boxes) * tuning.BATCH_SHARE), most)
 
     def _seek(self) -> bool:
         """With no witness yet: dive with the newest boxes, and take the oldest in turn."""
-        chosen, half = np.flatnonzero(~self._settled[:, -1]), self._batch() // 2
+        chosen, half = np.flatnonzero(~self.settled[:, -1]), self._batch() // 2
         if len(chosen) > 2 * half:
             chosen = np.concatenate([chosen[: -half - 1 : -1], chosen[:half]])
         self._examine(chosen, np.full(len(chosen), -1))
@@ -122,7 +143,7 @@ class Tiling:
             return True
         with np.errstate(over="ignore"):
             excess = (self.boxes[:, watched] * _SIGNS - self._reached) / widths[:, None]
-        excess = np.where(self._settled[:, :-1], 0, excess.reshape(len(self.boxes), len(is_open)))
+        excess = np.where(self.settled[:, :-1], 0, excess.reshape(len(self.boxes), len(is_open)))
         ends = np.flatnonzero(is_open & (excess.max(axis=0) > self._gap))
         self.budget.fraction = 1 - len(ends) / max(1, len(is_open))
         if not len(ends):
@@ -147,7 +168,7 @@ class Tiling:
         parts = self.boxes[chosen[cut]]
         parts[np.arange(len(cut)), side[cut], 1 - upper[cut]] = levels[cut]
         self.boxes[chosen[cut], side[cut], upper[cut]] = levels[cut]
-        self._settled = np.concatenate([self._settled, self._settled[chosen[cut]]])
+        self.settled = np.concatenate([self.settled, self.settled[chosen[cut]]])
         chosen[cut] = len(self.boxes) + np.arange(len(cut))
         self.boxes = np.concatenate([self.boxes, parts])
         return chosen
@@ -162,37 +183,32 @@ class Tiling:
         boxes, aims, budget = self.boxes[chosen], self._aims(ends), self.budget
         if self._is_new and len(self.boxes) == 1 and len(self.frame.watched) <= tuning.MOST_AT_ONCE:
             aims[ends < 0] = ALL_ENDS
-        self._is_new, done, parts = False, 0, []
-        while done < len(boxes) and not (done and budget.spent()):
-            parts.append(
-                narrow(self.frame.system, tuning.EFFORT, boxes[done:], budget, aims[done:])
-            )
-            done += len(parts[-1].boxes)
-        if not done:
+        self._is_new = False
+        if not len(boxes):
             return
-        boxes, chosen, ends = boxes[:done], chosen[:done], ends[:done]
-        verdicts = np.concatenate([part.verdicts for part in parts])
-        sides, settled = verdicts["side"], self._settled[chosen]
+        boxes, points, verdicts = self.frame.contractor.narrow(tuning.EFFORT, boxes, budget, aims)
+        done = len(boxes)
+        chosen, ends = chosen[:done], ends[:done]
+        sides, settled = verdicts["side"], self.settled[chosen]
         cut, uncut = sides >= 0, sides == UNCUT
         settled[uncut, ends[uncut]] = True
         rest = np.ones(len(self.boxes), dtype=bool)
         rest[chosen] = False
         pair = halves(boxes[cut], sides[cut], verdicts["at"][cut])
         self.boxes = np.concatenate([self.boxes[rest], boxes[uncut], *pair])
-        self._settled = np.concatenate(
-            [self._settled[rest], settled[uncut], settled[cut], settled[cut]]
+        self.settled = np.concatenate(
+            [self.settled[rest], settled[uncut], settled[cut], settled[cut]]
         )
         if self.boxes.size > 2 * tuning.MOST_SIDES_HELD:
             self.boxes = covering(self.boxes, max(2, len(self.boxes) // 64))
-            self._settled = np.zeros((len(self.boxes), self._settled.shape[1]), dtype=bool)
+            self.settled = np.zeros((len(self.boxes), self.settled.shape[1]), dtype=bool)
 
         left = np.flatnonzero(cut | uncut)
         if len(left):
             most = len(set(ends.tolist())) + 1 + int(done * tuning.STEERED_SHARE)
             tried = left[(np.arange(len(left)) < most) | uncut[left]]
-            starts = np.concatenate([part.points for part in parts])[tried]
             self._measured()
-            self._steer(boxes[tried], starts, self._aims(ends[tried]))
+            self._steer(boxes[tried], points[tried], self._aims(ends[tried]))
 
     def _climb(self, whole: Matrix, ends: Indices) -> None:
         """From the first witness, go as far as a local method can in each direction."""
@@ -202,7 +218,10 @@ class Tiling:
 
     def _steer(self, boxes: Boxes, starts: Matrix, aims: Indices) -> None:
         system, had_none = self.frame.system, self._start is None
-        for k, guess in steer(system, self._limits, boxes, starts, aims, self.budget):
+        # Alone, it pays to steer one by one until the first witness.
+        lazily = had_none and self.budget.crew.hands == 1
+        steering = partial(steer, system) if lazily else self.frame.contractor.steer
+        for k, guess in steering(self._limits, boxes, starts, aims, self.budget):
             gain = guess[self.frame.watched, None] * _SIGNS - self._reached
             least = tuning.WORTH_PROVING * system.sides["scale"][self.frame.watched]
             if (

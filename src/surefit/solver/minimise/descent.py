@@ -9,7 +9,7 @@ import numpy as np
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Ranges
 from surefit.budget import Budget, Stopped
-from surefit.compiled.kernel import Matrix
+from surefit.compiled.kernel import Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.landscape import Landscape, Terms
@@ -39,6 +39,16 @@ class Incumbent:
         order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
         others = self._rng.permutation(order[most - most // 2 :])
         self.improve(points[[*order[: most - most // 2], *others[: most // 2]]])
+
+    def consider(self, point: Vector) -> None:
+        """Take this point if it is better, even when the budget is spent."""
+        inner = self.landscape.inner
+        if (inner[:, 0] <= inner[:, 1]).all():
+            (value,), (point,) = self.landscape.objective.descend(
+                np.clip(point, *inner.T)[None], inner, 0
+            )
+            if value < self.value:
+                self.value, self.point = float(value), point
 
     def improve(self, starts: Matrix) -> bool:
         """Whether a local fit from one of these points is better."""

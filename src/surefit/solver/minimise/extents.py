@@ -7,8 +7,8 @@ beyond the inner interval is cut, so the work goes to the few places where the e
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,16 @@ from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
 from surefit.budget import Budget, Stopped
 from surefit.compiled.doubles import as_enclosure, float_above
 from surefit.compiled.kernel import Boxes, Indices, Matrix
+from surefit.crew import Crew
 from surefit.expression.graph import Node
+from surefit.journal import Snapshot
+from surefit.solver import snapshots
 from surefit.solver.contraction import halves, hull
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.minimise.reached import Reached, defined_values
+from surefit.solver.obstacles import Remainder
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
 _ENDS = "lower", "upper"
@@ -91,23 +96,60 @@ class _Tiling:
         self.reached = Reached(landscape, level, self.columns)
         self._table = landscape.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
         self._ceiling = float(np.nextafter(float_above(level.hi), np.inf))
-        self._count, self._batch = 0, 2
+        self._count, self._batch, self._pruner = 0, 2, Pruner(landscape.program)
+        self._is_done = False
 
     def begin(self, boxes: Boxes, starts: Matrix) -> None:
         self.reached.add(starts.reshape(-1, len(self.landscape.names)))
         self.tiles = self.landscape.with_rows(boxes)
         self._sides: Indices = np.full(len(boxes), _UNPRUNED)
         self._cuts: Matrix = np.zeros(len(boxes))
+        journal = self.budget.journal
+        saved = snapshots.recalled(journal, self.key) if journal.saved else None
+        if saved and saved["ceiling"] >= self._ceiling:  # or else its set may be smaller than this
+            self.tiles, self._cuts, self._count = saved["boxes"], saved["cuts"], saved["count"]
+            self._sides = saved["sides"].astype(int)
+            self.reached.add(saved["points"])
+        journal.searches.append(self)
+
+    @cached_property
+    def key(self) -> str:
+        program, ranges = snapshots.of_program(self.landscape.program), self.landscape.ranges
+        return snapshots.key_of("extents", program, sorted(ranges.items()))
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "boxes": self.tiles, "sides": self._sides, "cuts": self._cuts, "count": self._count,
+            "ceiling": self._ceiling, "points": self.reached.points,
+        }  # fmt: skip
+
+    def remainder(self) -> Remainder | None:
+        landscape, points = self.landscape, self.reached.points
+        if self._is_done or not self._count or not len(self.tiles):
+            return None
+        best = points[0] if len(points) else None
+        nodes = landscape.terms.nodes
+        return Remainder(nodes, landscape.ranges, landscape.names, self.tiles, best, is_set=True)
+
+    def _figures(self) -> dict[str, float]:
+        if not len(self.reached.values):
+            return {}
+        outer = np.diff(hull(self.tiles)[self.columns])[:, 0]
+        shares = np.ptp(self.reached.values, axis=0)[outer > 0] / outer[outer > 0]
+        return {"excess": float(1 - shares.min(initial=1))}
 
     def refine(self, most: float) -> None:
         """Until no tile sticks out, or so many have been looked at."""
         while len(self.tiles) and self._count < most and not self.budget.spent():
+            self.budget.journal.tick()
+            self.budget.measure(self._figures)
             goals, excess = self._goals()
             excess = np.where(
                 self._sides == _UNCUTTABLE, 0, np.where(self._sides == _UNPRUNED, np.inf, excess)
             )
             waiting = np.flatnonzero(excess > 0)
-            if not len(waiting) or self.tiles.size > tuning.MOST_NUMBERS_HELD / 4:
+            self._is_done = not len(waiting)
+            if self._is_done or self.tiles.size > tuning.MOST_NUMBERS_HELD / 4:
                 return
             # Sorting out all the tiles takes time too, so a round grows with their number.
             count = max(self._batch, min(len(self.tiles) // 8, 16 * self._batch))
@@ -125,16 +167,17 @@ class _Tiling:
             ]
         )
         goals = np.concatenate([goals[~cut], goals[cut], goals[cut]])
-        began = time.perf_counter()
-        left = self.landscape.objective.prune(
-            boxes, np.zeros(len(boxes)), self._ceiling, self._table, goals
+        left, untouched, zeros = self._pruner.prune(
+            boxes, np.zeros(len(boxes)), self._ceiling, self._table, self.budget, goals
         )
-        pace = len(boxes) / max(time.perf_counter() - began, 1e-6)
-        self._batch = int(np.clip(pace * tuning.BATCH_SECONDS, 2, 2 * self._batch))
-        self._count, self.budget.boxes = self._count + len(boxes), self.budget.boxes + len(boxes)
-        self.tiles = np.concatenate([np.delete(self.tiles, chosen, axis=0), left.boxes])
-        self._sides = np.append(np.delete(self._sides, chosen), left.sides)
-        self._cuts = np.append(np.delete(self._cuts, chosen), left.cuts)
+        # In a small tiling, what one round reaches decides what the next need not cut.
+        most = max(self._pruner.appetite(Crew()), len(self.tiles) // tuning.TILES_FOR_EACH_CUT)
+        self._batch = max(2, min(2 * self._batch, most, self._pruner.appetite(self.budget.crew)))
+        self._count += len(boxes) - len(untouched)
+        self.tiles = np.concatenate([np.delete(self.tiles, chosen, axis=0), left.boxes, untouched])
+        unpruned = np.full(len(untouched), _UNPRUNED)
+        self._sides = np.concatenate([np.delete(self._sides, chosen), left.sides, unpruned])
+        self._cuts = np.concatenate([np.delete(self._cuts, chosen), left.cuts, zeros])
         self.reached.try_extremes(left, self.budget)
 
     def _pieces(self, column: int) -> tuple[Matrix, Indices]:
@@ -199,7 +242,7 @@ class _Tiling:
             (low, below), (high, above) = ends[0], ends[1]
             # A constant is reached somewhere in its enclosure, which may leave no inner interval.
             inner = Enclosure(below.hi, above.lo) if below.hi <= above.lo else None
-            flat = outer.width() <= outer.magnitude() * 1e-11
+            flat = outer.is_bounded() and outer.width() <= outer.magnitude() * 1e-11
             edges = tuple(
                 _ENDS[end]
                 for end, point in enumerate((low, high))

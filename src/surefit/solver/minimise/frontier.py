@@ -26,6 +26,9 @@ class Frontier:
             self._parts.append((boxes, floors))
             self._count += len(floors)
 
+    def parts(self) -> list[tuple[Boxes, Vector]]:
+        return [*self._parts, self._chosen]
+
     def contents(self) -> tuple[Boxes, Vector]:
         if len(self._parts) > 1 or len(self._chosen[1]):
             boxes, floors = map(np.concatenate, zip(*self._parts, self._chosen, strict=True))
@@ -33,7 +36,7 @@ class Frontier:
         return self._parts[0]
 
     def least(self) -> float:
-        return min(float(floors.min(initial=np.inf)) for _, floors in [*self._parts, self._chosen])
+        return min(float(floors.min(initial=np.inf)) for _, floors in self.parts())
 
     def discard_above(self, ceiling: float) -> None:
         boxes, floors = self.contents()
@@ -42,7 +45,7 @@ class Frontier:
 
     def take(self, count: int) -> tuple[Boxes, Vector]:
         """Remove up to so many boxes, from among those with the lowest bounds."""
-        if not len(self._chosen[1]):
+        if len(self._chosen[1]) < (count + 1) // 2:
             boxes, floors = self.contents()
             size = max(count, len(floors) // _CHOSEN_AT_ONCE)
             order = np.argpartition(floors, min(size, len(floors) - 1))

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget, Stopped
-from surefit.compiled.doubles import float_above
+from surefit.compiled.doubles import float_above, float_below
 from surefit.compiled.kernel import Boxes, Matrix, Vector
+from surefit.journal import Snapshot
+from surefit.solver import snapshots
 from surefit.solver.clusters import clusters, inside, touch
-from surefit.solver.contraction import covering, halves, hull
+from surefit.solver.contraction import as_array, covering, halves, hull
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
 from surefit.solver.minimise.frontier import Frontier
 from surefit.solver.minimise.landscape import Landscape
+from surefit.solver.minimise.pruning import Pruner
+from surefit.solver.obstacles import Remainder
+from surefit.solver.outcome import ExactBox
 
 
 class Minimisation:
@@ -33,15 +38,23 @@ class Minimisation:
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
         self.incumbent = Incumbent(landscape, budget)
         self.incumbent.explore()
+        self._pruner, self._has_begun = Pruner(landscape.program), False
+        self._small = Frontier(self.frontier.sides)  # during `_corner`, these count too
 
     @property
     def ceiling(self) -> float:
         """Strictly above the least value, as `regrouped` requires."""
         return float(np.nextafter(self.incumbent.value, np.inf))
 
-    def run(self, most_boxes: float = np.inf) -> None:
+    def run(self, most_boxes: float = np.inf, cover: Sequence[ExactBox] = ()) -> None:
         """Along a corner the bounds are only of first order, and boxes multiply as they shrink. So
-        with corners a proof is first tried on coarse ones."""
+        with corners a proof is first tried on coarse ones.
+
+        `cover` holds every global minimiser. It is for want of a snapshot to resume from."""
+        if not self._has_begun:
+            self._has_begun = True
+            self._resume(cover)
+            self.budget.journal.searches.append(self)
         for resolution in (*tuning.CORNER_RESOLUTIONS * self.landscape.has_corners, 0):
             small = self._corner(resolution, most_boxes)
             if len(self.frontier):
@@ -76,16 +89,16 @@ class Minimisation:
         finest = np.array([float(self.eps[name]) for name in landscape.names]) * tuning.FINEST
         sizes = abs(self.incumbent.point) + 1e-3 * np.diff(landscape.outer)[:, 0]
         sides = landscape.sides(np.maximum(finest, resolution * sizes))
-        small, batch, count, next_round = Frontier(n), 1, 0, tuning.FIRST_ROUND
+        small, batch, count, next_round = self._small, 1, 0, tuning.FIRST_ROUND
         while len(frontier) and count < most_boxes and not budget.spent():
             if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
                 break
+            budget.journal.tick()
+            budget.measure(self._figures)
             boxes, floors = frontier.take(batch)
-            began = time.perf_counter()
-            left = landscape.objective.prune(boxes, floors, self.ceiling, sides)
-            pace = len(boxes) / max(time.perf_counter() - began, 1e-6)
-            batch = int(np.clip(pace * tuning.BATCH_SECONDS, 1, 2 * batch))
-            count, budget.boxes = count + len(boxes), budget.boxes + len(boxes)
+            left, untouched, kept = self._pruner.prune(boxes, floors, self.ceiling, sides, budget)
+            frontier.add(untouched, kept)
+            batch, count = min(2 * batch, self._pruner.appetite(budget.crew)), count + len(boxes)
             cut = left.sides >= 0
             small.add(left.boxes[~cut], left.floors[~cut])
             frontier.add(
@@ -102,7 +115,56 @@ class Minimisation:
             if self.ceiling < before:
                 frontier.discard_above(self.ceiling)
         small.discard_above(self.ceiling)
+        self._small = Frontier(n)
         return small
+
+    def _figures(self) -> dict[str, float]:
+        best = self.incumbent.value
+        return {"best": best, "bound": min(best, float(self.minimum().lo), self._small.least())}
+
+    @cached_property
+    def key(self) -> str:
+        landscape = self.landscape
+        program = snapshots.of_program(landscape.program)
+        return snapshots.key_of("minimise", program, sorted(landscape.ranges.items()))
+
+    def snapshot(self) -> Snapshot:
+        """What was proved goes in as boxes like the others, and is proved again."""
+        names = self.landscape.names
+        settled = [(m.box, float_below(m.value.lo)) for m in self.minimisers] + self.undecided
+        sides = np.array([as_array(box, names) for box, _ in settled]).reshape(-1, len(names), 2)
+        own = self.landscape.with_rows(sides), np.array([floor for _, floor in settled])
+        parts = zip(*self.frontier.parts(), *self._small.parts(), own, strict=True)
+        boxes, floors = map(np.concatenate, parts)
+        return {"boxes": boxes, "floors": floors, "best": self.incumbent.point}
+
+    def _resume(self, cover: Sequence[ExactBox]) -> None:
+        """The best point is evaluated again, so the ceiling does not rest on what was saved."""
+        landscape, journal = self.landscape, self.budget.journal
+        for point in journal.points:
+            if all(name in point for name in landscape.names):
+                self.incumbent.consider(np.array([point[name] for name in landscape.names]))
+        if journal.saved and (saved := snapshots.recalled(journal, self.key)):
+            boxes, floors = saved["boxes"], saved["floors"]
+            self.incumbent.consider(saved["best"])
+        elif cover:
+            sides = snapshots.as_boxes(cover, landscape.names, landscape.ranges)
+            boxes = landscape.with_rows(
+                snapshots.distinct(snapshots.within(sides, landscape.outer))
+            )
+            floors = np.zeros(len(boxes))
+        else:
+            return
+        self.frontier = Frontier(self.frontier.sides)
+        self.frontier.add(boxes, floors)
+        self.frontier.discard_above(self.ceiling)
+
+    def remainder(self) -> Remainder | None:
+        if not len(self.frontier):
+            return None
+        landscape, best = self.landscape, self.best_point()
+        boxes = self.frontier.contents()[0]
+        return Remainder(landscape.terms.nodes, landscape.ranges, landscape.names, boxes, best)
 
     def _certified(self, cluster: Matrix) -> bool:
         names = self.landscape.names

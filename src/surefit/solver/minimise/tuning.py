@@ -1,6 +1,5 @@
 """What makes the search for minimisers quick. No proof rests on any of it."""
 
-BATCH_SECONDS = 0.01  # between two polls of the budget
 MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
 MEMORY = 8  # links whose errors a later one keeps apart: several states feed each other
 FEW_UNKNOWNS = 8  # up to here their order does not matter
@@ -34,5 +33,6 @@ TILES_FOR_GAPS, WIDEST_TILE = (
     1500,
     1 / 6,
 )  # so many are cut, to this share of the span, to find gaps
+TILES_FOR_EACH_CUT = 4  # in one round, at least, where a crew asks for more than one thread would
 WORK_AFTER_A_STOP = 50_000  # steps in Arb that may still go to proving the inner ends
 LINEAR_PRIORITY_IN_SETS = 0.6  # a set is wide in its linear unknowns too

@@ -12,6 +12,7 @@ The widened system keeps every true root, so the boxes cover them all whenever t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from surefit import limits
@@ -19,20 +20,23 @@ from surefit.arithmetic.context import precision
 from surefit.budget import Budget, checkpoint
 from surefit.solver.clusters import coarsened
 from surefit.solver.decimals import meet, sides_of
-from surefit.solver.outcome import Outcome, Reason, Root, as_intervals, cover
+from surefit.solver.outcome import ExactBox, Outcome, Reason, Root, as_intervals, cover
 from surefit.solver.roots import tuning
 from surefit.solver.roots.coefficients import sharpened
 from surefit.solver.roots.digits import with_own_digits
+from surefit.solver.roots.ledger import Ledger
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.reported import decimal_boxes, near_ranges, with_margin
 from surefit.solver.roots.rounds import Rounds, with_the_rest_pending
 
 
-def solve_part(part: Part, budget: Budget) -> Outcome:
-    """What comes back is exact, so it can leave its process."""
+def solve_part(part: Part, budget: Budget, known: Sequence[ExactBox] = ()) -> Outcome:
+    """What comes back is exact, so it can leave its process. Any `known` boxes hold every root."""
     level = tuning.Level(part.bits)
     with precision(level.bits):
-        rounds = Rounds(part, part.ranges if part.fixed else with_margin(part), budget)
+        is_open_ended = part.fixed is None and part.blur is Reason.ROUNDING
+        ledger = Ledger(part, budget, known) if is_open_ended else None
+        rounds = Rounds(part, part.ranges if part.fixed else with_margin(part), budget, ledger)
     while True:
         with precision(level.bits):
             before = rounds.excess()

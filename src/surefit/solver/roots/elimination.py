@@ -19,6 +19,7 @@ from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
 from surefit.solver.outcome import Reason
 from surefit.solver.roots import tuning
+from surefit.solver.roots.ledger import beside
 from surefit.solver.roots.search import Finding, search
 from surefit.solver.roots.tuning import Effort
 from surefit.structure.atoms import Atom, Rewriter, Row, Style
@@ -31,7 +32,8 @@ def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
     while work:
         before = work.pop()
         step = partial(_narrow_once, system, before, effort)
-        boxes, once_is_enough = effort.budget.unless_stopped(step, ([before], True))
+        with beside(effort.ledger, before, lambda: done + work):
+            boxes, once_is_enough = effort.budget.unless_stopped(step, ([before], True))
         for after in boxes:
             gained = shrank(before, after, system.unknowns, effort.resolution)
             again = gained and not once_is_enough and not effort.budget.spent()

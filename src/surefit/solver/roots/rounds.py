@@ -16,6 +16,7 @@ from surefit.solver.clusters import clusters, hull
 from surefit.solver.outcome import Pass, Reason, first_reason
 from surefit.solver.roots import tuning
 from surefit.solver.roots.elimination import narrow_linearly
+from surefit.solver.roots.ledger import Ledger, beside
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.search import Finding, search
@@ -63,11 +64,15 @@ def seen_by(block: System, box: Box) -> Box:
 class Rounds:
     """`candidates` cover every root in the domain, before and after each round."""
 
-    def __init__(self, part: Part, domain: Ranges, budget: Budget) -> None:
-        self.part, self.domain, self.budget = part, domain, budget
+    def __init__(
+        self, part: Part, domain: Ranges, budget: Budget, ledger: Ledger | None = None
+    ) -> None:
+        self.part, self.domain, self.budget, self.ledger = part, domain, budget, ledger
         self.candidates = [Candidate(self.domain_box())]
         self.passes: list[Pass] = []
         self.emptied: set[System] = set()  # blocks that had no root in some box
+        if ledger and ledger.known is not None:
+            self.emptied.update(part.blocks)  # any of them may have, before the resumption
 
     def domain_box(self) -> Box:
         return {name: Enclosure.between(*ends) for name, ends in self.domain.items()}
@@ -79,10 +84,14 @@ class Rounds:
             self.candidates = [unsearched(c.box) for c in self.candidates]
             return
         effort = tuning.effort_for(part, self.domain, level, approximation, budget)
+        if not self.passes:
+            effort = replace(effort, ledger=self.ledger)
         survivors = []
         for candidate in self.candidates:
             rest = candidate.final or (self.passes and budget.spent())
             survivors += [candidate] if rest else self.advance(candidate, effort)
+        if effort.ledger:
+            effort.ledger.close([c.box for c in survivors])
         if budget.spent():
             survivors = with_the_rest_pending(survivors, tuning.most_listed(len(part.eps)))
         self.candidates = self.merged(survivors)
@@ -119,7 +128,7 @@ class Rounds:
         for block in blocks[proved:]:
             if all(branch.pending for branch in branches):
                 break
-            branches = [new for old in branches for new in self.branch(old, block, effort)]
+            branches = self.branched(branches, block, effort)
             if len(branches) > (most := tuning.most_branches(len(box))):
                 branches[most // 2 :] = [unsearched(hull(c.box for c in branches[most // 2 :]))]
         if was_narrow and any(branch.pending for branch in branches):
@@ -128,6 +137,20 @@ class Rounds:
             branch.closer_looks += was_narrow
             self.review(branch, candidate)
         return branches
+
+    def branched(
+        self, candidates: list[Candidate], block: System, effort: Effort
+    ) -> list[Candidate]:
+        waiting, done = candidates[::-1], list[Candidate]()
+
+        def others() -> list[Box]:
+            return [c.box for c in done + waiting]
+
+        while waiting:
+            candidate = waiting.pop()
+            with beside(effort.ledger, candidate.box, others):
+                done += self.branch(candidate, block, effort)
+        return done
 
     def branch(self, candidate: Candidate, block: System, effort: Effort) -> list[Candidate]:
         """One branch for each finding. The first is the candidate itself, so that a long chain of

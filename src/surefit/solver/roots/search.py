@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from flint import arb
 
@@ -23,6 +24,9 @@ from surefit.solver.split import halves, most_effective
 from surefit.taylor.univariate import taylor_form
 from surefit.taylor.widened import WidenedSystem
 
+if TYPE_CHECKING:
+    from surefit.compiled.kernel import Boxes
+
 
 @dataclass
 class Finding:
@@ -38,7 +42,7 @@ class Finding:
 
 def search(system: System, boxes: Iterable[Box], effort: Effort) -> list[Finding]:
     """Findings that cover every root in the boxes. Those not pending are pairwise disjoint."""
-    return _Search(system, effort).run(deque(boxes))
+    return _Search(system, effort).run(list(boxes))
 
 
 class _Search:
@@ -48,12 +52,20 @@ class _Search:
         self.regions: deque[Box] = deque(maxlen=tuning.RECENT_REGIONS)
         self.count = self.blurred = 0
 
-    def run(self, queue: deque[Box]) -> list[Finding]:
+    def run(self, boxes: list[Box]) -> list[Finding]:
         """Breadth first, so that one hard place cannot keep the others from being found."""
         effort, budget, check, witness = self.effort, self.effort.budget, tuning.CURVE_AFTER, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
         patience = tuning.boxes_before_the_sieve(self.system) if open_ended else None
+        queue, ledger = deque(boxes), effort.ledger
+        if ledger and (known := ledger.start(self.system.unknowns, boxes)) is not None:
+            if patience and len(known) > tuning.FEW_RESUMED:
+                patience = None
+                queue = deque(budget.unless_stopped(partial(self.sieved, boxes, known), boxes))
+            else:
+                queue = deque(self.resumed(boxes, known))
         while queue and not budget.spent():
+            self.report(queue)
             if self.count == effort.most_boxes or self.blurred == effort.most_blurred:
                 break
             self.count += 1
@@ -70,6 +82,8 @@ class _Search:
                 probe = partial(point_on_curve, self.system, queue, budget)
                 if witness := budget.unless_stopped(probe, None):
                     break
+        if queue and budget.spent():
+            self.report(queue, stopped=True)
         reason = Reason.CURVE if witness else Reason.UNSEARCHED
         if effort.blur is not Reason.ROUNDING and not budget.spent():
             reason = effort.blur  # wide equations: more boxes would gain little
@@ -81,11 +95,38 @@ class _Search:
         self.findings += [Finding(box, None, reason, witness) for box in left]
         return self.merged()
 
-    def sieved(self, boxes: list[Box]) -> list[Box]:
+    def sieved(self, boxes: list[Box], known: Boxes | None = None) -> list[Box]:
         """Hand a long search over to doubles, and take back what they leave."""
-        from surefit.solver.roots.sieve import sieve  # it takes time to load
+        from surefit.solver.roots.sieve import in_arb, in_doubles, sieve  # it takes time to load
 
-        return sieve(self.system, boxes, self.effort.scale, self.effort.budget)
+        names = self.system.unknowns
+        start = in_doubles(boxes, names) if known is None else known
+        proved = in_doubles((finding.box for finding in self.findings), names)
+        left = sieve(self.system, start, boxes[0], self.effort, proved)
+        if left is None:
+            return boxes if known is None else self.resumed(boxes, known)
+        return in_arb(left, names, boxes[0])
+
+    def resumed(self, boxes: list[Box], known: Boxes) -> list[Box]:
+        from surefit.solver.contraction import covering
+        from surefit.solver.roots.sieve import in_arb
+
+        names, whole = self.system.unknowns, hull(boxes)
+        parts = in_arb(covering(known, tuning.MOST_RESUMED), names, whole)
+        parts = [part | {name: part[name] & whole[name] for name in names} for part in parts]
+        return [part for part in parts if not any(part[name].is_empty() for name in names)]
+
+    def report(self, queue: Iterable[Box], stopped: bool = False) -> None:
+        def unsettled() -> Boxes:
+            from surefit.solver.roots.sieve import in_doubles
+
+            return in_doubles([*(f.box for f in self.findings), *queue], self.system.unknowns)
+
+        if self.effort.ledger and self.count >= tuning.WORTH_SAVING:
+            self.effort.budget.measure(
+                lambda: {"roots": sum(bool(f.region) for f in self.findings)}
+            )
+            self.effort.ledger.report(self.system.unknowns, unsettled, stopped)
 
     def examine(self, box: Box) -> list[Box]:
         """Discard the box, record a finding for it, or return its halves."""

@@ -13,6 +13,7 @@ from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
 from surefit.solver.outcome import Reason
+from surefit.solver.roots.ledger import Ledger
 from surefit.solver.roots.part import Part
 from surefit.taylor.widened import Approximation
 
@@ -37,6 +38,8 @@ CURVE_AFTER = 128  # boxes; then each doubling looks for a curve again
 _WORTH_A_SIEVE, _CALL = 3000, 10  # in operations on intervals, for each pass over a box
 _FEW_UNKNOWNS = 3
 _BOXES_IN_A_PLANE = 256  # most searches in two unknowns end sooner, and then need no compiler
+WORTH_SAVING = 64  # boxes: a shorter search is done again on resuming
+FEW_RESUMED, MOST_RESUMED = 8, 16_384  # boxes: more go through the sieve; more are merged for Arb
 ROUGH_PATIENCE = 2000  # boxes before a place where a function is undefined is given up
 RECENT_REGIONS = 8  # proved regions that new boxes are compared with: their neighbours come next
 COEFFICIENT_SPLITS = 24  # for each end of a root's range
@@ -64,6 +67,7 @@ class Effort:
     sharpness: int = 1  # split until a side's effect is this many times below that width
     most_boxes: int | None = None
     most_blurred: int | None = None  # boxes whose centres lie within the blur of a root
+    ledger: Ledger | None = None  # in the first round of a search that has no limit on its boxes
 
 
 @dataclass(frozen=True)

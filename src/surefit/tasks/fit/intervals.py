@@ -111,7 +111,6 @@ def with_intervals(
                     x.outer, x.inner, x.pieces, x.at_edge, x.complete,
                     points if astray <= set(blocks) else (), ranges.get(name),
                 )  # fmt: skip
-        budget.boxes += share.boxes if share is not budget else 0
     return _completed(result, found, ranges, quantities, budget)
 
 
