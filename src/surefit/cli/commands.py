@@ -39,6 +39,11 @@ _save = click.option(
     "--save", type=click.Path(path_type=Path), metavar="FILE",
     help="Save the result with its problem and proofs as JSON, or as a table if FILE ends in .csv.",
 )  # fmt: skip
+_jobs = click.option("--jobs", type=int, metavar="N", help="Share the search among N cores.")
+_resume = click.option(
+    "--resume", type=click.Path(path_type=Path), metavar="FILE",
+    help="Go on from an incomplete result that --save wrote. It may be the same FILE.",
+)  # fmt: skip
 _plot = click.option(
     "--plot",
     type=click.Path(path_type=Path),
@@ -112,8 +117,9 @@ def command() -> None:
     "--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments."
 )
 @click.option(
-    "--jobs", type=int, metavar="N", help="Solve blocks, or several files, in N processes."
+    "--jobs", type=int, metavar="N", help="Share blocks, files or one long search among N cores."
 )
+@_resume
 @_time_limit
 @_json
 @_save
@@ -140,6 +146,8 @@ def estimate(given: tuple[str, ...], **options: Any) -> int:
     help="Let up to Q observations break their bounds.",
 )
 @_forecast
+@_jobs
+@_resume
 @_time_limit
 @_json
 @_save
@@ -161,6 +169,8 @@ def enclose(file: Path, **options: Any) -> int:
 )  # fmt: skip
 @_forecast
 @_eps
+@_jobs
+@_resume
 @_time_limit
 @_json
 @_save
@@ -347,6 +357,7 @@ def _run(
     from surefit.cli.progress import progress_bar
     from surefit.reading.files import check_writable
     from surefit.results.saved import check_replaceable
+    from surefit.tasks.framing.long_search import has_failed_to_save
 
     if save is not None:
         check_writable(save)
@@ -356,6 +367,9 @@ def _run(
 
         check_picture(plot)
     problem = given if isinstance(given[0], Path) else _problem(tuple(map(str, given)), options)
+    is_plain_file = save is not None and (save.is_file() or not save.exists())
+    if "resume" in options and is_plain_file and save and save.suffix.lower() != ".csv":
+        options["save"] = save  # as it goes
     with progress_bar(options["time_limit"]) as progress:
         result = task(problem, progress=progress, **options)
     # The result is printed first, so that a file that cannot be written does not lose it.
@@ -363,7 +377,7 @@ def _run(
         _print_json(result.to_dict())
     else:
         click.echo(str(result))
-    if save is not None:
+    if save is not None and ("save" not in options or has_failed_to_save(result)):
         result.save(save)
     if plot is not None:
         result.plot(plot)
@@ -377,6 +391,8 @@ def _run_many(
     from surefit.results.render import printable
     from surefit.results.saved import FORMAT
 
+    if options.pop("resume"):
+        raise InputError("--resume takes one problem file at a time.")
     if save or plot:
         raise InputError("--save and --plot take one problem file at a time.")
     loaded: list[Any] = []

@@ -85,3 +85,6 @@ def report(result: Result) -> Report:
     if isinstance(result, EncloseResult) and result.intervals:
         yield from forecast_report(result)
     yield from (note for note in result.notes if note not in result.warnings)
+    if result.obstacles:
+        yield "What stood in the way, judging by the boxes that are left (not proved):"
+        yield from (obstacle.advice for obstacle in result.obstacles)

@@ -83,6 +83,16 @@ class Solution(Saved, Mapping[str, Interval]):
         return len(self.box)
 
 
+@dataclass(frozen=True)
+class Obstacle(Saved):
+    """A place that a search could not settle, and a guess at what would help. Not certified."""
+
+    names: tuple[str, ...]
+    box: Mapping[str, Interval]
+    advice: str
+    ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # those that it advises
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result(Saved):
     """`print` it for a report. Reports, files and plots are imported when they are first used."""
@@ -93,6 +103,11 @@ class Result(Saved):
     warnings: tuple[str, ...] = ()  # those of the notes that a report puts first
     ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # what the proof covers
     problem: Problem | None = field(default=None, repr=False, metadata=SAVED_ONLY)
+    obstacles: tuple[Obstacle, ...] = ()
+    # What resuming goes on from: the packed boxes of each search, by its key.
+    unsettled: Mapping[str, str] = field(
+        default_factory=Frozen, repr=False, compare=False, metadata=SAVED_ONLY
+    )
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
@@ -23,14 +23,18 @@ from surefit.frozen import Frozen
 from surefit.problem.model import equation_texts, function_table
 from surefit.problem.values import Disc, Range, Span, Value, ranges_of, read_section
 from surefit.results.from_outcomes import gathered, merged_rounds, refutation
-from surefit.results.types import SolveResult, Status
+from surefit.results.types import Path, Result, SolveResult, Status
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import make_parts
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose
 from surefit.tasks.framing.discs import within_discs
+from surefit.tasks.framing.long_search import LongSearch
 from surefit.tasks.framing.ranges import over_chosen_ranges
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def solve(
@@ -42,12 +46,19 @@ def solve(
     functions: Iterable[Function] = (),
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    resume: Result | Path | None = None,
+    save: Path | None = None,
 ) -> SolveResult:
     """Find every root in the ranges. An equation is "left = right", or an expression that is 0.
 
     A coefficient is a number or a pair (low, high). The boxes then cover the roots for all its
     values, and `unique` means exactly one root in the box for each value.
     A range may have open ends, or be a complex disc, as in a problem.
+
+    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
+    or its file, and the file `save` is written as the search goes and at its end.
     """
     budget, tolerance = Budget(time_limit, progress), read_eps(eps)
     unknowns, given = read_section(ranges, "ranges"), read_section(coefficients, "coefficients")
@@ -70,19 +81,32 @@ def solve(
     discs = {name: value for name, value in unknowns.items() if isinstance(value, Disc)}
     open_ends = {n: x for n, x in unknowns.items() if isinstance(x, Span) and x.is_open}
 
+    blank = SolveResult(status=Status.INCOMPLETE, equations=tuple(e.name for e in system))
+    long = LongSearch(blank, budget, jobs, executor, resume, save, ())
+    long.identify(lambda: _key(system, unknowns | given))
+
     def search(chosen: Mapping[str, Range]) -> SolveResult:
-        result = _solve(system, {**sides, **chosen}, fixed, tolerance, budget)
-        covered = Frozen((name, Interval(*ends)) for name, ends in sides.items())
-        return replace(within_discs(result, discs), ranges=covered)
+        finite = {**sides, **chosen}
+        covered = Frozen((name, Interval(*ends)) for name, ends in finite.items())
+        result = long.within(
+            covered, lambda: within_discs(_solve(system, finite, fixed, tolerance, budget), discs)
+        )
+        return replace(result, ranges=covered)
 
     def residuals() -> list[Node]:
         middles = {name: (lo + hi) / 2 for name, (lo, hi) in fixed.items()}
         return substituted([equation.node for equation in system], middles)
 
-    with budget.catching_interrupts():
-        if open_ends:
-            return over_chosen_ranges(open_ends, sides, residuals, search, budget)
-        return search({})
+    if open_ends:
+        return long.run(lambda: over_chosen_ranges(open_ends, sides, residuals, search, budget))
+    return long.run(lambda: search({}))
+
+
+def _key(system: list[Equation], values: Mapping[str, Value]) -> str:
+    from surefit.solver.snapshots import key_of, of_nodes
+
+    written = sorted((name, value.written()) for name, value in values.items())
+    return key_of("solve", of_nodes([equation.node for equation in system]), written)
 
 
 def _equations(trees: list[tuple[str, Tree]], values: Mapping[str, Value]) -> list[Equation]:
@@ -115,7 +139,8 @@ def _solve(
     exact_coefficients = all(lo == hi for lo, hi in given.values())
     chains = decompose(system, list(unknowns), triangular=exact_coefficients)
     parts = make_parts(chains, unknowns | given, eps, BASE_PRECISION)
-    names, outcomes = tuple(equation.name for equation in system), solve_parts(parts, budget)
+    names = tuple(equation.name for equation in system)
+    outcomes = solve_parts(parts, budget, known=budget.journal.cover)
     if refuted := refutation(outcomes):
         return SolveResult(
             status=Status.NO_SOLUTION, equations=names, rounds=merged_rounds([refuted]),

@@ -28,8 +28,10 @@ from surefit.frozen import Frozen
 from surefit.problem.constraints import Constraints
 from surefit.results.from_extents import as_extent
 from surefit.results.types import EncloseResult, Extent, Status
+from surefit.solver import snapshots
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Point, Region, values_at
+from surefit.solver.feasible.resuming import kept
 from surefit.solver.feasible.tiling import Tiling
 from surefit.solver.feasible.witness import Witness
 from surefit.structure.signs import Signs
@@ -123,6 +125,11 @@ class _Search:
         graph, middles = self.graph, [near_rational(x.mid()) for x, _ in reached]
         span = max(middles) - min(middles) if middles else fmpq(0)
         delta = exact.significant((span or (ends[1] - ends[0]) * _DELTA) * _DELTA, 1, up=False)
+        # They define the search, so one that is resumed must have those that it had.
+        key = snapshots.key_of("forecast", snapshots.of_nodes([self.node]), self.ranges)
+        if saved := snapshots.recalled(budget.journal, key):
+            delta, ends = fmpq(saved["delta"]), (fmpq(saved["lo"]), fmpq(saved["hi"]))
+        budget.journal.facts[key] = {"delta": str(delta), "lo": str(ends[0]), "hi": str(ends[1])}
         gap = graph.node(graph.subtract(form(self.node), graph.variable(_VALUE)))
         outliers = max((whole.region.outliers for whole in self.wholes), default=0)
         rows = [row for whole in self.wholes for row in whole.region.constraints]
@@ -133,7 +140,11 @@ class _Search:
         points = [point | {_VALUE: z} for (_, point), z in zip(reached, middles, strict=True)]
         known = [Witness(point, region.broken_at(point)) for point in points]
         known = [witness for witness in known if len(witness.broken) <= outliers]
-        return Tiling(Frame(region, self.hull | side), budget, known=known, goal=_GOAL)
+
+        def fresh() -> Tiling:
+            return Tiling(Frame(region, self.hull | side), budget, known=known, goal=_GOAL)
+
+        return kept(region, budget, fresh, _GOAL)
 
 
 def _described(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
@@ -15,16 +16,19 @@ from surefit.problem.future import read_steps
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
 from surefit.problem.unroll import data_notes
-from surefit.results.types import EncloseResult, Status
+from surefit.results.types import EncloseResult, Path, Result, Status
 from surefit.solver.feasible import tuning
-from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.pieces import pieces
 from surefit.solver.feasible.region import regions, suited_bits
+from surefit.solver.feasible.resuming import kept
 from surefit.solver.feasible.tiling import Tiling
 from surefit.tasks.enclose.description import described
 from surefit.tasks.enclose.forecast import with_forecasts
 from surefit.tasks.enclose.refutation import explained
-from surefit.tasks.framing.answer import answer
+from surefit.tasks.framing.long_search import long_search
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def enclose(
@@ -34,10 +38,18 @@ def enclose(
     forecast: int | None = None,
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    resume: Result | Path | None = None,
+    save: Path | None = None,
 ) -> EncloseResult:
     """The hull of the parameters that explain the data within the problem's error bounds, with
     witnesses that show how tight it is. Up to `outliers` observations may break their bounds.
-    `forecast` adds intervals that hold every possible value of so many further steps."""
+    `forecast` adds intervals that hold every possible value of so many further steps.
+
+    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
+    or its file, and the file `save` is written as the search goes and at its end.
+    """
     setup = ready(problem)
     if not setup.measurement and not setup.process:
         raise InputError(
@@ -46,7 +58,9 @@ def enclose(
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
     steps, budget = read_steps(forecast), Budget(time_limit, progress)
-    return answer(problem, lambda finite: _within_ranges(finite, outliers, steps, budget), budget)
+    blank = EncloseResult(status=Status.INCOMPLETE, outliers=outliers)
+    search = long_search(blank, problem, budget, jobs, executor, resume, save)
+    return search.answer(problem, lambda finite: _within_ranges(finite, outliers, steps, budget))
 
 
 def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) -> EncloseResult:
@@ -77,7 +91,7 @@ def _prepared(
     constraints.add_future(steps)
     with precision(bits := suited_bits(constraints)):
         parts = regions(constraints, constraints.items, outliers)
-        wholes = [Tiling(Frame(region), budget) for region in parts]
+        wholes = [kept(region, budget) for region in parts]
     examine.load(budget)
     return constraints, bits, wholes
 

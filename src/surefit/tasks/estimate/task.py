@@ -21,7 +21,7 @@ from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, SurefitError
 from surefit.problem.problem import Problem, ready
 from surefit.problem.unroll import data_notes
-from surefit.results.types import EstimateResult, Status
+from surefit.results.types import EstimateResult, Path, Result, Status
 from surefit.solver.executors import executor_for, gather
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
@@ -29,11 +29,13 @@ from surefit.structure.square import Choice
 from surefit.tasks.estimate.choices import with_later_rows
 from surefit.tasks.estimate.conclusion import conclude
 from surefit.tasks.estimate.plan import Attempt, Equations, make_plan
-from surefit.tasks.framing.answer import answer
+from surefit.tasks.framing.long_search import long_search
 from surefit.taylor.widened import FixedChoice
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+_BLANK = EstimateResult(status=Status.INCOMPLETE)
 
 
 def estimate(
@@ -45,27 +47,22 @@ def estimate(
     progress: Callback | None = None,
     executor: Executor | None = None,
     jobs: int | None = None,
+    resume: Result | Path | None = None,
+    save: Path | None = None,
 ) -> EstimateResult:
     """Find every root of the square system in the ranges, each in a box narrower than eps.
 
     `degree` fixes the degree of the Taylor polynomials, as in the paper's experiments.
-    Independent blocks run on `executor`, or on `jobs` local processes.
+    Independent blocks run on `executor`, or on `jobs` local processes, and a long search is shared
+    out. `resume` goes on from an incomplete result or its file, and the file `save` is written as
+    the search goes and at its end.
     """
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
-    budget = Budget(time_limit, progress)
-    with budget.catching_interrupts(), executor_for(executor, jobs) as pool:
-        return _answer(problem, read_eps(eps), fixed, budget, pool)
-
-
-def _answer(
-    problem: Problem,
-    eps: fmpq | None,
-    fixed: FixedChoice | None,
-    budget: Budget,
-    executor: Executor | None = None,
-) -> EstimateResult:
+    budget, tolerance = Budget(time_limit, progress), read_eps(eps)
     ready(problem)
-    return answer(problem, lambda finite: run(finite, eps, fixed, budget, executor), budget)
+    search = long_search(_BLANK, problem, budget, jobs, executor, resume, save)
+    with executor_for(executor, jobs) as pool:
+        return search.answer(problem, lambda finite: run(finite, tolerance, fixed, budget, pool))
 
 
 def run(
@@ -86,7 +83,11 @@ def run(
                 parts = plan.parts(eps, fixed)
         except Stopped:
             return None
-        return Attempt(plan, parts, solve_parts(parts, budget, executor))
+        # An earlier result's boxes hold the roots of its own equations, in the plain unknowns.
+        journal, names = budget.journal, {equation.name for equation in choice.equations}
+        is_same = names == set(journal.equations) and not (plan.loose or plan.reduction.pivots)
+        known = journal.cover if is_same else ()
+        return Attempt(plan, parts, solve_parts(parts, budget, executor, known))
 
     notes = budget.unless_stopped(partial(data_notes, setup), setup.data.notes)
     budget.begin("choosing equations")
@@ -144,6 +145,9 @@ def _one_of_many(
     overall: Budget | None = None,
 ) -> EstimateResult | SurefitError:
     try:
-        return _answer(problem, eps, fixed, Budget(seconds, within=overall))
+        budget = Budget(seconds, within=overall)
+        ready(problem)
+        search = long_search(_BLANK, problem, budget, None, None, None, None)
+        return search.answer(problem, lambda finite: run(finite, eps, fixed, budget))
     except SurefitError as error:
         return error

@@ -83,7 +83,8 @@ class Block:
             self.loose = [name for name in self.ranges if name not in determined]
 
     def run(self) -> None:
-        self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
+        known = () if self.reduction.pivots else self.budget.journal.cover
+        self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
 
     def _is_attained(self, box: Box) -> bool:
         """Combinations may have been searched over more than the unknowns' ranges can give."""

@@ -25,6 +25,7 @@ from surefit.errors import InputError
 from surefit.expression.graph import Graph, Node, form, independent
 from surefit.partition import connected
 from surefit.problem.objective import Likelihood, Record
+from surefit.solver import snapshots
 from surefit.solver.minimise.landscape import Landscape, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
@@ -89,8 +90,20 @@ class Part:
         return {name: self.likelihood.signs.ranges[name] for name in self.likelihood.ordered(names)}
 
     def _least_spread(self, spread: Spread, budget: Budget) -> fmpq:
+        """σ₀ sets the unit of v, so a search that is resumed must have the one that it had."""
+        nodes, journal = [record.squares[0] for record in spread.records], budget.journal
+        ranges = self._ranges({name for node in nodes for name in node.variables})
+        key = snapshots.key_of("spread", snapshots.of_nodes(nodes), ranges)
+        if saved := snapshots.recalled(journal, key):
+            return fmpq(saved["least"])
+        before = len(journal.searches)
+        least = self._searched_spread(spread, nodes, budget)
+        del journal.searches[before:]
+        journal.facts[key] = {"least": str(least)}
+        return least
+
+    def _searched_spread(self, spread: Spread, nodes: Sequence[Node], budget: Budget) -> fmpq:
         """σ₀, from the start of a search for the least sum of squares of these records alone."""
-        nodes = [record.squares[0] for record in spread.records]
         total, searches = ZERO, list[Minimisation]()
         for members, names in independent(nodes):
             if ranges := self._ranges(names):

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import fmpq
@@ -33,7 +33,7 @@ from surefit.problem.paths import hidden_state_notes
 from surefit.problem.problem import Problem, ready, setup_of
 from surefit.problem.unroll import data_notes, runs
 from surefit.results.from_outcomes import as_solution, gathered
-from surefit.results.types import Extent, FitResult, Status
+from surefit.results.types import Extent, FitResult, Path, Result, Status
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
 from surefit.tasks.fit.blocks import LARGEST_END
@@ -42,6 +42,10 @@ from surefit.tasks.fit.intervals import read_level, with_intervals
 from surefit.tasks.fit.parts import Part, parts_of
 from surefit.tasks.fit.uncertified import with_best_point
 from surefit.tasks.framing.answer import answer
+from surefit.tasks.framing.long_search import long_search
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ def fit(
     forecast: int | None = None,
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    resume: Result | Path | None = None,
+    save: Path | None = None,
 ) -> FitResult:
     """Enclose every global maximiser in the ranges of the likelihood that the problem's `noise`
     gives. Without one, those are the minimisers of Σ (s(recorded) - s(predicted))², where the
@@ -69,6 +77,9 @@ def fit(
 
     `confidence`, such as 0.95, adds proved profile-likelihood intervals for the unknowns and the
     derived quantities; and `forecast` adds them for so many steps after the last record.
+
+    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
+    or its file, and the file `save` is written as the search goes and at its end.
     """
     steps = read_steps(forecast)
     question = Question(read_eps(eps), read_scale(scale), read_level(confidence, steps), steps)
@@ -77,7 +88,10 @@ def fit(
             f"The problem has [noise], which sets each column's scale. Leave out the {scale} "
             f'scale, and give the columns the noise "{KIND_OF_SCALE[scale]}" if you want it.'
         )
-    return answered(problem, question, Budget(time_limit, progress))
+    budget, blank = Budget(time_limit, progress), FitResult(status=Status.INCOMPLETE, scale=scale)
+    search = long_search(blank, problem, budget, jobs, executor, resume, save)
+    with np.errstate(all="ignore"):
+        return search.answer(problem, lambda p: _fit(p, question, budget), scale)
 
 
 def read_scale(scale: Any) -> str:

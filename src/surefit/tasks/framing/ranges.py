@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from flint import arb, fmpq
 
-from surefit.arithmetic import exact
+from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
@@ -52,10 +52,13 @@ def over_chosen_ranges(
 
     `ranges` are those of all the unknowns, with far ends for the open ones.
     """
-    sizes = budget.unless_stopped(
-        lambda: _sizes(residuals(), ranges, open_ends, budget), dict[str, float]()
-    )
-    chosen = {name: _closed(span, sizes.get(name, 1)) for name, span in open_ends.items()}
+    if resumed := budget.journal.ranges:
+        chosen = {name: interval.ends(resumed[name]) for name in open_ends}
+    else:
+        sizes = budget.unless_stopped(
+            lambda: _sizes(residuals(), ranges, open_ends, budget), dict[str, float]()
+        )
+        chosen = {name: _closed(span, sizes.get(name, 1)) for name, span in open_ends.items()}
     began, result = time.time(), search(chosen)
     allowed = max(_LEAST_PATIENCE, _PATIENCE * (time.time() - began))
     for _ in range(_MOST_MOVES):
