@@ -1,4 +1,4 @@
-"""The model at one point, in floating point: for pictures and for advice, never for a proof."""
+"""The model at one point, in floating point: for advice, never for a proof."""
 
 import math
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from surefit.problem.unroll import Entry, Prediction, predictions
 Curves = dict[tuple[str, str], dict[int, float]]  # by series and column, then by row
 
 
-def model_curves(setup: Setup, point: Mapping[str, Any], free_running: bool) -> Curves:
-    """The model at a point: run on from its start, or one step at a time from the data."""
+def model_curves(setup: Setup, point: Mapping[str, Any]) -> Curves:
+    """The model at a point, as it predicts."""
     curves: Curves = {}
 
     def record(at: Entry[Number] | Prediction[Number], value: Number) -> Number:
@@ -25,10 +25,10 @@ def model_curves(setup: Setup, point: Mapping[str, Any], free_running: bool) -> 
         if at.part != PARTS[1]:
             curve = curves.setdefault((at.series.label, at.column), {})
             curve[at.row] = float(x.mid()) if usable else math.nan
-        return x.centre() if usable else value  # a picture needs no enclosure, which would grow
+        return x.centre() if usable else value  # advice needs no enclosure, which would grow
 
     def carry(entry: Entry[Number]) -> Number | None:
-        running = free_running or setup.trajectory
+        running = setup.trajectory
         recorded = entry.recorded.value if entry.recorded else None
         value = entry.start if entry.predicted is None else entry.predicted
         if running and value is None:
@@ -48,7 +48,7 @@ def hidden_state_notes(setup: Setup, point: Mapping[str, Any]) -> list[str]:
     hidden = [name for name in setup.model.states if name not in setup.recorded]
     if not hidden or set(point) != set(setup.unknowns):
         return []
-    curves = model_curves(setup, point, free_running=False)
+    curves = model_curves(setup, point)
     for series in setup.data.series:
         for name in hidden:
             curve = curves.get((series.label, name), {})

@@ -220,6 +220,18 @@ def test_each_exact_solution_passes_through_the_records(folder):
     assert places(plane, "mark")[0] == pytest.approx([2.6, 2.84499125975])
 
 
+def test_complex_roots_are_claimed_only_for_their_disc():
+    figure = sf.solve("z + exp(-z)", {"z": {"centre": (0, 0), "radius": 2}}).plot()
+    assert names(figure) == [("z.re", "z.im")] and "only in the disc" in words(figure)
+
+
+def test_a_hull_narrower_than_doubles_can_show_is_drawn_from_its_middle():
+    problem = sf.Problem("y = a", {"y": [2]}, {"a": (0, 9)}, errors={"measurement": {"y": "3e-20"}})
+    (axes,) = sf.enclose(problem).plot(show="pairs").axes
+    assert axes.get_xlabel() == "Δa / 10⁻²⁰"
+    assert marks(axes, "box")[0].get_xy()[:2, 0] == pytest.approx([-3, 3], rel=0.02)
+
+
 def test_a_comparison_draws_each_model_and_its_difference():
     def problem(equation, **more):
         return sf.Problem(equation, {"x": X, "y": Y}, {"a": (0, 9)}, **more)

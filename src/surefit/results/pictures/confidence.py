@@ -23,7 +23,7 @@ _WALKS, _HALVINGS, _DOUBLINGS = 25, 9, 6
 _PER_SIDE = 14  # points of a profile on each side of the estimate
 _BEYOND = 1.3  # a profile goes so many times as far from the estimate as its interval does
 _AIMED = 60  # places along a band at which its edges are aimed for
-_DECADES_FOR_LOG = 1.5
+_DECADES_FOR_LOG = 1.3
 _STARTS = 40  # of local fits for undetermined unknowns
 
 

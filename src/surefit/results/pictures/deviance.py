@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from surefit.arithmetic.context import precision
+from surefit.expression.graph import Kind
 from surefit.problem.derived import derived_nodes
 from surefit.problem.objective import Likelihood
 from surefit.problem.setup import Setup
-from surefit.results.pictures.floats import Array, Formulas, Points, as_float
+from surefit.results.pictures.floats import Array, Formulas, Points, as_float, is_slow
 from surefit.results.types import FitResult
 
 _STEP = 1e-7  # of a finite difference, as a share of the unknown
@@ -51,6 +52,10 @@ class Deviance:
         ]  # fmt: skip
         self.quantities = [*self.names, *derived]
         self.size = len(self._formulas.order)
+        self.is_slow = any(
+            node.kind is Kind.FUNCTION and node.variables and is_slow(node.function)
+            for node in self._formulas.order
+        )
 
     def named(self, points: Array) -> Points:
         return dict(zip(self.names, np.ascontiguousarray(points.T), strict=True))

@@ -21,6 +21,7 @@ from surefit.results.report.extents import bounds
 from surefit.results.types import EncloseResult, Status
 
 _MOST_QUOTED = 12
+_FEW_POINTS = 60  # for a band, where a user's function must go through Arb at each
 
 
 def picture(result: EncloseResult) -> Picture:
@@ -37,7 +38,8 @@ def picture(result: EncloseResult) -> Picture:
         "": f"{_claims(result)} {marks.ranges(result)}",
         "data": sampled * bool(result.points) + drawing.views.remark(),
         "pairs": "Each sampled point is proved feasible. " * bool(result.points)
-        + pairs.remark(len(sides)),
+        + pairs.remark(sides)
+        + pairs.about_shifts(sides),
     }
     heading = [marks.equations(drawing.setup), marks.unbroken([*quoted[:_MOST_QUOTED], *more])]
     together = [("data", "map")] + [("data", "pairs")] * (len(sides) == 2 and not parts["map"])
@@ -72,7 +74,8 @@ class _Drawing:
 
     @cached_property
     def points(self) -> Points:
-        return {name: np.array(list(map(as_float, x))) for name, x in self.sample.items()}
+        most = _FEW_POINTS if self.setup.model.functions else None
+        return {name: np.array(list(map(as_float, x[:most]))) for name, x in self.sample.items()}
 
     def data(self, view: View, axes: Any) -> None:
         result = self.result
@@ -112,7 +115,13 @@ class _Drawing:
                 ends = [self.truths.allowed(view.column, cell) for cell in cells if cell]
                 lo, hi = np.array([list(map(as_float, pair)) for pair in ends]).T
                 style = {"color": GREY, "linewidth": 0.5, "zorder": 3.5, "gid": "bounds"}
-                axes.vlines(own.x, lo, hi, label="error bound", **style)
+                first = (
+                    0
+                    if view.column in self.setup.measurement
+                    else self.setup.first_row(view.column)
+                )
+                bound = np.array(own.rows) >= first
+                axes.vlines(own.x[bound], lo[bound], hi[bound], label="error bound", **style)
             for label, names in circled.items():
                 chosen = [own.series.name(view.column, row) in names for row in own.rows]
                 if any(chosen):

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from surefit.arithmetic import interval
+from surefit.arithmetic.interval import Interval
 from surefit.problem.problem import setup_of
 from surefit.results.pictures import marks, pairs
 from surefit.results.pictures.page import COLOURS, DASHES, GREY, MARKERS, Panels, Picture
@@ -28,7 +29,8 @@ def picture(result: EstimateResult) -> Picture:
     if result.problem:
         views = Views(setup_of(result.problem))
         heading.append(marks.equations(views.setup))
-        parts |= marks.data_parts(views, partial(_data, views, result))
+        if any(series.length > 1 for series in views.setup.data.series):  # not a plain system
+            parts |= marks.data_parts(views, partial(_data, views, result))
         caption["data"] = (
             "Curves are drawn in floating point. " * bool(result.solutions) + views.remark()
         )
@@ -41,14 +43,16 @@ def picture(result: EstimateResult) -> Picture:
     # One point in each of many planes says nothing that its numbers do not.
     if len(sides) <= 3 or len(boxes) > 1 or not parts:
         parts["pairs"] = pairs.pairs(sides, partial(_pair, result))
-        caption["pairs"] = "The axes span the ranges that were searched. " + pairs.remark(
-            len(sides)
+        caption["pairs"] = (
+            "The axes span the ranges that were searched. "
+            + pairs.remark(sides)
+            + pairs.about_shifts(sides)
         )
     if len(result.rounds) >= _FEWEST_ROUNDS:
         parts["rounds"] = Panels([partial(_rounds, result)])
     for k, solution in enumerate(result.solutions[:_MOST_QUOTED]):
         found = {**solution.box, **solution.combinations, **solution.derived}
-        items = [f"{name} = {_plain(nearly(x, 6))}" for name, x in found.items()]
+        items = [f"{name} = {_plain(x)}" for name, x in found.items()]
         items[_MOST_SIDES_QUOTED:] = ["…"] * (len(items) > _MOST_SIDES_QUOTED)
         heading += [f"Solution {k + 1}:  {marks.unbroken(items)}"] * bool(items)
     return Picture(
@@ -59,7 +63,8 @@ def picture(result: EstimateResult) -> Picture:
     )
 
 
-def _plain(text: str) -> str:
+def _plain(x: Interval) -> str:
+    text = "0" if 0 in x and x.width < 1e-8 else nearly(x, 6)
     is_decimal = "." in text and "e" not in text
     return text.rstrip("0").removesuffix(".") if is_decimal else text
 
@@ -71,7 +76,7 @@ def _claims(result: EstimateResult) -> str:
     boxes = "one box" if count == 1 else f"one of {count:,} boxes"
     said = f"Proved: every solution in the ranges lies in {boxes}."
     if result.pending:
-        said = "Not finished. Proved: every solution in the ranges is marked, or is not settled."
+        said = "Proved: every solution in the ranges is in a box, or in what is not settled."
     if result.undetermined:
         said += f" Not determined: {', '.join(result.undetermined[:_MOST_SIDES_QUOTED])}."
     return said + f" The first {len(COLOURS)} are told apart." * (count > len(COLOURS))

@@ -20,7 +20,7 @@ from surefit.results.types import EncloseResult
 from surefit.solver.feasible.region import regions, suited_bits
 
 _POINTS, _SECONDS = 1500, 2.0
-_TO_A_CORNER = 0.3  # the share of steps that start from a witness
+_TO_A_CORNER = 0.1  # the share of steps that start from a witness
 
 
 class Truths(Constraints):

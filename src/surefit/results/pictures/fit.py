@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from surefit.errors import listing
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.pictures import marks, pairs
@@ -43,7 +44,8 @@ def best_point(setup: Setup, result: FitResult) -> Points | None:
         return marks.one_point(result.best)
     if len(setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS:
         return None
-    return completed(Deviance(setup, result), result)
+    deviance = Deviance(setup, result)
+    return None if deviance.is_slow else completed(deviance, result)
 
 
 def picture(result: FitResult) -> Picture:
@@ -67,8 +69,10 @@ def picture(result: FitResult) -> Picture:
         "": drawing.claims(),
         "data": drawing.about_bands() + " " + views.remark(),
         "profiles": "Profiles come from local fits, and are not proved."
-        + f" Only the first {MOST_PROFILES} are drawn." * unshown,
-        "pairs": pairs.remark(len(sides)),
+        + f" Only the first {MOST_PROFILES} are drawn." * unshown
+        + " "
+        + pairs.about_shifts([pairs.Side(n, result.intervals[n].outer) for n in names]),
+        "pairs": pairs.remark(sides),
     }
     together = [("data", "map"), ("profiles", "pairs")]
     return Picture([marks.equations(drawing.setup), drawing.quoted()], parts, caption, together)
@@ -89,6 +93,8 @@ class _Drawing:
             len(self.setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS
         )
         self.has_set = bool(self.best) and not result.exact and not self.is_large
+        if self.has_set and self.setup.model.functions and self.set.deviance.is_slow:
+            self.has_set, self.is_large = False, True
 
     @cached_property
     def set(self) -> ConfidenceSet:
@@ -128,11 +134,13 @@ class _Drawing:
                 f"profile-likelihood confidence set{', but may be too wide' * loose}; "
                 "its coverage is large-sample theory."
             )
+        if ended := [name for name, x in result.intervals.items() if x.at_edge]:
+            said.append(f"A range, and not the data, ends the interval of {listing(ended)}.")
         return " ".join(said)
 
     def about_bands(self) -> str:
         if not self.has_set:
-            return "The fit is too large for a band to be sampled." * self.is_large
+            return "A band would take too long to sample for this model." * self.is_large
         return (
             "A band spans the model over points sampled from the confidence set, and is not "
             "proved. It leaves out the noise, so records scatter beyond it."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from surefit.arithmetic.interval import texts
 from surefit.problem.setup import Setup
 from surefit.results.pictures.floats import Array, Points, as_float
 from surefit.results.pictures.page import (
@@ -29,20 +30,22 @@ _FARTHEST = 1.0  # beyond the records that a band may take the axis, as a share 
 
 
 def equations(setup: Setup) -> str:
-    texts = [
+    items = [
         text.replace(" ", "\xa0") if len(text) < 45 else text for text in setup.model.equations
     ]
-    more = f";  and {len(texts) - _MOST_EQUATIONS} more" * (len(texts) > _MOST_EQUATIONS)
-    return ";  ".join(texts[:_MOST_EQUATIONS]) + more
+    more = f";  and {len(items) - _MOST_EQUATIONS} more" * (len(items) > _MOST_EQUATIONS)
+    return ";  ".join(items[:_MOST_EQUATIONS]) + more
 
 
 def ranges(result: Result) -> str:
     """A proof says nothing of what lies outside them."""
-    items = [
-        f"{name} in [{as_float(x.lo):.6g}, {as_float(x.hi):.6g}]"
-        for name, x in result.ranges.items()
-    ]
-    return f"The ranges: {', '.join(items)}." * (0 < len(items) <= _MOST_RANGES)
+    covered = result.ranges
+    discs = [n[:-3] for n in covered if n.endswith(".re") and n[:-3] + ".im" in covered]
+    items = [f"{name} in [{', '.join(texts(x))}]" for name, x in covered.items()]
+    said = f"The ranges: {', '.join(items)}. " * (0 < len(items) <= _MOST_RANGES)
+    return said + "A complex unknown was sought only in the disc that its ranges enclose." * bool(
+        discs
+    )
 
 
 def unbroken(items: Sequence[str]) -> str:
@@ -101,14 +104,16 @@ def model(axes: Any, view: View, point: Points, label: str, **style: Any) -> Arr
     if np.isfinite(values).any():
         lone = np.isnan(np.append(np.nan, values[:-1])) & np.isnan(np.append(values[1:], np.nan))
         marks = (
-            {"marker": "_", "markevery": lone.tolist()} if (lone & ~np.isnan(values)).any() else {}
+            {"marker": "_", "markersize": 8, "markevery": lone.tolist()}
+            if (lone & ~np.isnan(values)).any()
+            else {}
         )
         axes.plot(view.places, values, label=label, gid="curve", **marks, **style)
     if view.own:
         (own,), each = view.records, _drawable(view, view.own(point)[:, 0])
         axes.vlines(own.x, own.y, each, color="0.75", linewidth=0.5, zorder=2)
         label = "each record's own prediction"
-        axes.plot(own.x, each, "_", color=style["color"], markersize=4, label=label, gid="own")
+        axes.plot(own.x, each, "_", color=style["color"], markersize=5.5, label=label, gid="own")
     return values
 
 

@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
 from surefit.results.pictures.floats import Array, as_float
 from surefit.results.pictures.marks import frame, padded
 from surefit.results.pictures.page import PROVED, PROVED_FILL, SAMPLED, Panels
-from surefit.results.pictures.ticks import labels
-from surefit.results.report.extents import at_place, place_of, size_of
+from surefit.results.pictures.ticks import power
+from surefit.results.report.extents import place_of, size_of
 
 MOST_SIDES = 6
-_NARROW = Fraction(1, 2000)  # of its size: such a side is shown from an origin near it
+_NARROW = Fraction(1, 2000)  # of its size: such a side is shown from its middle
 
 
 class Side(NamedTuple):
@@ -35,16 +34,12 @@ class Side(NamedTuple):
         """An origin and a power of ten, where the digits of plain ticks would not fit."""
         if not 0 < self.span.width < _NARROW * size_of(self.span):
             return Fraction(0), 0
-        place = place_of(self.span.width, 1)
-        return Fraction(at_place(self.span.mid, place + 1)), place
+        return Fraction(self.span.mid), place_of(self.span.width, 1)
 
     @property
     def label(self) -> str:
         origin, place = self.shift
-        if not origin:
-            return self.name
-        text = f"{self.name} {'−+'[origin < 0]} {exact.rational_text(exact.to_fmpq(abs(origin)))}"
-        return f"({text}) / {labels([10.0**place])[0]}" if place else text
+        return f"Δ{self.name}" + f" / {power(place)}" * bool(place) if origin else self.name
 
     def at(self, values: Any) -> Array:
         origin, place = self.shift
@@ -125,5 +120,10 @@ def pairs(sides: Sequence[Side], draw: Callable[[Plane], None]) -> Panels | None
     return Panels(triangle, 72, 0.8, across=len(sides) - 1, fallback=plain)
 
 
-def remark(count: int) -> str:
-    return f"Pairs are of the first {MOST_SIDES} of {count:,} unknowns." * (count > MOST_SIDES)
+def remark(sides: Sequence[Side]) -> str:
+    count = len(sides)
+    return f"Pairs are of the first {MOST_SIDES} of {count:,} unknowns. " * (count > MOST_SIDES)
+
+
+def about_shifts(sides: Sequence[Side]) -> str:
+    return "Δ is measured from the middle of the interval. " * any(s.shift[0] for s in sides)

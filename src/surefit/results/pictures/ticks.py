@@ -28,6 +28,10 @@ def labels(values: Sequence[float], evenly: bool = True) -> list[str]:
     return [_label(x, place, max(map(abs, values))) for x in values]
 
 
+def power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_RAISED)
+
+
 def _place(x: float) -> int:
     """Of the last digit."""
     digits, _, exponent = f"{abs(x):.5e}".partition("e")
@@ -41,7 +45,7 @@ def _label(x: float, place: int, size: float) -> str:
         return f"{x:.{max(0, -place)}f}".replace("-", "−")
     exponent = math.floor(math.log10(abs(x)) + 1e-9)
     digits = f"{x / 10.0**exponent:.{max(0, exponent - place)}f}".replace("-", "−")
-    return f"{digits}×10{str(exponent).translate(_RAISED)}".removeprefix("1×")
+    return f"{digits}×{power(exponent)}".removeprefix("1×")
 
 
 class _Roomy(ticker.Locator):

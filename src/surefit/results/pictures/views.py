@@ -58,6 +58,7 @@ class Views:
     def __init__(self, setup: Setup, scale: str = "linear", ahead: Mapping[str, int] | None = None):
         self.setup, self.scale, self.ahead = setup, scale, ahead or {}
         self.known, self.left_out = dynamics(setup.model), 0
+        self._latest: tuple[Points | None, dict[str, Run[Any]]] = None, {}
         self.hidden = [
             name
             for name in setup.model.states
@@ -162,8 +163,11 @@ class Views:
         return name, start + (end - start) * rows / (series.length - 1)
 
     def _run(self, series: Series, points: Points) -> Run[Any]:
-        place = [s.label for s in self.setup.data.series].index(series.label)
-        return runs(self.setup, Floats(), lambda n: points.get(n, np.float64("nan")))[place]
+        """The runs at the latest points are kept, since all series are made at once."""
+        if self._latest[0] is not points:
+            made = runs(self.setup, Floats(), lambda n: points.get(n, np.float64("nan")))
+            self._latest = points, {run.series.label: run for run in made}
+        return self._latest[1][series.label]
 
     def predictions(self, series: Series, column: str, rows: Sequence[int]) -> Curve:
         """As the model makes them: from the records before, or along a trajectory."""
