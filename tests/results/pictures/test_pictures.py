@@ -129,6 +129,13 @@ def test_the_band_holds_the_path_and_lies_within_the_proved_forecast():
         assert outer.lo <= a and b <= outer.hi and b - a > 0.98 * outer.width
 
 
+def test_the_forecast_of_a_curve_stands_at_its_inputs():
+    data = {"x": [1, 2, 3, 7, 5], "y": [2.1, 3.9, 6.3, None, None]}
+    (axes,) = sf.fit(sf.Problem("y = a*x", data, {"a": (0, 9)}), forecast=2).plot(show="data").axes
+    assert [bar[0, 0] for bar in marks(axes, "forecast")[0].get_segments()] == [7, 5]
+    assert axes.get_xlabel() == "x" and (np.diff(places(axes, "curve")[1]) > 0).all()
+
+
 def test_residuals_stand_against_their_fitted_values_and_their_quantiles():
     against, quantiles = line().plot(show="residuals").axes
     fitted, residuals = places(against, "residuals")

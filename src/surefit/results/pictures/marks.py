@@ -153,11 +153,10 @@ def rows_ahead(names: Sequence[str]) -> dict[str, int]:
 def forecast(
     axes: Any, view: View, intervals: Mapping[str, Extent], names: Container[str], label: str
 ) -> None:
-    series = view.series
     found = [
-        (x, *map(as_float, piece))
-        for row, x in enumerate(view.places)
-        if series and (name := series.name(view.column, row)) in names
+        (x, *(as_float(end) / divisor for end in piece))
+        for name, (x, divisor) in view.named.items()
+        if name in names
         for piece in intervals[name].pieces or [intervals[name].outer]
     ]
     if not found:

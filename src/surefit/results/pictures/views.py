@@ -49,6 +49,8 @@ class View:
     is_one_step: bool = False
     is_map: bool = False
     held: Mapping[str, float] = field(default_factory=dict)  # other inputs, along the curve
+    # By the name of a value, its place, and what it is divided by: for forecasts.
+    named: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     own: Curve | None = None  # each record's prediction, where the curve does not give it
 
 
@@ -84,7 +86,7 @@ class Views:
     def _of(self, series: Series) -> Iterator[View]:
         for column in self.setup.recorded:
             inputs = self._arguments(column)
-            if inputs is None or not inputs or series.label in self.ahead:
+            if not inputs:
                 yield self._along_time(series, column)
             else:
                 ranked = sorted(inputs, key=lambda name: -len(set(self._values(series, name))))
@@ -126,8 +128,8 @@ class Views:
 
     def _values(self, series: Series, name: str) -> Array:
         if name == STEP:
-            return np.arange(series.length, dtype=float)
-        cells = series.columns.get(name, [None] * series.length)
+            return np.arange(self._length(series), dtype=float)
+        cells = (series.cell(name, row) for row in range(self._length(series)))
         return np.array([as_float(cell.value) if cell else math.nan for cell in cells])
 
     def y_scale(self, column: str) -> str:
@@ -189,19 +191,29 @@ class Views:
         rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         return Records(series, rows.tolist(), x[rows], y[rows])
 
+    def _named(
+        self, series: Series, column: str, x: Array, divisors: Array
+    ) -> dict[str, tuple[float, float]]:
+        rows = range(len(x) if series.label in self.ahead else 0)
+        return {series.name(column, row): (x[row], divisors[row]) for row in rows}
+
+    def _length(self, series: Series) -> int:
+        return max(series.length, self.ahead.get(series.label, 0) + 1)
+
     def _title(self, series: Series) -> str:
         return f"{self.setup.data.settings['series']} {series.label}" if series.label else ""
 
     def _along_time(self, series: Series, column: str) -> View:
-        count = max(series.length, self.ahead.get(series.label, 0) + 1)
+        count = self._length(series)
         name, places = self.time(series, np.arange(count, dtype=float))
         is_hidden = column not in self.setup.recorded
         on_record = any(n in self.setup.recorded and lag > 0 for n, lag in self._leaves(column))
         return View(
             column, name, self.label(column) + " (not recorded)" * is_hidden,
-            [self._records(series, places[: series.length], self._values(series, column))],
+            [self._records(series, places, self._values(series, column))],
             places, self.predictions(series, column, range(count)), self._title(series),
             y_scale=self.y_scale(column), series=series,
+            named=self._named(series, column, places, np.ones(count)),
             is_one_step=on_record and not is_hidden and not self.setup.trajectory,
         )  # fmt: skip
 
@@ -233,7 +245,7 @@ class Views:
 
     def _against(self, series: Series, column: str, name: str, inputs: Sequence[str]) -> View:
         total, y = self._total(column), self._values(series, column)
-        shares = self._values(series, total) if total else np.ones(series.length)
+        shares = self._values(series, total) if total else np.ones(len(y))
         x, everything = self._values(series, name), self.setup.data.series
         records = self._records(series, x, y / shares)
         scale, grid = _grid(np.concatenate([self._values(s, name) for s in everything]))
@@ -249,7 +261,8 @@ class Views:
         is_implicit, label, places = column in self.known.implicit, self.label(name), grid
         if name == STEP:
             label, places = self.time(series, grid)
-            records = records._replace(x=self.time(series, records.x)[1])
+            x = self.time(series, x)[1]
+            records = records._replace(x=x[records.rows])
 
         def curve(points: Points) -> Array:
             return np.full((len(grid), count_of(points)), np.nan) if is_implicit else whole(points)
@@ -259,6 +272,7 @@ class Views:
             [records], places, lambda points: curve(points) / divisor, self._title(series),
             scale, self.y_scale(column),
             held={"t" if n == STEP else self.label(n): x for n, x in held.items()},
+            named=self._named(series, column, x, shares),
             own=(lambda p: each(p) / shares[records.rows, None]) if held or is_implicit else None,
         )  # fmt: skip
 
