@@ -13,7 +13,7 @@ from surefit.arithmetic.enclosure import EMPTY, ONE, ZERO, Box
 from surefit.arithmetic.functions import IntegerPower
 from surefit.checker.jets import Jet, Jets
 from surefit.problem.model import dynamics
-from surefit.problem.noise import KIND_OF_SCALE, Noise
+from surefit.problem.noise import KIND_OF_SCALE, Noise, needs_own_record
 from surefit.problem.setup import Setup
 from surefit.problem.unroll import Prediction, predictions, sides
 
@@ -90,6 +90,8 @@ class Evaluation:
             self.names.append(p.name)
             noise = setup.noise.get(p.column, Noise(KIND_OF_SCALE[scale]))
             argument = (noise.argument_at(p.run, p.row) or _UNDEFINED) if noise.argument else None
+            if noise.argument and needs_own_record(setup.noise, p.run, p.column, p.row):
+                self.has_density = False
             if noise.scale is None:
                 self.known.append(_times(-2, self._log_probability(p, noise.kind, argument)))
                 continue

@@ -28,7 +28,7 @@ from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
 from surefit.problem.model import dynamics
-from surefit.problem.noise import KIND_OF_SCALE, Noise
+from surefit.problem.noise import KIND_OF_SCALE, Noise, needs_own_record
 from surefit.problem.setup import Setup, require_real
 from surefit.problem.unroll import Prediction, predictions, residuals, sides
 from surefit.structure.signs import Signs
@@ -83,7 +83,8 @@ class Likelihood:
         self.constant = ZERO
         """What -2·log L has besides the records' terms and those of the estimated spreads."""
         self.no_density = ""
-        """Why the records as written have none, if so. The constant then lacks some Jacobians."""
+        """Why the records as written have none, if so. The constant may then lack Jacobians."""
+        self.lacks_jacobian = False
         self.floors: dict[str, fmpq] = {}
         """For a column whose spread is a formula that may reach 0, the least that is admitted."""
         self.records: list[Record] = []
@@ -135,6 +136,12 @@ class Likelihood:
         value, text = noise.argument_at(p.run, p.row), quoted(noise.argument.text)
         if value is None:
             raise self._refusal(p, f"has no value for its {what}, {text}", "Fill that in")
+        if needs_own_record(self.noise, p.run, p.column, p.row):
+            if noise.scale is None or self.graph.node(value).variables:
+                raise self._circular(p, noise, f"{what}, {text},")
+            self.no_density = self.no_density or (
+                f"the {what} of {p.name}, {text}, depends on that record, and so is only a weight"
+            )
         if noise.kind != "binomial":
             over = self.signs.over(self.graph.node(value))
             if over.is_empty() or not over.hi > 0:
@@ -143,6 +150,22 @@ class Likelihood:
                 complaint = f"has the {what} {text}{shown}, which must be above 0"
                 raise self._refusal(p, complaint, "Correct that")
         return value
+
+    def _circular(self, p: Prediction[Form], noise: Noise, argument: str) -> InputError:
+        name, is_state = p.column, p.run.dynamics.rules[p.column].is_state
+        if noise.kind == "binomial":
+            way_out = "give the total a column of its own, which the model does not predict"
+        elif is_state:
+            way_out = f"name the mean, as in m = ... and {name}[t+1] = m, and use m[t-1]"
+        else:
+            way_out = f"name the mean, as in m = ... and {name} = m, and use m"
+        before = f"write {name}[t-1] for the value a step before, or " * is_state
+        return InputError(
+            f"noise.{name}: the {argument} of {p.name}, in "
+            f"{self.setup.data.place(p.series, p.row)}, depends on that record itself, so it gives "
+            "no likelihood. In a noise, a measured name stands for its record in the same row, "
+            f"also by way of another quantity or its noise. Instead, {before}{way_out}."
+        )
 
     def _normal(self, p: Prediction[Form], noise: Noise, recorded: Form, model: Form) -> Record:
         graph, scale = self.graph, noise.scale
@@ -207,16 +230,19 @@ class Likelihood:
             left = self.graph.node(self._scaled(pair[0], scale))
             if len(left.variables) > 1:
                 self.no_density = f"the left side for {p.name} depends on the unknowns"
+                self.lacks_jacobian = True
                 return
             slope = Linearisation({_RECORD: y}, [_RECORD]).at(left)[1].get(_RECORD, arb(0))
         if p.column in known.implicit:
             self.no_density = f"'{p.column}' is on both sides of its equation"
         elif slope.is_finite() and abs(slope) > 0:
             self.constant -= Enclosure.of(2 * abs(slope).log())
-        elif not self.no_density:
+            return
+        elif not self.lacks_jacobian:
             self.no_density = (
                 f"{p.name} is {p.recorded.text}, where its scale has no finite slope other than 0"
             )
+        self.lacks_jacobian = True
 
     def _count(self, p: Prediction[Form], noise: Noise) -> Record:
         graph, y, mean = self.graph, p.recorded.value, p.predicted

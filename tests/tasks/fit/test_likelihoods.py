@@ -227,3 +227,49 @@ def test_a_zero_on_the_sqrt_scale_has_intervals_but_no_density():
     result = sf.fit(problem, confidence=0.5)
     assert result.aic is None and "y[0] is 0" in result.notes[0]
     assert 4 in result.intervals["a"].inner and sf.verify(result)
+
+
+SURVIVORS = {"N": [100, 81, 60, 52, 39, 33, 24]}
+PAIRED = {"x": [1, 2, 3, 4], "y": [2, 5, 5, 9], "z": [1, 3, 2, 5]}
+
+
+@pytest.mark.parametrize(
+    ("model", "noise", "way_out"),
+    [
+        ("N[t+1] = a*N", {"N": {"binomial": "N"}}, r"write N\[t-1\]"),
+        ("N[t+1] = a*N", {"N": {"negative_binomial": "N"}}, r"write N\[t-1\]"),
+        ("N[t+1] = a*N", {"N": {"normal": "a*N[t+1]"}}, r"write N\[t-1\]"),
+        ("m = a*N; N[t+1] = m", {"N": {"normal": "m"}}, r"use m\[t-1\]"),
+        ("y = a*x", {"y": {"normal": "a*y"}}, "name the mean"),
+        ("y = a*x; z = a", {"y": {"normal": "a*z"}, "z": {"normal": "a*y"}}, "name the mean"),
+        ("y = a*x; z = a*y", {"y": {"normal": "a*z"}, "z": "normal"}, "name the mean"),
+    ],
+)
+def test_a_noise_may_not_depend_on_its_own_record(model, noise, way_out):
+    data = SURVIVORS if "N" in noise else PAIRED
+    with pytest.raises(sf.InputError, match=rf"^noise\..*in row .*that record itself.*{way_out}"):
+        sf.fit(sf.Problem(model, data, {"a": (0, 1)}, noise=noise))
+
+
+def test_a_noise_may_depend_on_earlier_records_and_on_the_mean():
+    def fitted(model, data, noise, **settings):
+        return sf.fit(sf.Problem(model, data, {"a": (0.1, 1)}, noise=noise, **settings))
+
+    n, p = np.array(SURVIVORS["N"]), 289 / 365
+    result = fitted("N[t+1] = a*N", SURVIVORS, {"N": {"binomial": "N[t-1]"}})
+    only_hit(result, {"a": mp.mpf(289) / 365})
+    assert near(result.log_likelihood, stats.binom.logpmf(n[1:], n[:-1], p).sum())
+    result = fitted("m = a*N; N[t+1] = m", SURVIVORS, {"N": {"normal": "m[t-1]/9"}})
+    mean = result.best["a"] * n[:-1]
+    assert near(result.log_likelihood, stats.norm.logpdf(n[1:], mean, mean / 9).sum())
+    assert fitted("y = a*x; z = a", PAIRED, {"y": {"normal": "a*z"}, "z": {"normal": 1}}).aic
+    assert fitted("N[t+1] = a*N", SURVIVORS, {"N": {"normal": "N/9"}}, predict="trajectory").aic
+
+
+def test_a_known_spread_from_the_record_is_a_weight():
+    problem = sf.Problem("y = a*x", PAIRED, {"a": (0, 9)}, noise={"y": {"normal": "0.1*y"}})
+    result, ratios = sf.fit(problem, confidence=0.95), np.divide(PAIRED["x"], PAIRED["y"])
+    assert result.best["a"] == pytest.approx(ratios.sum() / (ratios**2).sum())
+    assert result.log_likelihood is result.aic is None and result.intervals["a"].complete
+    assert "only a weight" in result.notes[0] and "Jacobian" not in result.notes[0]
+    assert sf.verify(result)

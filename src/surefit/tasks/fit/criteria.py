@@ -48,7 +48,9 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         notes=(*result.notes, *floors),
     )
     if likelihood.no_density or not count:
-        lacking = " The minimum leaves that Jacobian out." * bool(likelihood.noise)
+        lacking = " The minimum leaves that Jacobian out." * bool(
+            likelihood.noise and likelihood.lacks_jacobian
+        )
         note = f"{NO_DENSITY}, because {likelihood.no_density}.{lacking}"
         return replace(result, notes=(*result.notes, note)) if count else result
     aic = twice + Enclosure.of(2 * k)
