@@ -93,6 +93,7 @@ def choose_cut(
     box: Matrix,
     goals: Matrix,
     sides: Matrix,
+    slack: float,
 ) -> tuple[int, float]:
     """After `prune`: a side and a place on it, or -1 if the box is too small to cut."""
     rough, weights = False, 1e-200
@@ -114,7 +115,9 @@ def choose_cut(
         value, goal = m.values[m.rows[i].step], goals[m.unknowns + i]
         if value.reach == 0.0 and (value.lo < goal[0] or value.hi > goal[1]):
             m.rows[i].weight = 1.0
-        m.rows[i].weight *= weights
+        # A blur that is some share of the row's reach costs as much as that share of the slack.
+        share = lesser(1.0, value.blur / (value.reach + 1e-300))
+        m.rows[i].weight *= greater(weights, share * lesser(1e100, slack))
     scores, total, widest = q.work, 1e-300, 1e-300
     blame(m, scores)
     for j in range(m.unknowns):

@@ -46,7 +46,8 @@ def serve(
             out[b, _FLOOR], sharp = prune(m, q, boxes[b], number, table[b])
             if out[b, _FLOOR] < INF:
                 out[b, _PROMISE] = promise(m, q, table[b], points[b])
-                side, out[b, _CUT] = choose_cut(m, q, boxes[b], table[b], sides)
+                slack = number - out[b, _FLOOR]
+                side, out[b, _CUT] = choose_cut(m, q, boxes[b], table[b], sides, slack)
                 out[b, _SIDE] = -1 if sharp else side
     elif request == _DESCEND:
         for b in range(len(points)):

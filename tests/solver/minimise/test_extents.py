@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import decimals, encloses, enclosure, end, expressions, real, starved, value_of
 
+import surefit as sf
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.budget import Budget
@@ -111,3 +112,13 @@ def test_no_point_of_the_set_is_outside_and_the_inner_points_are_in_it(
                 value_of(name, low) <= end(extent.inner.lo) + 1e-100
                 and end(extent.inner.hi) <= value_of(name, high) + 1e-100
             )
+
+
+def test_an_unbounded_quantity_is_not_followed_for_ever_nor_called_complete():
+    """Fieller's case: the slope may be 0, so the root may be as far away as one likes."""
+    data = {"x": [1, 2, 3, 4, 5, 6], "y": [3, 4, 2, 3, 4, 3]}
+    problem = sf.Problem(["y = a + b*x", "root = -a/b"], data, {"a": (-50, 50), "b": (-50, 50)})
+    result = sf.fit(problem, confidence=0.95)
+    root = result.intervals["root"]
+    assert root.inner.hi - root.inner.lo > 1e12 and len(root.pieces) == 2
+    assert not root.complete and not any("time limit" in note for note in result.notes)

@@ -7,7 +7,7 @@ beyond the inner interval is cut, so the work goes to the few places where the e
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,10 +44,11 @@ class Extent(NamedTuple):
 
 def extents(
     terms: Terms, ranges: Ranges, level: Enclosure, quantities: Mapping[str, Node],
-    starts: Sequence[Mapping[str, float]], budget: Budget,
+    starts: Sequence[Mapping[str, float]], budget: Budget, unwanted: Container[str] = (),
 ) -> dict[str, Extent]:  # fmt: skip
     """For each unknown and each quantity, over the points of the ranges where F ≤ ℓ and the
-    quantity is defined. ℓ lies in `level`. `starts` are points that are likely to be in the set."""
+    quantity is defined. ℓ lies in `level`. `starts` are points that are likely to be in the set.
+    The intervals of `unwanted` unknowns are left coarse."""
     whole = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
     found = {
         name: Extent(x, None, None, (), [x], False)
@@ -59,6 +60,7 @@ def extents(
         first.begin(first.landscape.outer[None], np.array([[p[n] for n in names] for p in starts]))
         # The quantities start from a coarse tiling, and share the time with its refinement.
         first.refine(tuning.COARSE_TILES)
+        first.idle = {column for column, name in enumerate(names) if name in unwanted}
         tiles, tilings = first.tiles[:, : len(names)], [first]
         found |= first.extents(budget)
         for group in _groups(quantities, first.landscape.box(hull(tiles)) if len(tiles) else whole):
@@ -93,6 +95,7 @@ class _Tiling:
         self.landscape, self.level, self.budget = landscape, level, budget
         n, self.names = len(landscape.names), list(landscape.watched) or landscape.names
         self.columns = list(range(n, n + len(self.names)) if landscape.watched else range(n))
+        self.idle = set[int]()  # columns that ask for no cut
         self.reached = Reached(landscape, level, self.columns)
         self._table = landscape.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
         self._ceiling = float(np.nextafter(float_above(level.hi), np.inf))
@@ -195,7 +198,10 @@ class _Tiling:
         goals = np.tile([-np.inf, np.inf], (*self.tiles.shape[:2], 1))
         excess = np.zeros(len(self.tiles))
         for values, column in zip(self.reached.values.T, self.columns, strict=True):
+            if column in self.idle:
+                continue
             pieces, own = self._pieces(column)
+            at_best = abs(values[:1]).sum()
             values, sides = np.sort(values), self.tiles[:, column]
             span = (
                 values[-1] - values[0] + 1e-12 * abs(values).max() + 1e-200 if len(values) else 1.0
@@ -211,8 +217,12 @@ class _Tiling:
                 np.column_stack([padded[first], padded[last - 1]]) + margin,
                 [np.inf, -np.inf],
             )
+            # Towards a pole the values grow without end, and no cut would bound them.
+            ends = np.isinf(pieces) & (inner * [-1, 1] > tuning.UNBOUNDED * (1 + at_best))
+            inner = np.where(ends, pieces, inner)
             goals[:, column] = inner[own]
-            out = np.fmax(inner[own, 0] - sides[:, 0], sides[:, 1] - inner[own, 1]) / span
+            with np.errstate(invalid="ignore"):  # inf - inf is an end that is met
+                out = np.fmax(inner[own, 0] - sides[:, 0], sides[:, 1] - inner[own, 1]) / span
             # A piece without a point is searched like an end, unless it is only a speck.
             width = (sides[:, 1] - sides[:, 0]) / span
             speck = (width < tuning.EXTENT_TOLERANCE / 64) & (own > 0) & (own < len(pieces) - 1)
@@ -249,7 +259,8 @@ class _Tiling:
                 if self._on_edge(name, end, point)
             )
             tight = inner is not None and inner.width() >= outer.width() * tuning.EXTENT_GOAL
-            found[name] = Extent(outer, inner, (low, high), edges, pieces, flat or tight)
+            complete = outer.is_bounded() and (flat or tight)
+            found[name] = Extent(outer, inner, (low, high), edges, pieces, complete)
         return found
 
     def _on_edge(self, name: str, end: int, point: Mapping[str, fmpq]) -> bool:

@@ -5,6 +5,7 @@ Doubles find and sift them. The few that a result gives are proved again in Arb,
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,6 +46,7 @@ class Reached:
         self.points, self.values = np.zeros((0, len(landscape.names))), np.zeros((0, len(columns)))
         self._limit = float_below(level.lo) * (1 - 1e-12)
         self._tape = Tape([*landscape.terms.nodes, *landscape.watched.values()])
+        self._rounds, self._failures = Counter[float](), Counter[float]()  # for each end
         self._proofs: dict[int, tuple[dict[str, fmpq], list[Enclosure]] | None] = {}
 
     def add(self, points: Matrix) -> None:
@@ -67,12 +69,18 @@ class Reached:
             / np.diff(self.landscape.outer).T
         )
         for end in np.unique(left.promises):
+            self._rounds[end] += 1
+            if self._rounds[end] % (1 + min(self._failures[end] // 2, tuning.LONGEST_REST)):
+                continue
+            before = np.ptp(self.values, axis=0) if len(self.values) else 0
             among = np.flatnonzero(left.promises == end)
             side, upper = divmod(int(max(end, 0)), 2)
             furthest = (left.boxes[among, side, upper] * (2 * upper - 1)).argmax()
             for k in {among[furthest], among[sizes[among].sum(axis=1).argmin()]}:
                 if not budget.spent():
                     self._pull_in(left.points[k], left.boxes[k, : len(left.points[k])])
+            gained = not len(self.values) or (np.ptp(self.values, axis=0) > before * 1.0002).any()
+            self._failures[end] = 0 if gained else self._failures[end] + 1
 
     def _pull_in(self, point: Vector, tile: Matrix) -> None:
         """Descend from the point, and go back along that way as far as the set allows. An unknown

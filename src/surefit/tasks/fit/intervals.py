@@ -102,10 +102,12 @@ def with_intervals(
         starts = [p | {n: float(centre[n]) for n in others} for p in view.starts]
         seconds = (budget.deadline - time.time()) * max(1 / left, _LEAST_SHARE)
         share = Budget(seconds, within=budget) if 0 < seconds < math.inf else budget
+        searched = {**view.ranges, **others}
+        kept = {name for name in blocks[0].whole if name in ranges and len(blocks) == 1}
         for name, x in extents(
-            view.terms, {**view.ranges, **others}, view.level, own, starts, share
+            view.terms, searched, view.level, own, starts, share, searched.keys() - kept
         ).items():
-            if name in own or (len(blocks) == 1 and name in ranges and name in blocks[0].whole):
+            if name in own or name in kept:
                 points = [centre | {n: p[n] for n in p if n in ranges} for p in x.points or ()]
                 found[name] = as_extent(
                     x.outer, x.inner, x.pieces, x.at_edge, x.complete,
