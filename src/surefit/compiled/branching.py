@@ -4,6 +4,7 @@ import math
 
 from surefit.compiled.adjoint import blame
 from surefit.compiled.doubles import INF, absolute, clipped, greater, holds_zero, lesser, magnitude
+from surefit.compiled.extremes import row_of_side
 from surefit.compiled.kernel import Matrix, Vector, inner
 from surefit.compiled.lagrangian import predicted
 from surefit.compiled.program import ADDEND, SQUARE, Machine
@@ -41,12 +42,13 @@ def prune(
 ) -> tuple[float, bool]:
     """Narrow the box while that pays. Returns as `narrow` does.
 
-    Any sides past those of the unknowns are targets for the first rows.
+    Any sides past those of the unknowns are targets for rows: see `row_of_side`.
     """
     load(m, box)
     floor, sharp, n = 0.0, False, m.unknowns
     for i in range(len(box) - n):
-        m.rows[i].lo, m.rows[i].hi, m.rows[i].weight = box[n + i, 0], box[n + i, 1], 0.0
+        row = m.rows[row_of_side(m, n + i)]
+        row.lo, row.hi, row.weight = box[n + i, 0], box[n + i, 1], 0.0
     q.extreme[n] = -1.0
     for _ in range(MOST_SWEEPS):
         floor = greater(floor, sweep(m, ceiling, True))
@@ -62,8 +64,9 @@ def prune(
         sharp = False
     store(m, box)
     for i in range(len(box) - n):
-        box[n + i, 0], box[n + i, 1] = span(m.values[m.rows[i].step])
-        m.rows[i].lo, m.rows[i].hi = -INF, INF
+        row = m.rows[row_of_side(m, n + i)]
+        box[n + i, 0], box[n + i, 1] = span(m.values[row.step])
+        row.lo, row.hi = -INF, INF
     return floor, sharp
 
 
@@ -112,12 +115,13 @@ def choose_cut(
             rough = True
         weights += row.weight
     for i in range(len(goals) - m.unknowns):
-        value, goal = m.values[m.rows[i].step], goals[m.unknowns + i]
+        row = m.rows[row_of_side(m, m.unknowns + i)]
+        value, goal = m.values[row.step], goals[m.unknowns + i]
         if value.reach == 0.0 and (value.lo < goal[0] or value.hi > goal[1]):
-            m.rows[i].weight = 1.0
+            row.weight = 1.0
         # A blur that is some share of the row's reach costs as much as that share of the slack.
         share = lesser(1.0, value.blur / (value.reach + 1e-300))
-        m.rows[i].weight *= greater(weights, share * lesser(1e100, slack))
+        row.weight *= greater(weights, share * lesser(1e100, slack))
     scores, total, widest = q.work, 1e-300, 1e-300
     blame(m, scores)
     for j in range(m.unknowns):
@@ -138,10 +142,11 @@ def choose_cut(
             side, best = j, score
     for i in range(len(box) - m.unknowns):
         # No cut of r or K narrows r/K while both may be 0.
-        value = m.values[m.rows[i].step]
+        row = m.rows[row_of_side(m, m.unknowns + i)]
+        value = m.values[row.step]
         wide = value.hi - value.lo > 1e-6 * magnitude(span(value)) or value.hi - value.lo == INF
         usable = absolute(span(value))[0] < 1e100 and magnitude(span(value)) > 1e-100
-        step = m.steps[m.rows[i].step]
+        step = m.steps[row.step]
         a, b = span(m.values[step.a]), span(m.values[step.b])
         singular = (holds_zero(a) and holds_zero(b)) or magnitude(a) + magnitude(b) == INF
         if singular and value.reach == 0.0 and wide and usable and value.width_blame / total > best:

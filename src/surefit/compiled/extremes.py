@@ -13,12 +13,22 @@ import math
 from surefit.compiled.doubles import INF, down, greater, lesser, sum_down
 from surefit.compiled.kernel import Matrix, inner
 from surefit.compiled.lagrangian import predicted
-from surefit.compiled.program import Machine
+from surefit.compiled.program import BOUNDED, Machine
 from surefit.compiled.propagation import confine
 from surefit.compiled.quadratic import Quadratic, copy, evaluate, least_value, minimise
 from surefit.compiled.tuning import (
     MULTIPLIER_TRIALS,
 )
+
+
+@inner
+def row_of_side(m: Machine, side: int) -> int:
+    """After the unknowns, a box has a side for each row past the terms, and then for each row
+    before them. A forecast comes last, so that the records have already narrowed its states."""
+    first = len(m.rows)
+    while first and m.rows[first - 1].kind == BOUNDED:
+        first -= 1
+    return (first + side - m.unknowns) % len(m.rows)
 
 
 @inner
@@ -55,7 +65,7 @@ def _lower_end(
 def confine_to_goals(
     m: Machine, q: Quadratic, goals: Matrix, room: float, slack: float, rounding: float
 ) -> bool:
-    """Narrow each side that is not yet within its goal: the unknowns, and then the first rows.
+    """Narrow each side that is not yet within its goal: the unknowns, and then rows.
 
     The ceiling implies that the quadratic, without its constant, is at most `room`. The point
     behind the end that is furthest from its goal is left in `extreme`, and then that end's number.
@@ -64,7 +74,7 @@ def confine_to_goals(
     copy(q.linear, q.plain)
     copy(q.at, q.kept)
     for side in range(len(goals)):
-        k = side + 1 if side < n else m.rows[side - n].step
+        k = side + 1 if side < n else m.rows[row_of_side(m, side)].step
         value = m.values[k]
         for end in range(2):
             sign = 1.0 - 2.0 * end
@@ -76,7 +86,7 @@ def confine_to_goals(
                 return False
             gap = lesser(1e300, goal - (-value.hi if end else value.lo))
             if gap > 0.0 and side >= n:  # how much of that is the row's own fault
-                m.rows[side - n].weight = lesser(10.0, 2.0 * value.blur / gap)
+                m.rows[row_of_side(m, side)].weight = lesser(10.0, 2.0 * value.blur / gap)
             gap /= lesser(1e300, abs(goals[side, 1] - goals[side, 0])) + 1e-300
             if gap > worst:
                 worst, q.extreme[n] = gap, 2 * side + end

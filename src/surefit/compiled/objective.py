@@ -148,9 +148,11 @@ class Objective:
         return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
 
     def watched(self) -> Vector:
-        """A guess at the rows that are not terms, where a `descend` of no steps has just been."""
+        """A guess at the rows past the terms, where a `descend` of no steps has just been."""
         rows = self.machine.rows
-        return self.machine.values["centre"][rows["step"][rows["kind"] == BOUNDED]]
+        return self.machine.values["centre"][
+            rows["step"][np.flatnonzero(rows["kind"] != BOUNDED)[-1] + 1 :]
+        ]
 
     def linearised(self, point: Vector, slopes: bool = True) -> tuple[Vector, Matrix]:
         """The rows and their Jacobian at a point where they are defined. Not certified."""

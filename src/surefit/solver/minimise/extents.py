@@ -58,9 +58,10 @@ def extents(
         first = _Tiling(Landscape(terms, ranges, budget), level, budget)
         names = first.landscape.names
         first.begin(first.landscape.outer[None], np.array([[p[n] for n in names] for p in starts]))
-        # The quantities start from a coarse tiling, and share the time with its refinement.
+        # The quantities start from the unknowns' tiles, since on large ones they are unbounded.
         first.refine(tuning.COARSE_TILES)
         first.idle = {column for column, name in enumerate(names) if name in unwanted}
+        first.refine(tuning.MANY_TILES)
         tiles, tilings = first.tiles[:, : len(names)], [first]
         found |= first.extents(budget)
         for group in _groups(quantities, first.landscape.box(hull(tiles)) if len(tiles) else whole):

@@ -45,10 +45,12 @@ class Landscape:
         with budget.all_or_nothing():
             box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
             roots, self.extended, ratios = regrouped([*self.watched.values(), *terms.nodes], box)
-            extra, roots = roots[: len(self.watched)] + ratios, roots[len(self.watched) :]
+            last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             self.program = Program(
-                [*map(Row, extra), *map(Row, roots, kinds)], self.names, memory=tuning.MEMORY
+                [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)],
+                self.names,
+                memory=tuning.MEMORY,
             )
             self.linear = linear_unknowns(roots) if not terms.addends else set()
         self.objective = Objective(self.program, budget)
@@ -58,7 +60,7 @@ class Landscape:
         self.inner = np.stack([ends[:, 0, 1], ends[:, 1, 0]], axis=1)
 
         self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
-        self._extra_sides = len(extra)
+        self._extra_sides = len(last) + len(ratios)
 
     def with_rows(self, boxes: Boxes) -> Boxes:
         """With a side for each watched quantity, and then for each ratio of `regrouped`."""

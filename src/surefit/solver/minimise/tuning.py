@@ -28,7 +28,7 @@ TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 # Extents on a sublevel set.
 EXTENT_GOAL = 0.996  # of the outer interval, that the inner must span
 EXTENT_TOLERANCE = 0.0015  # of the inner interval: how far a tile may stick out at each end
-COARSE_TILES, MANY_TILES = 60, 5000  # looked at before each quantity has had its turn
+COARSE_TILES, MANY_TILES = 300, 5000  # looked at before each quantity has had its turn
 TILES_FOR_GAPS, WIDEST_TILE = (
     1500,
     1 / 6,
