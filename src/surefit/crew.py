@@ -26,7 +26,7 @@ Stop = Callable[[], bool]
 
 # All in seconds.
 _PIECE = 0.01  # of work between two polls of the budget
-_LEAST_PIECE = 0.001  # a call costs a tenth of that, under the GIL
+_LEAST_PIECE = 0.003  # a call costs a tenth of that, under the GIL
 _LEAST_SENT = 0.02  # a message costs about as much
 _PATIENCE = 1.0  # with a worker that is late, besides twice the time that the piece should take
 _MOST_FAILED_ROUNDS = 3  # in a row, in which no worker answered and some failed

@@ -77,3 +77,11 @@ def test_a_search_that_never_began_asks_for_time(task):
     with starved(0):
         (obstacle,) = task(wave(0.02, errors={"measurement": {"y": 0.1}})).obstacles
     assert obstacle.names == ("a", "K", "p") and "more time" in obstacle.advice
+
+
+def test_a_quantity_without_a_bound_is_named():
+    data = {"x": [1, 2, 3, 4], "y": [1, 4, 6, 7]}
+    problem = sf.Problem(["y = a*x", "w = log(a - 1.8)"], data, {"a": (0, 5)})
+    with limited(150):
+        result = sf.fit(problem, confidence=0.95, time_limit=3)
+    assert [obstacle.names for obstacle in result.obstacles] == [("w",)]

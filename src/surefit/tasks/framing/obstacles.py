@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -28,6 +29,15 @@ def obstacles(
 ) -> tuple[Obstacle, ...]:
     shown = ranges.keys() - set(result.undetermined if isinstance(result, Boxes) else ())
     found = dict[str, Obstacle]()
+    for name, x in getattr(result, "intervals", {}).items():
+        if x.inner and not x.complete and x.outer.width == math.inf:
+            advice = (
+                f"No bound on {name} was found, and it may have none on this set: leave it out, or "
+                "narrow the ranges to keep clear of its pole."
+            )
+            found[advice] = Obstacle((name,), Frozen({name: x.outer}), advice)
+    if found:
+        return tuple(found.values())[:_MOST_SEARCHES]
     remainders = [r for search in budget.journal.searches if (r := search.remainder())]
     remainders.sort(key=lambda remainder: -len(remainder.boxes))
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
