@@ -11,6 +11,7 @@ from common import options, with_bar, write
 
 import surefit as sf
 from surefit import crew
+from surefit.budget import Budget
 
 
 def ricker(rows):
@@ -50,7 +51,7 @@ def searches(quick):
 
 def measured(search, **settings):
     """Seconds, boxes, and the share of the processor's time that went on in shared batches."""
-    shared, boxes, share = 0.0, 0, crew.Threads.share
+    shared, budgets, share = 0.0, [], crew.Threads.share
 
     def timed(*arguments):
         nonlocal shared
@@ -58,17 +59,17 @@ def measured(search, **settings):
         shared += time.process_time() - start
         return done
 
-    def count(progress):
-        nonlocal boxes
-        boxes = progress.boxes
+    def begun(budget, phase, begin=Budget.begin):
+        budgets.append(budget)
+        begin(budget, phase)
 
     start, processor = time.perf_counter(), time.process_time()
-    with mock.patch.object(crew.Threads, "share", timed):
-        result = search(progress=count, **settings)
+    with mock.patch.object(crew.Threads, "share", timed), mock.patch.object(Budget, "begin", begun):
+        result = search(**settings)
     if result.status != "complete":
         raise SystemExit(f"A search did not finish:\n{result}")
     seconds = time.perf_counter() - start
-    return seconds, boxes, shared / (time.process_time() - processor)
+    return seconds, budgets[0].boxes, shared / (time.process_time() - processor)
 
 
 class Weighed(Executor):
