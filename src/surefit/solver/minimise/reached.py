@@ -132,7 +132,9 @@ class Reached:
                 strict=True,
             ):
                 lo, hi = landscape.ranges[name]
-                place = exact.decade(arb(span).fmpq()) - digits
+                # Beside a pole, a tiny coordinate needs digits of its own.
+                size = min(span, abs(x) or span) if digits == _DIGITS[-1] else span
+                place = exact.decade(arb(size).fmpq()) - digits
                 near = exact.round_down(arb(x).fmpq() + exact.power_of_ten(place) / 2, place)
                 point[name] = lo if x == ends[0] else hi if x == ends[1] else min(max(near, lo), hi)
             box = {name: Enclosure.of(x) for name, x in point.items()}
