@@ -184,6 +184,12 @@ def test_a_fit_with_undetermined_unknowns_still_has_its_curve():
     assert "Not determined: a, b" in words(figure)
 
 
+def test_the_caption_says_where_a_floor_on_the_spread_cut_the_search():
+    ranges = {"a": (0, 9), "s": (0, 9)}
+    result = sf.fit(sf.Problem("y = a*x", {"x": X, "y": Y}, ranges, noise={"y": {"normal": "s"}}))
+    assert result.warnings[0] in words(result.plot(show="data,text"))
+
+
 def test_an_unfinished_fit_claims_no_proof():
     figure = sf.fit(line().problem, time_limit=1e-9).plot()
     assert "did not finish" in words(figure) and "Proved" not in words(figure)

@@ -51,7 +51,10 @@ def picture(result: CompareResult) -> Picture:
     order = "Proved: this is the order of the AICs, each at its best fit in its ranges."
     caption = {
         "": (order if result.order_proved else "The order of the AICs is not proved.")
-        + " That the least AIC predicts best is large-sample theory.",
+        + " Some counts of parameters are numerical evidence."
+        * any(fit.undetermined for fit in result.results)
+        + " That the least AIC predicts best is large-sample theory. "
+        + " ".join(dict.fromkeys(map(marks.floors, result.results))),
         "data": "Curves are the best fits, drawn in floating point. "
         + f"Only the first {len(COLOURS)} models are drawn. " * (len(names) > len(COLOURS))
         + "".join(views.remark() for views in everything[:1]),

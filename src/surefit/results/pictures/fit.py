@@ -66,7 +66,7 @@ def picture(result: FitResult) -> Picture:
     }
     unshown = len(result.intervals) - len(result.forecasts) > MOST_PROFILES
     caption = {
-        "": drawing.claims(),
+        "": f"{drawing.claims()} {marks.floors(result)}",
         "data": drawing.about_bands() + " " + views.remark(),
         "profiles": "Profiles come from local fits, and are not proved."
         + f" Only the first {MOST_PROFILES} are drawn." * unshown

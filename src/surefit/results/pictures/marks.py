@@ -48,6 +48,11 @@ def ranges(result: Result) -> str:
     )
 
 
+def floors(result: Result) -> str:
+    """The warnings that a part of the ranges was left out, where a spread comes near 0."""
+    return " ".join(text for text in result.warnings if "standard deviation" in text)
+
+
 def unbroken(items: Sequence[str]) -> str:
     return ";  ".join(item.replace(" ", "\xa0") for item in items)
 
