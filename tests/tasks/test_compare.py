@@ -70,3 +70,29 @@ def test_the_command(folder):
         (folder / f"{name}.toml").write_text(text)
     printed = json.loads(run("compare", "flat.toml", "rising.toml", "--json").out)
     assert [entry["file"] for entry in printed["results"]] == ["rising.toml", "flat.toml"]
+
+
+def test_a_pulse_in_a_wide_range_counts_all_its_parameters():
+    y = [1.1, 0.9, 1.05, 0.95, 2.05, 3.65, 2.85, 1.5, 0.95, 1, 1.1, 0.9]
+    data, model = {"x": range(700000, 700012), "y": y}, "y = a + b*max(0, 1 - abs(x - c)/2)"
+    result = sf.compare(
+        sf.Problem(model, data, {"a": (0, 3), "b": (0, 5), "c": c})
+        for c in ((0, 1e6), (699990, 700020))
+    )
+    assert not result.order_proved
+    for fit in result.results:
+        assert (fit.estimated, fit.uncounted, fit.undetermined) == (4, 0, ())
+        assert float(fit.aic) == pytest.approx(-20.713, abs=1e-3)
+
+
+def test_an_order_that_rests_on_a_sampled_rank_is_not_proved():
+    data, ranges = {"x": [1, 2, 3, 4], "y": [1, 2, 2, 1.5]}, {"a": (1, 3), "b": (1, 2)}
+
+    def against_a_line(model):
+        return sf.compare(sf.Problem(m, data, ranges) for m in (model, "y = a + (b - 1)*x"))
+
+    sampled, symmetric = against_a_line("y = a + max(0, x - 9*b)"), against_a_line("y = a*b")
+    assert [(fit.estimated, fit.uncounted) for fit in sampled.results] == [(2, 1), (3, 0)]
+    assert not sampled.order_proved and "may be up to 3" in " ".join(str(sampled).split())
+    assert not sf.verify(replace(sampled, order_proved=True))
+    assert symmetric.order_proved and symmetric.results[0].uncounted == 0

@@ -206,6 +206,7 @@ class FitResult(Boxes):
     aic: Interval | None = None
     aicc: Interval | None = None
     estimated: int = 0  # the parameters that those count, spreads included
+    uncounted: int = 0  # how many more there may be: only numerical evidence leaves them out
     spreads: Mapping[str, Interval] = field(default_factory=Frozen)  # by column
     exact: tuple[str, ...] = ()  # columns that are fitted so exactly that their spread is nil
     confidence: Fraction | None = None

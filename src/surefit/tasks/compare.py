@@ -26,6 +26,7 @@ from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
 from surefit.problem.unroll import predictions, sides
 from surefit.reading.problem_file import load
+from surefit.results.report.compare import is_ahead
 from surefit.results.types import Candidate, CompareResult, Status
 from surefit.tasks.fit.criteria import NO_DENSITY
 from surefit.tasks.fit.task import Question, answered, read_scale
@@ -68,13 +69,12 @@ def compare(
                         raise InputError(f"{note} Choose another scale or noise.")
             fits.append(Candidate(**vars(fit), file=name))
     ranked = _ranked(fits)
-    ends = [_aic(fit) for fit in ranked]
     is_open = any(fit.status is Status.INCOMPLETE for fit in fits)
     return CompareResult(
         status=Status.INCOMPLETE if is_open else Status.COMPLETE,
         observations=len(next(iter(common.values()))),
         results=ranked,
-        order_proved=all(a.hi < b.lo for a, b in pairwise(ends)),
+        order_proved=all(is_ahead(a, b) for a, b in pairwise(ranked)),
         notes=tuple(notes),
     )
 

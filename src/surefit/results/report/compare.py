@@ -13,6 +13,13 @@ from surefit.results.report.sentences import Report, counted
 from surefit.results.types import Candidate, CompareResult, Status
 
 
+def is_ahead(a: Candidate, b: Candidate) -> bool:
+    """Whether a's AIC is proved to be less than b's, even if its uncounted parameters all count."""
+    if b.status is Status.NO_SOLUTION:
+        return bool(a.aic and a.aic.hi < math.inf)
+    return bool(a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo)
+
+
 def compare_report(result: CompareResult) -> Report:
     fits = result.results
     if result.status is Status.INCOMPLETE:
@@ -29,17 +36,18 @@ def compare_report(result: CompareResult) -> Report:
     if result.order_proved:
         yield "Proved: this is the order of their AICs, each at its best fit in its ranges."
     else:
-        tied = [
-            f"{a.file} and {b.file}"
-            for a, b in pairwise(fits)
-            if not (a.aic and (b.status is Status.NO_SOLUTION or (b.aic and a.aic.hi < b.aic.lo)))
-        ]
+        tied = [f"{a.file} and {b.file}" for a, b in pairwise(fits) if not is_ahead(a, b)]
         yield f"The order is not proved. These could not be told apart: {listing(tied)}."
     yield (
         "Not proved: that the least AIC predicts best, which is large-sample theory. A difference "
         "below about 2 is weak evidence."
     )
     for fit in fits:
+        if fit.uncounted:
+            yield (
+                f"{fit.file}: its number of parameters is numerical evidence. It may be up to "
+                f"{fit.estimated + fit.uncounted}, which would add {2 * fit.uncounted} to its AIC."
+            )
         stopped = fit.notes if fit.status is Status.INCOMPLETE else ()
         yield from (f"{fit.file}: {note}" for note in dict.fromkeys([*fit.warnings, *stopped]))
 

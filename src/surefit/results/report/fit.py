@@ -183,8 +183,10 @@ def _criteria(result: FitResult) -> Report:
     named = {"log-likelihood": result.log_likelihood, "AIC": result.aic, "AICc": result.aicc}
     for name, x in named.items():
         if x and x.width < math.inf:
-            counts = f" for {counted(result.estimated, 'parameter')}" * (name == "AIC")
-            said.append(f"{name} {criterion(x)}{counts}")
+            counts = f" for {counted(result.estimated, 'parameter')}"
+            if result.uncounted:
+                counts += f" (numerical evidence; at most {result.estimated + result.uncounted})"
+            said.append(f"{name} {criterion(x)}{counts * (name == 'AIC')}")
     spreads = {n: nearly(x, 3) for n, x in result.spreads.items() if x.hi < math.inf}
     if spreads and result.noise:
         said.append("spread of " + listing(f"{name} {x}" for name, x in spreads.items()))

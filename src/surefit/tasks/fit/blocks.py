@@ -45,7 +45,7 @@ class Block:
             self._reduce(eps)
 
     def _begin(self, terms: Terms, eps: fmpq | None) -> None:
-        self.eps = eps_for(self.reduction.ranges, eps)
+        self._searched, self.eps = terms, eps_for(self.reduction.ranges, eps)
         self.ranges = {name: self.reduction.ranges[name] for name in self.eps}
         self.search = Minimisation(
             Landscape(terms, self.ranges, self.budget), self.eps, self.budget
@@ -85,6 +85,28 @@ class Block:
     def run(self) -> None:
         known = () if self.reduction.pivots else self.budget.journal.cover
         self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
+        while self.loose and self._raise_rank():
+            self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
+
+    def _raise_rank(self) -> bool:
+        """Take it again at the best point: a pulse or a threshold may act in so small a share of
+        the ranges that no sample met it."""
+        landscape, point = self.search.landscape, self.search.best_point()
+        if point is None:
+            return False
+        near = landscape.box(np.stack([point, point], axis=1))
+        equations = [Equation(str(k), node) for k, node in enumerate(self._searched.nodes)]
+        choice = choose_square(lambda _: equations, self.ranges, self.budget, lambda: 0, near)
+        if not choice.finished or choice.rank <= self.rank:
+            return False
+        self.rank, determined = choice.rank, choice.determined(list(self.ranges))
+        self.loose = [name for name in self.ranges if name not in determined]
+        return True
+
+    @property
+    def uncounted(self) -> int:
+        """How far the rank may be too low. Only symmetries and the number of terms bound it."""
+        return min(len(self.ranges), len(self.equations)) - self.rank if self.loose else 0
 
     def _is_attained(self, box: Box) -> bool:
         """Combinations may have been searched over more than the unknowns' ranges can give."""

@@ -42,6 +42,7 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         result,
         minimum=_shown(half if likelihood.noise else sum((p.minimum() for p in parts), ZERO)),
         estimated=k,
+        uncounted=sum(block.uncounted for part in parts for block in part.blocks),
         spreads=Frozen((n, spreads[n]) for n in likelihood.setup.recorded if n in spreads),
         exact=tuple(exactly),
         warnings=floors,

@@ -123,6 +123,8 @@ def _fit(problem: Problem, question: Question, budget: Budget) -> FitResult:
             if setup.noise or question.level:
                 _check_enough(parts)
             result = _minimised(likelihood, parts, budget)
+            if setup.noise or question.level:
+                _check_enough(parts)  # again, as the search can raise a rank
             if result.status is not Status.NO_SOLUTION:
                 result = with_criteria(result, likelihood, parts)
                 result = with_best_point(result, parts, derived)

@@ -55,7 +55,9 @@ def check_comparison(result: CompareResult, findings: Findings) -> None:
         findings.failed.append("the number of records: the fits do not all have it")
     fits = [fit for fit in result.results if fit.status is not Status.NO_SOLUTION]
     if result.order_proved:
-        if all(a.aic and b.aic and a.aic.hi < b.aic.lo for a, b in pairwise(fits)):
+        if all(
+            a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo for a, b in pairwise(fits)
+        ):
             findings.checked.append("the order: it follows from those AICs")
         else:
             findings.failed.append("the order: it does not follow from the AICs")
