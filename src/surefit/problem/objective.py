@@ -36,7 +36,7 @@ from surefit.structure.signs import Signs
 POOLED = ""  # the one spread of a fit without [noise]
 _RECORD = "[record]"  # no name can be written so
 _LOG1P = FUNCTIONS["log1p"]
-_LEAST_SPREAD = -12  # decades below the largest record
+_LEAST_SPREAD = -12  # decades below the largest record, and below the spread's greatest value
 
 
 class Record(NamedTuple):
@@ -86,7 +86,9 @@ class Likelihood:
         """Why the records as written have none, if so. The constant may then lack Jacobians."""
         self.lacks_jacobian = False
         self.floors: dict[str, fmpq] = {}
-        """For a column whose spread is a formula that may reach 0, the least that is admitted."""
+        """For a column whose spread is a formula that may reach 0, the highest of its records'
+        floors. A point is admitted only if each record's spread is at or above its own floor."""
+        self._decades: dict[str, int] = {}  # of each column's largest record, on its scale
         self.records: list[Record] = []
         pooled, self._one = Noise(KIND_OF_SCALE[scale]), graph.number(fmpq(1))
         for p in predictions(setup, graph, graph.variable):
@@ -198,22 +200,26 @@ class Likelihood:
             return Record(p.name, p.column, squares)
         # Half of the least value, so that the addend is not near 0 by rounding.
         least = near_rational(over.lo) / 2 if over.lo > 0 else fmpq(0)
-        floor = exact.significant(least, 2, up=False) or self._floor(p.column, scale)
+        floor = exact.significant(least, 2, up=False) or self._floor(p.column, scale, over)
         self.constant += Enclosure.of((2 * arb.pi() * arb(floor) ** 2).log())
         addend = graph.scale(graph.apply(LOG, graph.scale(sigma, 1 / floor)), fmpq(2))
         if not least:
             addend = self._where_nonnegative(addend, graph.subtract(sigma, graph.number(floor)))
         return Record(p.name, p.column, squares, normaliser=graph.node(addend))
 
-    def _floor(self, column: str, scale: str | None) -> fmpq:
-        if column not in self.floors:
+    def _floor(self, column: str, scale: str | None, sigma: Enclosure) -> fmpq:
+        if column not in self._decades:
             cells = (c for s in self.setup.data.series for c in s.columns[column] if c)
             largest = max(abs(cell.value) for cell in cells) or fmpq(1)
-            decade = {"log": 0, "sqrt": exact.decade(largest) // 2}.get(
+            self._decades[column] = {"log": 0, "sqrt": exact.decade(largest) // 2}.get(
                 scale or "", exact.decade(largest)
             )
-            self.floors[column] = exact.power_of_ten(decade + _LEAST_SPREAD)
-        return self.floors[column]
+        decade = self._decades[column]
+        if sigma.hi.is_finite():
+            decade = min(decade, exact.decade(near_rational(sigma.hi)))
+        floor = exact.power_of_ten(decade + _LEAST_SPREAD)
+        self.floors[column] = max(floor, self.floors.get(column, floor))
+        return floor
 
     def _scaled(self, value: Form, scale: str | None) -> Form:
         if scale == "linear":

@@ -273,3 +273,23 @@ def test_a_known_spread_from_the_record_is_a_weight():
     assert result.log_likelihood is result.aic is None and result.intervals["a"].complete
     assert "only a weight" in result.notes[0] and "Jacobian" not in result.notes[0]
     assert sf.verify(result)
+
+
+@pytest.mark.parametrize(("sigma", "top"), [("x*c*(5 - c)", 2), ("c*x", 1)])
+def test_a_large_record_does_not_floor_the_spread_of_a_small_one(sigma, top):
+    x, y = np.array([1e13, 1, 2, 3]), np.array([1.1e13, 1.2, 1.9, 3.3])
+    ranges, noise = {"a": (0, 3), "c": (0, top)}, {"y": {"normal": sigma}}
+    result = sf.fit(sf.Problem("y = a*x", {"x": x, "y": y}, ranges, noise=noise))
+    a, spread = (y / x).mean(), (y / x).std()
+    assert near(result.log_likelihood, stats.norm.logpdf(y, a * x, spread * x).sum())
+
+
+def test_no_solution_above_a_floor_claims_only_the_rest_of_the_ranges():
+    data, ranges = {"y": [1, 2, 4]}, {"a": (0, 9), "c": (0, 1)}
+    noise = {"y": {"normal": "c"}}
+    floored = sf.Problem("y = a + sqrt(1e-20 - c)", data, ranges, noise=noise)
+    result = sf.fit(floored)
+    assert result.status == "no_solution" and "below 1e-12" in result.warnings[0]
+    assert "no solution in the rest of the ranges" in str(result)
+    report = " ".join(str(sf.compare([floored, sf.Problem("y = a", data, {"a": (0, 9)})])).split())
+    assert "nowhere that was searched" in report and "leaving out the points" in report

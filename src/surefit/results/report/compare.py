@@ -8,7 +8,7 @@ from itertools import pairwise
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
 from surefit.results.report.extents import at_place, bounds, table
-from surefit.results.report.fit import criterion
+from surefit.results.report.fit import criterion, is_partial
 from surefit.results.report.sentences import Report, counted
 from surefit.results.types import Candidate, CompareResult, Status
 
@@ -34,7 +34,8 @@ def compare_report(result: CompareResult) -> Report:
         list(map(_row, fits)),
     )
     if result.order_proved:
-        yield "Proved: this is the order of their AICs, each at its best fit in its ranges."
+        but = ", leaving out the points named below" * any(map(is_partial, fits))
+        yield f"Proved: this is the order of their AICs, each at its best fit in its ranges{but}."
     else:
         tied = [f"{a.file} and {b.file}" for a, b in pairwise(fits) if not is_ahead(a, b)]
         yield f"The order is not proved. These could not be told apart: {listing(tied)}."
@@ -57,7 +58,8 @@ def _row(fit: Candidate) -> list[str]:
         return "" if x is None else criterion(x) if x.width < 1e-4 else bounds(x)
 
     weight = fit.weight
-    remarks = ["defined nowhere in its ranges"] * (fit.status is Status.NO_SOLUTION)
+    where = "that was searched" if is_partial(fit) else "in its ranges"
+    remarks = [f"defined nowhere {where}"] * (fit.status is Status.NO_SOLUTION)
     remarks += [f"not determined: {listing(fit.undetermined, 4)}"] * bool(fit.undetermined)
     if not fit.undetermined and any(s.on_boundary for s in fit.solutions):
         remarks.append("on the edge of a range: widen it")

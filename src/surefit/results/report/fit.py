@@ -42,7 +42,10 @@ _FEWEST_PAIRS = 5  # for an autocorrelation
 def fit_report(result: FitResult) -> Report:
     if result.status is Status.NO_SOLUTION:
         what = "is the likelihood above 0" if result.noise else "is the sum of squares defined"
-        yield f"Proved: no solution. Nowhere in the ranges {what}."
+        if is_partial(result):
+            yield f"Proved: no solution in the rest of the ranges. Nowhere there {what}."
+        else:
+            yield f"Proved: no solution. Nowhere in the ranges {what}."
         return
     if result.status is Status.INCOMPLETE:
         yield "Incomplete: " + (
@@ -64,6 +67,11 @@ def method(result: FitResult) -> str:
     if not result.noise:
         return f"least squares on the {result.scale} scale"
     return f"maximum likelihood, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
+
+
+def is_partial(result: FitResult) -> bool:
+    """Whether a warning leaves a part of the ranges out of the proof."""
+    return any(warning.endswith(UNSEARCHED) for warning in result.warnings)
 
 
 def is_settled(result: FitResult) -> bool:
@@ -216,8 +224,7 @@ def _sentence(parts: Sequence[str]) -> str:
 def _proof(result: FitResult) -> Report:
     """A best fit need not exist: the objective may fall towards a point where it is undefined."""
     goal = "likelihood" if result.noise else "sum of squares"
-    is_partial = any(warning.endswith(UNSEARCHED) for warning in result.warnings)
-    where = "in the rest of the ranges" if is_partial else "anywhere in the ranges"
+    where = "in the rest of the ranges" if is_partial(result) else "anywhere in the ranges"
     covered = (
         f" Each interval holds every value on the {_percent(result)} confidence set"
         + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")

@@ -24,6 +24,16 @@ def _shown(x: Enclosure) -> Interval:
     return interval.rounded(interval.from_enclosure(x), _DIGITS)
 
 
+def with_floors(result: FitResult, likelihood: Likelihood) -> FitResult:
+    """Whatever the status, the proof leaves out the points below a floor."""
+    floors = tuple(
+        f"The standard deviation of '{column}' may reach 0 in the ranges, where a likelihood can "
+        f"be unbounded. Some points that put it below {exact.rational_text(floor)} {UNSEARCHED}"
+        for column, floor in likelihood.floors.items()
+    )
+    return replace(result, warnings=(*result.warnings, *floors), notes=(*result.notes, *floors))
+
+
 def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Part]) -> FitResult:
     twice = sum((part.value() for part in parts), likelihood.constant)  # -2·log L
     half = twice * Enclosure.of(fmpq(1, 2))
@@ -33,11 +43,6 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         found = {name: _shown(x) for name, x in part.spread_intervals().items()}
         spreads |= {r.column: found[r.spread] for r in part.records if r.spread is not None}
         exactly |= dict.fromkeys(r.column for r in (part.records if part.is_exact else ()))
-    floors = tuple(
-        f"The standard deviation of '{column}' may reach 0 in the ranges, where a likelihood can "
-        f"be unbounded. Points that put it below {exact.rational_text(floor)} {UNSEARCHED}"
-        for column, floor in likelihood.floors.items()
-    )
     result = replace(
         result,
         minimum=_shown(half if likelihood.noise else sum((p.minimum() for p in parts), ZERO)),
@@ -45,8 +50,6 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         uncounted=sum(block.uncounted for part in parts for block in part.blocks),
         spreads=Frozen((n, spreads[n]) for n in likelihood.setup.recorded if n in spreads),
         exact=tuple(exactly),
-        warnings=floors,
-        notes=(*result.notes, *floors),
     )
     if likelihood.no_density or not count:
         lacking = " The minimum leaves that Jacobian out." * bool(

@@ -37,7 +37,7 @@ from surefit.results.types import Extent, FitResult, Path, Result, Status
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
 from surefit.tasks.fit.blocks import LARGEST_END
-from surefit.tasks.fit.criteria import with_criteria
+from surefit.tasks.fit.criteria import with_criteria, with_floors
 from surefit.tasks.fit.intervals import read_level, with_intervals
 from surefit.tasks.fit.parts import Part, parts_of
 from surefit.tasks.fit.uncertified import with_best_point
@@ -122,7 +122,7 @@ def _fit(problem: Problem, question: Question, budget: Budget) -> FitResult:
         else:
             if setup.noise or question.level:
                 _check_enough(parts)
-            result = _minimised(likelihood, parts, budget)
+            result = with_floors(_minimised(likelihood, parts, budget), likelihood)
             if setup.noise or question.level:
                 _check_enough(parts)  # again, as the search can raise a rank
             if result.status is not Status.NO_SOLUTION:
