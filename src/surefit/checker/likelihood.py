@@ -49,6 +49,17 @@ def _scaled(x: Jet, scale: str | None) -> Jet:
     return x if scale == "linear" else _JETS.apply(LOG if scale == "log" else SQRT, x)
 
 
+def _with_moving_left_sides(setup: Setup, box: Box) -> set[str]:
+    """The records whose left side depends on an unknown. A fit leaves their Jacobians out."""
+    rules = dynamics(setup.model).rules
+    columns = [name for name in setup.recorded if rules[name].sides]
+    if not columns:
+        return set()
+    # One slope for all the unknowns is enough to tell.
+    found = predictions(setup, _JETS, lambda name: Jet(box[name], {"": ONE}), columns)
+    return {p.name for p in found if (pair := sides(p)) and pair[0].slopes}
+
+
 class Group(NamedTuple):
     """The records that share an estimated spread."""
 
@@ -79,7 +90,7 @@ class Evaluation:
             str
         ] = []  # means that rounding cannot tell from an end of their domain
         self.names: list[str] = []
-        squares = defaultdict[str, list[Jet]](list)
+        squares, moving = defaultdict[str, list[Jet]](list), _with_moving_left_sides(setup, box)
 
         def unknown(name: str) -> Jet:
             return Jet(box[name], {name: ONE} if derivatives else {})
@@ -95,7 +106,10 @@ class Evaluation:
             if noise.scale is None:
                 self.known.append(_times(-2, self._log_probability(p, noise.kind, argument)))
                 continue
-            self._add_jacobian(setup, p, noise.scale)
+            if p.name in moving:
+                self.has_density = False
+            else:
+                self._add_jacobian(setup, p, noise.scale)
             residual = _less(_scaled(pair[0], noise.scale), _scaled(pair[1], noise.scale))
             square = _JETS.apply(IntegerPower(2), residual)
             if argument is None:

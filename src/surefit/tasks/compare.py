@@ -27,8 +27,8 @@ from surefit.problem.setup import Setup, require_real
 from surefit.problem.unroll import predictions, sides
 from surefit.reading.problem_file import load
 from surefit.results.report.compare import is_ahead
+from surefit.results.report.fit import NO_DENSITY
 from surefit.results.types import Candidate, CompareResult, Status
-from surefit.tasks.fit.criteria import NO_DENSITY
 from surefit.tasks.fit.task import Question, answered, read_scale
 
 Given = Problem | str | os.PathLike[str]

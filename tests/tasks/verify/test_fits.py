@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -84,3 +85,15 @@ def test_minimisers_on_the_edge(ranges, y):
 def test_a_minimiser_on_a_corner_has_only_its_values_checked():
     verdict = sf.verify(sf.fit(sf.Problem("y = abs(a - x)", {"x": [2], "y": [-1]}, {"a": (0, 9)})))
     assert verdict and any("not smooth" in item for item in verdict.not_checked)
+
+
+def test_a_left_side_with_an_unknown_has_no_jacobian():
+    data, noise = {"N": [100, 81, None, 52, 39, 33, 24]}, {"N": "normal"}
+    problem = sf.Problem("N[t+1]/N = p", data, {"p": (0.1, 1)}, noise=noise)
+    result = sf.fit(problem, confidence=0.95)
+    p = result.best["p"]
+    squares = sum((x - p) ** 2 for x in (0.81, 52 / (81 * p), 39 / 52, 33 / 39, 24 / 33))
+    value = 2.5 * (math.log(2 * math.pi * squares / 5) + 1) + math.log(100 * 52 * 39 * 33)
+    assert float(result.minimum) == pytest.approx(value)
+    assert sf.verify(result) and not sf.verify(replace(result, minimum=shifted(result.minimum)))
+    assert "pseudo-likelihood" in str(result) and "the estimates and any" in result.notes[0]

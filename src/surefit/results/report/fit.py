@@ -35,6 +35,7 @@ from surefit.results.report.sentences import (
 from surefit.results.types import FitResult, Proof, Solution, Status
 
 UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
+NO_DENSITY = "There is no log-likelihood or AIC"  # begins the note that says why
 _PLAIN_DIGITS = 7  # where nothing says how uncertain a number is
 _FEWEST_PAIRS = 5  # for an autocorrelation
 
@@ -66,7 +67,13 @@ def fit_report(result: FitResult) -> Report:
 def method(result: FitResult) -> str:
     if not result.noise:
         return f"least squares on the {result.scale} scale"
-    return f"maximum likelihood, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
+    return f"maximum {_goal(result)}, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
+
+
+def _goal(result: FitResult) -> str:
+    if not result.noise:
+        return "sum of squares"
+    return "pseudo-" * any(note.startswith(NO_DENSITY) for note in result.notes) + "likelihood"
 
 
 def is_partial(result: FitResult) -> bool:
@@ -223,7 +230,7 @@ def _sentence(parts: Sequence[str]) -> str:
 
 def _proof(result: FitResult) -> Report:
     """A best fit need not exist: the objective may fall towards a point where it is undefined."""
-    goal = "likelihood" if result.noise else "sum of squares"
+    goal = _goal(result)
     where = "in the rest of the ranges" if is_partial(result) else "anywhere in the ranges"
     covered = (
         f" Each interval holds every value on the {_percent(result)} confidence set"

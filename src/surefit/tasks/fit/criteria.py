@@ -12,12 +12,11 @@ from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.problem.objective import Likelihood
-from surefit.results.report.fit import UNSEARCHED
+from surefit.results.report.fit import NO_DENSITY, UNSEARCHED
 from surefit.results.types import FitResult
 from surefit.tasks.fit.parts import Part
 
 _DIGITS = 15
-NO_DENSITY = "There is no log-likelihood or AIC"
 
 
 def _shown(x: Enclosure) -> Interval:
@@ -52,7 +51,7 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         exact=tuple(exactly),
     )
     if likelihood.no_density or not count:
-        lacking = " The minimum leaves that Jacobian out." * bool(
+        lacking = (" The minimum, the estimates and any intervals leave that Jacobian out.") * bool(
             likelihood.noise and likelihood.lacks_jacobian
         )
         note = f"{NO_DENSITY}, because {likelihood.no_density}.{lacking}"
