@@ -61,8 +61,9 @@ def compare(
                 fit = answered(problem, Question(None, own, only=common[name]), share)
                 if fit.exact:
                     raise InputError(
-                        f"The model fits {listing(fit.exact)} exactly, so its likelihood is "
-                        "unbounded and it has no AIC. Give a known spread under [noise]."
+                        f"The model fits {listing(fit.exact)} exactly, to twelve digits of the "
+                        "largest record, so its likelihood may be unbounded and it is not ranked. "
+                        "Give a known spread under [noise]."
                     )
                 for note in fit.notes if fit.aic is None else ():
                     if note.startswith(NO_DENSITY):

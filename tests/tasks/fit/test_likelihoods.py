@@ -293,3 +293,24 @@ def test_no_solution_above_a_floor_claims_only_the_rest_of_the_ranges():
     assert "no solution in the rest of the ranges" in str(result)
     report = " ".join(str(sf.compare([floored, sf.Problem("y = a", data, {"a": (0, 9)})])).split())
     assert "nowhere that was searched" in report and "leaving out the points" in report
+
+
+def test_an_exact_fit_outside_the_domain_is_not_said_to_have_no_maximum():
+    data = {"x": [1, 2, 3, 4, 5], "y": [1, 2, 3, 4, 5], "z": [2.9, 3.1, 7, 7.2, 12]}
+
+    def fitted(z, ranges):
+        noise = dict.fromkeys("yz", "normal")
+        return sf.fit(sf.Problem(["y = a*x", f"z = {z}*x"], data, ranges, noise=noise))
+
+    with pytest.raises(sf.InputError, match=r"^No lower bound .*'y'.*Narrow the ranges"):
+        fitted("sqrt(a - 2)", {"a": (0, 9)})
+    with pytest.raises(sf.InputError, match=r"'y' exactly.*no maximum"):
+        fitted("sqrt(a + b - 9)", {"a": (0, 9), "b": (0, 9)})
+    assert fitted("sqrt(a - 2)", {"a": (2, 9)}).status == "complete"
+
+
+def test_an_exact_fit_claims_digits_of_the_largest_record_only():
+    data = {"x": [1e13, 1, 2, 3], "y": [1e13, 1.5, 1.1, 3.9]}
+    result = sf.fit(sf.Problem("y = a*x", data, {"a": (0, 3)}))
+    assert near(result.minimum, 1.87)
+    assert "twelve digits of the largest record" in " ".join(str(result).split())

@@ -190,9 +190,10 @@ def _criteria(result: FitResult) -> Report:
     if result.exact:
         yield from [_sentence(said)] if said else []
         yield (
-            f"The fit to {listing(result.exact)} is exact, to twelve digits or more. With a spread "
-            "that is estimated, the likelihood of an exact fit is unbounded, so no AIC, standard "
-            "error or interval is given. To have them, give a known spread under [noise]."
+            f"The fit to {listing(result.exact)} is exact to twelve digits of the largest record, "
+            "on the scale of the fit. So small a spread is taken as 0, where the likelihood is "
+            "unbounded, so no AIC, standard error or interval is given. To have them, give a known "
+            "spread under [noise]."
         )
         return
     named = {"log-likelihood": result.log_likelihood, "AIC": result.aic, "AICc": result.aicc}

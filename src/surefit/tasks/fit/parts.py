@@ -14,11 +14,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.elementary import LOG, SQRT, pi
-from surefit.arithmetic.enclosure import INFINITY, NONNEGATIVE, ONE, WHOLE, ZERO, Enclosure
+from surefit.arithmetic.enclosure import INFINITY, NONNEGATIVE, ONE, WHOLE, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import near_rational
 from surefit.budget import Budget, Stopped
 from surefit.errors import InputError
@@ -29,9 +30,10 @@ from surefit.solver import snapshots
 from surefit.solver.minimise.landscape import Landscape, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
+from surefit.structure.points import point_in_domain
 from surefit.tasks.fit.blocks import Block
 
-_EXACT = 1e-24  # of the records' own sum of squares: a fit to twelve digits
+_EXACT = 1e-24  # of the largest record's square: no residual shows in its first twelve digits
 _FIRST_BOXES, _ENOUGH_BOXES = 50, 20_000  # for σ₀; after that any bound above 0 will do
 _NEAR_ENOUGH = 0.7  # of the least sum of squares
 
@@ -53,7 +55,7 @@ class Spread(NamedTuple):
         return f"[weight of {self.name}]"  # no name can be written so
 
     def is_exact(self, squares: Enclosure) -> bool:
-        return bool(squares.hi <= _EXACT * sum(arb(r.size) ** 2 for r in self.records))
+        return bool(squares.hi <= _EXACT * arb(max(r.size for r in self.records)) ** 2)
 
 
 class Part:
@@ -115,11 +117,18 @@ class Part:
         while not budget.spent():
             least = sum((search.minimum() for search in searches), total)
             is_done = not any(len(search.frontier) for search in searches)
-            if spread.is_exact(least) or (is_done and not least.lo > 0):
+            known = f"a known spread, as in {spread.name} = {{ normal = 0.1 }} under [noise]"
+            if spread.is_exact(least) and self._is_defined_at_best(searches):
                 raise InputError(
-                    f"The model can fit the records of '{spread.name}' exactly, so their estimated "
-                    "spread goes to 0 and the likelihood has no maximum. Give a known spread, as "
-                    f"in {spread.name} = {{ normal = 0.1 }} under [noise], or more records."
+                    f"The model can fit the records of '{spread.name}' exactly, to twelve digits "
+                    "of the largest. Their estimated spread is then next to 0, and the likelihood "
+                    f"may have no maximum. Give {known}, or more records."
+                )
+            if (spread.is_exact(least) or is_done) and not least.lo > 0:
+                raise InputError(
+                    f"No lower bound above 0 could be proved for the spread of '{spread.name}', "
+                    "from its own records over the whole of the ranges. Narrow the ranges to "
+                    f"where the model is defined for every record, or give {known}."
                 )
             is_near = least.lo >= least.hi * _NEAR_ENOUGH or boxes > _ENOUGH_BOXES
             if least.lo > 0 and (is_near or is_done):
@@ -128,6 +137,18 @@ class Part:
                 search.run(boxes)
             boxes *= 2
         raise Stopped
+
+    def _is_defined_at_best(self, searches: Sequence[Minimisation]) -> bool:
+        """Whether the best points of some searches are shown to extend to one at which every term
+        is defined."""
+        given: Box = {}
+        for search in searches:
+            if (point := search.best_point()) is None:
+                return False
+            given |= search.landscape.box(np.stack([point, point], axis=1))
+        nodes = [node for record in self.records for node in record.nodes if node.partial]
+        others = self._ranges({name for node in nodes for name in node.variables} - set(given))
+        return not nodes or point_in_domain(nodes, others, given, seed=0) is not None
 
     def minimum(self) -> Enclosure:
         """Of the terms: for least squares, the sum of squares."""
@@ -154,7 +175,7 @@ class Part:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the likelihood is unbounded, for all that the digits can tell."""
+        """Whether the residuals are all below the twelfth digit of the largest record."""
         return self.is_least_squares and self.spreads[0].is_exact(self.minimum())
 
     @property
