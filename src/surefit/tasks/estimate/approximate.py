@@ -27,8 +27,8 @@ from surefit.results.types import EstimateResult
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.estimate.plan import Equations, make_plan
-from surefit.tasks.estimate.task import run
-from surefit.tasks.framing.answer import answer
+from surefit.tasks.estimate.task import BLANK, run
+from surefit.tasks.framing.long_search import long_search
 from surefit.taylor.fixed import FixedExpansion
 from surefit.taylor.widened import FixedChoice, FixedDegree
 
@@ -130,7 +130,8 @@ class TaylorSystem:
         with budget.catching_interrupts():
             if widen:
                 settings = read_eps(eps), self._fixed, budget, None, self._equations
-                return answer(self._problem, lambda same: run(same, *settings), budget)
+                search = long_search(BLANK, self._problem, budget)
+                return search.answer(self._problem, lambda same: run(same, *settings))
             self._require_polynomials()
             plan = make_plan(self._equations, self._choice, budget)
             outcomes = solve_parts(

@@ -35,7 +35,7 @@ from surefit.taylor.widened import FixedChoice
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_BLANK = EstimateResult(status=Status.INCOMPLETE)
+BLANK = EstimateResult(status=Status.INCOMPLETE)
 
 
 def estimate(
@@ -60,7 +60,7 @@ def estimate(
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
     budget, tolerance = Budget(time_limit, progress), read_eps(eps)
     ready(problem)
-    search = long_search(_BLANK, problem, budget, jobs, executor, resume, save)
+    search = long_search(BLANK, problem, budget, jobs, executor, resume, save)
     with executor_for(executor, jobs) as pool:
         return search.answer(problem, lambda finite: run(finite, tolerance, fixed, budget, pool))
 
@@ -147,7 +147,7 @@ def _one_of_many(
     try:
         budget = Budget(seconds, within=overall)
         ready(problem)
-        search = long_search(_BLANK, problem, budget, None, None, None, None)
+        search = long_search(BLANK, problem, budget)
         return search.answer(problem, lambda finite: run(finite, eps, fixed, budget))
     except SurefitError as error:
         return error

@@ -146,8 +146,8 @@ class LongSearch(Generic[R]):
 
 
 def long_search(
-    blank: R, problem: Problem, budget: Budget, jobs: Any, executor: Executor | None,
-    resume: Result | Path | None, save: Path | None,
+    blank: R, problem: Problem, budget: Budget, jobs: Any = None, executor: Executor | None = None,
+    resume: Result | Path | None = None, save: Path | None = None,
 ) -> LongSearch[R]:  # fmt: skip
     return LongSearch(
         blank, budget, jobs, executor, resume, save, setup_of(problem).model.functions

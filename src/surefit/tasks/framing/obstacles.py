@@ -86,13 +86,15 @@ def _as_reported(result: Result, ranges: Mapping[str, Interval], budget: Budget)
         advice = f"The roots appear to form a curve in {named}: fix one of them, or add data."
     elif budget.spent():
         advice = f"The search in {named} was cut short: resume it with more time."
+    elif any(Reason.DEGREE in text for text in reasons):
+        advice = f"The Taylor remainder limits {named}: raise the degree, or leave it out."
     elif isinstance(result, EncloseResult):
         advice = f"No witness is proved near some ends of {named}: widen the error bounds a little."
     elif any(Reason.NOT_SMOOTH in text for text in reasons):
         advice = f"A pole or a corner in {named}: narrow the ranges to leave it out."
     else:
         advice = (
-            f"More time would not narrow {named}: fix one unknown, narrow the ranges or ask for a "
-            "larger eps."
+            f"More time would not narrow {named}: fix one unknown, narrow the ranges, ask for a "
+            "larger eps, or raise the degree if you fixed it."
         )
     return Obstacle(tuple(wide or box), Frozen(box), advice)
