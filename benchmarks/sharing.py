@@ -43,9 +43,9 @@ def searches(quick):
     bounded = waves(20, errors={"measurement": {"y": 0.3}})
     return {
         "fit": lambda **o: sf.fit(ricker(10 if quick else 20), **o),
-        "intervals": lambda **o: sf.fit(ricker(8 if quick else 18), confidence=0.95, **o),
+        "intervals": lambda **o: sf.fit(ricker(8 if quick else 20), confidence=0.6, **o),
         "enclose": lambda **o: sf.enclose(bounded, outliers=1 if quick else 4, **o),
-        "solve": lambda **o: sf.solve(*katsura(4 if quick else 6), **o),
+        "solve": lambda **o: sf.solve(*katsura(4 if quick else 7), **o),
     }
 
 
@@ -65,7 +65,7 @@ def measured(search, **settings):
 
     start, processor = time.perf_counter(), time.process_time()
     with mock.patch.object(crew.Threads, "share", timed), mock.patch.object(Budget, "begin", begun):
-        result = search(**settings)
+        result = search(time_limit=600, **settings)
     if result.status != "complete":
         raise SystemExit(f"A search did not finish:\n{result}")
     seconds = time.perf_counter() - start
