@@ -20,8 +20,10 @@ lint: .venv/.installed-test .venv/.installed-lint
 
 # make benchmarks FLAGS=--quick DATA=folder
 benchmarks: .venv/.installed-bench
-	for name in scaling peers degree paper; do $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
-	$(BIN)/python benchmarks/noisy.py $(or $(DATA),data) $(FLAGS)
+	for name in start_up scaling peers paper three_species bounded; do \
+	  $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
+	for name in searches intervals; do \
+	  $(BIN)/python benchmarks/$$name.py $(or $(DATA),data) $(FLAGS) || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,11 +3,11 @@
 Reads a job as JSON on standard input and prints the paving's hull and time.
 """
 
-import importlib.util
 import json
-import subprocess
 import sys
 import time
+
+from clock import run_limited
 
 
 def pave(expressions, targets, ranges, eps, seconds):
@@ -16,32 +16,15 @@ def pave(expressions, targets, ranges, eps, seconds):
     The unknowns are scaled to [0, 1], so that eps means the same for each.
     """
     job = json.dumps({"expressions": expressions, "targets": targets, "ranges": ranges, "eps": eps})
-    try:
-        done = subprocess.run(
-            [sys.executable, __file__],
-            input=job,
-            capture_output=True,
-            text=True,
-            timeout=seconds,
-            check=True,
-        )
-    except subprocess.TimeoutExpired:
-        return None
-    return json.loads(done.stdout)
-
-
-def installed():
-    found = importlib.util.find_spec("codac") is not None
-    if not found:
-        print("Skipping Codac: it is not installed (pip install codac).")
-    return found
+    printed = run_limited([sys.executable, __file__], seconds, job)
+    return printed and json.loads(printed)
 
 
 def main():
     job = json.load(sys.stdin)
     import codac
 
-    start, ranges = time.perf_counter(), job["ranges"]
+    start, ranges = time.process_time(), job["ranges"]
     u = codac.VectorVar(len(ranges))
     names = {name: lo + (hi - lo) * u[k] for k, (name, (lo, hi)) in enumerate(ranges.items())}
     # The expressions are the benchmark's own, not a user's.
@@ -50,7 +33,7 @@ def main():
     contractor = codac.CtcInverse(function, codac.IntervalVector(job["targets"]))
     paving = codac.pave(codac.IntervalVector([[0, 1]] * len(ranges)), contractor, job["eps"])
     boxes = paving.boxes(codac.PavingOut.outer)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     hull = {
         name: [
             lo + (hi - lo) * min(b[k].lb() for b in boxes),

@@ -1,12 +1,12 @@
-"""What the benchmarks share: seeded problems, options, timing and output."""
+"""What the benchmarks share: seeded problems, options and output."""
 
 import argparse
 import csv
+import importlib.util
 import os
 import random
 import statistics
 import sys
-import time
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,6 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import mpmath as mp
-from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import track
 
@@ -117,8 +116,15 @@ MODELS = {
 }
 
 
-def options(description, data_folder=False):
+def options(description, data_folder=False, solvers=()):
     parser = argparse.ArgumentParser(description=description)
+    if solvers:
+        parser.add_argument(
+            "--solvers",
+            nargs="+",
+            choices=solvers,
+            help="run only these, and keep the last results of the others",
+        )
     if data_folder:
         parser.add_argument(
             "data", type=Path, help="the folder of data sets; see notes/benchmarks.md"
@@ -134,6 +140,33 @@ def options(description, data_folder=False):
     return chosen
 
 
+def read(folder, name):
+    """The columns of a CSV file, as text; or None if it is absent."""
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        print(f"Skipping what needs {path}.")
+        return None
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def installed(package):
+    found = importlib.util.find_spec(package) is not None
+    if not found:
+        print(f"Skipping a peer that is not installed: pip install {package}")
+    return found
+
+
+def load_kernels():
+    """Compiling is measured in start_up.py, and nowhere else."""
+    from surefit.budget import Budget
+    from surefit.compiled.contractor import examine
+    from surefit.compiled.objective import serve
+
+    for kernel in (examine, serve):
+        kernel.load(Budget())
+
+
 def with_bar(items, label):
     return track(
         list(items),
@@ -142,12 +175,6 @@ def with_bar(items, label):
         transient=True,
         disable=not sys.stderr.isatty(),
     )
-
-
-def timed(function, *arguments, **keywords):
-    start = time.perf_counter()
-    result = function(*arguments, **keywords)
-    return time.perf_counter() - start, result
 
 
 def median(values):
@@ -166,5 +193,7 @@ def write(folder, name, rows):
 
 
 def panels(count, width=4.0, **shared):
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(width * count, 3.7), dpi=110, layout="constrained")
     return figure, figure.subplots(1, count, squeeze=False, **shared)[0]

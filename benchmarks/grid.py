@@ -1,10 +1,25 @@
 """The paper's experiment: for each range and degree, many random true values."""
 
-from common import MODELS, median, with_bar
+import csv
+
+from common import HERE, MODELS, median, with_bar
 
 import surefit as sf
 
-SHOWN = {"lpa": ("b", "c_PA"), "competition2": ("a_1_1",), "competition3": ("a_3_1",)}
+SHOWN = {"lpa": ("b", "c_PA"), "competition2": ("a_1_1",), "competition3": ("a_1_1", "a_3_1")}
+
+
+def published():
+    """The median errors of Berman, Forrest, Grote, Ovchinnikov and Rueda, from their tables.
+
+    Their two-species table repeats a three-species one, so those figures are from their repository.
+    Both three-species tables are headed a_31, but the repository shows that the first is of a_11.
+    """
+    table = csv.DictReader((HERE / "paper_medians.csv").read_text().splitlines())
+    return {
+        (r["model"], r["parameter"], float(r["spread"]), int(r["degree"])): float(r["median"])
+        for r in table
+    }
 
 
 def one_run(case, degree):

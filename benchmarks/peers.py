@@ -2,14 +2,14 @@
 
 import re
 import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
 import codac_peer
 import numpy as np
 import sympy
-from common import competition, lpa, median, options, panels, timed, with_bar, write
+from clock import run_limited, timed
+from common import competition, installed, lpa, median, options, panels, with_bar, write
 from scipy.optimize import least_squares
 
 import surefit as sf
@@ -85,17 +85,9 @@ def with_phcpack(case, limit):
         lines = [f"{sympy.N(sympy.expand(p.subs(plain)), 16)};".replace("**", "^") for p in part]
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "in").write_text("\n".join([str(len(lines)), *lines, ""]))
-            try:
-                seconds, _ = timed(
-                    subprocess.run,
-                    ["phc", "-b", "-0", "in", "out"],
-                    cwd=folder,
-                    timeout=limit - total,
-                    check=True,
-                    capture_output=True,
-                    stdin=subprocess.DEVNULL,
-                )
-            except subprocess.TimeoutExpired:
+            call = ["phc", "-b", "-0", "in", "out"]
+            seconds, printed = timed(run_limited, call, limit - total, cwd=folder)
+            if printed is None:
                 return None
             if (
                 "THE SOLUTIONS"
@@ -108,8 +100,8 @@ def with_phcpack(case, limit):
 
 def main():
     chosen = options(__doc__)
-    runs, limit = (2, 5) if chosen.quick else (100, 40)
-    use_codac, use_phc = codac_peer.installed(), shutil.which("phc") is not None
+    runs, limit = (2 if chosen.quick else 100), 5
+    use_codac, use_phc = installed("codac"), shutil.which("phc") is not None
     if not use_phc:
         print("Skipping PHCpack: it is not installed (Debian's phcpack).")
     makers = {"LPA ±50%": lambda seed: lpa(0.5, seed)}

@@ -1,13 +1,12 @@
-"""Time and memory against species, digits and rows; and the command's start-up."""
+"""Exact data: time and memory against species, digits and rows."""
 
 import resource
-import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
-from common import competition, lpa, median, options, panels, timed, with_bar, write
+from clock import timed
+from common import competition, lpa, options, panels, with_bar, write
 
 import surefit as sf
 
@@ -29,25 +28,13 @@ def measure(case, eps):
     }
 
 
-def start_up(repeats):
-    example = Path(sf.__file__).parent / "examples" / "lpa.toml"
-    rows = []
-    for label, arguments in (("--help", ["--help"]), ("estimate lpa.toml", ["estimate", example])):
-        call = [sys.executable, "-m", "surefit", *arguments]
-        times = [
-            timed(subprocess.run, call, check=True, capture_output=True)[0] for _ in range(repeats)
-        ]
-        rows.append({"command": label, "seconds": median(times)})
-    return rows
-
-
 def main():
     chosen = options(__doc__)
     quick = chosen.quick
-    runs = [("species", n, 0.05) for n in ((2, 4) if quick else (2, 3, 4, 5, 6, 7, 10, 20, 30, 50))]
-    runs += [("species", n, 0.5) for n in (() if quick else (2, 5, 7, 10))]
-    runs += [("digits", n, 0.5) for n in ((10, 100) if quick else (10, 30, 100, 300, 1000))]
-    runs += [("rows", n, 0.2) for n in ((10, 100) if quick else (100, 1000, 10_000, 100_000))]
+    runs = [("species", n, 0.05) for n in ((4,) if quick else (2, 3, 4, 5, 6, 7, 10, 20, 30, 50))]
+    runs += [("species", n, 0.5) for n in (() if quick else (7, 10))]
+    runs += [("digits", n, 0.5) for n in ((100,) if quick else (10, 30, 100, 300, 1000))]
+    runs += [("rows", n, 0.2) for n in ((100,) if quick else (100, 1000, 10_000, 100_000))]
     rows = []
     for kind, size, spread in with_bar(runs, "scaling"):
         if kind == "species":
@@ -58,7 +45,6 @@ def main():
             found = pool.submit(measure, case, f"1e-{size}" if kind == "digits" else None).result()
         rows.append({"against": kind, "size": size, "spread": spread, **found})
     write(chosen.out, "scaling", rows)
-    write(chosen.out, "start_up", start_up(1 if quick else 9))
 
     figure, axes = panels(3)
     for panel, kind in zip(axes, ("species", "digits", "rows"), strict=True):
