@@ -343,7 +343,9 @@ def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
     from surefit.cli.first_try import problem_from_flags
 
     flags = {name: options.pop(name, ()) for name in _FIRST_TRY}
-    return problem_from_flags("\n".join(given[:-1]), Path(given[-1]), flags)
+    return problem_from_flags(
+        "\n".join(given[:-1]), Path(given[-1]), flags, options.get("scale", "linear")
+    )
 
 
 def _run(

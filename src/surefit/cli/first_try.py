@@ -9,16 +9,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import click
+
 from surefit.errors import InputError, quoted
 from surefit.problem.model import equation_texts
-from surefit.problem.problem import Problem, SomeOf, as_document
+from surefit.problem.noise import KIND_OF_SCALE
+from surefit.problem.problem import Problem, SomeOf, as_document, setup_of
 from surefit.reading.files import check_writable
 from surefit.reading.problem_file import from_document
 
 _PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)")
 
 
-def problem_from_flags(equations: str, table: Path, flags: Mapping[str, Any]) -> Problem:
+def problem_from_flags(
+    equations: str, table: Path, flags: Mapping[str, Any], scale: str
+) -> Problem:
     """With the flag `write`, the problem file that says the same is written too."""
     data: dict[str, Any] = {"file": str(table)} | dict(
         _pairs(flags["data"], "--data", "KEY=VALUE", _setting)
@@ -44,7 +49,16 @@ def problem_from_flags(equations: str, table: Path, flags: Mapping[str, Any]) ->
     }
     problem = from_document(document, Path())
     if flags["write"]:
-        _write(flags["write"], table, document | {"parameters": as_document(problem)["parameters"]})
+        document["parameters"] = as_document(problem)["parameters"]
+        recorded, is_scaled = setup_of(problem).recorded, scale != "linear" and not flags["noise"]
+        if is_scaled and len(recorded) == 1:  # the same likelihood
+            document["noise"] = {recorded[0]: KIND_OF_SCALE[scale]}
+        _write(flags["write"], table, document)
+        if is_scaled and len(recorded) > 1:  # [noise] would give each column a spread of its own
+            click.echo(
+                f"{flags['write']} does not hold the scale: give --scale {scale} with it too.",
+                err=True,
+            )
     return problem
 
 
