@@ -73,3 +73,51 @@ def test_simulate_runs_each_series_from_a_formula(folder):
         "simulate", "p.toml", "--steps", 1, "--set", "a=1", "--set", "B:a=2", "--set", "n0=5"
     )
     assert done.out.split() == ["site,N,gain", "A,10,NA", "A,20,10", "B,10,NA", "B,30,20"], done.err
+
+
+GROWTH = "year,N,M\n2000,10,3\n2002,22,5\n2004,39,12\n2006,85,20\n"
+
+
+@pytest.mark.parametrize("scale", ["log", "sqrt"])
+def test_the_file_that_is_written_keeps_the_scale(folder, scale):
+    (folder / "g.csv").write_text(GROWTH)
+    first = run("fit", "N[t+1] = a*N", "g.csv", "--scale", scale, "--write", "p.toml", "--json")
+    one, other = (json.loads(done.out) for done in (first, run("fit", "p.toml", "--json")))
+    assert other["best"]["a"] == pytest.approx(one["best"]["a"])
+    assert sf.Interval(*other["aic"]).mid == pytest.approx(sf.Interval(*one["aic"]).mid)
+
+
+def test_a_scale_that_the_file_cannot_hold_is_named(folder):
+    (folder / "g.csv").write_text(GROWTH)
+    done = run("fit", "N[t+1] = a*N; M[t+1] = a*M", "g.csv", "--scale", "log", "--write", "p.toml")
+    assert done.code == 0 and "give --scale log" in done.err
+
+
+def test_a_comparison_says_how_each_model_was_fitted(folder):
+    (folder / "g.csv").write_text(GROWTH)
+    run("fit", "N[t+1] = a*N", "g.csv", "--write", "p.toml")
+    run("fit", "N[t+1] = a*N", "g.csv", "--noise", "N=poisson", "--write", "q.toml")
+    said = run("compare", "p.toml", "q.toml", "--scale", "log").out
+    assert "on the log scale: p.toml." in said and "N ~ poisson: q.toml." in said
+
+
+@pytest.mark.parametrize(
+    ("times", "label"),
+    [
+        (["2000", "2002", "2006", "2008"], "N[5] (when 2010) "),
+        (["0.1", "0.2", "0.3", "0.4"], "N[4] (when 0.5) "),
+        (["2000-01-01", "2000-01-02", "2000-01-03", "2000-01-04"], "N[4]  "),
+    ],
+)
+def test_a_forecast_has_its_time(folder, times, label):
+    rows = [f"{time},{n}" for time, n in zip(times, [10, 22, 39, 85], strict=True)]
+    (folder / "g.csv").write_text("\n".join(["when,N", *rows]))
+    assert label in run("fit", "N[t+1] = a*N", "g.csv", "--time", "when", "--forecast", "1").out
+
+
+def test_a_file_of_the_wrong_kind_is_told_where_it_belongs():
+    run("fit", "N[t+1] = a*N", "counts.csv", *FLAGS, "--save", "fit.json")
+    with pytest.raises(sf.InputError, match="load_result"):
+        sf.load("fit.json")
+    with pytest.raises(sf.InputError, match="read_csv"):
+        sf.Problem("N[t+1] = a*N", "counts.csv")

@@ -167,7 +167,8 @@ def as_table(data: Any) -> Table:
     else:
         raise InputError(
             "The data must be a mapping of names to sequences or a data frame, "
-            f"not {type(data).__name__}. To read a file, name it in a problem file."
+            f"not {type(data).__name__}. To read a file, pass pandas.read_csv(FILE), or name it in "
+            "a problem file and call surefit.load."
         )
     headers = [str(name).strip() for name, _ in pairs]
     columns = [_cells(name, column) for name, (_, column) in zip(headers, pairs, strict=True)]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -58,16 +60,23 @@ class Data:
         values = {n: texts for n, texts in self.written.items() if n != self.settings["time"]}
         return {**settings, "time": self.time_parts, "values": values}
 
-    def times(self) -> dict[str, str]:
-        """For each recorded value by name, its entry in the time column, as in "day 6"."""
-        time = self.settings.get("time")
-        return {
-            series.name(name, row): f"{time} {self.written[time][k]}"
-            for series in self.series
-            for row, k in enumerate(series.rows)
-            for name in series.columns
-            if time and k is not None
-        }
+    def time_of(self, name: str) -> str | None:
+        """The time of a value such as N[6], as in "day 6". Past the table only numbers go on."""
+        time, match = self.settings.get("time"), re.fullmatch(r"(?:(.*):)?[^:]+\[(\d+)\]", name)
+        if not (time and match):
+            return None
+        rows = next((s.rows for s in self.series if s.label == (match[1] or "")), [])
+        texts = {j: self.written[time][k] or "" for j, k in enumerate(rows) if k is not None}
+        if (row := int(match[2])) in texts:
+            return f"{time} {texts[row]}"
+        if len(texts) < 2 or self.time_parts:
+            return None
+        first, last = min(texts), max(texts)
+        try:
+            start, end = Decimal(texts[first]), Decimal(texts[last])
+        except InvalidOperation:  # dates
+            return None
+        return f"{time} {start + (end - start) * (row - first) / (last - first):f}"
 
     def place(self, series: Series, row: int) -> str:
         """Where a step came from, for a message."""

@@ -41,6 +41,11 @@ def read_document(path: Path) -> dict[str, Any]:
             "Or name it in a problem file; `surefit examples` has some to start from."
         )
     text, _ = decode(read_bytes(path), path)
+    if text.lstrip().startswith("{"):
+        raise InputError(
+            f"{path} looks like JSON, and a problem file is TOML, as --write leaves it. A saved "
+            "result is for `surefit verify`, `surefit plot` and, in Python, load_result."
+        )
     try:
         return _parse(text)
     except tomllib.TOMLDecodeError as error:

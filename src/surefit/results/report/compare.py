@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from itertools import pairwise
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
 from surefit.results.report.extents import at_place, bounds, table
-from surefit.results.report.fit import criterion, is_partial
+from surefit.results.report.fit import criterion, is_partial, method
 from surefit.results.report.sentences import Report, counted
 from surefit.results.types import Candidate, CompareResult, Status
 
@@ -33,6 +34,12 @@ def compare_report(result: CompareResult) -> Report:
         ["model", "parameters", "log-likelihood", "AIC", "difference", "weight", "AICc", ""],
         list(map(_row, fits)),
     )
+    methods = defaultdict[str, list[str]](list)
+    for fit in fits:
+        if fit.equations:
+            methods[method(fit)].append(fit.file)
+    for how, files in methods.items():
+        yield f"Fitted by {how}: {listing(files)}."
     if result.order_proved:
         but = ", leaving out the points named below" * any(map(is_partial, fits))
         yield f"Proved: this is the order of their AICs, each at its best fit in its ranges{but}."

@@ -175,11 +175,14 @@ def _estimates(result: FitResult) -> Report:
         yield from table(
             title, ["", *(f"fit {k + 2}" for k in range(len(others[: SHOWN - 1])))], rows
         )
-    forecasts = [(name, result.intervals[name]) for name in result.forecasts]
+    forecasts = zip(dated(result, result.forecasts), result.forecasts, strict=True)
     yield from table(
         "Forecast of the path without noise, which new records will scatter about:",
         ["", level, ""],
-        [[name, interval_cell(x), remark(x)] for name, x in forecasts],
+        [
+            [label, interval_cell(result.intervals[name]), remark(result.intervals[name])]
+            for label, name in forecasts
+        ],
     )
 
 

@@ -93,8 +93,10 @@ def edges_touched(result: Result, box: Mapping[str, Interval]) -> list[str]:
 
 def dated(result: Result, names: Iterable[str]) -> list[str]:
     """Names count steps from 0, so each gets its time as the table has it."""
-    times = setup_of(result.problem).data.times() if result.problem else {}
-    return [f"{name} ({times[name]})" if name in times else name for name in names]
+    if not result.problem:
+        return list(names)
+    data = setup_of(result.problem).data
+    return [f"{name} ({time})" if (time := data.time_of(name)) else name for name in names]
 
 
 def _verdict(result: Result, solution: Solution) -> str:
