@@ -13,6 +13,7 @@ import os
 import sys
 import threading
 import typing
+import weakref
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
@@ -36,6 +37,7 @@ Indices = Annotated[NDArray[np.int64], np.dtype(np.int64), 1]
 INNER: list[Callable[..., Any]] = []
 _POLL = 0.05  # seconds
 _linking = threading.Lock()
+_workspaces: dict[tuple[Any, ...], tuple[list[Any], list[Any]]] = {}
 
 
 def inner(function: F) -> F:
@@ -82,13 +84,28 @@ def _words(value: Any, hint: Any) -> Iterator[Any]:
     elif hint is int:
         yield ctypes.c_int64(value)
     elif isinstance(value, tuple):
-        for pair in zip(value, fields_of(hint), strict=True):
-            yield from _words(*pair)
+        kinds = set(map(type, value))
+        is_workspace = np.ndarray in kinds and kinds <= {np.ndarray, int}
+        yield from _workspace_words(value, hint) if is_workspace else _field_words(value, hint)
     else:
         if (value.dtype, value.ndim) != hint.__metadata__ or not value.flags.c_contiguous:
             raise TypeError(f"a kernel got {value.dtype} in {value.ndim} dimensions, or a slice")
         header = 0, 0, value.size, value.itemsize, value.ctypes.data
         yield from map(ctypes.c_int64, (*header, *value.shape, *value.strides))
+
+
+def _field_words(value: tuple[Any, ...], hint: type) -> list[Any]:
+    return [w for pair in zip(value, fields_of(hint), strict=True) for w in _words(*pair)]
+
+
+def _workspace_words(value: tuple[Any, ...], hint: type) -> list[Any]:
+    """A workspace comes with every call, so its words are kept for as long as all its arrays."""
+    key = hint, *(id(x) if isinstance(x, np.ndarray) else x for x in value)
+    if (known := _workspaces.get(key)) is None:
+        arrays = [x for x in value if isinstance(x, np.ndarray)]
+        watchers = [weakref.ref(x, lambda _: _workspaces.pop(key, None)) for x in arrays]
+        known = _workspaces[key] = _field_words(value, hint), watchers
+    return known[0]
 
 
 @cache
