@@ -198,7 +198,7 @@ def _stored(name: str, code: bytes) -> bytes:
 
 
 def _say(message: str) -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
+    if sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
         print(message, file=sys.stderr, flush=True)
 
 
