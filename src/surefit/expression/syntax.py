@@ -110,7 +110,8 @@ def parts_of(tree: Tree) -> Iterator[Tree]:
     stack = [tree]
     while stack:
         yield (part := stack.pop())
-        stack += branches(part)[::-1]
+        if type(part) is not Name:
+            stack += branches(part)[::-1]
 
 
 def branches(tree: Tree) -> tuple[Tree, ...]:
@@ -130,6 +131,8 @@ def names_in(tree: Tree) -> Iterator[Name]:
 
 def rewritten(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
     """The tree with `change` applied to each part, from the leaves up."""
+    if type(tree) is Name:  # most parts are
+        return change(tree)
     inner = []
     for branch in branches(tree):
         inner.append(rewritten(branch, change))

@@ -11,6 +11,7 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
 from surefit.expression.parser import Parser
 from surefit.expression.spellings import subscript_letters
+from surefit.expression.syntax import names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
@@ -126,4 +127,4 @@ def equation_texts(equations: Any) -> list[str]:
 
 def _read(parser: Parser, text: str) -> Written:
     left, right = parser.sides()
-    return Written(text, left, right, parser.letter)
+    return Written(text, left, right, parser.letter, (*names_in(left), *names_in(right)))

@@ -20,7 +20,7 @@ def find_columns(
     others: Iterable[str] = (),
 ) -> dict[str, int]:  # fmt: skip
     """The column of each name that has one. `others` are names in formulas outside the model."""
-    met = [*model.states, *model.outputs, *(u.name for e in written(model) for u in e.names())]
+    met = [*model.states, *model.outputs, *(u.name for e in written(model) for u in e.names)]
     names = [name for name in dict.fromkeys([*met, *others]) if name not in listed]
     for name in renamed:
         if name not in names:
@@ -80,7 +80,7 @@ def parameter_uses(model: Model, others: Mapping[str, Iterable[str]]) -> dict[st
     known, symbols = dynamics(model), set(model.symbols)
     places: dict[str, str] = {}
     for equation in written(model):
-        for use in equation.names():
+        for use in equation.names:
             for name in symbols.intersection([use.name, use.delay]) - known.columns:
                 places.setdefault(name, f"In {quoted(equation.text)}")
     for place, names in others.items():

@@ -6,7 +6,7 @@ how long the delay `d` is, which name on a left side is the one measured. A `Con
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -35,10 +35,7 @@ class Written(NamedTuple):
     left: Tree
     right: Tree
     letter: str  # of its indices, if it has any
-
-    def names(self) -> Iterator[Name]:
-        yield from names_in(self.left)
-        yield from names_in(self.right)
+    names: tuple[Name, ...]  # every use, from left to right
 
 
 @dataclass(frozen=True)
@@ -90,10 +87,10 @@ def bind(equations: Sequence[Written], context: Context) -> Dynamics:
         defined.add(rule.name)
         if rules.setdefault(rule.name, rule) is not rule:
             raise InputError(f"The model has two equations for {quoted(rule.name)}.")
-        for name, _, _, delay in equation.names():
+        for name, _, _, delay in equation.names:
             symbols |= dict.fromkeys(filter(None, [name, delay]))
     used = {use.name for rule in rules.values() for use in rule.uses}
-    used |= {use.delay for equation in equations for use in equation.names()}
+    used |= {use.delay for equation in equations for use in equation.names}
     names = tuple(name for name in symbols if name in used and name not in rules)
     if context.final and "e" in names and "e" not in taken:
         _check_e(equations)
@@ -142,7 +139,10 @@ def _rule(
         lag = use.lag + _delay(use.delay, context, where) if use.delay else use.lag
         return Name(use.name, lag, use.indexed)
 
-    left, right = (renamed(with_constants(side, taken), resolved) for side in equation[1:3])
+    left, right = equation.left, equation.right
+    if any(use.name in ("e", "π") for use in equation.names):
+        left, right = with_constants(left, taken), with_constants(right, taken)
+    left, right = renamed(left, resolved), renamed(right, resolved)
     subject = _subject(left, right, context, defined, where)
     left, right = (
         renamed(side, lambda use: use._replace(lag=use.lag - subject.lag)) for side in (left, right)

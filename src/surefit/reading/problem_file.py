@@ -148,7 +148,7 @@ def read_parts(
     from surefit.reading.table_file import read_table
 
     renamed = mapping(data.get("columns"), "columns")
-    names = {use.name for equation in written(model) for use in equation.names()}
+    names = {use.name for equation in written(model) for use in equation.names}
     names -= {*mapping(document.get("parameters"), "parameters")}
     names -= {*mapping(document.get("by_series"), "by_series")}
     all_listed = "parameters" in document and not isinstance(document["parameters"], SomeOf)

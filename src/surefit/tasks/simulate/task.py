@@ -102,7 +102,7 @@ def _read(
             else:
                 starts[name, row] = Formula("", exact.rational(one, where))
     elsewhere = [use.name for start in starts.values() for use in start.uses]
-    subjects = {use.name for e in written(model) for use in e.names()} - set(inputs)
+    subjects = {use.name for e in written(model) for use in e.names} - set(inputs)
     started = {name for name, _ in starts}
     model = _bound(model, Context(inputs, values, started, elsewhere, subjects))
     for name in started - set(model.states):
