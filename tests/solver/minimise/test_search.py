@@ -188,3 +188,27 @@ def test_a_term_that_cancels_to_zero_does_not_keep_the_search_going():
     result = sf.fit(sf.Problem(model, data, ranges, noise={"y": {"binomial": 10}}), time_limit=20)
     assert result.status == "complete"
     only_hit(result, {"a": mp.log(mp.mpf(9) / 4) ** 0.25, "c": Fraction(1, 10)})
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_minimiser_where_a_level_ridge_meets_an_edge_is_proved(seed):
+    """Early in an epidemic the data show little but beta·S - gamma."""
+    model = ["S[t+1] = S - beta*S*I", "I[t+1] = I + beta*S*I - gamma*I", "y = I"]
+    y = [mp.nstr(30 * 1.4**k * (1 + mp.sin(7 * k * k + seed) / 20), 5) for k in range(14)]
+
+    def squares(rate, gamma):
+        s, i, total = mp.mpf(10**9), mp.mpf(30), 0
+        for record in y:
+            total, new = total + (mp.mpf(record) - i) ** 2, rate * s * i / 10**9
+            s, i = s - new, i + new - gamma * i
+        return total
+
+    def best(gamma):
+        rate = mp.findroot(lambda r: mp.diff(lambda u: squares(u, gamma), r), gamma + 0.4)
+        return squares(rate, gamma), rate, gamma
+
+    _, rate, gamma = min(best(mp.mpf(k) / 4) for k in range(3))
+    ranges, starts = {"beta": (0, 0.1), "gamma": (0, 0.5)}, {"S": 10**9, "I": 30}
+    result = sf.fit(sf.Problem(model, {"y": y}, ranges, initial=starts))
+    assert result.status == "complete" and gamma in (0, 0.5)
+    only_hit(result, {"beta": rate / 10**9, "gamma": gamma})

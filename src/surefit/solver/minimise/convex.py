@@ -12,6 +12,13 @@ local minimiser over the ranges that lies in Y. Let F be smooth on Y.
 4. If that puts x in the core, then with x for p, step 3 leaves no other critical point.
 
 One argument so covers the interior, the faces, and a face at which the gradient is exactly 0.
+
+5. Where a nearly level ridge meets a face, F need not be convex, and no derivative keeps its sign
+   across the ridge. But a component λ that pushes p against a face adds λ·|xⱼ - pⱼ| to the left of
+   step 3, which is at least λ·(xⱼ - pⱼ)²/width. So step 3 holds with λ/width added to M's diagonal.
+   That confines the critical points to a smaller box, where they are still critical.
+   Steps 1 to 4 start again on that.
+
 The intervals for M come from the compiled core. F(p), g and the final box are Arb's.
 """
 
@@ -26,8 +33,8 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
 from surefit.budget import checkpoint
-from surefit.compiled.doubles import SAFE, as_span
-from surefit.compiled.kernel import Matrix
+from surefit.compiled.doubles import SAFE, ULP, as_span, float_below
+from surefit.compiled.kernel import Matrix, Vector
 from surefit.compiled.program import span_of
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate, is_smooth
@@ -58,6 +65,57 @@ def value_and_gradient(terms: Terms, point: Mapping[str, fmpq]) -> tuple[arb, di
 
 def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """Of the box with these bounds, to within the goal; None if it is not proved to be unique."""
+    smaller: Ranges | None = bounds
+    for _ in range(tuning.MOST_DRAWINGS):
+        if smaller is None:
+            break
+        if least := _by_convexity(landscape, smaller, goal):
+            return least
+        smaller = _drawn_to_faces(landscape, smaller)
+    return None
+
+
+def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
+    """Step 5: a smaller box that holds every critical point."""
+    objective, names = landscape.objective, landscape.names
+    region = np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
+    face, ends, every = region.copy(), dict[str, fmpq](), list(range(len(names)))
+    for j, name in enumerate(names):
+        shared = [x for x in bounds[name] if x in landscape.ranges[name]]
+        if len(shared) == 1:
+            ends[name], face[j] = shared[0], span_of(shared[0])[0]
+    if not ends:
+        return None
+    guess = objective.descend(face.mean(axis=1)[None], face, tuning.ROUGH_STEPS)[1][0]
+    if (hessian := _approximate_hessian(landscape, guess, every)) is None:
+        return None
+    guess = _polished(landscape, guess, face, every, hessian)
+    point = {
+        name: ends.get(name, min(max(arb(x).fmpq(), bounds[name][0]), bounds[name][1]))
+        for name, x in zip(names, guess.tolist(), strict=True)
+    }
+    gradient, stiffness = value_and_gradient(landscape.terms, point)[1], np.zeros(len(names))
+    for j, name in enumerate(names):
+        (lo, hi), slope = bounds[name], gradient[name]
+        if lo < hi and ((point[name] == lo and slope > 0) or (point[name] == hi and slope < 0)):
+            stiffness[j], gradient[name] = float_below((abs(slope) / (hi - lo)).lower()), _0
+    basis = _whitening(hessian + np.diag(stiffness)) if 0 < stiffness.max() < 1e300 else None
+    core = np.array([span_of(point[name]) for name in names])
+    if basis is None or not _is_convex(landscape, region, core, every, basis, stiffness):
+        return None
+    pull = _norm([sum((gradient[names[i]] * w[i] for i in every), _0) for w in basis.T])
+    if not pull.is_finite():
+        return None
+    smaller = {}
+    for name, row in zip(names, basis, strict=True):
+        (lo, hi), x = bounds[name], point[name]
+        reach = _norm(list(map(arb, row))) * _1_OVER_MU * pull + abs(arb(x)) * 2.0**-50 + 1e-300
+        smaller[name] = max(lo, x - reach.upper().fmpq()), min(hi, x + reach.upper().fmpq())
+    return smaller if smaller != bounds else None
+
+
+def _by_convexity(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
+    """Steps 1 to 4."""
     objective, names = landscape.objective, landscape.names
     region = np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
     guess = objective.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
@@ -148,10 +206,11 @@ def _polished(
         return point
     gradient = [landscape.objective.slope(axes[j]).mean() for j in moving]
     size, moved = np.sqrt(np.diag(hessian))[inner], point.copy()
-    moved[moving] -= (
-        np.linalg.solve(hessian[np.ix_(inner, inner)] / size / size[:, None], gradient / size)
-        / size
-    )
+    scaled = hessian[np.ix_(inner, inner)] / size / size[:, None]
+    try:
+        moved[moving] -= np.linalg.solve(scaled, gradient / size) / size
+    except np.linalg.LinAlgError:
+        return point
     return np.clip(moved, *region.T) if np.isfinite(moved).all() else point
 
 
@@ -168,12 +227,18 @@ def _whitening(hessian: Matrix) -> Matrix | None:
 
 
 def _is_convex(
-    landscape: Landscape, region: Matrix, core: Matrix, free: Sequence[int], basis: Matrix
-) -> bool:
-    """Step 2."""
+    landscape: Landscape, region: Matrix, core: Matrix, free: Sequence[int], basis: Matrix,
+    stiffness: Vector | None = None,
+) -> bool:  # fmt: skip
+    """Step 2, for M plus a diagonal of `stiffness`."""
     if not landscape.objective.prepare(region, core):
         return False
     lo, hi = _second_slopes(landscape, free, basis)
+    if stiffness is not None:
+        # A sum of n products errs by at most γ times the sum of their sizes (Higham, §3.1).
+        added, size = (w.T @ (stiffness[:, None] * w) for w in (basis, abs(basis)))
+        error = (len(free) + 8) * 2 * ULP * (size + abs(lo) + abs(hi)) + 1e-100
+        lo, hi = lo + added - error, hi + added + error
     sizes = np.maximum(-lo, hi)
     np.fill_diagonal(sizes, 1 / _1_OVER_MU)
     return bool((np.diag(lo) > sizes.sum(axis=1) * SAFE).all())
