@@ -49,8 +49,13 @@ def of_nodes(roots: Sequence[Node]) -> str:
 def of_program(program: Program) -> str:
     """It also fixes the meaning of the sides that a box has besides those of the unknowns."""
     steps = program.steps.copy()
-    steps["n"][steps["op"] == FOREIGN] = 0  # an address
-    return key_of("program", program.names, steps.tobytes(), program.machine().rows.tobytes())
+    foreign = steps["op"] == FOREIGN  # its n is an address, which differs from run to run
+    addresses = steps["n"][foreign].tolist()
+    places = {address: k for k, address in enumerate(dict.fromkeys(addresses))}
+    steps["n"][foreign] = [places[address] for address in addresses]
+    called = [function.name for function in program._callbacks]  # in order of first use
+    rows = program.machine().rows
+    return key_of("program", program.names, called, steps.tobytes(), rows.tobytes())
 
 
 class Packed(Mapping[str, str]):

@@ -232,3 +232,23 @@ def test_progress_says_how_far_the_search_is(name, words, monkeypatch):
         assert 0 < max(p.roots for p in telling) <= len(result.solutions)
     else:
         assert 1 >= telling[0].excess > 2 * min(p.excess for p in telling) >= 0
+
+
+def test_a_saved_point_where_the_model_is_undefined_gives_no_ceiling():
+    """Only the continued quotient is defined at c = 0, and there a = -1 would fit exactly."""
+    x = [1, 2, 3, 4]
+    model, data = "y = (1 - exp(-c*x))/c + sqrt(a*c) + a*x^2", {"x": x, "y": [t - t * t for t in x]}
+    problem = sf.Problem(model, data, {"a": (-4, 2), "c": (0, 1)})
+    stopped = replace(sf.fit(problem, time_limit=0.3), best={"a": -1.0, "c": 0.0}, unsettled={})
+    assert sf.fit(problem, time_limit=0.3, resume=stopped).minimum.hi > 184  # Σy², as a ≥ 0
+
+
+def test_quantities_of_two_functions_resume_from_their_own_tiles():
+    f = sf.Function("f", lambda s: s.exp(), domain=(0, None))
+    g = sf.Function("g", lambda s: s.exp() * 0.997, domain=(0, None))
+    model = sf.Model(["y = a*x", "F = f(a)", "G = g(a)", "H = 1/a"], functions=[f, g])
+    problem = sf.Problem(model, {"x": [1, 2, 3, 4], "y": [1, -1, 1, -0.3]}, {"a": (-5, 5)})
+    first = sf.fit(problem, confidence=0.95)
+    second = sf.fit(problem, confidence=0.95, resume=first)
+    assert first.status == "incomplete"  # H is unbounded
+    assert all(first.intervals[name].inner in second.intervals[name].outer for name in "FG")

@@ -44,9 +44,7 @@ class Incumbent:
         """Take this point if it is better, even when the budget is spent."""
         inner = self.landscape.inner
         if (inner[:, 0] <= inner[:, 1]).all():
-            (value,), (point,) = self.landscape.objective.descend(
-                np.clip(point, *inner.T)[None], inner, 0
-            )
+            (value,), (point,) = self._fitted(np.clip(point, *inner.T)[None], 0)
             if value < self.value:
                 self.value, self.point = float(value), point
 
@@ -77,21 +75,21 @@ class Incumbent:
                         return values, points
                     part = slice(k, k + stride)
                     before = values[part].copy()
-                    values[part], points[part] = objective.descend(points[part], inner, run)
-                    if self.landscape.extended and not points[part].all():
-                        values[part] = objective.descend(_off_zero(points[part], inner), inner, 0)[
-                            0
-                        ]
+                    values[part], points[part] = self._fitted(points[part], run)
                     if not (values[part] < before * (1 - 1e-12)).any():
                         break
         return values, points
 
-
-def _off_zero(points: Matrix, ranges: Matrix) -> Matrix:
-    """Where an unknown is 0, only the regrouped objective may be defined, and its value there need
-    not even be a limit of the true one's. So a ceiling comes from a point just beside."""
-    beside = np.clip(np.where(ranges[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *ranges.T)
-    return np.where(points == 0, beside, points)
+    def _fitted(self, starts: Matrix, steps: int) -> tuple[Vector, Matrix]:
+        """Every ceiling comes from here. Where an unknown is 0, only the regrouped objective may be
+        defined, and its value there need not even be a limit of the true one's. So the bound is
+        that of a point just beside."""
+        objective, inner = self.landscape.objective, self.landscape.inner
+        values, points = objective.descend(starts, inner, steps)
+        if self.landscape.extended and not points.all():
+            beside = np.clip(np.where(inner[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *inner.T)
+            values = objective.descend(np.where(points == 0, beside, points), inner, 0)[0]
+        return values, points
 
 
 def scattered(ranges: Matrix, count: int, rng: np.random.Generator) -> Matrix:
