@@ -85,3 +85,5 @@ def test_no_ceiling_is_taken_where_only_the_continued_quotient_is_defined():
     result = sf.fit(sf.Problem(model, data, {"a": (-2, 2), "c": (0, 1)}), time_limit=1)
     least = sum((t - t * t - 1 + mp.exp(-t)) ** 2 for t in x)  # at a = 0 and c = 1
     assert result.minimum.lo <= float(least) <= float(result.minimum.hi) + 1e-12
+    narrow = sf.Problem(model, data, {"a": (-2, 2), "c": (0, "1e-400")})  # its one double is 0
+    assert sf.fit(narrow, time_limit=0.3).minimum.hi >= sum(t**4 for t in x)

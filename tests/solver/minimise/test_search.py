@@ -212,3 +212,13 @@ def test_a_minimiser_where_a_level_ridge_meets_an_edge_is_proved(seed):
     result = sf.fit(sf.Problem(model, {"y": y}, ranges, initial=starts))
     assert result.status == "complete" and gamma in (0, 0.5)
     only_hit(result, {"beta": rate / 10**9, "gamma": gamma})
+
+
+def test_a_stopped_search_has_the_best_of_many_periods():
+    x = list(range(120))
+    waves = [2 * mp.sin(2 * mp.pi * t / 43) + mp.cos(2 * mp.pi * t / 7.3) for t in x]
+    model = "y = a*sin(2*pi*x/p) + b*cos(2*pi*x/q)"
+    ranges = {"a": (0.2, 20), "b": (0.1, 10), "p": (4, 400), "q": (3, 70)}
+    problem = sf.Problem(model, {"x": x, "y": [mp.nstr(y, 8) for y in waves]}, ranges)
+    with starved(3000):
+        assert sf.fit(problem).best == pytest.approx({"a": 2, "b": 1, "p": 43, "q": 7.3}, rel=1e-5)

@@ -65,14 +65,12 @@ def value_and_gradient(terms: Terms, point: Mapping[str, fmpq]) -> tuple[arb, di
 
 def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """Of the box with these bounds, to within the goal; None if it is not proved to be unique."""
-    smaller: Ranges | None = bounds
+    least = _by_convexity(landscape, bounds, goal)
     for _ in range(tuning.MOST_DRAWINGS):
-        if smaller is None:
+        if least or not (smaller := _drawn_to_faces(landscape, bounds)):
             break
-        if least := _by_convexity(landscape, smaller, goal):
-            return least
-        smaller = _drawn_to_faces(landscape, smaller)
-    return None
+        least, bounds = _by_convexity(landscape, smaller, goal), smaller
+    return least
 
 
 def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
@@ -98,7 +96,8 @@ def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
     for j, name in enumerate(names):
         (lo, hi), slope = bounds[name], gradient[name]
         if lo < hi and ((point[name] == lo and slope > 0) or (point[name] == hi and slope < 0)):
-            stiffness[j], gradient[name] = float_below((abs(slope) / (hi - lo)).lower()), _0
+            stiffness[j] = max(0.0, float_below((abs(slope) / (hi - lo)).lower()))
+            gradient[name] = _0
     basis = _whitening(hessian + np.diag(stiffness)) if 0 < stiffness.max() < 1e300 else None
     core = np.array([span_of(point[name]) for name in names])
     if basis is None or not _is_convex(landscape, region, core, every, basis, stiffness):

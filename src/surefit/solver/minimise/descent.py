@@ -33,6 +33,10 @@ class Incumbent:
         points = scattered(self.landscape.inner, count, self._rng)
         if self.value < np.inf:  # often a few of the best point's coordinates are all that is wrong
             kept = self._rng.random(points.shape) < self._rng.uniform(-0.3, 0.9, (count, 1))
+            names, linear = self.landscape.names, self.landscape.linear
+            if bent := [j for j, name in enumerate(names) if name not in linear]:
+                # Or just one is, such as a period, and the linear ones follow it.
+                kept[::2] = np.arange(len(names)) != self._rng.choice(bent, (len(kept[::2]), 1))
             points = np.where(kept & ~kept.all(axis=1, keepdims=True), self.point, points)
         values, points = self._descend(points, 0)
         # The best points tend to share one plateau, so half of the starts are not chosen.
@@ -89,6 +93,8 @@ class Incumbent:
         if self.landscape.extended and not points.all():
             beside = np.clip(np.where(inner[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *inner.T)
             values = objective.descend(np.where(points == 0, beside, points), inner, 0)[0]
+            if ((beside == 0) & self.landscape.outer.any(axis=1)).any():  # no double is beside
+                values[:] = np.inf
         return values, points
 
 

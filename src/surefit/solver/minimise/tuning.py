@@ -22,7 +22,7 @@ CORNER_RESOLUTIONS = 1e-3, 3e-5, 1e-6  # relative widths at which proofs are tri
 MOST_CLUSTERED = 512  # boxes; more are covered by so many first
 MOST_PENDING = 64
 MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
-MOST_DRAWINGS = 4  # of a box towards the faces that hold its least point
+MOST_DRAWINGS = 3  # of a box towards the faces that hold its least point
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
 TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 
