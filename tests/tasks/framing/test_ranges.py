@@ -95,3 +95,8 @@ def test_names_that_only_look_like_columns_are_unknowns():
     problem = sf.Problem("y = A0*rate*dose/(dose50 + e)", data)
     assert list(problem.unknowns) == ["A0", "rate", "dose50", "e"]
     assert list(sf.Problem(["y = survivors", "survivors = surv*dose"], data).unknowns) == ["surv"]
+
+
+def test_a_negative_estimate_in_a_chosen_range_is_pointed_out():
+    result = sf.fit(sf.Problem("y = a + b*x", {"x": [1, 2, 3, 4], "y": [5, 3.2, 0.9, -1.1]}))
+    assert sum(w.startswith("Negative at the best point: b. ") for w in result.warnings) == 1

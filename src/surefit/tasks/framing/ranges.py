@@ -79,6 +79,12 @@ def over_chosen_ranges(
             break  # a proof for the narrower ranges says more
         chosen, result = wider, further
     warnings = _said(chosen, list(dict.fromkeys(_reached(result, chosen, open_ends))))
+    best = getattr(result, "best", None) or {}
+    if below := [n for n, (_, hi) in chosen.items() if best.get(n, 0) < 0 < hi]:
+        warnings.append(
+            f"Negative at the best point: {listing(below)}. If that makes no sense, give a range "
+            f"from 0, as --range {below[0]}=0: does."
+        )
     return replace(
         result,
         ranges=Frozen((name, Interval(*chosen.get(name, ends))) for name, ends in ranges.items()),
