@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import json
 import os
@@ -427,7 +428,8 @@ def _run_many(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny; threads only cost
-    gc.set_threshold(100_000)  # a graph is millions of objects, and has no cycles
+    gc.set_threshold(1_000_000)  # a graph is millions of objects, and has no cycles
+    atexit.register(gc.freeze)  # nor need they be traced at the end
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console that cannot show α

@@ -29,6 +29,7 @@ from surefit.structure.quotients import collected, continued, with_ratio
 
 _SHALLOW = 4  # levels: a node this near its unknowns gets its sign from its interval
 _LARGEST_EXPONENT = 600
+_SAMPLED = 500
 _LONGEST_LOG = 12  # factors that one logarithm is split into
 
 
@@ -73,13 +74,19 @@ def _overflowing(nodes: Sequence[Node], box: Box) -> set[Node]:
         for a, growth in (node.children, node.children[::-1])
         if is_exp(growth) and a.kind is Kind.VARIABLE and box[a.name].lo.is_zero()
     }
-    tape = Tape([growth.children[0] for growth in products.values()])
-    values = evaluate(tape, box) or ()
-    return {
-        node
-        for node, slot in zip(products, tape.outputs, strict=True)
-        if values and values[slot].hi > _LARGEST_EXPONENT
-    }
+
+    def among(chosen: Sequence[Node]) -> set[Node]:
+        tape = Tape([products[node].children[0] for node in chosen])
+        values = evaluate(tape, box) or ()
+        return {
+            node
+            for node, slot in zip(chosen, tape.outputs, strict=True)
+            if values and values[slot].hi > _LARGEST_EXPONENT
+        }
+
+    # To miss a few costs only time, so a sample of a long table decides whether to look at it all.
+    every = list(products)
+    return among(every[:: -1 - len(every) // _SAMPLED]) and among(every)
 
 
 class _Rewriter:
