@@ -259,7 +259,11 @@ def _ridge(sample: _Sample) -> Iterator[Diagnosis]:
     weights = abs(directions[:, 0])
     columns = [j for j, w in zip(wide, weights, strict=True) if w > 0.4 * weights.max()]
     if sizes[0] < _THIN and len(columns) > 1:
-        j = max(columns, key=spreads.__getitem__)
+        # One that is best at an end, often 0, takes its whole term with it.
+        best = sample.best
+        j = max(
+            columns, key=lambda j: (best is not None and best[j] in sample.ranges[j], spreads[j])
+        )
         x = float(f"{np.median(centres[:, j]) if sample.best is None else sample.best[j]:.3g}")
         x = float(np.clip(x, *sample.ranges[j]))
         advice = (

@@ -22,7 +22,7 @@ SHARED = "fit", "intervals", "enclose", "solve", "estimate"
 @pytest.fixture(autouse=True)
 def eagerly(monkeypatch):
     """These searches are too short to be worth sharing."""
-    monkeypatch.setattr(crew, "_LEAST_SENT", 0.001)
+    monkeypatch.setattr(crew, "_LEAST_SENT", 1e-5)
     monkeypatch.setattr(crew, "_PATIENCE", 60.0)
 
 
