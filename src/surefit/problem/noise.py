@@ -34,11 +34,6 @@ class Noise:
         return SCALE_OF_KIND.get(self.kind)
 
     @property
-    def is_estimated(self) -> bool:
-        """Whether it has a spread that no formula gives."""
-        return self.scale is not None and self.argument is None
-
-    @property
     def uses(self) -> list[Name]:
         return list(self.argument.uses) if self.argument else []
 

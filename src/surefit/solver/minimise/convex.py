@@ -76,7 +76,7 @@ def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -
 def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
     """Step 5: a smaller box that holds every critical point."""
     objective, names = landscape.objective, landscape.names
-    region = np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
+    region = _region(bounds, names)
     face, ends, every = region.copy(), dict[str, fmpq](), list(range(len(names)))
     for j, name in enumerate(names):
         shared = [x for x in bounds[name] if x in landscape.ranges[name]]
@@ -116,7 +116,7 @@ def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
 def _by_convexity(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """Steps 1 to 4."""
     objective, names = landscape.objective, landscape.names
-    region = np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
+    region = _region(bounds, names)
     guess = objective.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
     if not objective.prepare(region, _as_box(guess)):
         return None
@@ -162,6 +162,11 @@ def _by_convexity(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb])
         if values is None or not is_smooth(tape, values):
             return None
     return found
+
+
+def _region(bounds: Ranges, names: Sequence[str]) -> Matrix:
+    """The bounds in doubles, rounded outward."""
+    return np.array([(span_of(bounds[n][0])[0], span_of(bounds[n][1])[1]) for n in names])
 
 
 def _as_box(point: Matrix) -> Matrix:
