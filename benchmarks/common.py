@@ -160,8 +160,8 @@ def installed(package):
 def load_kernels():
     """Compiling is measured in start_up.py, and nowhere else."""
     from surefit.budget import Budget
-    from surefit.compiled.contractor import examine
-    from surefit.compiled.objective import serve
+    from surefit.compiled.kernels.contractor import examine
+    from surefit.compiled.kernels.objective import serve
 
     for kernel in (examine, serve):
         kernel.load(Budget())

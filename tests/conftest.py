@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, Phase, settings
 from probes import probe
 
 from surefit.budget import Budget
-from surefit.compiled.contractor import examine
-from surefit.compiled.objective import serve
+from surefit.compiled.kernels.contractor import examine
+from surefit.compiled.kernels.objective import serve
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -4,8 +4,9 @@ import numpy as np
 from flint import arb
 
 from surefit.arithmetic import enclosure
-from surefit.compiled import doubles, extremes, forms, linear, points, relaxation, sublevel, tables
-from surefit.compiled.kernel import Kernel
+from surefit.compiled.arithmetic import doubles, points, tables
+from surefit.compiled.bounds import extremes, forms, linear, relaxation, sublevel
+from surefit.compiled.loader.kernel import Kernel
 from surefit.taylor.expansion import Expansion
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from surefit.compiled import doubles, functions
-from surefit.compiled.adjoint import clear, pull_back
-from surefit.compiled.kernel import Kernel, Matrix, Vector
-from surefit.compiled.program import Machine
-from surefit.compiled.propagation import is_regular, load
-from surefit.compiled.sweep import survey, sweep
+from surefit.compiled.arithmetic import doubles, functions
+from surefit.compiled.arithmetic.program import Machine
+from surefit.compiled.bounds.adjoint import clear, pull_back
+from surefit.compiled.bounds.propagation import is_regular, load
+from surefit.compiled.bounds.sweep import survey, sweep
+from surefit.compiled.loader.kernel import Kernel, Matrix, Vector
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, SQUARE, ROOT, COFACTOR = range(7)
 VALUE_OF, SLOPE, CURVATURE, PREIMAGE, SURVEY, SWEEP = range(7, 13)

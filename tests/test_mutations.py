@@ -7,9 +7,10 @@ import sys
 import pytest
 from support import ROOT
 
-DOUBLES = "compiled/test_doubles.py::test_"
-PLANTED = "compiled/test_contractor.py::test_a_planted_point_survives_in_plain_python"
-GRID = "compiled/test_bounds.py::test_a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
+DOUBLES = "compiled/arithmetic/test_doubles.py::test_"
+PLANTED = "compiled/kernels/test_contractor.py::test_a_planted_point_survives_in_plain_python"
+BOUNDS = "compiled/bounds/test_bounds.py::test_"
+GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,7 @@ GRID = "compiled/test_bounds.py::test_a_grid_of_points_under_the_ceiling_is_kept
         ("outward-rounding", "arithmetic/test_enclosure.py::test_operations_hold_and_are_tight"),
         ("rounding-of-doubles", DOUBLES + "operations_hold_through_overflow_and_underflow"),
         ("table-error", DOUBLES + "functions_and_derivatives_hold_and_are_tight_at_points[erf]"),
-        ("bend", "compiled/test_forms.py::test_forms_and_adjoints_of_a_nested_model_hold"),
+        ("bend", "compiled/bounds/test_forms.py::test_forms_and_adjoints_of_a_nested_model_hold"),
         ("third-order-remainder", GRID),
         ("youngs-loss", GRID),
         ("blur-of-a-quantity", GRID),

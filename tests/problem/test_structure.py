@@ -12,9 +12,9 @@ from support import RICKER, decimals, expressions, holds, only_hit, real, trajec
 
 import surefit as sf
 from surefit.expression.graph import Graph, in_order
+from surefit.predict.unroll import residuals, runs
 from surefit.problem.ordering import a_circle, components
 from surefit.problem.problem import setup_of
-from surefit.problem.unroll import residuals, runs
 
 SCHAEFER = ["B[t+1] = B + surplus - catch", "surplus = r*B*(1 - B/K)", "index = q*B", "MSY = r*K/4"]
 CATCHES = [30, 45, 10, 25, 40]

@@ -8,17 +8,18 @@ each as an exact `arb`. An operation computes a ball for each end and takes its 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from flint import arb, fmpq
-
-if TYPE_CHECKING:
-    from surefit.arithmetic.functions import Unary
 
 INFINITY = arb("inf")
 _MINUS_INFINITY = arb("-inf")
 _0, _1, _HALF = arb(0), arb(1), arb(0.5)
 down, up = arb.lower, arb.upper  # all outward rounding goes through these two
+
+
+class _Function(Protocol):
+    def enclose(self, x: Enclosure) -> Enclosure: ...
 
 
 class Enclosure:
@@ -119,7 +120,7 @@ class Enclosure:
                 kept = kept | (self & (product * side.reciprocal()))
         return kept
 
-    def image(self, function: Unary) -> Enclosure:
+    def image(self, function: _Function) -> Enclosure:
         return function.enclose(self)
 
     def is_empty(self) -> bool:

@@ -21,8 +21,8 @@ from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Kind, Node, in_order
+from surefit.predict.unroll import residuals
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import residuals
 
 Rates = dict[str, fmpq]  # by pivot
 _MOST_PARTS = 400

@@ -21,7 +21,7 @@ from surefit.budget import checkpoint
 from surefit.checker.jets import Jet
 
 # The terms of F over a box, in groups that share no unknown.
-Objective = Callable[[Box], Sequence[Jet]]
+CompiledObjective = Callable[[Box], Sequence[Jet]]
 _NEWTON_STEPS, _MU = 8, 0.25
 _SHARP = 2.0**-100  # of a side's size: nearer than this, Newton's method stops
 
@@ -32,7 +32,7 @@ class _Face(NamedTuple):
 
 
 def local_minimiser(
-    objective: Objective, box: Ranges, ranges: Ranges, start: Mapping[str, fmpq]
+    objective: CompiledObjective, box: Ranges, ranges: Ranges, start: Mapping[str, fmpq]
 ) -> Box | None:
     """A tiny box round the one local minimiser in `box`; None if that is not proved."""
     point, faces = dict(start), list[_Face]()

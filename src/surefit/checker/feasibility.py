@@ -10,11 +10,11 @@ from surefit.arithmetic.functions import Unary
 from surefit.errors import InputError
 from surefit.expression.graph import Form, Graph, Kind, Node, in_order
 from surefit.expression.numbers import Number, Numbers
+from surefit.predict.unroll import Entry, Prediction, predictions
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Cell
 from surefit.problem.model import dynamics
 from surefit.problem.problem import Range, Setup
-from surefit.problem.unroll import Entry, Prediction, predictions
 
 _EXACT = ErrorBound("absolute", fmpq(0), fmpq(0))
 

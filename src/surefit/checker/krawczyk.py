@@ -26,8 +26,8 @@ from surefit.expression.graph import Graph, Kind, in_order
 from surefit.expression.numbers import Number, Numbers
 from surefit.expression.syntax import Algebra, V
 from surefit.partition import Matching, strong_components
+from surefit.predict.unroll import predictions, residuals
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import predictions, residuals
 
 _NEWTON_STEPS = 12
 _MOST_PARTS = 3000

@@ -12,10 +12,11 @@ from surefit.arithmetic.elementary import FUNCTIONS, LOG, SQRT
 from surefit.arithmetic.enclosure import EMPTY, ONE, ZERO, Box
 from surefit.arithmetic.functions import IntegerPower
 from surefit.checker.jets import Jet, Jets
+from surefit.predict.noise import argument_at, needs_own_record
+from surefit.predict.unroll import Prediction, predictions, sides
 from surefit.problem.model import dynamics
-from surefit.problem.noise import KIND_OF_SCALE, Noise, needs_own_record
+from surefit.problem.noise import KIND_OF_SCALE, Noise
 from surefit.problem.setup import Setup
-from surefit.problem.unroll import Prediction, predictions, sides
 
 _JETS, _RECORD = Jets(), "[record]"
 _UNDEFINED = Jet(EMPTY, defined=False, smooth=False)
@@ -100,7 +101,7 @@ class Evaluation:
                 continue
             self.names.append(p.name)
             noise = setup.noise.get(p.column, Noise(KIND_OF_SCALE[scale]))
-            argument = (noise.argument_at(p.run, p.row) or _UNDEFINED) if noise.argument else None
+            argument = (argument_at(noise, p.run, p.row) or _UNDEFINED) if noise.argument else None
             if noise.argument and needs_own_record(setup.noise, p.run, p.column, p.row):
                 self.has_density = False
             if noise.scale is None:

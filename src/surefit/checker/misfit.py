@@ -14,8 +14,8 @@ from surefit.arithmetic.enclosure import EMPTY, INFINITY, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget, Stopped, checkpoint
 from surefit.expression.numbers import Number, Numbers
+from surefit.predict.unroll import predictions
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import predictions
 
 AGREEMENT = Fraction(1, 10**6)
 

@@ -269,8 +269,8 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
     FILE is a result written by --save. The exit code is 0 if every such claim is proved, 1 if one
     is not, and 4 if there is none.
     """
-    from surefit.results.render import printable
     from surefit.results.saved import FORMAT, encode
+    from surefit.show.render import printable
 
     verdict = surefit.verify(surefit.load_result(file), time_limit=time_limit)
     if as_json:
@@ -360,13 +360,13 @@ def _run(
     from surefit.cli.progress import progress_bar
     from surefit.reading.files import check_writable
     from surefit.results.saved import check_replaceable
-    from surefit.tasks.framing.long_search import has_failed_to_save
+    from surefit.tasks.common.long_search import has_failed_to_save
 
     if save is not None:
         check_writable(save)
         check_replaceable(save)
     if plot is not None:
-        from surefit.results.pictures import check_picture
+        from surefit.show.pictures import check_picture
 
         check_picture(plot)
     problem = given if isinstance(given[0], Path) else _problem(tuple(map(str, given)), options)
@@ -391,8 +391,8 @@ def _run_many(
     files: tuple[Path, ...], as_json: bool, save: Path | None, plot: Path | None, **options: Any
 ) -> int:
     from surefit.cli.progress import progress_bar
-    from surefit.results.render import printable
     from surefit.results.saved import FORMAT
+    from surefit.show.render import printable
 
     if options.pop("resume"):
         raise InputError("--resume takes one problem file at a time.")
@@ -436,7 +436,7 @@ def main() -> None:
     try:
         code = command.main(prog_name="surefit", standalone_mode=False)
     except SurefitError as error:
-        from surefit.results.render import printable
+        from surefit.show.render import printable
 
         click.echo(printable(f"Error: {error}"), err=True)
         code = BAD_INPUT

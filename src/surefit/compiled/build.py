@@ -10,8 +10,8 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from surefit.compiled import foreign, tables
-from surefit.compiled.kernel import INNER, Kernel, fields_of, target_machine
+from surefit.compiled.arithmetic import foreign, tables
+from surefit.compiled.loader.kernel import INNER, Kernel, fields_of, target_machine
 
 # No reference counts and no exceptions: the code must run without numba's runtime.
 _OPTIONS: dict[str, Any] = {

@@ -1,1 +1,1 @@
-"""Models, data and error bounds, and the equations that they unroll into."""
+"""What the user states: a model, data, ranges, error bounds and noise."""

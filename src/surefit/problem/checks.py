@@ -10,12 +10,12 @@ from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
 from surefit.expression.numbers import Numbers
 from surefit.expression.syntax import Name, evaluate, names_in
-from surefit.problem.columns import Table
 from surefit.problem.formulas import Formula
 from surefit.problem.model import dynamics, rules
 from surefit.problem.names import near_misses, no_column
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup, starts_read
+from surefit.problem.table.columns import Table
 
 
 def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:

@@ -13,10 +13,10 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
-from surefit.problem import timeline
-from surefit.problem.columns import Table
-from surefit.problem.row_order import doubt_about_order
 from surefit.problem.settings import is_pair, mapping
+from surefit.problem.table import timeline
+from surefit.problem.table.columns import Table
+from surefit.problem.table.row_order import doubt_about_order
 
 
 class Cell(NamedTuple):

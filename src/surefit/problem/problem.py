@@ -14,17 +14,17 @@ from surefit.expression.syntax import parts_of
 from surefit.frozen import Frozen
 from surefit.problem import checks, names
 from surefit.problem.bounds import read_bounds
-from surefit.problem.columns import Table, as_table
 from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.noise import check_noise, read_noise
 from surefit.problem.released import released_state
-from surefit.problem.row_order import doubt_about_t
 from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, data_bits, needed_rules
 from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
+from surefit.problem.table.columns import Table, as_table
+from surefit.problem.table.row_order import doubt_about_t
 from surefit.problem.values import ANY_NUMBER, Range, Value, read_section
 
 __all__ = ["Problem", "Range", "Setup", "as_document", "data_bits", "needed_rules", "ready"]

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from surefit.arithmetic.enclosure import Box
-from surefit.arithmetic.interval import Interval, hull, to_enclosure
 from surefit.errors import InputError
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Data, Series
@@ -16,10 +14,9 @@ from surefit.problem.model import Model, dynamics
 from surefit.problem.noise import Noise
 from surefit.problem.rules import Rule
 from surefit.problem.values import Disc, Range, Span, Value
-from surefit.problem.zeros import Zeros
 
 
-@dataclass
+@dataclass(eq=False)
 class Setup:
     model: Model
     data: Data
@@ -48,15 +45,6 @@ class Setup:
     @cached_property
     def varies_by_series(self) -> frozenset[str]:
         return frozenset(key.rpartition(":")[2] for key in self.by_series)
-
-    @cached_property
-    def zeros(self) -> Zeros:
-        sides: dict[str, list[Interval]] = {}
-        for key, value in (self.shared | self.by_series).items():
-            side = value.interval() if isinstance(value, Span) else Span(None, None).interval()
-            sides.setdefault(key.rpartition(":")[2], []).append(side)
-        box: Box = {name: to_enclosure(hull(found)) for name, found in sides.items()}
-        return Zeros(dynamics(self.model), box)
 
     def first_row(self, column: str) -> int:
         """The earliest row of a state that the model predicts."""

@@ -11,10 +11,10 @@ from typing import Any
 
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
-from surefit.problem.columns import Table, as_table
 from surefit.problem.model import Model, written
 from surefit.problem.problem import Problem, SomeOf
 from surefit.problem.settings import mapping
+from surefit.problem.table.columns import Table, as_table
 from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1

@@ -13,7 +13,7 @@ from typing import Any
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
-from surefit.problem.columns import Table, plain
+from surefit.problem.table.columns import Table, plain
 from surefit.reading.cells import Marks
 from surefit.reading.files import decode, read_bytes
 

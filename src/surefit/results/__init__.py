@@ -1,1 +1,1 @@
-"""The result types, and their JSON, reports and pictures."""
+"""The result types, and their JSON and CSV."""

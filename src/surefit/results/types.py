@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
+from importlib import import_module
 from typing import Any, ClassVar
 
 from surefit.arithmetic.interval import Interval
@@ -15,6 +16,11 @@ from surefit.problem.problem import Problem
 
 Path = str | os.PathLike[str]
 SAVED_ONLY = {"saved_only": True}  # what a proof needs goes into a saved file, not into --json
+
+
+def _above(module: str) -> Any:
+    """What saves or shows a result stands above these types, and is found when it is first used."""
+    return import_module(f"surefit.{module}")
 
 
 class Status(StrEnum):
@@ -38,9 +44,7 @@ class Saved:
         Saved.kinds[cls.__name__] = cls
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from surefit.results.saved import as_pickled
-
-        return as_pickled(self)
+        return _above("results.saved").as_pickled(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1.0 pickled the fields themselves. Those added since get their defaults."""
@@ -95,7 +99,7 @@ class Obstacle(Saved):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Saved):
-    """`print` it for a report. Reports, files and plots are imported when they are first used."""
+    """`print` it for a report."""
 
     task: ClassVar[str]
     status: Status
@@ -111,15 +115,11 @@ class Result(Saved):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""
-        from surefit.results.saved import as_json
-
-        return as_json(self)
+        return _above("results.saved").as_json(self)
 
     def save(self, path: Path) -> None:
         """Write the result with its problem and proofs as JSON; or a table, to a .csv path."""
-        from surefit.results.saved import save
-
-        save(self, path)
+        _above("results.saved").save(self, path)
 
     def plot(
         self,
@@ -130,19 +130,13 @@ class Result(Saved):
     ) -> Any:
         """A matplotlib figure, which is also written to `path` if one is given. `show` names the
         parts to draw, such as ["data", "profiles"], and `width` is in millimetres."""
-        from surefit.results.pictures import plot
-
-        return plot(self, path, show, width)
+        return _above("show.pictures").plot(self, path, show, width)
 
     def __str__(self) -> str:
-        from surefit.results.render import as_text
-
-        return as_text(self)
+        return _above("show.render").as_text(self)
 
     def _repr_html_(self) -> str:
-        from surefit.results.render import as_html
-
-        return as_html(self)
+        return _above("show.render").as_html(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

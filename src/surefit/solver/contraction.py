@@ -10,11 +10,11 @@ import numpy as np
 
 from surefit.arithmetic.enclosure import Box
 from surefit.budget import Budget
-from surefit.compiled.contractor import NARROW, NO_AIM, STEER, UNCUT, VERDICT, examine
-from surefit.compiled.doubles import as_span
-from surefit.compiled.kernel import Boxes, Indices, Matrix, Vector
-from surefit.compiled.program import Program
-from surefit.compiled.system import Effort, System, system_of
+from surefit.compiled.arithmetic.doubles import as_span
+from surefit.compiled.arithmetic.program import Program
+from surefit.compiled.bounds.system import Effort, System, system_of
+from surefit.compiled.kernels.contractor import NARROW, NO_AIM, STEER, UNCUT, VERDICT, examine
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.crew import Crew
 from surefit.solver.workshop import Workshop, places
 

@@ -15,8 +15,8 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import Ranges
 from surefit.arithmetic.interval import Interval
-from surefit.compiled.kernel import Boxes, Matrix
-from surefit.compiled.program import FOREIGN, Program, span_of
+from surefit.compiled.arithmetic.program import FOREIGN, Program, span_of
+from surefit.compiled.loader.kernel import Boxes, Matrix
 from surefit.errors import InputError
 from surefit.expression.graph import Node, in_order
 from surefit.journal import Journal, Snapshot

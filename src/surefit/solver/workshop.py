@@ -18,8 +18,8 @@ import numpy as np
 
 from surefit.arithmetic.functions import Unary
 from surefit.budget import Budget
-from surefit.compiled import foreign
-from surefit.compiled.program import FOREIGN, Program
+from surefit.compiled.arithmetic import foreign
+from surefit.compiled.arithmetic.program import FOREIGN, Program
 from surefit.crew import Crew
 from surefit.errors import WorkerError
 

@@ -1,1 +1,1 @@
-"""What the graph shows before any search: square system, blocks, atoms, symmetry."""
+"""What the graph shows before any search: its rank, its square system, its blocks and signs."""

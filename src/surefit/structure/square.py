@@ -23,7 +23,7 @@ from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.partition import Matching
 from surefit.structure.echelon import Echelon
-from surefit.structure.points import Point, point_in_domain, random_points, scattered_points
+from surefit.structure.guesses.points import Point, point_in_domain, random_points, scattered_points
 
 _MOST_ROWS = 10_000  # rows read in all, after which a clean pass needs no second opinion
 _POINTS_ROUND_CORNERS = 60

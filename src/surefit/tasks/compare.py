@@ -22,13 +22,13 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Graph
+from surefit.predict.unroll import predictions, sides
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
-from surefit.problem.unroll import predictions, sides
 from surefit.reading.problem_file import load
-from surefit.results.report.compare import is_ahead
-from surefit.results.report.fit import NO_DENSITY
 from surefit.results.types import Candidate, CompareResult, Status
+from surefit.show.report.compare import is_ahead
+from surefit.show.report.fit import NO_DENSITY
 from surefit.tasks.fit.task import Question, answered, read_scale
 
 Given = Problem | str | os.PathLike[str]

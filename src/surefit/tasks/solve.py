@@ -29,9 +29,9 @@ from surefit.solver.roots.part import make_parts
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose
-from surefit.tasks.framing.discs import within_discs
-from surefit.tasks.framing.long_search import LongSearch
-from surefit.tasks.framing.ranges import over_chosen_ranges
+from surefit.tasks.common.discs import within_discs
+from surefit.tasks.common.guesses.ranges import over_chosen_ranges
+from surefit.tasks.common.long_search import LongSearch
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -4,7 +4,7 @@ from surefit.arithmetic.context import precision
 from surefit.budget import Budget
 from surefit.expression.graph import Graph
 from surefit.solver.minimise.convex import least_point
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 
 
 def least_of(weight):
@@ -16,8 +16,8 @@ def least_of(weight):
     last = graph.subtract(graph.number(fmpq(1)), graph.multiply(total, total))
     box = dict.fromkeys(names, (fmpq(-1, 1024), fmpq(1, 1024)))
     with precision():
-        landscape = Landscape(Terms(list(map(graph.node, [*xs, last]))), box, Budget())
-        return least_point(landscape, box, dict.fromkeys(names, arb(1e-9)))
+        objective = Objective(Terms(list(map(graph.node, [*xs, last]))), box, Budget())
+        return least_point(objective, box, dict.fromkeys(names, arb(1e-9)))
 
 
 def test_a_saddle_among_many_unknowns_is_not_taken_for_a_minimum():

@@ -18,7 +18,7 @@ from surefit.expression.graph import Graph
 from surefit.expression.parser import Parser
 from surefit.expression.syntax import evaluate
 from surefit.solver.minimise.extents import extents
-from surefit.solver.minimise.landscape import Terms
+from surefit.solver.minimise.objective import Terms
 
 
 def found(squares, level, quantities, starts, addends=(), size=3):

@@ -20,9 +20,9 @@ from surefit import limits
 from surefit.arithmetic.elementary import LOG
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.budget import checkpoint
-from surefit.compiled.doubles import INF, LARGEST, WHOLE, Span, as_span
-from surefit.compiled.kernel import Matrix
-from surefit.compiled.program import Program, Row, span_of
+from surefit.compiled.arithmetic.doubles import INF, LARGEST, WHOLE, Span, as_span
+from surefit.compiled.arithmetic.program import Program, Row, span_of
+from surefit.compiled.loader.kernel import Matrix
 from surefit.expression.factors import Logarithms, factorise, is_exp
 from surefit.expression.graph import (
     Constraint,

@@ -3,15 +3,15 @@ to be apart; a gap narrower than the paving goes unseen."""
 
 import numpy as np
 
-from surefit.compiled.contractor import EMPTY, NO_AIM
-from surefit.compiled.doubles import as_enclosure
-from surefit.compiled.kernel import Boxes, Vector
+from surefit.compiled.arithmetic.doubles import as_enclosure
+from surefit.compiled.kernels.contractor import EMPTY, NO_AIM
+from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.solver.clusters import clusters
 from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.tiling import Tiling
 from surefit.solver.feasible.witness import Witness
-from surefit.solver.split import OFF_CENTRE
+from surefit.solver.guesses.split import OFF_CENTRE
 
 _SHARES = 0.5, 0.23, 0.79  # of the way from the first witness to an extreme one
 _NEARBY = 1 / 12  # of that way

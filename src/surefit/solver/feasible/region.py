@@ -15,7 +15,7 @@ from surefit.arithmetic.functions import IntegerPower
 from surefit.budget import checkpoint
 from surefit.expression.graph import Constraint, Kind, Node, depths, in_order, independent
 from surefit.expression.numbers import Number, Numbers
-from surefit.problem.constraints import Constraints
+from surefit.predict.constraints import Constraints
 
 Point = dict[str, fmpq]
 _MOST_EXTRA_BITS = 2048

@@ -17,7 +17,7 @@ from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Region
 from surefit.solver.feasible.tiling import Tiling
 from surefit.solver.feasible.witness import Witness
-from surefit.solver.obstacles import Remainder
+from surefit.solver.guesses.obstacles import Remainder
 
 
 def kept(

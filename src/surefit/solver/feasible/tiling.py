@@ -21,8 +21,8 @@ from flint import fmpq
 
 from surefit.arithmetic.context import working_bits
 from surefit.budget import Budget, Stopped
-from surefit.compiled.contractor import ALL_ENDS, NO_AIM, UNCUT
-from surefit.compiled.kernel import Boxes, Indices, Matrix, Vector
+from surefit.compiled.kernels.contractor import ALL_ENDS, NO_AIM, UNCUT
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame

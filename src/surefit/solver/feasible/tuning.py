@@ -1,6 +1,6 @@
 """How hard the search of a feasible set tries. Any values here give true answers."""
 
-from surefit.compiled.system import Effort
+from surefit.compiled.bounds.system import Effort
 
 EFFORT = Effort(
     passes=8, gain=0.25, with_forms=1, probes=3, slack=0.1, least_bend=1e-4, tolerance=0.05,

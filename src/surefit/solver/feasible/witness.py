@@ -14,8 +14,8 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import working_bits
 from surefit.budget import Budget
-from surefit.compiled.contractor import NO_AIM
-from surefit.compiled.kernel import Matrix, Vector
+from surefit.compiled.kernels.contractor import NO_AIM
+from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.solver.contraction import steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame

@@ -14,14 +14,14 @@ import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.compiled.doubles import as_span
-from surefit.compiled.kernel import Matrix
+from surefit.compiled.arithmetic.doubles import as_span
+from surefit.compiled.loader.kernel import Matrix
 from surefit.solver.clusters import inside
 from surefit.solver.contraction import halves
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.convex import Least, least_point
 from surefit.solver.minimise.corners import least_at_corner
-from surefit.solver.minimise.landscape import Landscape
+from surefit.solver.minimise.objective import Objective
 
 
 class Minimiser(NamedTuple):
@@ -31,19 +31,19 @@ class Minimiser(NamedTuple):
 
 
 class Prover:
-    def __init__(self, landscape: Landscape, eps: Mapping[str, fmpq], ceiling: float) -> None:
-        self.landscape, self.ceiling = landscape, ceiling
-        self.goal = {name: arb(eps[name] / 8).mid() for name in landscape.names}
-        self.eps = np.array([float(eps[name]) for name in landscape.names])
+    def __init__(self, objective: Objective, eps: Mapping[str, fmpq], ceiling: float) -> None:
+        self.objective, self.ceiling = objective, ceiling
+        self.goal = {name: arb(eps[name] / 8).mid() for name in objective.names}
+        self.eps = np.array([float(eps[name]) for name in objective.names])
 
     def minimisers(self, cluster: Matrix) -> list[Minimiser] | None:
         """Local minimisers that include every global one in the cluster; None without a proof."""
         if found := self._around(cluster):
             return [found]
-        landscape, leasts, pieces = self.landscape, list[Least](), [cluster]
-        if not landscape.objective.prepare(cluster, cluster):
+        objective, leasts, pieces = self.objective, list[Least](), [cluster]
+        if not objective.compiled.prepare(cluster, cluster):
             return None
-        sides = landscape.sides(self.eps)
+        sides = objective.sides(self.eps)
         for _ in range(tuning.MOST_PIECES):
             piece = pieces.pop()
             if least := self._least(piece):
@@ -52,14 +52,14 @@ class Prover:
                 side = (np.diff(piece) / (np.diff(cluster) + 1e-300)).argmax(axis=0)
                 both = np.concatenate(halves(piece[None], side, piece[side].mean(axis=1)))
                 pieces += list(
-                    landscape.objective.prune(both, np.zeros(2), self.ceiling, sides).boxes
+                    objective.compiled.prune(both, np.zeros(2), self.ceiling, sides).boxes
                 )
             if not pieces:
                 return self._best_of(leasts)
         return None
 
     def _best_of(self, leasts: list[Least]) -> list[Minimiser] | None:
-        names, minimisers = self.landscape.names, list[Minimiser]()
+        names, minimisers = self.objective.names, list[Minimiser]()
         for least in leasts:
             beaten = any(other.value.hi < least.value.lo for other in leasts)
             if not beaten and not any(inside(least.box, m.region, names) for m in minimisers):
@@ -70,17 +70,17 @@ class Prover:
         return minimisers
 
     def _least(self, box: Matrix) -> Least | None:
-        landscape, bounds = self.landscape, {}
-        for name, side in zip(landscape.names, box.tolist(), strict=True):
-            lo, hi = landscape.ranges[name]
+        objective, bounds = self.objective, {}
+        for name, side in zip(objective.names, box.tolist(), strict=True):
+            lo, hi = objective.ranges[name]
             bounds[name] = (
                 max(lo, min(hi, arb(side[0]).fmpq())),
                 min(hi, max(lo, arb(side[1]).fmpq())),
             )
-        least = least_point(landscape, bounds, self.goal)
+        least = least_point(objective, bounds, self.goal)
         return (
-            least_at_corner(landscape, bounds, self.goal)
-            if not least and landscape.has_corners
+            least_at_corner(objective, bounds, self.goal)
+            if not least and objective.has_corners
             else least
         )
 
@@ -89,11 +89,11 @@ class Prover:
         the faces that are not theirs."""
         size = abs(box).max(axis=1)
         # Room for rounding the minimiser's box to decimals, as far as the proof allows it.
-        room = np.minimum(self.eps, 1e-9 * np.diff(self.landscape.outer)[:, 0])
+        room = np.minimum(self.eps, 1e-9 * np.diff(self.objective.outer)[:, 0])
         for padding in (room, 1e-12 * np.minimum(size + room, 1e12 * room), 0):
             margin = np.diff(box)[:, 0] / 64 + padding + 1e-15 * size + 1e-300
             larger = box + margin[:, None] * [-1, 1]
-            least, region = self._least(larger), self.landscape.box(larger)
+            least, region = self._least(larger), self.objective.box(larger)
             if least and all(x.strictly_within(region[name]) for name, x in least.box.items()):
                 return Minimiser(region, *least)
         return None

@@ -33,13 +33,13 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
 from surefit.budget import checkpoint
-from surefit.compiled.doubles import SAFE, ULP, as_span, float_below
-from surefit.compiled.kernel import Matrix, Vector
-from surefit.compiled.program import span_of
+from surefit.compiled.arithmetic.doubles import SAFE, ULP, as_span, float_below
+from surefit.compiled.arithmetic.program import span_of
+from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.solver.minimise import tuning
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 
 _1_OVER_MU = 16  # μ is proved to be at least the reciprocal of this
 _0 = arb(0)
@@ -63,36 +63,36 @@ def value_and_gradient(terms: Terms, point: Mapping[str, fmpq]) -> tuple[arb, di
     return total, gradient
 
 
-def least_point(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
+def least_point(objective: Objective, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """Of the box with these bounds, to within the goal; None if it is not proved to be unique."""
-    least = _by_convexity(landscape, bounds, goal)
+    least = _by_convexity(objective, bounds, goal)
     for _ in range(tuning.MOST_DRAWINGS):
-        if least or not (smaller := _drawn_to_faces(landscape, bounds)):
+        if least or not (smaller := _drawn_to_faces(objective, bounds)):
             break
-        least, bounds = _by_convexity(landscape, smaller, goal), smaller
+        least, bounds = _by_convexity(objective, smaller, goal), smaller
     return least
 
 
-def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
+def _drawn_to_faces(objective: Objective, bounds: Ranges) -> Ranges | None:
     """Step 5: a smaller box that holds every critical point."""
-    objective, names = landscape.objective, landscape.names
+    compiled, names = objective.compiled, objective.names
     region = _region(bounds, names)
     face, ends, every = region.copy(), dict[str, fmpq](), list(range(len(names)))
     for j, name in enumerate(names):
-        shared = [x for x in bounds[name] if x in landscape.ranges[name]]
+        shared = [x for x in bounds[name] if x in objective.ranges[name]]
         if len(shared) == 1:
             ends[name], face[j] = shared[0], span_of(shared[0])[0]
     if not ends:
         return None
-    guess = objective.descend(face.mean(axis=1)[None], face, tuning.ROUGH_STEPS)[1][0]
-    if (hessian := _approximate_hessian(landscape, guess, every)) is None:
+    guess = compiled.descend(face.mean(axis=1)[None], face, tuning.ROUGH_STEPS)[1][0]
+    if (hessian := _approximate_hessian(objective, guess, every)) is None:
         return None
-    guess = _polished(landscape, guess, face, every, hessian)
+    guess = _polished(objective, guess, face, every, hessian)
     point = {
         name: ends.get(name, min(max(arb(x).fmpq(), bounds[name][0]), bounds[name][1]))
         for name, x in zip(names, guess.tolist(), strict=True)
     }
-    gradient, stiffness = value_and_gradient(landscape.terms, point)[1], np.zeros(len(names))
+    gradient, stiffness = value_and_gradient(objective.terms, point)[1], np.zeros(len(names))
     for j, name in enumerate(names):
         (lo, hi), slope = bounds[name], gradient[name]
         if lo < hi and ((point[name] == lo and slope > 0) or (point[name] == hi and slope < 0)):
@@ -100,7 +100,7 @@ def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
             gradient[name] = _0
     basis = _whitening(hessian + np.diag(stiffness)) if 0 < stiffness.max() < 1e300 else None
     core = np.array([span_of(point[name]) for name in names])
-    if basis is None or not _is_convex(landscape, region, core, every, basis, stiffness):
+    if basis is None or not _is_convex(objective, region, core, every, basis, stiffness):
         return None
     pull = _norm([sum((gradient[names[i]] * w[i] for i in every), _0) for w in basis.T])
     if not pull.is_finite():
@@ -113,36 +113,36 @@ def _drawn_to_faces(landscape: Landscape, bounds: Ranges) -> Ranges | None:
     return smaller if smaller != bounds else None
 
 
-def _by_convexity(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
+def _by_convexity(objective: Objective, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """Steps 1 to 4."""
-    objective, names = landscape.objective, landscape.names
+    compiled, names = objective.compiled, objective.names
     region = _region(bounds, names)
-    guess = objective.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
-    if not objective.prepare(region, _as_box(guess)):
+    guess = compiled.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
+    if not compiled.prepare(region, _as_box(guess)):
         return None
     point, free = {}, []
     for j, name in enumerate(names):
         checkpoint()
-        at_end = guess[j] in region[j] or any(x in landscape.ranges[name] for x in bounds[name])
-        lo, hi = objective.slope(np.eye(1, len(names), j)[0]) if at_end else (0, 0)
+        at_end = guess[j] in region[j] or any(x in objective.ranges[name] for x in bounds[name])
+        lo, hi = compiled.slope(np.eye(1, len(names), j)[0]) if at_end else (0, 0)
         if lo > 0 or hi < 0:
             point[name] = end = bounds[name][0 if lo > 0 else 1]
             region[j], guess[j] = span_of(end), span_of(end)[0]
         else:
             free.append(j)
-    hessian = _approximate_hessian(landscape, guess, free)
+    hessian = _approximate_hessian(objective, guess, free)
     basis = None if hessian is None else _whitening(hessian)
     if (
         hessian is None
         or basis is None
-        or not _is_convex(landscape, region, _as_box(guess), free, basis)
+        or not _is_convex(objective, region, _as_box(guess), free, basis)
     ):
         return None
-    guess = _polished(landscape, guess, region, free, hessian)
+    guess = _polished(objective, guess, region, free, hessian)
     for j in free:
         lo, hi = bounds[names[j]]
         point[names[j]] = min(max(arb(guess[j]).fmpq(), lo), hi)
-    newton = _Newton(landscape.terms, bounds, [names[j] for j in free], hessian, basis)
+    newton = _Newton(objective.terms, bounds, [names[j] for j in free], hessian, basis)
     # Narrow enough to tell a point that is clear of the faces.
     found = newton.refine(
         point,
@@ -154,10 +154,10 @@ def _by_convexity(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb])
     if found is None:
         return None
     core = np.clip([as_span(found.box[name]) for name in names], region[:, :1], region[:, 1:])
-    if not _is_convex(landscape, region, core, free, basis):
+    if not _is_convex(objective, region, core, free, basis):
         return None
-    if landscape.extended:  # the minimiser must be a point of the model as it was written
-        tape = Tape(landscape.terms.nodes)
+    if objective.extended:  # the minimiser must be a point of the model as it was written
+        tape = Tape(objective.terms.nodes)
         values = evaluate(tape, found.box)
         if values is None or not is_smooth(tape, values):
             return None
@@ -174,10 +174,10 @@ def _as_box(point: Matrix) -> Matrix:
 
 
 def _second_slopes(
-    landscape: Landscape, free: Sequence[int], basis: Matrix
+    objective: Objective, free: Sequence[int], basis: Matrix
 ) -> tuple[Matrix, Matrix]:
     """The ends of WᵀMW, after `prepare`. Entries that the graph makes 0 are not computed."""
-    n, first = len(landscape.names), landscape.objective.coupling
+    n, first = len(objective.names), objective.compiled.coupling
     directions = np.zeros((len(free), n))
     directions[:, free] = basis.T
     lower = (np.arange(n) >= first[:, None]) & (np.arange(n) <= np.arange(n)[:, None])
@@ -187,28 +187,28 @@ def _second_slopes(
     for i, direction in enumerate(directions):
         others = np.flatnonzero(coupled[i, i:]) + i
         checkpoint()
-        found = landscape.objective.second_slopes(direction, directions[others]).T
+        found = objective.compiled.second_slopes(direction, directions[others]).T
         ends[:, i, others] = ends[:, others, i] = found
     return ends[0], ends[1]
 
 
-def _approximate_hessian(landscape: Landscape, point: Matrix, free: Sequence[int]) -> Matrix | None:
-    if not landscape.objective.prepare(_as_box(point), _as_box(point)):
+def _approximate_hessian(objective: Objective, point: Matrix, free: Sequence[int]) -> Matrix | None:
+    if not objective.compiled.prepare(_as_box(point), _as_box(point)):
         return None
-    lo, hi = _second_slopes(landscape, free, np.eye(len(free)))
+    lo, hi = _second_slopes(objective, free, np.eye(len(free)))
     return lo / 2 + hi / 2 if np.isfinite([lo, hi]).all() and (np.diag(lo) > 0).all() else None
 
 
 def _polished(
-    landscape: Landscape, point: Matrix, region: Matrix, free: list[int], hessian: Matrix
+    objective: Objective, point: Matrix, region: Matrix, free: list[int], hessian: Matrix
 ) -> Matrix:
     """A descent finds only half the digits, since F is flat. A Newton step in doubles finds the
     rest, and spares one in Arb."""
     inner = [i for i, j in enumerate(free) if point[j] not in region[j]]
     moving, axes = [free[i] for i in inner], np.eye(len(point))
-    if not inner or not landscape.objective.prepare(_as_box(point), _as_box(point)):
+    if not inner or not objective.compiled.prepare(_as_box(point), _as_box(point)):
         return point
-    gradient = [landscape.objective.slope(axes[j]).mean() for j in moving]
+    gradient = [objective.compiled.slope(axes[j]).mean() for j in moving]
     size, moved = np.sqrt(np.diag(hessian))[inner], point.copy()
     scaled = hessian[np.ix_(inner, inner)] / size / size[:, None]
     try:
@@ -231,13 +231,13 @@ def _whitening(hessian: Matrix) -> Matrix | None:
 
 
 def _is_convex(
-    landscape: Landscape, region: Matrix, core: Matrix, free: Sequence[int], basis: Matrix,
+    objective: Objective, region: Matrix, core: Matrix, free: Sequence[int], basis: Matrix,
     stiffness: Vector | None = None,
 ) -> bool:  # fmt: skip
     """Step 2, for M plus a diagonal of `stiffness`."""
-    if not landscape.objective.prepare(region, core):
+    if not objective.compiled.prepare(region, core):
         return False
-    lo, hi = _second_slopes(landscape, free, basis)
+    lo, hi = _second_slopes(objective, free, basis)
     if stiffness is not None:
         # A sum of n products errs by at most γ times the sum of their sizes (Higham, §3.1).
         added, size = (w.T @ (stiffness[:, None] * w) for w in (basis, abs(basis)))

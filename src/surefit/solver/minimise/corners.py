@@ -22,13 +22,13 @@ from surefit.budget import Budget
 from surefit.expression.graph import Form, Graph, Kind, Node, in_order, like, opened
 from surefit.expression.tape import Tape, evaluate
 from surefit.solver.minimise.convex import Least, least_point
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 
 
-def least_at_corner(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
+def least_at_corner(objective: Objective, bounds: Ranges, goal: Mapping[str, arb]) -> Least | None:
     """As `least_point`, except that the point is only proved to be the one local minimiser that
     is clear of the faces of the box which are not those of the ranges."""
-    tape = Tape(landscape.terms.nodes)
+    tape = Tape(objective.terms.nodes)
     corners = [
         s for s in tape.steps if s.kind is Kind.FUNCTION and isinstance(s.node.function, Corner)
     ]
@@ -43,7 +43,7 @@ def least_at_corner(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb
         return None
     w = crossed[0].children[0]
     ratios = {node: _ratio(node.children[0], w) for node in crossed}
-    z = _pivot(w, landscape.ranges, bounds)
+    z = _pivot(w, objective.ranges, bounds)
     if z is None or not all(ratios.values()):
         return None
     lo, hi = exact_ends(values[tape.slots[w]])
@@ -55,10 +55,10 @@ def least_at_corner(landscape: Landscape, bounds: Ranges, goal: Mapping[str, arb
     }
     found = []
     for sign in (1, -1):
-        *nodes, old_z = _on_side([*landscape.terms.nodes, z], w, z, ratios, sign)
-        count = len(landscape.terms.squares)
+        *nodes, old_z = _on_side([*objective.terms.nodes, z], w, z, ratios, sign)
+        count = len(objective.terms.squares)
         side = dict(bounds) | {z.name: (fmpq(0), reach) if sign > 0 else (-reach, fmpq(0))}
-        smooth = Landscape(Terms(nodes[:count], nodes[count:]), side, Budget())
+        smooth = Objective(Terms(nodes[:count], nodes[count:]), side, Budget())
         least = least_point(smooth, side, finer)
         back = least and evaluate(Tape([old_z]), least.box)
         if not least or not back:

@@ -9,10 +9,10 @@ import numpy as np
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Ranges
 from surefit.budget import Budget, Stopped
-from surefit.compiled.kernel import Matrix, Vector
+from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.solver.minimise import tuning
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 
 _BESIDE_ZERO = 1e-60
 
@@ -20,20 +20,20 @@ _BESIDE_ZERO = 1e-60
 class Incumbent:
     """The best point so far, and a proved upper bound on the objective there."""
 
-    def __init__(self, landscape: Landscape, budget: Budget) -> None:
-        self.landscape, self.budget = landscape, budget
-        self.value, self.point = np.inf, landscape.outer.mean(axis=1)
+    def __init__(self, objective: Objective, budget: Budget) -> None:
+        self.objective, self.budget = objective, budget
+        self.value, self.point = np.inf, objective.outer.mean(axis=1)
         self._rng = np.random.default_rng(0)
 
     def explore(self, most: int = 0) -> None:
         """So many local fits, from random points."""
-        size = len(self.landscape.program.steps)
+        size = len(self.objective.program.steps)
         most = most or int(np.clip(tuning.STARTING_WORK // size, 1, tuning.MOST_STARTS))
         count = tuning.SCREENED * most
-        points = scattered(self.landscape.inner, count, self._rng)
+        points = scattered(self.objective.inner, count, self._rng)
         if self.value < np.inf:  # often a few of the best point's coordinates are all that is wrong
             kept = self._rng.random(points.shape) < self._rng.uniform(-0.3, 0.9, (count, 1))
-            names, linear = self.landscape.names, self.landscape.linear
+            names, linear = self.objective.names, self.objective.linear
             if bent := [j for j, name in enumerate(names) if name not in linear]:
                 # Or just one is, such as a period, and the linear ones follow it.
                 kept[::2] = np.arange(len(names)) != self._rng.choice(bent, (len(kept[::2]), 1))
@@ -46,7 +46,7 @@ class Incumbent:
 
     def consider(self, point: Vector) -> None:
         """Take this point if it is better, even when the budget is spent."""
-        inner = self.landscape.inner
+        inner = self.objective.inner
         if (inner[:, 0] <= inner[:, 1]).all():
             (value,), (point,) = self._fitted(np.clip(point, *inner.T)[None], 0)
             if value < self.value:
@@ -67,11 +67,11 @@ class Incumbent:
 
     def _descend(self, starts: Matrix, steps: int) -> tuple[Matrix, Matrix]:
         """In pieces, so that the budget is polled however long the program is."""
-        objective, inner = self.landscape.objective, self.landscape.inner
+        compiled, inner = self.objective.compiled, self.objective.inner
         values, points = np.full(len(starts), np.inf), np.array(starts)
         # A range too narrow to hold a double has no point that the doubles could vouch for.
         if (inner[:, 0] <= inner[:, 1]).all():
-            share = max(1, tuning.WORK_BETWEEN_POLLS // len(objective.program.steps))
+            share = max(1, tuning.WORK_BETWEEN_POLLS // len(compiled.program.steps))
             stride, run = max(1, share // (steps + 1)), min(steps, max(2, share))
             for k in range(0, len(starts), stride):
                 for _ in range(-(-steps // run) if steps else 1):
@@ -88,12 +88,12 @@ class Incumbent:
         """Every ceiling comes from here. Where an unknown is 0, only the regrouped objective may be
         defined, and its value there need not even be a limit of the true one's. So the bound is
         that of a point just beside."""
-        objective, inner = self.landscape.objective, self.landscape.inner
-        values, points = objective.descend(starts, inner, steps)
-        if self.landscape.extended and not points.all():
+        compiled, inner = self.objective.compiled, self.objective.inner
+        values, points = compiled.descend(starts, inner, steps)
+        if self.objective.extended and not points.all():
             beside = np.clip(np.where(inner[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *inner.T)
-            values = objective.descend(np.where(points == 0, beside, points), inner, 0)[0]
-            if ((beside == 0) & self.landscape.outer.any(axis=1)).any():  # no double is beside
+            values = compiled.descend(np.where(points == 0, beside, points), inner, 0)[0]
+            if ((beside == 0) & self.objective.outer.any(axis=1)).any():  # no double is beside
                 values[:] = np.inf
         return values, points
 
@@ -119,12 +119,12 @@ def best_point(
     """A guess at the least-squares fit, in ranges however wide. None if no point is defined."""
     try:
         with precision():
-            incumbent = Incumbent(Landscape(Terms(residuals), ranges, budget), budget)
+            incumbent = Incumbent(Objective(Terms(residuals), ranges, budget), budget)
     except Stopped:
         return None
     for _ in range(tuning.ROUNDS_WITHOUT_BOUNDS):
         incumbent.explore()
-    names = incumbent.landscape.names
+    names = incumbent.objective.names
     return (
         dict(zip(names, incumbent.point.tolist(), strict=True))
         if incumbent.value < np.inf

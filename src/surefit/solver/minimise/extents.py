@@ -16,18 +16,18 @@ from flint import fmpq
 
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
 from surefit.budget import Budget, Stopped
-from surefit.compiled.doubles import as_enclosure, float_above
-from surefit.compiled.kernel import Boxes, Indices, Matrix
+from surefit.compiled.arithmetic.doubles import as_enclosure, float_above
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix
 from surefit.crew import Crew
 from surefit.expression.graph import Node
 from surefit.journal import Snapshot
 from surefit.solver import snapshots
 from surefit.solver.contraction import halves, hull
+from surefit.solver.guesses.obstacles import Remainder
 from surefit.solver.minimise import tuning
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.minimise.reached import Reached, defined_values
-from surefit.solver.obstacles import Remainder
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
 _ENDS = "lower", "upper"
@@ -55,17 +55,17 @@ def extents(
         for name, x in (whole | dict.fromkeys(quantities, WHOLE)).items()
     }
     try:
-        first = _Tiling(Landscape(terms, ranges, budget), level, budget)
-        names = first.landscape.names
-        first.begin(first.landscape.outer[None], np.array([[p[n] for n in names] for p in starts]))
+        first = _Tiling(Objective(terms, ranges, budget), level, budget)
+        names = first.objective.names
+        first.begin(first.objective.outer[None], np.array([[p[n] for n in names] for p in starts]))
         # The quantities start from the unknowns' tiles, since on large ones they are unbounded.
         first.refine(tuning.COARSE_TILES)
         first.idle = {column for column, name in enumerate(names) if name in unwanted}
         first.refine(tuning.MANY_TILES)
         tiles, tilings = first.tiles[:, : len(names)], [first]
         found |= first.extents(budget)
-        for group in _groups(quantities, first.landscape.box(hull(tiles)) if len(tiles) else whole):
-            tilings.append(_Tiling(Landscape(terms, ranges, budget, group), level, budget))
+        for group in _groups(quantities, first.objective.box(hull(tiles)) if len(tiles) else whole):
+            tilings.append(_Tiling(Objective(terms, ranges, budget, group), level, budget))
             tilings[-1].begin(tiles, first.reached.points)
         for most in (tuning.MANY_TILES, np.inf):
             for tiling in tilings:
@@ -92,20 +92,20 @@ def _groups(quantities: Mapping[str, Node], box: Box) -> list[dict[str, Node]]:
 class _Tiling:
     """Of the watched quantities, or else of the unknowns. Columns are sides of tiles."""
 
-    def __init__(self, landscape: Landscape, level: Enclosure, budget: Budget) -> None:
-        self.landscape, self.level, self.budget = landscape, level, budget
-        n, self.names = len(landscape.names), list(landscape.watched) or landscape.names
-        self.columns = list(range(n, n + len(self.names)) if landscape.watched else range(n))
+    def __init__(self, objective: Objective, level: Enclosure, budget: Budget) -> None:
+        self.objective, self.level, self.budget = objective, level, budget
+        n, self.names = len(objective.names), list(objective.watched) or objective.names
+        self.columns = list(range(n, n + len(self.names)) if objective.watched else range(n))
         self.idle = set[int]()  # columns that ask for no cut
-        self.reached = Reached(landscape, level, self.columns)
-        self._table = landscape.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
+        self.reached = Reached(objective, level, self.columns)
+        self._table = objective.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
         self._ceiling = float(np.nextafter(float_above(level.hi), np.inf))
-        self._count, self._batch, self._pruner = 0, 2, Pruner(landscape.program)
+        self._count, self._batch, self._pruner = 0, 2, Pruner(objective.program)
         self._is_done = False
 
     def begin(self, boxes: Boxes, starts: Matrix) -> None:
-        self.reached.add(starts.reshape(-1, len(self.landscape.names)))
-        self.tiles = self.landscape.with_rows(boxes)
+        self.reached.add(starts.reshape(-1, len(self.objective.names)))
+        self.tiles = self.objective.with_rows(boxes)
         self._sides: Indices = np.full(len(boxes), _UNPRUNED)
         self._cuts: Matrix = np.zeros(len(boxes))
         journal = self.budget.journal
@@ -118,7 +118,7 @@ class _Tiling:
 
     @cached_property
     def key(self) -> str:
-        program, ranges = snapshots.of_program(self.landscape.program), self.landscape.ranges
+        program, ranges = snapshots.of_program(self.objective.program), self.objective.ranges
         return snapshots.key_of("extents", program, sorted(ranges.items()))
 
     def snapshot(self) -> Snapshot:
@@ -128,12 +128,12 @@ class _Tiling:
         }  # fmt: skip
 
     def remainder(self) -> Remainder | None:
-        landscape, points = self.landscape, self.reached.points
+        objective, points = self.objective, self.reached.points
         if self._is_done or not self._count or not len(self.tiles):
             return None
         best = points[0] if len(points) else None
-        nodes = landscape.terms.nodes
-        return Remainder(nodes, landscape.ranges, landscape.names, self.tiles, best, is_set=True)
+        nodes = objective.terms.nodes
+        return Remainder(nodes, objective.ranges, objective.names, self.tiles, best, is_set=True)
 
     def _figures(self) -> dict[str, float]:
         if not len(self.reached.values):
@@ -241,8 +241,8 @@ class _Tiling:
             zip(self.names, self.columns, strict=True) if len(self.tiles) else ()
         ):
             pieces = list(map(as_enclosure, self._pieces(column)[0]))
-            if not self.landscape.watched:
-                pieces = [x & Enclosure.between(*self.landscape.ranges[name]) for x in pieces]
+            if not self.objective.watched:
+                pieces = [x & Enclosure.between(*self.objective.ranges[name]) for x in pieces]
             outer, ends = (
                 pieces[0] | pieces[-1],
                 [self.reached.proved(k, end, budget) for end in (0, 1)],
@@ -265,7 +265,7 @@ class _Tiling:
         return found
 
     def _on_edge(self, name: str, end: int, point: Mapping[str, fmpq]) -> bool:
-        ranges = self.landscape.ranges
-        if not self.landscape.watched:
+        ranges = self.objective.ranges
+        if not self.objective.watched:
             return point[name] == ranges[name][end]
-        return any(point[n] in ranges[n] for n in self.landscape.watched[name].variables)
+        return any(point[n] in ranges[n] for n in self.objective.watched[name].variables)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from surefit.compiled.kernel import Boxes, Vector
+from surefit.compiled.loader.kernel import Boxes, Vector
 
 _CHOSEN_AT_ONCE = (
     8  # the best so-many-th of a large frontier is set aside, not to sort it each time

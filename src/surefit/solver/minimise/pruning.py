@@ -1,5 +1,5 @@
-"""`Objective.prune`, shared out. The ceiling goes with every piece, so the best value that anyone
-has found reaches each worker with its next boxes."""
+"""The pruning of boxes, shared out. The ceiling goes with every piece, so the best value that
+anyone has found reaches each worker with its next boxes."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from surefit.budget import Budget
-from surefit.compiled.kernel import Boxes, Matrix, Vector
-from surefit.compiled.objective import Objective, Pruned
-from surefit.compiled.program import Program
+from surefit.compiled.arithmetic.program import Program
+from surefit.compiled.kernels.objective import CompiledObjective, Pruned
+from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.solver.workshop import Workshop, places
 
 
-class Pruner(Workshop[Objective]):
+class Pruner(Workshop[CompiledObjective]):
     def __init__(self, program: Program) -> None:
         super().__init__(program, _objective)
 
@@ -33,12 +33,12 @@ class Pruner(Workshop[Objective]):
         return left, boxes[untouched], floors[untouched]
 
 
-def _objective(program: Program) -> Objective:
-    return Objective(program, Budget())
+def _objective(program: Program) -> CompiledObjective:
+    return CompiledObjective(program, Budget())
 
 
 def _pruned(
-    ceiling: float, sides: Matrix, objective: Objective, boxes: Boxes, floors: Vector,
+    ceiling: float, sides: Matrix, objective: CompiledObjective, boxes: Boxes, floors: Vector,
     goals: Boxes | None = None,
 ) -> Pruned:  # fmt: skip
     return objective.prune(boxes, floors, ceiling, np.array(sides), goals)

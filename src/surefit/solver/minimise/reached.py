@@ -14,14 +14,14 @@ from flint import arb, fmpq
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.budget import Budget
-from surefit.compiled.doubles import float_below
-from surefit.compiled.kernel import Matrix, Vector
-from surefit.compiled.objective import Pruned
+from surefit.compiled.arithmetic.doubles import float_below
+from surefit.compiled.kernels.objective import Pruned
+from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Kind, Node
 from surefit.expression.numbers import is_defined
 from surefit.expression.tape import Tape, evaluate
 from surefit.solver.minimise import tuning
-from surefit.solver.minimise.landscape import Landscape
+from surefit.solver.minimise.objective import Objective
 
 _SHARES = np.append(0, np.geomspace(1e-5, 1, 11))  # of the way back into the set
 _DIGITS = 7, 11, 17, 60
@@ -41,20 +41,20 @@ def defined_values(roots: Sequence[Node] | Tape, box: Box) -> list[Enclosure] | 
 
 
 class Reached:
-    def __init__(self, landscape: Landscape, level: Enclosure, columns: Sequence[int]) -> None:
-        self.landscape, self.level, self.columns = landscape, level, columns
-        self.points, self.values = np.zeros((0, len(landscape.names))), np.zeros((0, len(columns)))
+    def __init__(self, objective: Objective, level: Enclosure, columns: Sequence[int]) -> None:
+        self.objective, self.level, self.columns = objective, level, columns
+        self.points, self.values = np.zeros((0, len(objective.names))), np.zeros((0, len(columns)))
         self._limit = float_below(level.lo) * (1 - 1e-12)
-        self._tape = Tape([*landscape.terms.nodes, *landscape.watched.values()])
+        self._tape = Tape([*objective.terms.nodes, *objective.watched.values()])
         self._rounds, self._failures = Counter[float](), Counter[float]()  # for each end
         self._proofs: dict[int, tuple[dict[str, fmpq], list[Enclosure]] | None] = {}
 
     def add(self, points: Matrix) -> None:
         """Keep those that are in the set."""
-        objective, inner = self.landscape.objective, self.landscape.inner
+        compiled, inner = self.objective.compiled, self.objective.inner
         for point in points if (inner[:, 0] <= inner[:, 1]).all() else ():
-            (value,), (point,) = objective.descend(point[None], inner, 0)
-            values = np.append(point, objective.watched())[self.columns]
+            (value,), (point,) = compiled.descend(point[None], inner, 0)
+            values = np.append(point, compiled.watched())[self.columns]
             if value <= self._limit and np.isfinite(values).all():
                 self.points, self.values = (
                     np.vstack([self.points, point]),
@@ -66,7 +66,7 @@ class Reached:
         the smallest, whose bound is the truest."""
         sizes = (
             np.diff(left.boxes[:, : self.points.shape[1]])[:, :, 0]
-            / np.diff(self.landscape.outer).T
+            / np.diff(self.objective.outer).T
         )
         for end in np.unique(left.promises):
             self._rounds[end] += 1
@@ -85,19 +85,19 @@ class Reached:
     def _pull_in(self, point: Vector, tile: Matrix) -> None:
         """Descend from the point, and go back along that way as far as the set allows. An unknown
         on an end of its range stays there if it can."""
-        objective, inner = self.landscape.objective, self.landscape.inner
+        compiled, inner = self.objective.compiled, self.objective.inner
         on_end = abs(point[:, None] - inner) <= 1e-9 * np.diff(tile) + 1e-15 * abs(inner)
         point = np.where(on_end[:, 0], inner[:, 0], np.where(on_end[:, 1], inner[:, 1], point))
         held = np.where(on_end.any(axis=1)[:, None], point[:, None], inner)
         for ranges, steps in ((held, 2), (held, 8), (inner, tuning.ROUGH_STEPS)):
-            (value,), (within,) = objective.descend(point[None], ranges, steps)
+            (value,), (within,) = compiled.descend(point[None], ranges, steps)
             if value <= self._limit:
                 break
         else:
             return
         shares = _SHARES
         for _ in range(2):
-            values, trials = objective.descend(point + shares[:, None] * (within - point), inner, 0)
+            values, trials = compiled.descend(point + shares[:, None] * (within - point), inner, 0)
             first = int(np.argmax(values <= self._limit))
             if not first:
                 break
@@ -120,18 +120,18 @@ class Reached:
         return None
 
     def _in_decimals(self, guess: Vector) -> tuple[dict[str, fmpq], list[Enclosure]] | None:
-        landscape, terms = self.landscape, self.landscape.terms
+        objective, terms = self.objective, self.objective.terms
         spans = np.ptp(self.points, axis=0) + 1e-9 * abs(guess) + 1e-280
         for digits in _DIGITS:
             point = {}
             for name, x, span, ends in zip(
-                landscape.names,
+                objective.names,
                 guess.tolist(),
                 spans.tolist(),
-                landscape.inner.tolist(),
+                objective.inner.tolist(),
                 strict=True,
             ):
-                lo, hi = landscape.ranges[name]
+                lo, hi = objective.ranges[name]
                 # Beside a pole, a tiny coordinate needs digits of its own.
                 size = min(span, abs(x) or span) if digits == _DIGITS[-1] else span
                 place = exact.decade(arb(size).fmpq()) - digits
@@ -142,7 +142,7 @@ class Reached:
                 count, squares = len(terms.nodes), len(terms.squares)
                 total = sum([*(r.power(2) for r in values[:squares]), *values[squares:count]], ZERO)
                 if total.hi <= self.level.lo:
-                    return {n: point[n] for n in landscape.ranges}, values[count:] or list(
+                    return {n: point[n] for n in objective.ranges}, values[count:] or list(
                         box.values()
                     )
         return None

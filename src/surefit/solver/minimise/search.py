@@ -10,35 +10,35 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.budget import Budget, Stopped
-from surefit.compiled.doubles import float_above, float_below
-from surefit.compiled.kernel import Boxes, Matrix, Vector
+from surefit.compiled.arithmetic.doubles import float_above, float_below
+from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.journal import Snapshot
 from surefit.solver import snapshots
 from surefit.solver.clusters import clusters, inside, touch
 from surefit.solver.contraction import as_array, covering, halves, hull
+from surefit.solver.guesses.obstacles import Remainder
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
 from surefit.solver.minimise.frontier import Frontier
-from surefit.solver.minimise.landscape import Landscape
+from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.pruning import Pruner
-from surefit.solver.obstacles import Remainder
 from surefit.solver.outcome import ExactBox
 
 
 class Minimisation:
     """At any time, every global minimiser is in `minimisers`, `undecided` or `frontier`."""
 
-    def __init__(self, landscape: Landscape, eps: Mapping[str, fmpq], budget: Budget) -> None:
-        self.landscape, self.eps, self.budget = landscape, eps, budget
-        whole = landscape.with_rows(landscape.outer[None])
+    def __init__(self, objective: Objective, eps: Mapping[str, fmpq], budget: Budget) -> None:
+        self.objective, self.eps, self.budget = objective, eps, budget
+        whole = objective.with_rows(objective.outer[None])
         self.frontier = Frontier(whole.shape[1])
         self.frontier.add(whole, np.zeros(1))
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
-        self.incumbent = Incumbent(landscape, budget)
+        self.incumbent = Incumbent(objective, budget)
         self.incumbent.explore()
-        self._pruner, self._has_begun = Pruner(landscape.program), False
+        self._pruner, self._has_begun = Pruner(objective.program), False
         self._small = Frontier(self.frontier.sides)  # during `_corner`, these count too
 
     @property
@@ -55,7 +55,7 @@ class Minimisation:
             self._has_begun = True
             self._resume(cover)
             self.budget.journal.searches.append(self)
-        for resolution in (*tuning.CORNER_RESOLUTIONS * self.landscape.has_corners, 0):
+        for resolution in (*tuning.CORNER_RESOLUTIONS * self.objective.has_corners, 0):
             small = self._corner(resolution, most_boxes)
             if len(self.frontier):
                 self.frontier.add(*small.contents())
@@ -68,27 +68,27 @@ class Minimisation:
 
     def _prove(self, small: Frontier, last: bool) -> None:
         """A cluster that resists goes back to the frontier, or at last is undecided."""
-        landscape, floor = self.landscape, small.least()
+        objective, floor = self.objective, small.least()
         boxes = self._cover(small, tuning.MOST_CLUSTERED)
-        for group in clusters(list(map(landscape.box, boxes)), landscape.names):
+        for group in clusters(list(map(objective.box, boxes)), objective.names):
             try:
                 with self.budget.all_or_nothing():
                     if self._certified(hull(boxes[group])):
                         continue
                     if last:
-                        self.undecided.append((landscape.box(hull(boxes[group])), floor))
+                        self.undecided.append((objective.box(hull(boxes[group])), floor))
                         continue
             except Stopped:
                 pass
-            self.frontier.add(landscape.with_rows(boxes[group]), np.full(len(group), floor))
+            self.frontier.add(objective.with_rows(boxes[group]), np.full(len(group), floor))
 
     def _corner(self, resolution: float, most_boxes: float) -> Frontier:
         """Empty the frontier, best bound first. Returns the boxes that no cut would improve."""
-        landscape, frontier, budget = self.landscape, self.frontier, self.budget
+        objective, frontier, budget = self.objective, self.frontier, self.budget
         n = frontier.sides
-        finest = np.array([float(self.eps[name]) for name in landscape.names]) * tuning.FINEST
-        sizes = abs(self.incumbent.point) + 1e-3 * np.diff(landscape.outer)[:, 0]
-        sides = landscape.sides(np.maximum(finest, resolution * sizes))
+        finest = np.array([float(self.eps[name]) for name in objective.names]) * tuning.FINEST
+        sizes = abs(self.incumbent.point) + 1e-3 * np.diff(objective.outer)[:, 0]
+        sides = objective.sides(np.maximum(finest, resolution * sizes))
         small, batch, count, next_round = self._small, 1, 0, tuning.FIRST_ROUND
         while len(frontier) and count < most_boxes and not budget.spent():
             if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
@@ -124,33 +124,33 @@ class Minimisation:
 
     @cached_property
     def key(self) -> str:
-        landscape = self.landscape
-        program = snapshots.of_program(landscape.program)
-        return snapshots.key_of("minimise", program, sorted(landscape.ranges.items()))
+        objective = self.objective
+        program = snapshots.of_program(objective.program)
+        return snapshots.key_of("minimise", program, sorted(objective.ranges.items()))
 
     def snapshot(self) -> Snapshot:
         """What was proved goes in as boxes like the others, and is proved again."""
-        names = self.landscape.names
+        names = self.objective.names
         settled = [(m.box, float_below(m.value.lo)) for m in self.minimisers] + self.undecided
         sides = np.array([as_array(box, names) for box, _ in settled]).reshape(-1, len(names), 2)
-        own = self.landscape.with_rows(sides), np.array([floor for _, floor in settled])
+        own = self.objective.with_rows(sides), np.array([floor for _, floor in settled])
         parts = zip(*self.frontier.parts(), *self._small.parts(), own, strict=True)
         boxes, floors = map(np.concatenate, parts)
         return {"boxes": boxes, "floors": floors, "best": self.incumbent.point}
 
     def _resume(self, cover: Sequence[ExactBox]) -> None:
         """The best point is evaluated again, so the ceiling does not rest on what was saved."""
-        landscape, journal = self.landscape, self.budget.journal
+        objective, journal = self.objective, self.budget.journal
         for point in journal.points:
-            if all(name in point for name in landscape.names):
-                self.incumbent.consider(np.array([point[name] for name in landscape.names]))
+            if all(name in point for name in objective.names):
+                self.incumbent.consider(np.array([point[name] for name in objective.names]))
         if journal.saved and (saved := snapshots.recalled(journal, self.key)):
             boxes, floors = saved["boxes"], saved["floors"]
             self.incumbent.consider(saved["best"])
         elif cover:
-            sides = snapshots.as_boxes(cover, landscape.names, landscape.ranges)
-            boxes = landscape.with_rows(
-                snapshots.distinct(snapshots.within(sides, landscape.outer))
+            sides = snapshots.as_boxes(cover, objective.names, objective.ranges)
+            boxes = objective.with_rows(
+                snapshots.distinct(snapshots.within(sides, objective.outer))
             )
             floors = np.zeros(len(boxes))
         else:
@@ -162,15 +162,15 @@ class Minimisation:
     def remainder(self) -> Remainder | None:
         if not len(self.frontier):
             return None
-        landscape, best = self.landscape, self.best_point()
+        objective, best = self.objective, self.best_point()
         boxes = self.frontier.contents()[0]
-        return Remainder(landscape.terms.nodes, landscape.ranges, landscape.names, boxes, best)
+        return Remainder(objective.terms.nodes, objective.ranges, objective.names, boxes, best)
 
     def _certified(self, cluster: Matrix) -> bool:
-        names = self.landscape.names
-        if any(inside(self.landscape.box(cluster), m.region, names) for m in self.minimisers):
+        names = self.objective.names
+        if any(inside(self.objective.box(cluster), m.region, names) for m in self.minimisers):
             return True
-        found = Prover(self.landscape, self.eps, self.ceiling).minimisers(cluster)
+        found = Prover(self.objective, self.eps, self.ceiling).minimisers(cluster)
         for new in found or ():
             near = [known for known in self.minimisers if touch(new.box, known.box, names)]
             if not near:
@@ -180,10 +180,10 @@ class Minimisation:
         return found is not None
 
     def _cover(self, frontier: Frontier, most: int) -> Boxes:
-        return covering(frontier.contents()[0][:, : len(self.landscape.names)], most)
+        return covering(frontier.contents()[0][:, : len(self.objective.names)], most)
 
     def pending(self) -> list[Box]:
-        return list(map(self.landscape.box, self._cover(self.frontier, tuning.MOST_PENDING)))
+        return list(map(self.objective.box, self._cover(self.frontier, tuning.MOST_PENDING)))
 
     def minimum(self) -> Enclosure:
         """Its lower end is inf if the objective is proved to be undefined throughout."""
@@ -196,5 +196,5 @@ class Minimisation:
         if self.minimisers:
             first = min(self.minimisers, key=lambda m: m.value.hi)
             if first.value.lo <= self.incumbent.value:
-                return np.array([float(first.box[name].mid()) for name in self.landscape.names])
+                return np.array([float(first.box[name].mid()) for name in self.objective.names])
         return self.incumbent.point if self.incumbent.value < np.inf else None

@@ -7,7 +7,7 @@
           newton        interval Newton on the widened Taylor system, which gives the proofs
           sieve         the same pruning in doubles, once a search turns out long
           poles         that a root cannot hide beside a pole
-      ledger        what is left at any moment, to resume from
+      cover         what is left at any moment, to resume from
       coefficients  the range of a root as interval coefficients move
       reported      short decimal boxes that keep their proofs
 

@@ -23,8 +23,8 @@ from surefit.solver.decimals import meet, sides_of
 from surefit.solver.outcome import ExactBox, Outcome, Reason, Root, as_intervals, cover
 from surefit.solver.roots import tuning
 from surefit.solver.roots.coefficients import sharpened
+from surefit.solver.roots.cover import Cover
 from surefit.solver.roots.digits import with_own_digits
-from surefit.solver.roots.ledger import Ledger
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.reported import decimal_boxes, near_ranges, with_margin
 from surefit.solver.roots.rounds import Rounds, with_the_rest_pending
@@ -35,8 +35,8 @@ def solve_part(part: Part, budget: Budget, known: Sequence[ExactBox] = ()) -> Ou
     level = tuning.Level(part.bits)
     with precision(level.bits):
         is_open_ended = part.fixed is None and part.blur is Reason.ROUNDING
-        ledger = Ledger(part, budget, known) if is_open_ended else None
-        rounds = Rounds(part, part.ranges if part.fixed else with_margin(part), budget, ledger)
+        kept = Cover(part, budget, known) if is_open_ended else None
+        rounds = Rounds(part, part.ranges if part.fixed else with_margin(part), budget, kept)
     while True:
         with precision(level.bits):
             before = rounds.excess()

@@ -12,9 +12,9 @@ from surefit.budget import Budget
 from surefit.expression.derivatives import gradients
 from surefit.expression.system import System
 from surefit.expression.tape import evaluate
+from surefit.solver.guesses.split import halves
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.tuning import COEFFICIENT_SPLITS
-from surefit.solver.split import halves
 from surefit.taylor.widened import WithinTolerance
 
 

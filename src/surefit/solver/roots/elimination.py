@@ -17,12 +17,12 @@ from surefit.expression.propagation import contract, propagate, shrank
 from surefit.expression.system import Equation, System
 from surefit.expression.tape import Tape, evaluate
 from surefit.partition import connected
+from surefit.rewrite.atoms import Atom, Rewriter, Row, Style
 from surefit.solver.outcome import Reason
 from surefit.solver.roots import tuning
-from surefit.solver.roots.ledger import beside
+from surefit.solver.roots.cover import beside
 from surefit.solver.roots.search import Finding, search
 from surefit.solver.roots.tuning import Effort
-from surefit.structure.atoms import Atom, Rewriter, Row, Style
 from surefit.structure.echelon import Echelon
 
 
@@ -32,7 +32,7 @@ def narrow_linearly(system: System, box: Box, effort: Effort) -> list[Box]:
     while work:
         before = work.pop()
         step = partial(_narrow_once, system, before, effort)
-        with beside(effort.ledger, before, lambda: done + work):
+        with beside(effort.cover, before, lambda: done + work):
             boxes, once_is_enough = effort.budget.unless_stopped(step, ([before], True))
         for after in boxes:
             gained = shrank(before, after, system.unknowns, effort.resolution)

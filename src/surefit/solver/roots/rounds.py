@@ -15,8 +15,8 @@ from surefit.expression.tape import Tape
 from surefit.solver.clusters import clusters, hull
 from surefit.solver.outcome import Pass, Reason, first_reason
 from surefit.solver.roots import tuning
+from surefit.solver.roots.cover import Cover, beside
 from surefit.solver.roots.elimination import narrow_linearly
-from surefit.solver.roots.ledger import Ledger, beside
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.search import Finding, search
@@ -65,13 +65,13 @@ class Rounds:
     """`candidates` cover every root in the domain, before and after each round."""
 
     def __init__(
-        self, part: Part, domain: Ranges, budget: Budget, ledger: Ledger | None = None
+        self, part: Part, domain: Ranges, budget: Budget, cover: Cover | None = None
     ) -> None:
-        self.part, self.domain, self.budget, self.ledger = part, domain, budget, ledger
+        self.part, self.domain, self.budget, self.cover = part, domain, budget, cover
         self.candidates = [Candidate(self.domain_box())]
         self.passes: list[Pass] = []
         self.emptied: set[System] = set()  # blocks that had no root in some box
-        if ledger and ledger.known is not None:
+        if cover and cover.known is not None:
             self.emptied.update(part.blocks)  # any of them may have, before the resumption
 
     def domain_box(self) -> Box:
@@ -85,13 +85,13 @@ class Rounds:
             return
         effort = tuning.effort_for(part, self.domain, level, approximation, budget)
         if not self.passes:
-            effort = replace(effort, ledger=self.ledger)
+            effort = replace(effort, cover=self.cover)
         survivors = []
         for candidate in self.candidates:
             rest = candidate.final or (self.passes and budget.spent())
             survivors += [candidate] if rest else self.advance(candidate, effort)
-        if effort.ledger:
-            effort.ledger.close([c.box for c in survivors])
+        if effort.cover:
+            effort.cover.close([c.box for c in survivors])
         if budget.spent():
             survivors = with_the_rest_pending(survivors, tuning.most_listed(len(part.eps)))
         self.candidates = self.merged(survivors)
@@ -148,7 +148,7 @@ class Rounds:
 
         while waiting:
             candidate = waiting.pop()
-            with beside(effort.ledger, candidate.box, others):
+            with beside(effort.cover, candidate.box, others):
                 done += self.branch(candidate, block, effort)
         return done
 

@@ -15,17 +15,17 @@ from surefit.expression.propagation import contract, shrank
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
 from surefit.solver.clusters import clusters, coarsened, hull, inside, touch
+from surefit.solver.guesses.split import halves, most_effective
 from surefit.solver.outcome import Reason, first_reason
 from surefit.solver.roots import poles, tuning
-from surefit.solver.roots.curves import point_on_curve
+from surefit.solver.roots.guesses.curves import point_on_curve
 from surefit.solver.roots.newton import NewtonStep, UniqueRoot, newton_step, prove, tighten
 from surefit.solver.roots.tuning import Effort
-from surefit.solver.split import halves, most_effective
 from surefit.taylor.univariate import taylor_form
 from surefit.taylor.widened import WidenedSystem
 
 if TYPE_CHECKING:
-    from surefit.compiled.kernel import Boxes
+    from surefit.compiled.loader.kernel import Boxes
 
 
 @dataclass
@@ -57,8 +57,8 @@ class _Search:
         effort, budget, check, witness = self.effort, self.effort.budget, tuning.CURVE_AFTER, None
         open_ended = effort.most_boxes is None and not effort.approximation.narrowing
         patience = tuning.boxes_before_the_sieve(self.system) if open_ended else None
-        queue, ledger = deque(boxes), effort.ledger
-        if ledger and (known := ledger.start(self.system.unknowns, boxes)) is not None:
+        queue, cover = deque(boxes), effort.cover
+        if cover and (known := cover.start(self.system.unknowns, boxes)) is not None:
             if patience and len(known) > tuning.FEW_RESUMED:
                 patience = None
                 queue = deque(budget.unless_stopped(partial(self.sieved, boxes, known), boxes))
@@ -122,11 +122,11 @@ class _Search:
 
             return in_doubles([*(f.box for f in self.findings), *queue], self.system.unknowns)
 
-        if self.effort.ledger and self.count >= tuning.WORTH_SAVING:
+        if self.effort.cover and self.count >= tuning.WORTH_SAVING:
             self.effort.budget.measure(
                 lambda: {"roots": sum(bool(f.region) for f in self.findings)}
             )
-            self.effort.ledger.report(self.system.unknowns, unsettled, stopped)
+            self.effort.cover.report(self.system.unknowns, unsettled, stopped)
 
     def examine(self, box: Box) -> list[Box]:
         """Discard the box, record a finding for it, or return its halves."""

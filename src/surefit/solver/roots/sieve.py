@@ -10,17 +10,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from surefit.arithmetic.enclosure import Box
-from surefit.compiled.contractor import UNCUT, examine
-from surefit.compiled.doubles import as_enclosure
-from surefit.compiled.kernel import Boxes
-from surefit.compiled.program import Program, Row
-from surefit.compiled.system import Effort as Narrowing
+from surefit.compiled.arithmetic.doubles import as_enclosure
+from surefit.compiled.arithmetic.program import Program, Row
+from surefit.compiled.bounds.system import Effort as Narrowing
+from surefit.compiled.kernels.contractor import UNCUT, examine
+from surefit.compiled.loader.kernel import Boxes
 from surefit.expression.system import System
+from surefit.rewrite.parabolas import with_squares
 from surefit.solver.contraction import Contractor, as_array, covering, halves
-from surefit.solver.roots.curves import point_on_curve
+from surefit.solver.roots.guesses.curves import point_on_curve
 from surefit.solver.roots.part import Long
 from surefit.solver.roots.tuning import Effort
-from surefit.structure.parabolas import with_squares
 
 # Tuning: any values give true answers.
 EFFORT = Narrowing(
@@ -40,7 +40,7 @@ _MOST_DONE, _MOST_RETURNED = 20_000, 256  # boxes
 def sieve(system: System, start: Boxes, given: Box, effort: Effort, proved: Boxes) -> Boxes | None:
     """Boxes that cover every root in those of `start`. `given` has the coefficients, and `proved`
     are the boxes that the calling search has set aside. None if doubles cannot hold them."""
-    names, budget, ledger = system.unknowns, effort.budget, effort.ledger
+    names, budget, cover = system.unknowns, effort.budget, effort.cover
     extent = np.array([float(effort.scale[name]) for name in names])
     if not ((abs(start) < _LARGEST).all() and (extent > 1 / _LARGEST).all()):
         return None
@@ -60,8 +60,8 @@ def sieve(system: System, start: Boxes, given: Box, effort: Effort, proved: Boxe
     waiting, done, held = deque([start]), [start[:0]], len(start)
     count, finished, check = 0, 0, _FIRST_CHECK
     while waiting and finished < _MOST_DONE and not budget.spent():
-        if ledger:
-            ledger.report(names, unsettled)
+        if cover:
+            cover.report(names, unsettled)
         budget.measure(figures)
         # Breadth first, so that one hard place cannot hide the others, while memory allows.
         is_full = held * len(names) > _MOST_SIDES_HELD
@@ -85,8 +85,8 @@ def sieve(system: System, start: Boxes, given: Box, effort: Effort, proved: Boxe
                 break
             if budget.is_delegated and not contractor.program.calls_back:
                 raise Long
-    if ledger and waiting and budget.spent():
-        ledger.report(names, unsettled, stopped=True)
+    if cover and waiting and budget.spent():
+        cover.report(names, unsettled, stopped=True)
     left = np.concatenate([*done, *waiting])
     return covering(left, _MOST_RETURNED) if waiting else left
 

@@ -13,7 +13,7 @@ from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
 from surefit.solver.outcome import Reason
-from surefit.solver.roots.ledger import Ledger
+from surefit.solver.roots.cover import Cover
 from surefit.solver.roots.part import Part
 from surefit.taylor.widened import Approximation
 
@@ -67,7 +67,7 @@ class Effort:
     sharpness: int = 1  # split until a side's effect is this many times below that width
     most_boxes: int | None = None
     most_blurred: int | None = None  # boxes whose centres lie within the blur of a root
-    ledger: Ledger | None = None  # in the first round of a search that has no limit on its boxes
+    cover: Cover | None = None  # in the first round of a search that has no limit on its boxes
 
 
 @dataclass(frozen=True)

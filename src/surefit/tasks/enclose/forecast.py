@@ -25,7 +25,7 @@ from surefit.budget import Budget, Stopped
 from surefit.errors import listing
 from surefit.expression.graph import Constraint, Node, form, in_order
 from surefit.frozen import Frozen
-from surefit.problem.constraints import Constraints
+from surefit.predict.constraints import Constraints
 from surefit.results.from_extents import as_extent
 from surefit.results.types import EncloseResult, Extent, Status
 from surefit.solver import snapshots

@@ -13,7 +13,7 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.errors import InputError
 from surefit.expression.graph import Constraint
-from surefit.problem.constraints import Constraints
+from surefit.predict.constraints import Constraints
 from surefit.problem.setup import Setup
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame

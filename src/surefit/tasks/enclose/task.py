@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback, checkpoint
-from surefit.compiled.contractor import examine
+from surefit.compiled.kernels.contractor import examine
 from surefit.errors import InputError, listing
-from surefit.problem.constraints import Constraints
-from surefit.problem.future import read_steps
+from surefit.predict.constraints import Constraints
+from surefit.predict.future import read_steps
+from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
-from surefit.problem.unroll import data_notes
 from surefit.results.types import EncloseResult, Path, Result, Status
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.pieces import pieces
 from surefit.solver.feasible.region import regions, suited_bits
 from surefit.solver.feasible.resuming import kept
 from surefit.solver.feasible.tiling import Tiling
+from surefit.tasks.common.long_search import long_search
 from surefit.tasks.enclose.description import described
 from surefit.tasks.enclose.forecast import with_forecasts
 from surefit.tasks.enclose.refutation import explained
-from surefit.tasks.framing.long_search import long_search
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

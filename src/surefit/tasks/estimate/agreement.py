@@ -12,8 +12,8 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import Budget
 from surefit.checker.misfit import largest_misfit
 from surefit.partition import connected
+from surefit.predict.unroll import unknowns_behind
 from surefit.problem.problem import Setup
-from surefit.problem.unroll import unknowns_behind
 from surefit.results.combinations import best_combinations
 from surefit.results.from_outcomes import Group
 from surefit.results.types import Solution

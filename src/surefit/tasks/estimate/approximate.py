@@ -26,9 +26,9 @@ from surefit.results.from_outcomes import as_solution
 from surefit.results.types import EstimateResult
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
+from surefit.tasks.common.long_search import long_search
 from surefit.tasks.estimate.plan import Equations, make_plan
 from surefit.tasks.estimate.task import BLANK, run
-from surefit.tasks.framing.long_search import long_search
 from surefit.taylor.fixed import FixedExpansion
 from surefit.taylor.widened import FixedChoice, FixedDegree
 

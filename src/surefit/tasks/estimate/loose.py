@@ -18,13 +18,13 @@ from surefit.expression.propagation import contract
 from surefit.expression.system import Equation, System
 from surefit.results.combinations import span
 from surefit.results.types import Proof, Solution
+from surefit.rewrite.symmetry import Reduction, is_attained
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, last_place, padded, sides_of
 from surefit.solver.outcome import Outcome, Reason, Root
 from surefit.solver.roots.elimination import narrow_linearly
 from surefit.solver.roots.tuning import FIRST_TOLERANCE, Effort
 from surefit.solver.settings import eps_for
-from surefit.structure.symmetry import Reduction, is_attained
 from surefit.tasks.estimate.plan import Plan
 from surefit.taylor.widened import WithinTolerance
 

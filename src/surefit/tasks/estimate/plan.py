@@ -13,13 +13,13 @@ from surefit.arithmetic.enclosure import Enclosure
 from surefit.budget import Budget, Stopped
 from surefit.expression.graph import Graph
 from surefit.expression.system import Equation
+from surefit.predict.unroll import residuals
 from surefit.problem.problem import Setup, data_bits
-from surefit.problem.unroll import residuals
+from surefit.rewrite.symmetry import Reduction, reduce_by_symmetry
 from surefit.solver.outcome import Outcome
 from surefit.solver.roots.part import Part, make_parts
 from surefit.structure.blocks import decompose, matched
 from surefit.structure.square import Choice, choose_square
-from surefit.structure.symmetry import Reduction, reduce_by_symmetry
 from surefit.taylor.widened import FixedChoice
 
 

@@ -19,17 +19,17 @@ from flint import fmpq
 
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, SurefitError
+from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
-from surefit.problem.unroll import data_notes
 from surefit.results.types import EstimateResult, Path, Result, Status
 from surefit.solver.executors import executor_for, gather
 from surefit.solver.roots.workers import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.structure.square import Choice
+from surefit.tasks.common.long_search import long_search
 from surefit.tasks.estimate.choices import with_later_rows
 from surefit.tasks.estimate.conclusion import conclude
 from surefit.tasks.estimate.plan import Attempt, Equations, make_plan
-from surefit.tasks.framing.long_search import long_search
 from surefit.taylor.widened import FixedChoice
 
 if TYPE_CHECKING:

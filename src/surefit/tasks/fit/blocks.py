@@ -13,14 +13,14 @@ from surefit.arithmetic.interval import exact_ends
 from surefit.budget import Budget
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
+from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, holds, last_place, padded
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.outcome import Outcome, Reason, Root, cover
 from surefit.solver.settings import eps_for
 from surefit.structure.square import choose_square
-from surefit.structure.symmetry import Reduction, is_attained, reduce_by_symmetry
 
 LARGEST_END = 10**150  # of a range: products of two must not overflow
 MOST_DENSE = 4_000_000  # entries of a Jacobian that is held whole
@@ -48,7 +48,7 @@ class Block:
         self._searched, self.eps = terms, eps_for(self.reduction.ranges, eps)
         self.ranges = {name: self.reduction.ranges[name] for name in self.eps}
         self.search = Minimisation(
-            Landscape(terms, self.ranges, self.budget), self.eps, self.budget
+            Objective(terms, self.ranges, self.budget), self.eps, self.budget
         )
 
     def _is_clearly_regular(self) -> bool:
@@ -57,7 +57,7 @@ class Block:
             return True  # at worst the search does not finish
         if point is None or len(self.equations) < len(self.ranges):
             return False
-        jacobian = self.search.landscape.objective.linearised(point)[1]
+        jacobian = self.search.objective.compiled.linearised(point)[1]
         sizes = np.linalg.norm(jacobian, axis=0)
         usable = np.isfinite(sizes).all() and sizes.all()
         return bool(
@@ -91,10 +91,10 @@ class Block:
     def _raise_rank(self) -> bool:
         """Take it again at the best point: a pulse or a threshold may act in so small a share of
         the ranges that no sample met it."""
-        landscape, point = self.search.landscape, self.search.best_point()
+        objective, point = self.search.objective, self.search.best_point()
         if point is None:
             return False
-        near = landscape.box(np.stack([point, point], axis=1))
+        near = objective.box(np.stack([point, point], axis=1))
         equations = [Equation(str(k), node) for k, node in enumerate(self._searched.nodes)]
         choice = choose_square(lambda _: equations, self.ranges, self.budget, lambda: 0, near)
         if not choice.finished or choice.rank <= self.rank:
@@ -118,7 +118,7 @@ class Block:
             return found
         point = search.incumbent.point
         values = [m.value.hi for m in search.minimisers if self._is_attained(m.box)]
-        if self._is_attained(search.landscape.box(np.stack([point, point], axis=1))):
+        if self._is_attained(search.objective.box(np.stack([point, point], axis=1))):
             values.append(arb(search.incumbent.value))
         return Enclosure(found.lo, min(values, default=INFINITY))
 
@@ -131,7 +131,7 @@ class Block:
 
     def best_points(self) -> list[dict[str, float]]:
         """In all the block's unknowns, the best first. Not certified."""
-        search, names = self._unreduced, self._unreduced.landscape.names
+        search, names = self._unreduced, self._unreduced.objective.names
         points = [{n: float(m.box[n].mid()) for n in names} for m in search.minimisers]
         best = search.best_point()
         return points if best is None else [dict(zip(names, best.tolist(), strict=True)), *points]

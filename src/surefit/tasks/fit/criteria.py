@@ -11,9 +11,9 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
-from surefit.problem.objective import Likelihood
-from surefit.results.report.fit import NO_DENSITY, UNSEARCHED
+from surefit.predict.likelihood import Likelihood
 from surefit.results.types import FitResult
+from surefit.show.report.fit import NO_DENSITY, UNSEARCHED
 from surefit.tasks.fit.parts import Part
 
 _DIGITS = 15

@@ -24,11 +24,11 @@ from surefit.budget import Budget
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
-from surefit.problem.derived import enclose_derived
+from surefit.predict.derived import enclose_derived
 from surefit.results.from_extents import as_extent
 from surefit.results.types import Extent, FitResult, Status
 from surefit.solver.minimise.extents import extents
-from surefit.solver.minimise.landscape import Terms
+from surefit.solver.minimise.objective import Terms
 from surefit.tasks.fit.blocks import Block
 from surefit.tasks.fit.parts import Part
 

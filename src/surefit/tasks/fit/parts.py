@@ -25,12 +25,12 @@ from surefit.budget import Budget, Stopped
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Node, form, independent
 from surefit.partition import connected
-from surefit.problem.objective import Likelihood, Record
+from surefit.predict.likelihood import Likelihood, Record
 from surefit.solver import snapshots
-from surefit.solver.minimise.landscape import Landscape, Terms
+from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
-from surefit.structure.points import point_in_domain
+from surefit.structure.guesses.points import point_in_domain
 from surefit.tasks.fit.blocks import Block
 
 _EXACT = 1e-24  # of the largest record's square: no residual shows in its first twelve digits
@@ -109,8 +109,8 @@ class Part:
         total, searches = ZERO, list[Minimisation]()
         for members, names in independent(nodes):
             if ranges := self._ranges(names):
-                landscape = Landscape(Terms([nodes[k] for k in members]), ranges, budget)
-                searches.append(Minimisation(landscape, eps_for(ranges, None), budget))
+                objective = Objective(Terms([nodes[k] for k in members]), ranges, budget)
+                searches.append(Minimisation(objective, eps_for(ranges, None), budget))
             else:
                 total += self.likelihood.signs.over(nodes[members[0]]).power(2)
         boxes = _FIRST_BOXES
@@ -145,7 +145,7 @@ class Part:
         for search in searches:
             if (point := search.best_point()) is None:
                 return False
-            given |= search.landscape.box(np.stack([point, point], axis=1))
+            given |= search.objective.box(np.stack([point, point], axis=1))
         nodes = [node for record in self.records for node in record.nodes if node.partial]
         others = self._ranges({name for node in nodes for name in node.variables} - set(given))
         return not nodes or point_in_domain(nodes, others, given, seed=0) is not None

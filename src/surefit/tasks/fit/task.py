@@ -25,24 +25,24 @@ from surefit.arithmetic.interval import Interval
 from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, listing, quoted
 from surefit.frozen import Frozen
-from surefit.problem.derived import derived_nodes
-from surefit.problem.future import future_values, read_steps
+from surefit.predict.derived import derived_nodes
+from surefit.predict.future import future_values, read_steps
+from surefit.predict.guesses.hidden_states import hidden_state_notes
+from surefit.predict.likelihood import Likelihood
+from surefit.predict.unroll import data_notes, runs
 from surefit.problem.noise import KIND_OF_SCALE
-from surefit.problem.objective import Likelihood
-from surefit.problem.paths import hidden_state_notes
 from surefit.problem.problem import Problem, ready, setup_of
-from surefit.problem.unroll import data_notes, runs
 from surefit.results.from_outcomes import as_solution, gathered
 from surefit.results.types import Extent, FitResult, Path, Result, Status
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
+from surefit.tasks.common.answer import answer
+from surefit.tasks.common.long_search import long_search
 from surefit.tasks.fit.blocks import LARGEST_END
 from surefit.tasks.fit.criteria import with_criteria, with_floors
+from surefit.tasks.fit.guesses.best_point import with_best_point
 from surefit.tasks.fit.intervals import read_level, with_intervals
 from surefit.tasks.fit.parts import Part, parts_of
-from surefit.tasks.fit.uncertified import with_best_point
-from surefit.tasks.framing.answer import answer
-from surefit.tasks.framing.long_search import long_search
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -16,11 +16,11 @@ from surefit.expression.complexes import PARTS
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
+from surefit.predict.unroll import Entry, predictions
 from surefit.problem.data import Cell, Series
 from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Setup, data_bits, needed_rules
 from surefit.problem.setup import starts_read
-from surefit.problem.unroll import Entry, predictions
 from surefit.structure.square import Choice, choose_square
 
 _TO_COME = Cell(fmpq(0), "")  # marks a value that is yet to be measured

@@ -17,16 +17,16 @@ from surefit.arithmetic.enclosure import EMPTY, Enclosure
 from surefit.budget import Budget
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.numbers import Number, Numbers
+from surefit.predict.run import Entry, Run
+from surefit.predict.zeros import Zeros
 from surefit.problem.data import Cell, Series
 from surefit.problem.formulas import Formula, read_formula
 from surefit.problem.model import Model, as_model, dynamics, in_context, rules, written
 from surefit.problem.names import parameter_uses
 from surefit.problem.rules import Circle, Context, Rule
-from surefit.problem.run import Entry, Run
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.setup import starts_read
 from surefit.problem.starts import KEY, check_initial
-from surefit.problem.zeros import Zeros
 from surefit.tasks.simulate.implicit import fixed_point
 
 Columns = dict[str, list[Decimal | None]]

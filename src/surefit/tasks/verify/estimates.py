@@ -21,7 +21,7 @@ from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root, un
 from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import listing
 from surefit.expression.numbers import Numbers
-from surefit.problem.derived import derived_values
+from surefit.predict.derived import derived_values
 from surefit.problem.problem import Setup
 from surefit.problem.values import Place
 from surefit.results.types import EstimateResult, Proof, Solution, Status

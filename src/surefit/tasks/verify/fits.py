@@ -18,12 +18,12 @@ from surefit.checker.jets import Jet, Jets
 from surefit.checker.likelihood import Evaluation
 from surefit.errors import listing
 from surefit.partition import connected
-from surefit.problem.derived import derived_values
-from surefit.problem.future import value_by_name
+from surefit.predict.derived import derived_values
+from surefit.predict.future import value_by_name
+from surefit.predict.unroll import predictions, runs, sides
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.problem.unroll import predictions, runs, sides
 from surefit.results.types import CompareResult, Extent, FitResult, Proof, Solution, Status
 from surefit.tasks.verify.findings import Findings, Rejected
 

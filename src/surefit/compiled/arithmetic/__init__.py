@@ -1,0 +1,1 @@
+"""Rigorous doubles, the functions on them, and the programs that the kernels interpret."""

@@ -1,0 +1,1 @@
+"""What is proved about a program on a box: intervals, affine forms, quadratics and relaxations."""

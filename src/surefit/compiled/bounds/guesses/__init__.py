@@ -1,0 +1,1 @@
+"""Guesses that the bounds check before they use them."""

@@ -1,0 +1,1 @@
+"""Points to try and places to cut. No proof rests on them."""

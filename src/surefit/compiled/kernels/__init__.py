@@ -1,0 +1,1 @@
+"""The entry points that are compiled, and what Python asks of each."""

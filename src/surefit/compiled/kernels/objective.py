@@ -1,0 +1,226 @@
+"""An objective on the compiled core: all that a search for minimisers asks of it.
+
+One kernel serves every request, because each kernel is compiled with all that it calls.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from surefit.budget import Budget
+from surefit.compiled.arithmetic.doubles import INF
+from surefit.compiled.arithmetic.program import BOUNDED, LINEAR, Machine, Program
+from surefit.compiled.bounds import curvature
+from surefit.compiled.bounds.curvature import (
+    AT_POINT,
+    BOTH_WAYS,
+    FIRST_WAY,
+    OTHER_WAY,
+    differentiate,
+    objective_derivative,
+    partials,
+    put,
+)
+from surefit.compiled.bounds.propagation import is_regular, span
+from surefit.compiled.bounds.quadratic import Quadratic, workspace
+from surefit.compiled.bounds.sweep import survey
+from surefit.compiled.guesses.descent import descend
+from surefit.compiled.kernels.branching import choose_cut, promise, prune
+from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector
+
+_PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE = range(4)
+_FLOOR, _PROMISE, _SIDE, _CUT = range(4)
+
+
+@Kernel
+def serve(
+    request: int, m: Machine, q: Quadratic, boxes: Boxes, points: Matrix, out: Matrix,
+    sides: Matrix, table: Boxes, number: float,
+) -> int:  # fmt: skip
+    if request == _PRUNE:
+        for b in range(len(boxes)):
+            out[b, _FLOOR], sharp = prune(m, q, boxes[b], number, table[b])
+            if out[b, _FLOOR] < INF:
+                out[b, _PROMISE] = promise(m, q, table[b], points[b])
+                slack = number - out[b, _FLOOR]
+                side, out[b, _CUT] = choose_cut(m, q, boxes[b], table[b], sides, slack)
+                out[b, _SIDE] = -1 if sharp else side
+    elif request == _DESCEND:
+        for b in range(len(points)):
+            out[b, 0] = descend(m, q, boxes[0], points[b], boxes[1], int(number))
+    elif request == _PREPARE:
+        for b in range(2):  # round the point, and then the whole box
+            if not (survey(m, boxes[b], False) and is_regular(m, True)):
+                return 0
+            for k in range(0 if b else len(m.steps)):
+                put(table, AT_POINT, k, span(m.values[k]))
+        partials(m, table)
+    else:  # along the first direction, or along it and each of the others
+        for b in range(len(points)):
+            layer = OTHER_WAY if b else FIRST_WAY
+            for j in range(m.unknowns):
+                put(table, layer, j + 1, (points[b, j], points[b, j]))
+            for stage in range(2 if b else 1):
+                layer = BOTH_WAYS if stage else layer
+                differentiate(m, table, layer)
+            out[b, 0], out[b, 1] = objective_derivative(m, table, layer)
+    return 1
+
+
+class Pruned(NamedTuple):
+    """The boxes that are left."""
+
+    boxes: Boxes
+    floors: Vector  # a lower bound on the objective at each one's points below the ceiling
+    points: Matrix  # for each, a point to try
+    promises: Vector  # and a guess at the objective there
+    sides: Indices  # where to cut it, or -1 if that would not help
+    cuts: Vector
+
+
+class CompiledObjective:
+    """Not for two threads at once: each needs its own, of the same program."""
+
+    def __init__(self, program: Program, budget: Budget) -> None:
+        serve.load(budget)
+        self.program, self.machine = program, program.machine()
+        self._quadratic = workspace(_envelope(self.machine))
+        self._table = np.zeros((0, 0, 2))
+
+    def _serve(
+        self,
+        request: int,
+        boxes: Boxes,
+        points: Matrix,
+        number: float = 0.0,
+        sides: Matrix | None = None,
+    ) -> Matrix | None:
+        out = np.zeros((len(points), 4))
+        sides = out if sides is None else sides
+        done = serve(
+            request,
+            self.machine,
+            self._quadratic,
+            boxes,
+            points,
+            out,
+            sides,
+            self._table,
+            number,
+        )
+        return out if done else None
+
+    def prune(
+        self,
+        boxes: Boxes,
+        floors: Vector,
+        ceiling: float,
+        sides: Matrix,
+        goals: Boxes | None = None,
+    ) -> Pruned:
+        """Remove points at which the objective is undefined or above the ceiling. A side that is
+        not within its goal gets a bound of its own, which costs more."""
+        self._table = np.zeros((len(boxes), 0, 2)) if goals is None else np.array(goals)
+        boxes, points = np.array(boxes), np.zeros((len(boxes), self.machine.unknowns))
+        out = self._serve(_PRUNE, boxes, points, ceiling, sides)
+        assert out is not None
+        out[:, _FLOOR] = np.maximum(out[:, _FLOOR], floors)
+        left = (out[:, _FLOOR] < INF) & ~(out[:, _FLOOR] > ceiling)
+        out = out[left]
+        return Pruned(
+            boxes[left],
+            out[:, _FLOOR],
+            points[left],
+            out[:, _PROMISE],
+            out[:, _SIDE].astype(int),
+            out[:, _CUT],
+        )
+
+    def descend(self, starts: Matrix, ranges: Matrix, steps: int) -> tuple[Vector, Matrix]:
+        """Local fits: proved upper bounds on the objective, and the points that have them."""
+        points = np.array(starts, dtype=float)
+        out = self._serve(_DESCEND, np.array([ranges, ranges]), points, steps)
+        assert out is not None
+        return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
+
+    def watched(self) -> Vector:
+        """A guess at the rows past the terms, where a `descend` of no steps has just been."""
+        rows = self.machine.rows
+        return self.machine.values["centre"][
+            rows["step"][np.flatnonzero(rows["kind"] != BOUNDED)[-1] + 1 :]
+        ]
+
+    def linearised(self, point: Vector, slopes: bool = True) -> tuple[Vector, Matrix]:
+        """The rows and their Jacobian at a point where they are defined. Not certified."""
+        self.descend(point[None], np.stack([point, point], axis=1), 0)
+        m = self.machine
+        slots = m.rows["step"][m.rows["kind"] != BOUNDED]
+        steps = m.steps[slots if slopes else []]
+        counts = steps["links"] - steps["start"]
+        entries = np.repeat(steps["start"] - np.cumsum(counts) + counts, counts) + np.arange(
+            counts.sum()
+        )
+        jacobian = np.zeros((len(steps), m.unknowns))
+        jacobian[np.repeat(np.arange(len(steps)), counts), m.symbols[entries] - 1] = m.coefficients[
+            entries
+        ]
+        return m.values["centre"][slots], jacobian
+
+    @cached_property
+    def coupling(self) -> Indices:
+        """For each unknown, the first one that shares a row with it. The true Hessian is 0 outside
+        this envelope. That of the quadratic may be narrower, since forms can drop unknowns."""
+        m, n = self.machine, self.machine.unknowns
+        arguments = m.steps[["a", "b"]].tolist()
+        least = [n + 1, *range(1, n + 1)]
+        for a, b in arguments[n + 1 :]:
+            least.append(min(least[a], least[b]))
+        first = [n + 1] * len(arguments)
+        for k in [*range(1, n + 1), *m.rows["step"].tolist()]:
+            first[k] = least[k]
+        for k in range(len(arguments) - 1, n, -1):
+            for argument in arguments[k]:
+                first[argument] = min(first[argument], first[k])
+        return np.array(first[1 : n + 1]) - 1
+
+    def prepare(self, box: Matrix, core: Matrix) -> bool:
+        """Whether the objective is proved smooth on the box. If so, `slope` and `second_slopes`
+        are about it, and about the points of `core`, until the next request of another kind."""
+        self._table = np.zeros((curvature.LAYERS, len(self.machine.steps), 2))
+        smooth = self._serve(_PREPARE, np.array([core, box]), np.zeros((0, 0))) is not None
+        return smooth and not self.program.doubtful
+
+    def slope(self, direction: Vector) -> Vector:
+        """The ends of an interval that holds the derivative in this direction over the box."""
+        return self._along([direction])[0]
+
+    def second_slopes(self, direction: Vector, others: Matrix) -> Matrix:
+        """Intervals for wᵀ·M·direction, for each w of the others, where ∇F(x) - ∇F(p) = M·(x - p)
+        for any x in the box and p in the core. They hold directionᵀ·M·w as well."""
+        return self._along([direction, *others])[1:]
+
+    def _along(self, directions: Sequence[Vector]) -> Matrix:
+        out = self._serve(_DIFFERENTIATE, self._table, np.array(directions, dtype=float))
+        assert out is not None
+        return out[:, :2]
+
+
+def _envelope(m: Machine) -> Indices:
+    """For each unknown, the first one that shares the form of a row or of a bent step with it."""
+    n, steps = m.unknowns, m.steps
+    starts, counts = steps["start"], steps["links"] - steps["start"]
+    least = np.where(counts > 0, m.symbols[np.minimum(starts, len(m.symbols) - 1)], n + 1)
+    reach = np.full(len(steps), n + 1)
+    reach[m.rows["step"]] = least[m.rows["step"]]
+    bent = np.flatnonzero(steps["op"] > LINEAR)
+    members = bent, steps["a"][bent], steps["b"][bent]
+    joint = np.minimum.reduce([least[member] for member in members])
+    for member in members:
+        np.minimum.at(reach, member, joint)
+    first = np.arange(len(steps))
+    np.minimum.at(first, m.symbols, np.repeat(reach, steps["stop"] - starts))
+    return first[1 : n + 1] - 1

@@ -1,0 +1,1 @@
+"""Finding a kernel's machine code, linking it and calling it."""

@@ -1,0 +1,1 @@
+"""Advice from the model in floating point. No proof rests on it."""

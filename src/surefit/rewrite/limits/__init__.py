@@ -1,0 +1,1 @@
+"""Limits of a formula at a datum of 0."""

@@ -1,0 +1,1 @@
+"""Reports and pictures of results. They prove nothing, and say what was proved."""

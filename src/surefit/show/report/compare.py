@@ -1,0 +1,80 @@
+"""The report of `compare`."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+
+from surefit.arithmetic.interval import Interval
+from surefit.errors import listing
+from surefit.results.types import Candidate, CompareResult, Status
+from surefit.show.report.extents import at_place, bounds, table
+from surefit.show.report.fit import criterion, is_partial, method
+from surefit.show.report.sentences import Report, counted
+
+
+def is_ahead(a: Candidate, b: Candidate) -> bool:
+    """Whether a's AIC is proved to be less than b's, even if its uncounted parameters all count."""
+    if b.status is Status.NO_SOLUTION:
+        return bool(a.aic and a.aic.hi < math.inf)
+    return bool(a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo)
+
+
+def compare_report(result: CompareResult) -> Report:
+    fits = result.results
+    if result.status is Status.INCOMPLETE:
+        names = listing(fit.file for fit in fits if fit.status is Status.INCOMPLETE)
+        yield f"Incomplete: the search did not finish{names and ' for ' + names}."
+    if not fits:
+        return
+    yield from table(
+        f"{len(fits)} models, each fitted to the {counted(result.observations, 'record')} that all "
+        "of them predict:",
+        ["model", "parameters", "log-likelihood", "AIC", "difference", "weight", "AICc", ""],
+        list(map(_row, fits)),
+    )
+    methods = defaultdict[str, list[str]](list)
+    for fit in fits:
+        if fit.equations:
+            methods[method(fit)].append(fit.file)
+    for how, files in methods.items():
+        yield f"Fitted by {how}: {listing(files)}."
+    if result.order_proved:
+        but = ", leaving out the points named below" * any(map(is_partial, fits))
+        yield f"Proved: this is the order of their AICs, each at its best fit in its ranges{but}."
+    else:
+        tied = [f"{a.file} and {b.file}" for a, b in pairwise(fits) if not is_ahead(a, b)]
+        yield f"The order is not proved. These could not be told apart: {listing(tied)}."
+    yield (
+        "Not proved: that the least AIC predicts best, which is large-sample theory. A difference "
+        "below about 2 is weak evidence."
+    )
+    for fit in fits:
+        if fit.uncounted:
+            yield (
+                f"{fit.file}: its number of parameters is numerical evidence. It may be up to "
+                f"{fit.estimated + fit.uncounted}, which would add {2 * fit.uncounted} to its AIC."
+            )
+        stopped = fit.notes if fit.status is Status.INCOMPLETE else ()
+        yield from (f"{fit.file}: {note}" for note in dict.fromkeys([*fit.warnings, *stopped]))
+
+
+def _row(fit: Candidate) -> list[str]:
+    def number(x: Interval | None) -> str:
+        return "" if x is None else criterion(x) if x.width < 1e-4 else bounds(x)
+
+    weight = fit.weight
+    where = "that was searched" if is_partial(fit) else "in its ranges"
+    remarks = [f"defined nowhere {where}"] * (fit.status is Status.NO_SOLUTION)
+    remarks += [f"not determined: {listing(fit.undetermined, 4)}"] * bool(fit.undetermined)
+    if not fit.undetermined and any(s.on_boundary for s in fit.solutions):
+        remarks.append("on the edge of a range: widen it")
+    return [
+        fit.file,
+        str(fit.estimated or ""),
+        *map(number, (fit.log_likelihood, fit.aic, fit.difference)),
+        at_place(weight.mid, -3) if weight and weight.width < 1e-4 else number(weight),
+        number(fit.aicc if fit.aicc and fit.aicc.width < math.inf else None),
+        "; ".join(remarks),
+    ]

@@ -1,0 +1,1 @@
+"""Where to cut, and what held a search up. No proof rests on it."""

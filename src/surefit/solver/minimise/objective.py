@@ -1,0 +1,89 @@
+"""An objective over ranges: as written, for Arb, and regrouped, for the compiled core."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.budget import Budget
+from surefit.compiled.arithmetic.doubles import as_enclosure
+from surefit.compiled.arithmetic.program import ABS, ADDEND, RAMP, SQUARE, Program, Row, span_of
+from surefit.compiled.kernels.objective import CompiledObjective
+from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
+from surefit.expression.graph import Node
+from surefit.rewrite.regroup import linear_unknowns, regrouped
+from surefit.solver.minimise import tuning
+
+
+class Terms(NamedTuple):
+    """F = Σ square² + Σ addend. No addend is negative anywhere."""
+
+    squares: Sequence[Node]
+    addends: Sequence[Node] = ()
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [*self.squares, *self.addends]
+
+
+class Objective:
+    """Arrays follow the order of `names`. Making one may raise `Stopped`."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        ranges: Ranges,
+        budget: Budget,
+        watched: Mapping[str, Node] | None = None,
+    ) -> None:
+        self.terms, self.ranges, self.watched = terms, ranges, watched or {}
+        self.names = _shared_last(terms.nodes, list(ranges))
+        with budget.all_or_nothing():
+            box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
+            roots, self.extended, ratios = regrouped([*self.watched.values(), *terms.nodes], box)
+            last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
+            kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
+            self.program = Program(
+                [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)],
+                self.names,
+                memory=tuning.MEMORY,
+            )
+            self.linear = linear_unknowns(roots) if not terms.addends else set()
+        self.compiled = CompiledObjective(self.program, budget)
+        # An end of a range lies between two doubles.
+        ends = np.array([[span_of(end) for end in ranges[name]] for name in self.names])
+        self.outer = np.stack([ends[:, 0, 0], ends[:, 1, 1]], axis=1)
+        self.inner = np.stack([ends[:, 0, 1], ends[:, 1, 0]], axis=1)
+
+        self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
+        self._extra_sides = len(last) + len(ratios)
+
+    def with_rows(self, boxes: Boxes) -> Boxes:
+        """With a side for each watched quantity, and then for each ratio of `regrouped`."""
+        return np.concatenate(
+            [boxes, np.tile([-np.inf, np.inf], (len(boxes), self._extra_sides, 1))], axis=1
+        )
+
+    def sides(self, least_widths: Vector, linear: float = tuning.LINEAR_PRIORITY) -> Matrix:
+        """The table that `CompiledObjective.prune` cuts by."""
+        priority = [linear if name in self.linear else 1 for name in self.names]
+        return np.column_stack([least_widths, priority, self.outer[:, 1] - self.outer[:, 0]])
+
+    def box(self, sides: Matrix) -> Box:
+        return {name: as_enclosure(side) for name, side in zip(self.names, sides, strict=True)}
+
+
+def _shared_last(nodes: Sequence[Node], names: list[str]) -> list[str]:
+    """With a series' own unknowns together, and before those that it shares, the Hessian is an
+    arrow, whose Cholesky factor is as sparse."""
+    if len(names) <= tuning.FEW_UNKNOWNS:
+        return names
+    uses, first = Counter[str](), dict[str, int]()
+    for k, node in enumerate(nodes):
+        uses.update(node.variables)
+        first |= dict.fromkeys(set(node.variables) - first.keys(), k)
+    return sorted(names, key=lambda name: (2 * uses[name] > len(nodes), first.get(name, 0)))

@@ -1,0 +1,1 @@
+"""Numerical evidence that only tells a search to stop."""

@@ -1,0 +1,1 @@
+"""Points to test a rank at. No proof rests on them."""

@@ -1,0 +1,88 @@
+"""One way in and out for every task that takes a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from surefit.arithmetic import interval
+from surefit.arithmetic.context import precision
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.errors import listing, quoted
+from surefit.expression.graph import Node
+from surefit.frozen import Frozen
+from surefit.predict.derived import derived_nodes, enclose_derived
+from surefit.predict.likelihood import guiding_residuals
+from surefit.problem.model import rules
+from surefit.problem.problem import Problem, setup_of, with_ranges
+from surefit.problem.setup import Setup
+from surefit.results.types import Boxes, EncloseResult, EstimateResult, FitResult, Result, Solution
+from surefit.tasks.common.discs import within_discs
+from surefit.tasks.common.guesses.ranges import R, over_chosen_ranges
+
+
+def answer(
+    problem: Problem, search: Callable[[Problem], R], budget: Budget, scale: str = "linear"
+) -> R:
+    """The result of `search`, which sees finite ranges only, and may be called more than once.
+
+    The result holds the problem that was searched, so its ranges are those that the proof covers.
+    `scale` is that of the residuals whose best fit suggests the ranges.
+    """
+    setup = setup_of(problem)
+    if not setup.open_ends:
+        return _completed(search(problem), problem)
+
+    def residuals() -> list[Node]:
+        with precision():
+            return guiding_residuals(setup, scale)
+
+    def on(ranges: Mapping[str, Any]) -> R:
+        finite = with_ranges(problem, ranges)
+        return _completed(search(finite), finite)
+
+    with budget.catching_interrupts():
+        return over_chosen_ranges(setup.open_ends, setup.unknowns, residuals, on, budget)
+
+
+def _completed(result: Any, problem: Problem) -> Any:
+    setup = setup_of(problem)
+    if isinstance(result, EstimateResult):
+        result = within_discs(result, setup.discs)
+    warnings = tuple(dict.fromkeys([*setup.data.warnings, *result.warnings]))
+    notes = tuple(dict.fromkeys([*warnings, *result.notes]))
+    if isinstance(result, FitResult):
+        notes += tuple(
+            f"The residuals named {rule.name}[...] are the left side less the right side of "
+            f"{quoted(rule.text)}."
+            for rule in rules(setup.model)
+            if rule.sides and rule.name in setup.recorded
+        )
+    result = replace(result, ranges=problem.unknowns, warnings=warnings, notes=notes)
+    return _with_derived(result, setup)
+
+
+def _with_derived(result: Result, setup: Setup) -> Result:
+    """An unknown that a box lacks is undetermined, so it may be anywhere in its range."""
+    nodes = derived_nodes(setup)
+
+    def over(box: Mapping[str, Interval]) -> Frozen[Interval]:
+        return Frozen(enclose_derived(nodes, {**result.ranges, **box}))
+
+    def extended(solution: Solution) -> Solution:
+        return replace(solution, derived=over(solution.box))
+
+    if nodes and isinstance(result, Boxes):
+        solutions = tuple(map(extended, result.solutions))
+        absent = [name for name in nodes if any(name not in s.derived for s in solutions)]
+        note = [f"Undefined at a solution, and so not given there: {listing(absent)}."] * bool(
+            absent
+        )
+        return replace(result, solutions=solutions, notes=(*result.notes, *note))
+    if nodes and isinstance(result, EncloseResult) and result.hull:
+        parts = [over(piece.hull) for piece in result.pieces] or [over(result.hull)]
+        sides = {name: [part[name] for part in parts if name in part] for name in nodes}
+        return replace(result, derived=Frozen((n, interval.hull(x)) for n, x in sides.items() if x))
+    return result

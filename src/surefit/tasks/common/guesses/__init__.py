@@ -1,0 +1,1 @@
+"""Ranges to search and advice to give. No proof rests on them."""

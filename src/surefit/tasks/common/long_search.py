@@ -1,0 +1,164 @@
+"""What `fit`, `enclose`, `estimate` and `solve` share for a long search: its crew, resuming,
+saving as it goes, and saying what stood in the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Generic
+
+from surefit.arithmetic.context import precision, released
+from surefit.arithmetic.functions import Function
+from surefit.arithmetic.interval import Interval
+from surefit.budget import Budget
+from surefit.crew import crew_for, read_jobs
+from surefit.errors import InputError
+from surefit.journal import Journal, Snapshot
+from surefit.problem.problem import Problem, setup_of
+from surefit.reading.files import as_path, check_writable
+from surefit.results.types import EncloseResult, Path, Result, Status
+from surefit.tasks.common import resuming
+from surefit.tasks.common.answer import answer
+from surefit.tasks.common.guesses.obstacles import obstacles
+from surefit.tasks.common.guesses.ranges import R
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_RESUMED = (
+    "This search was resumed. That nothing was missed in the part that had been settled rests on "
+    "the earlier result, which was not checked again."
+)
+_NOT_SAVED = "Saving failed."
+_AFRESH = (
+    "The result to resume does not record its ranges and coefficients, so the search began afresh."
+)
+_INTERIM = (
+    "This was saved while the search was running, and holds little but what is needed to resume it."
+)
+
+
+class LongSearch(Generic[R]):
+    """`blank` is the task's result before anything is searched, with the settings that a resumed
+    one must share."""
+
+    def __init__(
+        self, blank: R, budget: Budget, jobs: Any, executor: Executor | None,
+        resume: Result | Path | None, save: Path | None, functions: Iterable[Function],
+    ) -> None:  # fmt: skip
+        read_jobs(executor, jobs)
+        self.blank, self.budget, self.jobs, self.executor = blank, budget, jobs, executor
+        self.earlier = None if resume is None else resuming.earlier(resume, blank, functions)
+        self.file = None if save is None else as_path(save)
+        self._key: Callable[[], str] | None = None
+        self._troubles: dict[str, None] = {}
+        if self.file is not None:
+            from surefit.results.saved import check_replaceable
+
+            if self.file.suffix.lower() == ".csv":
+                raise InputError(f"A search cannot resume from {self.file}. Save it as .json.")
+            check_writable(self.file)
+            check_replaceable(self.file)
+
+    def identify(self, key: Callable[[], str]) -> None:
+        """For a task without a problem: a digest of its question, which is saved in its place."""
+        self._key, earlier = key, self.earlier
+        if earlier is None or key() in earlier.unsettled:
+            return
+        if earlier.unsettled or getattr(earlier, "equations", 0) != getattr(
+            self.blank, "equations", 1
+        ):
+            raise InputError(
+                "The result to resume is of another problem: they differ in the equations, the "
+                "ranges or the coefficients."
+            )
+        self.earlier = None
+        self._troubles[_AFRESH] = None
+
+    def answer(self, problem: Problem, search: Callable[[Problem], R], scale: str = "linear") -> R:
+        if self.earlier is not None:
+            self.earlier = resuming.of_this_problem(self.earlier, problem)
+
+        def on(finite: Problem) -> R:
+            return self.within(finite.unknowns, lambda: search(finite), finite)
+
+        return self.run(lambda: answer(problem, on, self.budget, scale))
+
+    def run(self, work: Callable[[], R]) -> R:
+        """`work` calls `within` for each choice of ranges."""
+        budget = self.budget
+        budget.journal.ranges = self.earlier.ranges if self.earlier else {}
+        with budget.catching_interrupts(), crew_for(self.executor, self.jobs) as budget.crew:
+            result = work()
+        notes = *result.notes, *budget.crew.notes.values(), *[_RESUMED] * bool(self.earlier)
+        result = replace(result, notes=notes)
+        self._write(result)
+        return replace(result, notes=(*notes, *self._troubles))
+
+    def within(
+        self,
+        ranges: Mapping[str, Interval],
+        search: Callable[[], R],
+        problem: Problem | None = None,
+    ) -> R:
+        budget, journal = self.budget, Journal()
+        earlier = self.earlier if self.earlier and self.earlier.ranges == ranges else None
+        if earlier:
+            resuming.fill(journal, earlier)
+        if self.file is not None:
+            interim = earlier or _unsearched(self.blank, ranges, problem)
+            journal.write = lambda: self._write(
+                replace(interim, notes=(_INTERIM,), unsettled=self._unsettled(journal))
+            )
+        budget.journal = journal
+        result = search()
+        journal.write = None
+        if result.status is not Status.INCOMPLETE:
+            return result
+        stopped = f"The search was stopped by {budget.cause()}. If it is saved, it can be resumed."
+        return replace(
+            result,
+            notes=tuple(note.replace(budget.note(), stopped) for note in result.notes),
+            unsettled=self._unsettled(journal),
+            obstacles=obstacles(result, ranges, budget),
+        )
+
+    def _unsettled(self, journal: Journal) -> Mapping[str, str]:
+        found: dict[str, Snapshot] = journal.facts | ({self._key(): {}} if self._key else {})
+        with precision():
+            for search in journal.searches:
+                if (snapshot := search.snapshot()) is not None:
+                    found[search.key] = snapshot
+        if not found:
+            return journal.saved
+        from surefit.solver.snapshots import Packed
+
+        return Packed(found, journal.saved)
+
+    def _write(self, result: Result) -> None:
+        """A full disk must not end the search, nor lose its result."""
+        try:
+            if self.file is not None:
+                with released():
+                    result.save(self.file)
+        except InputError as error:
+            self._troubles[f"{_NOT_SAVED} {error}"] = None
+
+
+def long_search(
+    blank: R, problem: Problem, budget: Budget, jobs: Any = None, executor: Executor | None = None,
+    resume: Result | Path | None = None, save: Path | None = None,
+) -> LongSearch[R]:  # fmt: skip
+    return LongSearch(
+        blank, budget, jobs, executor, resume, save, setup_of(problem).model.functions
+    )
+
+
+def has_failed_to_save(result: Result) -> bool:
+    return any(note.startswith(_NOT_SAVED) for note in result.notes)
+
+
+def _unsearched(blank: Any, ranges: Mapping[str, Interval], problem: Problem | None) -> Any:
+    if isinstance(blank, EncloseResult):
+        return replace(blank, hull=ranges, ranges=ranges, problem=problem)
+    return replace(blank, pending=(ranges,), ranges=ranges, problem=problem)

@@ -1,0 +1,1 @@
+"""What a fit gives in floating point, and labels as not certified."""
