@@ -16,7 +16,7 @@ from surefit.show.report.compare import compare_report
 from surefit.show.report.enclose import enclose_report
 from surefit.show.report.estimate import estimate_report
 from surefit.show.report.extents import forecast_report
-from surefit.show.report.fit import fit_report
+from surefit.show.report.fit.report import fit_report
 from surefit.show.report.identify import identify_report
 from surefit.show.report.sentences import (
     Grid,

@@ -26,9 +26,8 @@ from surefit.predict.unroll import predictions, sides
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
 from surefit.reading.problem_file import load
+from surefit.results.claims import NO_DENSITY, is_ahead
 from surefit.results.types import Candidate, CompareResult, Status
-from surefit.show.report.compare import is_ahead
-from surefit.show.report.fit import NO_DENSITY
 from surefit.tasks.fit.task import Question, answered, read_scale
 
 Given = Problem | str | os.PathLike[str]

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from surefit.predict.guesses.floats import Points, as_float
 from surefit.problem.problem import setup_of
+from surefit.results.claims import is_settled
 from surefit.results.types import CompareResult
 from surefit.show.pictures import marks
 from surefit.show.pictures.fit import best_point
-from surefit.show.pictures.floats import Points, as_float
 from surefit.show.pictures.page import COLOURS, DASHES, GREY, MARKERS, Panels, Picture, wrapped
 from surefit.show.pictures.views import View, Views
-from surefit.show.report.fit import is_settled
 from surefit.show.report.sentences import counted
 
 _WEAK = 2  # a difference in AIC below this is weak evidence

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.types import Extent, FitResult
 from surefit.show.pictures.deviance import Deviance
-from surefit.show.pictures.floats import Array, Points, as_float
 from surefit.show.report.extents import size_of
 from surefit.solver.minimise.descent import scattered
 

@@ -14,10 +14,10 @@ import numpy as np
 from surefit.arithmetic.context import precision
 from surefit.expression.graph import Kind
 from surefit.predict.derived import derived_nodes
+from surefit.predict.guesses.floats import Array, Formulas, Points, as_float, is_slow
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
 from surefit.results.types import FitResult
-from surefit.show.pictures.floats import Array, Formulas, Points, as_float, is_slow
 
 _STEP = 1e-7  # of a finite difference, as a share of the unknown
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0, 100.0])  # all are tried at each step

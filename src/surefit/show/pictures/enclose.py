@@ -11,11 +11,11 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.budget import Budget
+from surefit.predict.guesses.floats import Points, as_float
 from surefit.problem.problem import setup_of
 from surefit.results.types import EncloseResult, Status
 from surefit.show.pictures import marks, pairs
 from surefit.show.pictures.feasible import Truths, feasible_points
-from surefit.show.pictures.floats import Points, as_float
 from surefit.show.pictures.page import GREY, PROVED, Picture
 from surefit.show.pictures.views import View, Views
 from surefit.show.report.extents import bounds

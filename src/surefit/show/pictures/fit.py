@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import listing
+from surefit.predict.guesses.floats import Points, as_float
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
+from surefit.results.claims import is_settled
 from surefit.results.types import FitResult, Status
 from surefit.show.pictures import marks, pairs
 from surefit.show.pictures.confidence import (
@@ -23,12 +25,12 @@ from surefit.show.pictures.confidence import (
     profiled_names,
 )  # fmt: skip
 from surefit.show.pictures.deviance import Deviance
-from surefit.show.pictures.floats import Points, as_float
 from surefit.show.pictures.page import GREY, PROVED, PROVED_FILL, SAMPLED, Panels, Picture
 from surefit.show.pictures.residuals import residual_panels
 from surefit.show.pictures.views import View, Views
 from surefit.show.report.extents import interval_cell
-from surefit.show.report.fit import estimate_texts, is_settled, method
+from surefit.show.report.fit.estimates import estimate_texts
+from surefit.show.report.fit.method import method
 
 _USUAL_LEVEL = 0.95
 _MOST_QUOTED = 12

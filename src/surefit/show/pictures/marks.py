@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from surefit.arithmetic.interval import texts
+from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.types import Extent, Result
-from surefit.show.pictures.floats import Array, Points, as_float
 from surefit.show.pictures.page import (
     COLOURS,
     GREY,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from surefit.predict.guesses.floats import Array, Points
 from surefit.results.types import FitResult
-from surefit.show.pictures.floats import Array, Points
 from surefit.show.pictures.marks import dot_size, frame, series_style
 from surefit.show.pictures.page import GREY, Panel, Panels
 from surefit.show.pictures.views import Views

@@ -13,6 +13,7 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.expression.complexes import Complex
 from surefit.expression.syntax import Call, Name, evaluate
+from surefit.predict.guesses.floats import Array, Floats, Points, as_float, count_of, stacked
 from surefit.predict.run import Run
 from surefit.predict.unroll import runs
 from surefit.problem.data import Series
@@ -20,7 +21,6 @@ from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup
 from surefit.problem.table import timeline
-from surefit.show.pictures.floats import Array, Floats, Points, as_float, count_of, stacked
 
 MOST_PANELS, _MOST_INPUTS = 18, 3
 _CURVE_POINTS = 160

@@ -8,17 +8,12 @@ from itertools import pairwise
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
+from surefit.results.claims import is_ahead, is_partial
 from surefit.results.types import Candidate, CompareResult, Status
 from surefit.show.report.extents import at_place, bounds, table
-from surefit.show.report.fit import criterion, is_partial, method
+from surefit.show.report.fit.criteria import criterion
+from surefit.show.report.fit.method import method
 from surefit.show.report.sentences import Report, counted
-
-
-def is_ahead(a: Candidate, b: Candidate) -> bool:
-    """Whether a's AIC is proved to be less than b's, even if its uncounted parameters all count."""
-    if b.status is Status.NO_SOLUTION:
-        return bool(a.aic and a.aic.hi < math.inf)
-    return bool(a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo)
 
 
 def compare_report(result: CompareResult) -> Report:

@@ -13,6 +13,7 @@ from surefit.results.types import EncloseResult, Extent
 from surefit.show.report.sentences import WHERE_ALL_ARE, Grid, Report, counted
 
 MOST_ROWS = 60
+PLAIN_DIGITS = 7  # where nothing says how uncertain a number is
 _EXACTLY = Context(prec=60, Emin=-(10**8), Emax=10**8)
 
 

@@ -12,8 +12,8 @@ from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.predict.likelihood import Likelihood
+from surefit.results.claims import NO_DENSITY, UNSEARCHED
 from surefit.results.types import FitResult
-from surefit.show.report.fit import NO_DENSITY, UNSEARCHED
 from surefit.tasks.fit.parts import Part
 
 _DIGITS = 15

@@ -1,0 +1,31 @@
+"""What the fields of a fit amount to. The tasks, the reports and `verify` all go by this."""
+
+from __future__ import annotations
+
+import math
+
+from surefit.results.types import Candidate, FitResult, Status
+
+UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
+NO_DENSITY = "There is no log-likelihood or AIC"  # begins the note that says why
+
+
+def is_partial(result: FitResult) -> bool:
+    """Whether a warning leaves a part of the ranges out of the proof."""
+    return any(warning.endswith(UNSEARCHED) for warning in result.warnings)
+
+
+def is_settled(result: FitResult) -> bool:
+    """Whether the solutions cover every best fit. Where they are too many, `blocks` does."""
+    return (
+        bool(result.solutions)
+        and len(result.pending) <= bool(result.blocks)
+        and (result.status is not Status.INCOMPLETE or not result.pending)
+    )
+
+
+def is_ahead(a: Candidate, b: Candidate) -> bool:
+    """Whether a's AIC is proved to be less than b's, even if its uncounted parameters all count."""
+    if b.status is Status.NO_SOLUTION:
+        return bool(a.aic and a.aic.hi < math.inf)
+    return bool(a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo)

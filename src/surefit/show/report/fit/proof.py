@@ -1,0 +1,103 @@
+"""What a fit proved, where the ranges limit that, and what rests on theory."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from surefit.errors import listing
+from surefit.results.claims import is_partial, is_settled
+from surefit.results.combinations import span
+from surefit.results.types import FitResult, Proof
+from surefit.show.report.extents import (
+    bounds,
+    edge_advice,
+    table,
+)
+from surefit.show.report.fit.method import goal_of, percent
+from surefit.show.report.sentences import (
+    Report,
+    edges_touched,
+)
+
+
+def proof_report(result: FitResult) -> Report:
+    """A best fit need not exist: the objective may fall towards a point where it is undefined."""
+    goal = goal_of(result)
+    where = "in the rest of the ranges" if is_partial(result) else "anywhere in the ranges"
+    covered = (
+        f" Each interval holds every value on the {percent(result)} confidence set"
+        + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")
+    ) * bool(result.intervals and result.equations)
+    if result.equations and result.minimum and result.minimum.hi == math.inf:
+        yield f"No point has been proved to give the {goal} a value, so there may be no fit at all."
+    if not is_settled(result):
+        boxes = [*({**s.box, **s.combinations} for s in result.solutions), *result.pending]
+        shared = [{n: box[n] for n in boxes[0] if all(n in b for b in boxes)} for box in boxes]
+        rows = [[n, bounds(x)] for n, x in span(shared).items()] if boxes else []
+        title = f"Proved so far: any best fit {where} lies within these bounds."
+        yield from table(title + covered, ["", "bounds"], rows)
+        return
+    count, loose = (
+        len(result.solutions),
+        [s for s in result.solutions if s.proof is not Proof.UNIQUE],
+    )
+    if not any(s.box or s.combinations for s in result.solutions):
+        yield f"Underdetermined: the {goal} does not single out a best fit.{covered}"
+        return
+    these = "the estimates above" if count == 1 else f"one of these {count:,} fits"
+    if result.blocks:
+        these = "one of the fits that `blocks` lists"
+    if result.undetermined or loose or count > 1:
+        scope = "in the quantities shown, " * bool(result.undetermined)
+        yield f"Proved: {scope}any best fit {where} agrees with {these}.{covered}"
+    else:
+        yield (f"Proved: this is the one best fit {where}, to the digits shown.{covered}")
+    if loose and not result.undetermined:
+        which = "this fit is" if count == 1 else "each of these fits is"
+        yield (
+            f"Not proved: that {which} a single point, at which the best value is attained. The "
+            f"{goal} may be flat there, or not smooth."
+        )
+
+
+def _is_tight(result: FitResult) -> bool:
+    return all(
+        x.inner and x.inner.width * Fraction(1005, 1000) >= x.outer.width
+        for x in result.intervals.values()
+    )
+
+
+def edges_report(result: FitResult) -> Report:
+    touching = [
+        s
+        for s in result.solutions
+        if s.on_boundary and (s.proof is Proof.UNIQUE or not result.undetermined)
+    ]
+    if touching and is_settled(result):
+        ends = listing(dict.fromkeys(e for s in touching for e in edges_touched(result, s.box)))
+        sure = (
+            "lies"
+            if all(s.proof is Proof.UNIQUE for s in touching) and not result.solutions[1:]
+            else "may lie"
+        )
+        yield (
+            f"The best fit {sure} on the edge of a range{ends and ', at ' + ends}. Widen that "
+            "range, unless it is a true limit: a better fit may lie beyond. Standard errors and "
+            "the confidence level mislead on an edge."
+        )
+    yield from edge_advice(result.intervals)
+
+
+def theory_report(result: FitResult) -> Report:
+    if result.intervals and result.equations:
+        yield (
+            f"Not proved: that such intervals cover the truth {percent(result)} of the time. That "
+            "is large-sample theory, as are the standard errors, and it assumes that the model and "
+            "its noise are right."
+        )
+    elif result.standard_errors and not result.exact:
+        yield (
+            "Not proved: the standard errors, which are large-sample approximations. "
+            "--confidence 0.95 proves profile-likelihood intervals."
+        )
