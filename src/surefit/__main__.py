@@ -1,4 +1,4 @@
-from surefit.cli.commands import main
+from surefit.cli.entry import main
 
 if __name__ == "__main__":
     main()

@@ -105,7 +105,7 @@ def test_each_example_runs_as_its_comment_says(folder, name):
 
 
 def test_help_and_version_load_no_heavy_library():
-    script = "import sys, surefit.cli.commands as c; c.command(['-h'], standalone_mode=0)"
+    script = "import sys, surefit.cli.entry as c; c.command(['-h'], standalone_mode=0)"
     script += "; print(*sys.modules)"
     out = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

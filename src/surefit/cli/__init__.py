@@ -1,5 +1,5 @@
 """The commands and the progress bar."""
 
-from surefit.cli.commands import main
+from surefit.cli.entry import main
 
 __all__ = ["main"]

@@ -1,0 +1,44 @@
+"""`surefit fit`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import surefit
+from surefit.cli.options import (
+    eps_option,
+    file_or_equation,
+    first_try_options,
+    forecast_option,
+    scale_option,
+    search_options,
+)
+from surefit.cli.running import (
+    run,
+)
+
+
+@click.command(short_help="Noisy data: prove the best fit, its intervals and forecasts.")
+@file_or_equation
+@scale_option
+@click.option(
+    "--confidence", metavar="LEVEL",
+    help="Prove profile-likelihood intervals at this level, such as 0.95.",
+)  # fmt: skip
+@forecast_option
+@eps_option
+@search_options
+@first_try_options
+def fit(given: tuple[str, ...], **options: Any) -> int:
+    """Enclose every best fit for the problem FILE: by least squares, or by the likelihood that
+    its [noise] gives.
+
+    It needs no starting guess. In place of FILE, give an EQUATION (or several, with ; between
+    them) and a TABLE. Each name that is not a column is then an unknown:
+
+    \b
+      surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv --time year --range K=0:
+    """
+    return run(surefit.fit, given, **options)

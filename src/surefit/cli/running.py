@@ -1,0 +1,95 @@
+"""From a command's arguments to a problem, and from its result to output and an exit code."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import surefit
+from surefit.cli.options import FIRST_TRY
+from surefit.errors import InputError
+
+if TYPE_CHECKING:
+    from surefit.problem.problem import Problem
+    from surefit.results.types import Result
+
+EXIT_CODES = {"complete": 0, "no_solution": 3, "incomplete": 4, "underdetermined": 5}
+REJECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def print_json(document: dict[str, Any]) -> None:
+    click.echo(json.dumps(document))
+
+
+def is_equation(argument: str) -> bool:
+    has_sign = any(sign in argument.lstrip("~") for sign in ("=", "~", "<-", "←"))
+    return has_sign and not argument.endswith(".toml") and not os.path.exists(argument)
+
+
+def no_flags(options: dict[str, Any]) -> None:
+    for name in [name for name in FIRST_TRY if options.pop(name, None)]:
+        raise InputError(
+            f"--{name.replace('_', '-')} goes with an equation and a table. With a problem file, "
+            "put the setting in the file."
+        )
+
+
+def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
+    """From a file, or from equations and a table. Takes its own flags out of the options."""
+    if len(given) == 1 and not is_equation(given[0]):
+        no_flags(options)
+        return surefit.load(given[0])
+    if len(given) < 2 or not all(map(is_equation, given[:-1])) or is_equation(given[-1]):
+        raise InputError(
+            "Give one problem file; or an equation in quotes and then a table, as in: "
+            'surefit fit "y = a*exp(-k*x)" data.csv'
+        )
+    from surefit.cli.first_try import problem_from_flags
+
+    flags = {name: options.pop(name, ()) for name in FIRST_TRY}
+    return problem_from_flags(
+        "\n".join(given[:-1]), Path(given[-1]), flags, options.get("scale", "linear")
+    )
+
+
+def run(
+    task: Callable[..., Result],
+    given: tuple[str, ...] | tuple[Path, ...],
+    as_json: bool,
+    save: Path | None,
+    plot: Path | None = None,
+    **options: Any,
+) -> int:
+    from surefit.cli.progress import progress_bar
+    from surefit.reading.files import check_writable
+    from surefit.results.saved import check_replaceable
+    from surefit.tasks.common.long_search import has_failed_to_save
+
+    if save is not None:
+        check_writable(save)
+        check_replaceable(save)
+    if plot is not None:
+        from surefit.show.pictures import check_picture
+
+        check_picture(plot)
+    problem = given if isinstance(given[0], Path) else _problem(tuple(map(str, given)), options)
+    is_plain_file = save is not None and (save.is_file() or not save.exists())
+    if "resume" in options and is_plain_file and save and save.suffix.lower() != ".csv":
+        options["save"] = save  # as it goes
+    with progress_bar(options["time_limit"]) as progress:
+        result = task(problem, progress=progress, **options)
+    # The result is printed first, so that a file that cannot be written does not lose it.
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        click.echo(str(result))
+    if save is not None and ("save" not in options or has_failed_to_save(result)):
+        result.save(save)
+    if plot is not None:
+        result.plot(plot)
+    return EXIT_CODES[result.status]
