@@ -159,9 +159,9 @@ def installed(package):
 
 def load_kernels():
     """Compiling is measured in start_up.py, and nowhere else."""
-    from surefit.budget import Budget
     from surefit.compiled.kernels.contractor import examine
     from surefit.compiled.kernels.objective import serve
+    from surefit.search.budget import Budget
 
     for kernel in (examine, serve):
         kernel.load(Budget())

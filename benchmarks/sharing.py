@@ -10,8 +10,8 @@ from unittest import mock
 from common import options, with_bar, write
 
 import surefit as sf
-from surefit import crew
-from surefit.budget import Budget
+from surefit.search import pools
+from surefit.search.budget import Budget
 
 
 def ricker(rows):
@@ -51,7 +51,7 @@ def searches(quick):
 
 def measured(search, **settings):
     """Seconds, boxes, and the share of the processor's time that went on in shared batches."""
-    shared, budgets, share = 0.0, [], crew.Threads.share
+    shared, budgets, share = 0.0, [], pools.Threads.share
 
     def timed(*arguments):
         nonlocal shared
@@ -64,7 +64,10 @@ def measured(search, **settings):
         begin(budget, phase)
 
     start, processor = time.perf_counter(), time.process_time()
-    with mock.patch.object(crew.Threads, "share", timed), mock.patch.object(Budget, "begin", begun):
+    with (
+        mock.patch.object(pools.Threads, "share", timed),
+        mock.patch.object(Budget, "begin", begun),
+    ):
         result = search(time_limit=600, **settings)
     if result.status != "complete":
         raise SystemExit(f"A search did not finish:\n{result}")

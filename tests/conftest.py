@@ -6,9 +6,9 @@ from faults import MUTATIONS, plant
 from hypothesis import HealthCheck, Phase, settings
 from probes import probe
 
-from surefit.budget import Budget
 from surefit.compiled.kernels.contractor import examine
 from surefit.compiled.kernels.objective import serve
+from surefit.search.budget import Budget
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

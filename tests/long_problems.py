@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from unittest import mock
 
 import surefit as sf
-from surefit.budget import Budget
-from surefit.solver.workshop import Workshop
+from surefit.search.budget import Budget
+from surefit.solver.workspaces import Workspaces
 
 
 def ricker(r=1.8, rows=12, ranges=None, **settings):
@@ -73,7 +73,9 @@ def limited(most=math.inf):
     with (
         mock.patch.object(Budget, "spent", lambda b: spent(b) or outermost(b).boxes >= most),
         mock.patch.object(Budget, "begin", begun),
-        mock.patch.object(Workshop, "cost", property(lambda _: 2e-4, lambda *_: None), create=True),
+        mock.patch.object(
+            Workspaces, "cost", property(lambda _: 2e-4, lambda *_: None), create=True
+        ),
     ):
         yield lambda: max(budget.boxes for budget in budgets)
 

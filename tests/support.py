@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from surefit import cli
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.budget import Budget
+from surefit.search.budget import Budget
 
 ROOT = Path(__file__).parent.parent
 DIGITS = 150

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from support import decimals, real, trajectory, value_of
 
 import surefit as sf
-from surefit.budget import Budget
 from surefit.expression.graph import Graph
 from surefit.predict.unroll import residuals
 from surefit.problem.problem import setup_of
 from surefit.rewrite.symmetry import reduce_by_symmetry
+from surefit.search.budget import Budget
 
 X = {"x": [1, 2, 3, 5, 8]}
 FORMULAS = {

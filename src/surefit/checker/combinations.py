@@ -18,11 +18,11 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
-from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Kind, Node, in_order
 from surefit.predict.unroll import residuals
 from surefit.problem.problem import Setup
+from surefit.search.budget import checkpoint
 
 Rates = dict[str, fmpq]  # by pivot
 _MOST_PARTS = 400

@@ -12,10 +12,10 @@ from flint import arb, fmpq
 from surefit.arithmetic import interval
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, Enclosure
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget, Stopped, checkpoint
 from surefit.expression.numbers import Number, Numbers
 from surefit.predict.unroll import predictions
 from surefit.problem.problem import Setup
+from surefit.search.budget import Budget, Stopped, checkpoint
 
 AGREEMENT = Fraction(1, 10**6)
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from surefit.budget import Callback, Progress
+from surefit.search.budget import Callback, Progress
 
 _DELAY = 0.5  # seconds
 

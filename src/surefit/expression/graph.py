@@ -17,12 +17,12 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
-from surefit.budget import checkpoint
 from surefit.errors import InputError
 from surefit.expression.numbers import is_defined
 from surefit.expression.syntax import Algebra, V
 from surefit.expression.variables import united
 from surefit.partition import connected
+from surefit.search.budget import checkpoint
 
 _0, _1 = fmpq(0), fmpq(1)
 _LONG_SUM = 12  # terms

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from flint import arb
 
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.budget import checkpoint
 from surefit.expression.graph import Node, in_order
 from surefit.expression.tape import PRODUCT, SUM, VARIABLE
+from surefit.search.budget import checkpoint
 
 Point = dict[str, arb]
 

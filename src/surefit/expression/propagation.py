@@ -9,7 +9,6 @@ from collections.abc import Collection, Mapping, Sequence
 from flint import arb
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
-from surefit.budget import Budget
 from surefit.expression.tape import (
     AS_WRITTEN,
     PRODUCT,
@@ -19,6 +18,7 @@ from surefit.expression.tape import (
     evaluate,
     polled,
 )
+from surefit.search.budget import Budget
 
 _MOST_PASSES = 12
 _WORTHWHILE = arb(0.75)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.arithmetic.functions import Unary
-from surefit.budget import checkpoint
 from surefit.expression.graph import Kind, Node, in_order
+from surefit.search.budget import checkpoint
 
 VARIABLE, SUM, PRODUCT, FUNCTION = Kind.VARIABLE, Kind.SUM, Kind.PRODUCT, Kind.FUNCTION
 # Stand-ins for the functions of some nodes: their Taylor enclosures.

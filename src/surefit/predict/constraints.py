@@ -10,7 +10,6 @@ from flint import fmpq
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import ZERO, Enclosure
-from surefit.budget import Budget
 from surefit.errors import InputError
 from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Constraint, Form, Graph, Node
@@ -22,6 +21,7 @@ from surefit.problem.data import Cell
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup, require_real
 from surefit.problem.values import Range
+from surefit.search.budget import Budget
 
 _1 = fmpq(1)
 _LARGEST_GAP = 1e100

@@ -23,7 +23,6 @@ from surefit.arithmetic.densities import DEVIANCE, STIRLING
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, SQRT
 from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.arithmetic.interval import near_rational
-from surefit.budget import checkpoint
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
@@ -32,6 +31,7 @@ from surefit.predict.unroll import Prediction, predictions, residuals, sides
 from surefit.problem.model import dynamics
 from surefit.problem.noise import KIND_OF_SCALE, Noise
 from surefit.problem.setup import Setup, require_real
+from surefit.search.budget import checkpoint
 from surefit.structure.signs import Signs
 
 POOLED = ""  # the one spread of a fit without [noise]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from surefit.budget import checkpoint
 from surefit.expression.syntax import Name, Tree, V, names_in, renamed
 from surefit.predict.run import Place, Run
 from surefit.problem.noise import Noise
 from surefit.problem.rules import STEP, TIME
+from surefit.search.budget import checkpoint
 
 
 def argument_at(noise: Noise, run: Run[V], row: int) -> V | None:

@@ -8,12 +8,12 @@ from typing import Generic, NamedTuple
 
 from flint import fmpq
 
-from surefit.budget import checkpoint
 from surefit.expression.graph import translated
 from surefit.expression.syntax import Algebra, Name, Tree, V, evaluate
 from surefit.predict.zeros import Substitute, Zeros
 from surefit.problem.data import Cell, Series
 from surefit.problem.rules import STEP, Rule
+from surefit.search.budget import checkpoint
 
 Place = tuple[str, int]  # a name and a row
 

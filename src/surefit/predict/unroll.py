@@ -9,7 +9,6 @@ from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
 
-from surefit.budget import checkpoint
 from surefit.errors import listing, quoted
 from surefit.expression.complexes import PARTS, Complex, Complexes
 from surefit.expression.graph import Graph, Node
@@ -20,6 +19,7 @@ from surefit.problem.data import Cell, Series
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, Rule
 from surefit.problem.setup import Setup, is_complete, needed_rules
+from surefit.search.budget import checkpoint
 
 __all__ = ["Carry", "Entry", "Prediction", "data_notes", "predictions", "residuals", "runs"]
 _NO_IMAGINARY_PART = Cell(fmpq(0), "0")

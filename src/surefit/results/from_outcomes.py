@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from surefit.budget import Budget
 from surefit.frozen import Frozen
 from surefit.results import combinations as combine
 from surefit.results.types import Boxes, Proof, Round, Solution, Status
+from surefit.search.budget import Budget
 from surefit.solver.outcome import Outcome, Reason, Root
 
 B = TypeVar("B", bound=Boxes)

@@ -16,11 +16,11 @@ from surefit import limits
 from surefit.arithmetic.elementary import EXP, LOG, POWER_LOG
 from surefit.arithmetic.enclosure import ONE, ZERO, Enclosure
 from surefit.arithmetic.functions import RealPower
-from surefit.budget import checkpoint
 from surefit.expression.factors import Factors, factorise, is_exp
 from surefit.expression.graph import Form, Graph, Node, form, opened
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, Substitutes
+from surefit.search.budget import checkpoint
 from surefit.taylor.fixed import FixedExpansion
 
 Atom = tuple[tuple[int, int], ...]  # (number of a node, power), sorted; () is the constant 1

@@ -21,11 +21,11 @@ from flint import fmpq
 from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
-from surefit.budget import checkpoint
 from surefit.expression.factors import is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 from surefit.expression.tape import Tape, evaluate
 from surefit.rewrite.quotients import collected, continued, with_ratio
+from surefit.search.budget import checkpoint
 
 _SHALLOW = 4  # levels: a node this near its unknowns gets its sign from its interval
 _LARGEST_EXPONENT = 600

@@ -21,10 +21,10 @@ from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.arithmetic.interval import exact_ends
-from surefit.budget import Budget, checkpoint
 from surefit.expression.graph import Graph, Kind, Node, in_order
 from surefit.expression.propagation import contract
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import Budget, checkpoint
 from surefit.structure.null_space import null_space
 
 Ends = tuple[fmpq, fmpq]

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefit.arithmetic.enclosure import Box
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.doubles import as_span
 from surefit.compiled.arithmetic.program import Program
 from surefit.compiled.bounds.system import Effort, System, system_of
 from surefit.compiled.kernels.contractor import NARROW, NO_AIM, STEER, UNCUT, VERDICT, examine
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
-from surefit.crew import Crew
-from surefit.solver.workshop import Workshop, places
+from surefit.search.budget import Budget
+from surefit.search.pools import Pool
+from surefit.solver.workspaces import Workspaces, places
 
 _IDLE = Effort._make([0] * len(Effort._fields))  # steering narrows nothing
 
@@ -35,10 +35,10 @@ class Contractor:
     def __init__(self, program: Program, outliers: int = 0, with_links: bool = False) -> None:
         self.program, self.system = program, system_of(program, outliers, with_links)
         equip = partial(_system, outliers, with_links)
-        self._shops = {job: Workshop(program, equip, self.system) for job in (NARROW, STEER)}
+        self._shops = {job: Workspaces(program, equip, self.system) for job in (NARROW, STEER)}
 
-    def appetite(self, crew: Crew) -> int:
-        return self._shops[NARROW].appetite(crew)
+    def appetite(self, pool: Pool) -> int:
+        return self._shops[NARROW].appetite(pool)
 
     def narrow(
         self, effort: Effort, boxes: Boxes, budget: Budget, aims: Indices | int = NO_AIM

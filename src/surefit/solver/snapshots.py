@@ -19,7 +19,7 @@ from surefit.compiled.arithmetic.program import FOREIGN, Program, span_of
 from surefit.compiled.loader.kernel import Boxes, Matrix
 from surefit.errors import InputError
 from surefit.expression.graph import Node, in_order
-from surefit.journal import Journal, Snapshot
+from surefit.search.store import Snapshot, Store
 
 _BITS = 12  # an end moves outward by under 2⁻¹¹ of the side's width, and then packs far better
 _MOST_COMPARED = 600  # boxes, each with each
@@ -114,12 +114,12 @@ def _shortened(boxes: Boxes) -> Boxes:
     return result
 
 
-def recalled(journal: Journal, key: str) -> Snapshot | None:
+def recalled(store: Store, key: str) -> Snapshot | None:
     """Its arrays are of doubles, whatever they were."""
-    if key not in journal.saved:
+    if key not in store.saved:
         return None
     try:
-        line, _, body = zlib.decompress(base64.b64decode(journal.saved[key])).partition(b"\n")
+        line, _, body = zlib.decompress(base64.b64decode(store.saved[key])).partition(b"\n")
         head, at = json.loads(line), 0
         snapshot: Snapshot = dict(head["values"])
         for name, shape in head["shapes"].items():

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from flint import arb
 
-from surefit.budget import checkpoint
+from surefit.search.budget import checkpoint
 
 K = TypeVar("K", bound=Hashable)
 

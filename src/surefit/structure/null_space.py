@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from flint import fmpq, fmpq_mat
 
-from surefit.budget import checkpoint
+from surefit.search.budget import checkpoint
 
 K = TypeVar("K", bound=Hashable)
 _0 = fmpq(0)

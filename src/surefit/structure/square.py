@@ -17,11 +17,11 @@ from surefit import limits
 from surefit.arithmetic.context import BASE_PRECISION, precision, working_bits
 from surefit.arithmetic.corners import Corner
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.budget import Budget, Stopped, checkpoint
 from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.partition import Matching
+from surefit.search.budget import Budget, Stopped, checkpoint
 from surefit.structure.echelon import Echelon
 from surefit.structure.guesses.points import Point, point_in_domain, random_points, scattered_points
 

@@ -19,7 +19,6 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import EXP
 from surefit.arithmetic.enclosure import ONE, Enclosure
 from surefit.arithmetic.interval import Interval
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Graph
 from surefit.predict.unroll import predictions, sides
@@ -28,6 +27,7 @@ from surefit.problem.setup import Setup, require_real
 from surefit.reading.problem_file import load
 from surefit.results.claims import NO_DENSITY, is_ahead
 from surefit.results.types import Candidate, CompareResult, Status
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.tasks.fit.task import Question, answered, read_scale
 
 Given = Problem | str | os.PathLike[str]

@@ -11,7 +11,6 @@ from flint import fmpq
 from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.functions import Function, Unary
 from surefit.arithmetic.interval import Interval
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.complexes import Complex, Complexes
 from surefit.expression.graph import Form, Graph, Node, substituted
@@ -24,9 +23,10 @@ from surefit.problem.model import equation_texts, function_table
 from surefit.problem.values import Disc, Range, Span, Value, ranges_of, read_section
 from surefit.results.from_outcomes import gathered, merged_rounds, refutation
 from surefit.results.types import Path, Result, SolveResult, Status
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import make_parts
-from surefit.solver.roots.workers import solve_parts
+from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose
 from surefit.tasks.common.discs import within_discs
@@ -140,7 +140,7 @@ def _solve(
     chains = decompose(system, list(unknowns), triangular=exact_coefficients)
     parts = make_parts(chains, unknowns | given, eps, BASE_PRECISION)
     names = tuple(equation.name for equation in system)
-    outcomes = solve_parts(parts, budget, known=budget.journal.cover)
+    outcomes = solve_parts(parts, budget, known=budget.store.cover)
     if refuted := refutation(outcomes):
         return SolveResult(
             status=Status.NO_SOLUTION, equations=names, rounds=merged_rounds([refuted]),

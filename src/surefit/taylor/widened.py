@@ -13,9 +13,9 @@ from typing import Protocol
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.budget import checkpoint
 from surefit.expression.graph import Node
 from surefit.expression.tape import AS_WRITTEN, Substitutes, Tape, evaluate, is_smooth
+from surefit.search.budget import checkpoint
 from surefit.taylor.expansion import least_degree
 from surefit.taylor.fixed import FixedExpansion
 from surefit.taylor.ranges import expansion_ranges

@@ -15,10 +15,10 @@ import surefit as sf
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import EXP
 from surefit.arithmetic.exact import to_fmpq
-from surefit.budget import Budget
 from surefit.expression.graph import Graph
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.problem import ready
+from surefit.search.budget import Budget
 from surefit.solver.minimise.objective import Objective, Terms
 
 MORE = settings(max_examples=3 * settings.default.max_examples)

@@ -11,12 +11,12 @@ from support import expressions, intervals, value_of
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.expression import syntax
 from surefit.expression.graph import Graph
 from surefit.expression.parser import Parser
+from surefit.search.budget import Budget
 
 
 def program(texts, kind=SQUARE, memory=0):

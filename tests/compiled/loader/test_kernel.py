@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from probes import probe
 
-from surefit.budget import Budget, Stopped
 from surefit.compiled.loader.kernel import Kernel
+from surefit.search.budget import Budget, Stopped
 
 SOURCE = """
 from surefit.compiled.loader.kernel import Kernel, Vector

@@ -1,8 +1,8 @@
 from flint import arb, fmpq
 
 from surefit.arithmetic.context import precision
-from surefit.budget import Budget
 from surefit.expression.graph import Graph
+from surefit.search.budget import Budget
 from surefit.solver.minimise.convex import least_point
 from surefit.solver.minimise.objective import Objective, Terms
 

@@ -13,10 +13,10 @@ from support import decimals, encloses, enclosure, end, expressions, real, starv
 import surefit as sf
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import FUNCTIONS
-from surefit.budget import Budget
 from surefit.expression.graph import Graph
 from surefit.expression.parser import Parser
 from surefit.expression.syntax import evaluate
+from surefit.search.budget import Budget
 from surefit.solver.minimise.extents import extents
 from surefit.solver.minimise.objective import Terms
 

@@ -14,8 +14,8 @@ from long_problems import TASKS, assert_same_answer, katsura, limited, ricker, w
 from support import run, starved
 
 import surefit as sf
-from surefit import journal
 from surefit.cli.progress import detail
+from surefit.search import store
 from surefit.solver import snapshots
 
 # Shares of the whole that stop each task early, and leave it time to prove its answers again.
@@ -103,7 +103,7 @@ class Killed(BaseException):
 @pytest.mark.parametrize("name", TASKS)
 def test_a_killed_search_resumes_from_what_it_saved_on_the_way(name, folder, monkeypatch):
     expected, count = whole(name)
-    monkeypatch.setattr(journal, "SAVE_EVERY", 0.0)
+    monkeypatch.setattr(store, "SAVE_EVERY", 0.0)
     save = sf.Result.save
 
     def fatal(result, path):
@@ -205,7 +205,7 @@ def test_the_command_resumes_and_saves_to_one_file(folder):
 
 @given(st.lists(st.lists(st.floats(allow_nan=False), min_size=4, max_size=4), max_size=6))
 def test_packed_boxes_hold_the_given_ones_and_hardly_more(ends):
-    boxes, book = np.sort(np.array(ends, float).reshape(-1, 2, 2), axis=2), journal.Journal()
+    boxes, book = np.sort(np.array(ends, float).reshape(-1, 2, 2), axis=2), store.Store()
     book.saved = snapshots.Packed({"key": {"boxes": boxes, "floors": boxes[:, 0, 0], "n": 3}}, {})
     back = snapshots.recalled(book, "key")
     assert back["n"] == 3 and (back["floors"] == boxes[:, 0, 0]).all()
@@ -220,8 +220,8 @@ def test_packed_boxes_hold_the_given_ones_and_hardly_more(ends):
     [("fit", "gap"), ("intervals", "excess"), ("enclose", "excess"), ("solve", "roots so far")],
 )
 def test_progress_says_how_far_the_search_is(name, words, monkeypatch):
-    monkeypatch.setattr("surefit.budget._REPORT_EVERY", 0.0)
-    monkeypatch.setattr("surefit.budget._MEASURE_EVERY", 0.0)
+    monkeypatch.setattr("surefit.search.budget._REPORT_EVERY", 0.0)
+    monkeypatch.setattr("surefit.search.budget._MEASURE_EVERY", 0.0)
     reports = []
     result = TASKS[name](progress=reports.append)
     telling = [report for report in reports if words in detail(report, 60)]

@@ -11,8 +11,8 @@ import pytest
 from long_problems import TASKS, assert_same_answer, limited, ricker
 
 import surefit as sf
-from surefit import crew
-from surefit.solver import workshop
+from surefit.search import pools
+from surefit.solver import workspaces
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.roots import sieve
 
@@ -22,8 +22,8 @@ SHARED = "fit", "intervals", "enclose", "solve", "estimate"
 @pytest.fixture(autouse=True)
 def eagerly(monkeypatch):
     """These searches are too short to be worth sharing."""
-    monkeypatch.setattr(crew, "_LEAST_SENT", 1e-5)
-    monkeypatch.setattr(crew, "_PATIENCE", 60.0)
+    monkeypatch.setattr(pools, "_LEAST_SENT", 1e-5)
+    monkeypatch.setattr(pools, "_PATIENCE", 60.0)
 
 
 @cache
@@ -125,7 +125,7 @@ def test_a_pool_that_breaks_loses_no_box():
 
 def test_a_worker_of_another_version_is_not_believed(monkeypatch):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        monkeypatch.setattr(workshop, "_edition", lambda: "another")
+        monkeypatch.setattr(workspaces, "_edition", lambda: "another")
         result = TASKS["fit"](executor=pool)
     assert_same_answer(result, alone("fit")[0])
     assert any("another version" in note for note in result.notes)
@@ -147,6 +147,6 @@ def test_a_users_function_is_rebuilt_in_each_worker(dask):
 @pytest.mark.parametrize(
     "options", [{"jobs": 0}, {"executor": 2}, {"jobs": 2, "executor": Executor()}]
 )
-def test_bad_crews_are_refused(options):
+def test_bad_pools_are_refused(options):
     with pytest.raises(sf.InputError, match="jobs"):
         sf.fit(ricker(), **options)

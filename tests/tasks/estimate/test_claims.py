@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import RICKER, covered, decimals, only_hit, starved, trajectory
 
 import surefit as sf
-from surefit.budget import Budget
 from surefit.problem.problem import setup_of
+from surefit.search.budget import Budget
 from surefit.tasks.estimate.plan import Equations
 
 # Each has a domain with an edge, and a row at x = 0 that only guards it.

@@ -13,13 +13,13 @@ from surefit.arithmetic.corners import ABS, RAMP
 from surefit.arithmetic.elementary import EXP, LOG
 from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, WHOLE, Box, Enclosure
 from surefit.arithmetic.functions import IntegerPower, Unary
-from surefit.budget import checkpoint
 from surefit.expression.factors import factorise, is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, translated
 from surefit.expression.numbers import Numbers
 from surefit.expression.syntax import Algebra
 from surefit.expression.tape import Tape, evaluate
 from surefit.rewrite.limits.asymptotics import VANISHING, Asymptotics, Series, Unresolved, constant
+from surefit.search.budget import checkpoint
 
 _1 = fmpq(1)
 _ONE = Form(_1, {})

@@ -19,7 +19,6 @@ from flint import arb, fmpq
 from surefit import limits
 from surefit.arithmetic.elementary import LOG
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.budget import checkpoint
 from surefit.compiled.arithmetic.doubles import INF, LARGEST, WHOLE, Span, as_span
 from surefit.compiled.arithmetic.program import Program, Row, span_of
 from surefit.compiled.loader.kernel import Matrix
@@ -37,6 +36,7 @@ from surefit.expression.graph import (
 )
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import checkpoint
 from surefit.solver.contraction import Contractor
 from surefit.solver.feasible.region import Region
 

@@ -12,10 +12,10 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.enclosure import EMPTY, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower
-from surefit.budget import checkpoint
 from surefit.expression.graph import Constraint, Kind, Node, depths, in_order, independent
 from surefit.expression.numbers import Number, Numbers
 from surefit.predict.constraints import Constraints
+from surefit.search.budget import checkpoint
 
 Point = dict[str, fmpq]
 _MOST_EXTRA_BITS = 2048

@@ -1,4 +1,4 @@
-"""The tiling of a whole region, as the journal keeps it. Witnesses are proved again."""
+"""The tiling of a whole region, as the store keeps it. Witnesses are proved again."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from surefit.arithmetic import exact
-from surefit.budget import Budget, checkpoint
-from surefit.journal import Snapshot
+from surefit.search.budget import Budget, checkpoint
+from surefit.search.store import Snapshot
 from surefit.solver import snapshots
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
@@ -26,11 +26,11 @@ def kept(
 ) -> Tiling:  # fmt: skip
     """The tiling that was saved; or else a `fresh` one, which must cover the whole set too. It may
     raise `Stopped`."""
-    journal, entry = budget.journal, _Entry(region)
-    saved = snapshots.recalled(journal, entry.key) if journal.saved else None
+    store, entry = budget.store, _Entry(region)
+    saved = snapshots.recalled(store, entry.key) if store.saved else None
     recalled = entry.recalled(saved, budget, goal) if saved else None
     entry.tiling = recalled or (fresh() if fresh else entry.covered(budget))
-    journal.searches.append(entry)
+    store.searches.append(entry)
     return entry.tiling
 
 
@@ -73,14 +73,14 @@ class _Entry:
 
     def covered(self, budget: Budget) -> Tiling:
         region, frame = self.region, Frame(self.region)
-        if not budget.journal.cover or not frame.names:
+        if not budget.store.cover or not frame.names:
             return Tiling(frame, budget)
         count, whole = len(frame.names), frame.whole()
-        sides = snapshots.as_boxes(budget.journal.cover, frame.names, region.ranges)
+        sides = snapshots.as_boxes(budget.store.cover, frame.names, region.ranges)
         sides = snapshots.distinct(snapshots.within(sides, whole[:count]))
         boxes = np.tile(whole, (len(sides), 1, 1))
         boxes[:, :count] = sides
-        points = ({n: exact.to_fmpq(x) for n, x in p.items()} for p in budget.journal.points)
+        points = ({n: exact.to_fmpq(x) for n, x in p.items()} for p in budget.store.points)
         return Tiling(frame, budget, boxes if len(boxes) else None, self._proved(points))
 
     def _proved(self, points: Iterable[Mapping[str, fmpq]]) -> Iterator[Witness]:

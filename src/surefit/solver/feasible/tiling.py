@@ -20,9 +20,9 @@ import numpy as np
 from flint import fmpq
 
 from surefit.arithmetic.context import working_bits
-from surefit.budget import Budget, Stopped
 from surefit.compiled.kernels.contractor import ALL_ENDS, NO_AIM, UNCUT
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
+from surefit.search.budget import Budget, Stopped
 from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
@@ -91,7 +91,7 @@ class Tiling:
         with suppress(Stopped), budget.all_or_nothing():
             while len(self.boxes) and budget.boxes - first < most and not budget.spent():
                 whole = self._measured()
-                budget.journal.tick()
+                budget.store.tick()
                 budget.measure(self._figures)
                 if self._start is None:
                     hopeless = (
@@ -120,7 +120,7 @@ class Tiling:
         return {"excess": float(1 - shares.min(initial=1))}
 
     def _batch(self) -> int:
-        most = max(tuning.MOST_BATCH, self.frame.contractor.appetite(self.budget.crew))
+        most = max(tuning.MOST_BATCH, self.frame.contractor.appetite(self.budget.pool))
         return min(tuning.LEAST_BATCH + int(len(self.boxes) * tuning.BATCH_SHARE), most)
 
     def _seek(self) -> bool:
@@ -219,7 +219,7 @@ class Tiling:
     def _steer(self, boxes: Boxes, starts: Matrix, aims: Indices) -> None:
         system, had_none = self.frame.system, self._start is None
         # Alone, it pays to steer one by one until the first witness.
-        lazily = had_none and self.budget.crew.hands == 1
+        lazily = had_none and self.budget.pool.hands == 1
         steering = partial(steer, system) if lazily else self.frame.contractor.steer
         for k, guess in steering(self._limits, boxes, starts, aims, self.budget):
             gain = guess[self.frame.watched, None] * _SIGNS - self._reached

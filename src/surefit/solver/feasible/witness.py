@@ -13,9 +13,9 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import working_bits
-from surefit.budget import Budget
 from surefit.compiled.kernels.contractor import NO_AIM
 from surefit.compiled.loader.kernel import Matrix, Vector
+from surefit.search.budget import Budget
 from surefit.solver.contraction import steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame

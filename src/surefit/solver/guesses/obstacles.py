@@ -15,7 +15,6 @@ from flint import arb
 
 from surefit.arithmetic.enclosure import Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
-from surefit.budget import Stopped, checkpoint
 from surefit.compiled.arithmetic.doubles import as_enclosure
 from surefit.compiled.arithmetic.program import span_of
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
@@ -23,6 +22,7 @@ from surefit.errors import listing
 from surefit.expression.graph import Kind, Node, depths
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import Stopped, checkpoint
 from surefit.solver.contraction import hull
 
 _SAMPLED, _PROBED = 2000, 16  # boxes: for statistics, and in Arb

@@ -32,12 +32,12 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
-from surefit.budget import checkpoint
 from surefit.compiled.arithmetic.doubles import SAFE, ULP, as_span, float_below
 from surefit.compiled.arithmetic.program import span_of
 from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate, is_smooth
+from surefit.search.budget import checkpoint
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective, Terms
 

@@ -18,9 +18,9 @@ from flint import arb, fmpq
 from surefit.arithmetic.corners import ABS, Corner
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import exact_ends
-from surefit.budget import Budget
 from surefit.expression.graph import Form, Graph, Kind, Node, in_order, like, opened
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import Budget
 from surefit.solver.minimise.convex import Least, least_point
 from surefit.solver.minimise.objective import Objective, Terms
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Ranges
-from surefit.budget import Budget, Stopped
 from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Node
+from surefit.search.budget import Budget, Stopped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective, Terms
 

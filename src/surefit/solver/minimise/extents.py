@@ -15,12 +15,12 @@ import numpy as np
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
-from surefit.budget import Budget, Stopped
 from surefit.compiled.arithmetic.doubles import as_enclosure, float_above
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix
-from surefit.crew import Crew
 from surefit.expression.graph import Node
-from surefit.journal import Snapshot
+from surefit.search.budget import Budget, Stopped
+from surefit.search.pools import Pool
+from surefit.search.store import Snapshot
 from surefit.solver import snapshots
 from surefit.solver.contraction import halves, hull
 from surefit.solver.guesses.obstacles import Remainder
@@ -108,13 +108,13 @@ class _Tiling:
         self.tiles = self.objective.with_rows(boxes)
         self._sides: Indices = np.full(len(boxes), _UNPRUNED)
         self._cuts: Matrix = np.zeros(len(boxes))
-        journal = self.budget.journal
-        saved = snapshots.recalled(journal, self.key) if journal.saved else None
+        store = self.budget.store
+        saved = snapshots.recalled(store, self.key) if store.saved else None
         if saved and saved["ceiling"] >= self._ceiling:  # or else its set may be smaller than this
             self.tiles, self._cuts, self._count = saved["boxes"], saved["cuts"], saved["count"]
             self._sides = saved["sides"].astype(int)
             self.reached.add(saved["points"])
-        journal.searches.append(self)
+        store.searches.append(self)
 
     @cached_property
     def key(self) -> str:
@@ -145,7 +145,7 @@ class _Tiling:
     def refine(self, most: float) -> None:
         """Until no tile sticks out, or so many have been looked at."""
         while len(self.tiles) and self._count < most and not self.budget.spent():
-            self.budget.journal.tick()
+            self.budget.store.tick()
             self.budget.measure(self._figures)
             goals, excess = self._goals()
             excess = np.where(
@@ -175,8 +175,8 @@ class _Tiling:
             boxes, np.zeros(len(boxes)), self._ceiling, self._table, self.budget, goals
         )
         # In a small tiling, what one round reaches decides what the next need not cut.
-        most = max(self._pruner.appetite(Crew()), len(self.tiles) // tuning.TILES_FOR_EACH_CUT)
-        self._batch = max(2, min(2 * self._batch, most, self._pruner.appetite(self.budget.crew)))
+        most = max(self._pruner.appetite(Pool()), len(self.tiles) // tuning.TILES_FOR_EACH_CUT)
+        self._batch = max(2, min(2 * self._batch, most, self._pruner.appetite(self.budget.pool)))
         self._count += len(boxes) - len(untouched)
         self.tiles = np.concatenate([np.delete(self.tiles, chosen, axis=0), left.boxes, untouched])
         unpruned = np.full(len(untouched), _UNPRUNED)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.doubles import as_enclosure
 from surefit.compiled.arithmetic.program import ABS, ADDEND, RAMP, SQUARE, Program, Row, span_of
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.rewrite.regroup import linear_unknowns, regrouped
+from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 
 

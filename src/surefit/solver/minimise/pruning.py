@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.program import Program
 from surefit.compiled.kernels.objective import CompiledObjective, Pruned
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
-from surefit.solver.workshop import Workshop, places
+from surefit.search.budget import Budget
+from surefit.solver.workspaces import Workspaces, places
 
 
-class Pruner(Workshop[CompiledObjective]):
+class Pruner(Workspaces[CompiledObjective]):
     def __init__(self, program: Program) -> None:
         super().__init__(program, _objective)
 

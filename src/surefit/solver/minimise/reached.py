@@ -13,13 +13,13 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.doubles import float_below
 from surefit.compiled.kernels.objective import Pruned
 from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Kind, Node
 from surefit.expression.numbers import is_defined
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
 

@@ -9,10 +9,10 @@ import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.budget import Budget, Stopped
 from surefit.compiled.arithmetic.doubles import float_above, float_below
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
-from surefit.journal import Snapshot
+from surefit.search.budget import Budget, Stopped
+from surefit.search.store import Snapshot
 from surefit.solver import snapshots
 from surefit.solver.clusters import clusters, inside, touch
 from surefit.solver.contraction import as_array, covering, halves, hull
@@ -54,7 +54,7 @@ class Minimisation:
         if not self._has_begun:
             self._has_begun = True
             self._resume(cover)
-            self.budget.journal.searches.append(self)
+            self.budget.store.searches.append(self)
         for resolution in (*tuning.CORNER_RESOLUTIONS * self.objective.has_corners, 0):
             small = self._corner(resolution, most_boxes)
             if len(self.frontier):
@@ -93,12 +93,12 @@ class Minimisation:
         while len(frontier) and count < most_boxes and not budget.spent():
             if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
                 break
-            budget.journal.tick()
+            budget.store.tick()
             budget.measure(self._figures)
             boxes, floors = frontier.take(batch)
             left, untouched, kept = self._pruner.prune(boxes, floors, self.ceiling, sides, budget)
             frontier.add(untouched, kept)
-            batch, count = min(2 * batch, self._pruner.appetite(budget.crew)), count + len(boxes)
+            batch, count = min(2 * batch, self._pruner.appetite(budget.pool)), count + len(boxes)
             cut = left.sides >= 0
             small.add(left.boxes[~cut], left.floors[~cut])
             frontier.add(
@@ -140,11 +140,11 @@ class Minimisation:
 
     def _resume(self, cover: Sequence[ExactBox]) -> None:
         """The best point is evaluated again, so the ceiling does not rest on what was saved."""
-        objective, journal = self.objective, self.budget.journal
-        for point in journal.points:
+        objective, store = self.objective, self.budget.store
+        for point in store.points:
             if all(name in point for name in objective.names):
                 self.incumbent.consider(np.array([point[name] for name in objective.names]))
-        if journal.saved and (saved := snapshots.recalled(journal, self.key)):
+        if store.saved and (saved := snapshots.recalled(store, self.key)):
             boxes, floors = saved["boxes"], saved["floors"]
             self.incumbent.consider(saved["best"])
         elif cover:

@@ -34,7 +34,7 @@ TILES_FOR_GAPS, WIDEST_TILE = (
     1500,
     1 / 6,
 )  # so many are cut, to this share of the span, to find gaps
-TILES_FOR_EACH_CUT = 4  # in one round, at least, where a crew asks for more than one thread would
+TILES_FOR_EACH_CUT = 4  # in one round, at least, where a pool asks for more than one thread would
 UNBOUNDED = 1e12  # times its value at the best point: an unbounded end is followed no further
 LONGEST_REST = 5  # rounds in which no point is tried for an end, once trying has stopped paying
 WORK_AFTER_A_STOP = 50_000  # steps in Arb that may still go to proving the inner ends

@@ -17,7 +17,7 @@ from functools import partial
 
 from surefit import limits
 from surefit.arithmetic.context import precision
-from surefit.budget import Budget, checkpoint
+from surefit.search.budget import Budget, checkpoint
 from surefit.solver.clusters import coarsened
 from surefit.solver.decimals import meet, sides_of
 from surefit.solver.outcome import ExactBox, Outcome, Reason, Root, as_intervals, cover

@@ -8,10 +8,10 @@ Elsewhere the mean value theorem bounds it, and the coefficients are split.
 from flint import arb, arb_mat
 
 from surefit.arithmetic.enclosure import WHOLE, ZERO, Box, Enclosure
-from surefit.budget import Budget
 from surefit.expression.derivatives import gradients
 from surefit.expression.system import System
 from surefit.expression.tape import evaluate
+from surefit.search.budget import Budget
 from surefit.solver.guesses.split import halves
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.tuning import COEFFICIENT_SPLITS

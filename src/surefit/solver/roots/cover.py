@@ -13,8 +13,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from surefit.arithmetic.enclosure import Box
-from surefit.budget import Budget
-from surefit.journal import Snapshot
+from surefit.search.budget import Budget
+from surefit.search.store import Snapshot
 from surefit.solver.outcome import ExactBox
 from surefit.solver.roots.part import Part
 
@@ -34,14 +34,14 @@ class Cover:
         self._boxes: Boxes | None = None
         self._last: list[Box] | None = None  # once the round is over
         self._is_long = self._is_stopped = False
-        if budget.journal.saved or cover:
+        if budget.store.saved or cover:
             from surefit.solver.snapshots import as_boxes, recalled
 
-            if saved := recalled(budget.journal, self.key):
+            if saved := recalled(budget.store, self.key):
                 self.known = saved["boxes"]
             elif cover:
                 self.known = as_boxes(cover, self.names, part.ranges)
-        budget.journal.searches.append(self)
+        budget.store.searches.append(self)
 
     @cached_property
     def key(self) -> str:
@@ -80,7 +80,7 @@ class Cover:
     ) -> None:
         """From the innermost search, between two boxes. What follows a stop is only winding up."""
         self._is_long = True
-        if self._is_stopped or not (stopped or self.budget.journal.is_due):
+        if self._is_stopped or not (stopped or self.budget.store.is_due):
             return
         import numpy as np
 
@@ -94,7 +94,7 @@ class Cover:
         boxes = np.tile(as_array(around, self.names), (len(sides), 1, 1))
         boxes[:, [self.names.index(name) for name in unknowns]] = sides
         self._boxes, self._is_stopped = np.concatenate([self._known_in(beside), boxes]), stopped
-        self.budget.journal.tick()
+        self.budget.store.tick()
 
     def close(self, candidates: Sequence[Box]) -> None:
         """After the first round. `_boxes` stay as they are if that was stopped."""

@@ -16,10 +16,10 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import INFINITY, ONE, WHOLE, ZERO, Box, Enclosure
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
-from surefit.budget import checkpoint
 from surefit.expression.factors import factorise
 from surefit.expression.graph import Node
 from surefit.expression.tape import FUNCTION, PRODUCT, SUM, Tape, evaluate
+from surefit.search.budget import checkpoint
 
 _0, _1 = fmpq(0), fmpq(1)
 _PASSES, _MOST_DIVISORS = 3, 4

@@ -9,7 +9,7 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.enclosure import Enclosure, Ranges
-from surefit.budget import checkpoint
+from surefit.search.budget import checkpoint
 from surefit.solver.clusters import clusters
 from surefit.solver.decimals import Sides, clipped, holds, last_place, meet, padded
 from surefit.solver.outcome import Reason

@@ -9,9 +9,9 @@ from flint import arb
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import short_upper_bound
-from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.expression.tape import Tape
+from surefit.search.budget import Budget
 from surefit.solver.clusters import clusters, hull
 from surefit.solver.outcome import Pass, Reason, first_reason
 from surefit.solver.roots import tuning

@@ -65,7 +65,7 @@ def sieve(system: System, start: Boxes, given: Box, effort: Effort, proved: Boxe
         budget.measure(figures)
         # Breadth first, so that one hard place cannot hide the others, while memory allows.
         is_full = held * len(names) > _MOST_SIDES_HELD
-        batch = _next_batch(waiting, contractor.appetite(budget.crew), newest=is_full)
+        batch = _next_batch(waiting, contractor.appetite(budget.pool), newest=is_full)
         narrowed, _, verdicts = contractor.narrow(EFFORT, batch, budget)
         chosen, count = verdicts["side"], count + len(narrowed)
         uncut, cut = narrowed[chosen == UNCUT], chosen >= 0

@@ -9,9 +9,9 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Ranges
 from surefit.arithmetic.functions import IntegerPower
-from surefit.budget import Budget
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
+from surefit.search.budget import Budget
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.cover import Cover
 from surefit.solver.roots.part import Part

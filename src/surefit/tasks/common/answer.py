@@ -9,7 +9,6 @@ from typing import Any
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
@@ -19,6 +18,7 @@ from surefit.problem.model import rules
 from surefit.problem.problem import Problem, setup_of, with_ranges
 from surefit.problem.setup import Setup
 from surefit.results.types import Boxes, EncloseResult, EstimateResult, FitResult, Result, Solution
+from surefit.search.budget import Budget
 from surefit.tasks.common.discs import within_discs
 from surefit.tasks.common.guesses.ranges import R, over_chosen_ranges
 

@@ -1,4 +1,4 @@
-"""What `fit`, `enclose`, `estimate` and `solve` share for a long search: its crew, resuming,
+"""What `fit`, `enclose`, `estimate` and `solve` share for a long search: its pool, resuming,
 saving as it goes, and saying what stood in the way."""
 
 from __future__ import annotations
@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Generic
 from surefit.arithmetic.context import precision, released
 from surefit.arithmetic.functions import Function
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
-from surefit.crew import crew_for, read_jobs
 from surefit.errors import InputError
-from surefit.journal import Journal, Snapshot
 from surefit.problem.problem import Problem, setup_of
 from surefit.reading.files import as_path, check_writable
 from surefit.results.types import EncloseResult, Path, Result, Status
+from surefit.search.budget import Budget
+from surefit.search.pools import pool_for, read_jobs
+from surefit.search.store import Snapshot, Store
 from surefit.tasks.common import resuming
 from surefit.tasks.common.answer import answer
 from surefit.tasks.common.guesses.obstacles import obstacles
@@ -87,10 +87,10 @@ class LongSearch(Generic[R]):
     def run(self, work: Callable[[], R]) -> R:
         """`work` calls `within` for each choice of ranges."""
         budget = self.budget
-        budget.journal.ranges = self.earlier.ranges if self.earlier else {}
-        with budget.catching_interrupts(), crew_for(self.executor, self.jobs) as budget.crew:
+        budget.store.ranges = self.earlier.ranges if self.earlier else {}
+        with budget.catching_interrupts(), pool_for(self.executor, self.jobs) as budget.pool:
             result = work()
-        notes = *result.notes, *budget.crew.notes.values(), *[_RESUMED] * bool(self.earlier)
+        notes = *result.notes, *budget.pool.notes.values(), *[_RESUMED] * bool(self.earlier)
         result = replace(result, notes=notes)
         self._write(result)
         return replace(result, notes=(*notes, *self._troubles))
@@ -101,39 +101,39 @@ class LongSearch(Generic[R]):
         search: Callable[[], R],
         problem: Problem | None = None,
     ) -> R:
-        budget, journal = self.budget, Journal()
+        budget, store = self.budget, Store()
         earlier = self.earlier if self.earlier and self.earlier.ranges == ranges else None
         if earlier:
-            resuming.fill(journal, earlier)
+            resuming.fill(store, earlier)
         if self.file is not None:
             interim = earlier or _unsearched(self.blank, ranges, problem)
-            journal.write = lambda: self._write(
-                replace(interim, notes=(_INTERIM,), unsettled=self._unsettled(journal))
+            store.write = lambda: self._write(
+                replace(interim, notes=(_INTERIM,), unsettled=self._unsettled(store))
             )
-        budget.journal = journal
+        budget.store = store
         result = search()
-        journal.write = None
+        store.write = None
         if result.status is not Status.INCOMPLETE:
             return result
         stopped = f"The search was stopped by {budget.cause()}. If it is saved, it can be resumed."
         return replace(
             result,
             notes=tuple(note.replace(budget.note(), stopped) for note in result.notes),
-            unsettled=self._unsettled(journal),
+            unsettled=self._unsettled(store),
             obstacles=obstacles(result, ranges, budget),
         )
 
-    def _unsettled(self, journal: Journal) -> Mapping[str, str]:
-        found: dict[str, Snapshot] = journal.facts | ({self._key(): {}} if self._key else {})
+    def _unsettled(self, store: Store) -> Mapping[str, str]:
+        found: dict[str, Snapshot] = store.facts | ({self._key(): {}} if self._key else {})
         with precision():
-            for search in journal.searches:
+            for search in store.searches:
                 if (snapshot := search.snapshot()) is not None:
                     found[search.key] = snapshot
         if not found:
-            return journal.saved
+            return store.saved
         from surefit.solver.snapshots import Packed
 
-        return Packed(found, journal.saved)
+        return Packed(found, store.saved)
 
     def _write(self, result: Result) -> None:
         """A full disk must not end the search, nor lose its result."""

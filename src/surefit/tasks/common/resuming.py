@@ -9,9 +9,9 @@ from typing import Any
 from surefit.arithmetic import interval
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, listing
-from surefit.journal import Journal
 from surefit.problem.problem import Problem, as_document, setup_of, with_ranges
 from surefit.results.types import Boxes, EncloseResult, FitResult, Path, Result, Status
+from surefit.search.store import Store
 from surefit.tasks.common.guesses.ranges import R
 
 _SETTINGS = "scale", "outliers"  # others, such as eps, leave what was settled as it is
@@ -55,19 +55,19 @@ def of_this_problem(result: R, problem: Problem) -> R:
     return replace(result, ranges=ranges)
 
 
-def fill(journal: Journal, result: Result) -> None:
+def fill(store: Store, result: Result) -> None:
     """A name that is undetermined may have stood for a combination, so its sides are left out."""
-    journal.saved = result.unsettled
+    store.saved = result.unsettled
     boxes: list[Mapping[str, Any]] = []
     if isinstance(result, Boxes):
         boxes = [*(s.box for s in result.solutions), *result.pending]
         boxes = [{n: x for n, x in box.items() if n not in result.undetermined} for box in boxes]
-        journal.equations = result.equations
+        store.equations = result.equations
     if isinstance(result, FitResult):
-        journal.points = [result.best]
+        store.points = [result.best]
     if isinstance(result, EncloseResult) and result.hull:
-        boxes, journal.points = (
+        boxes, store.points = (
             [piece.hull for piece in result.pieces] or [result.hull],
             result.points,
         )
-    journal.cover = boxes
+    store.cover = boxes

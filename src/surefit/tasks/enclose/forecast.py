@@ -21,13 +21,13 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import EMPTY, Enclosure, Ranges
 from surefit.arithmetic.interval import exact_ends, near_rational
-from surefit.budget import Budget, Stopped
 from surefit.errors import listing
 from surefit.expression.graph import Constraint, Node, form, in_order
 from surefit.frozen import Frozen
 from surefit.predict.constraints import Constraints
 from surefit.results.from_extents import as_extent
 from surefit.results.types import EncloseResult, Extent, Status
+from surefit.search.budget import Budget, Stopped
 from surefit.solver import snapshots
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Point, Region, values_at
@@ -127,9 +127,9 @@ class _Search:
         delta = exact.significant((span or (ends[1] - ends[0]) * _DELTA) * _DELTA, 1, up=False)
         # They define the search, so one that is resumed must have those that it had.
         key = snapshots.key_of("forecast", snapshots.of_nodes([self.node]), self.ranges)
-        if saved := snapshots.recalled(budget.journal, key):
+        if saved := snapshots.recalled(budget.store, key):
             delta, ends = fmpq(saved["delta"]), (fmpq(saved["lo"]), fmpq(saved["hi"]))
-        budget.journal.facts[key] = {"delta": str(delta), "lo": str(ends[0]), "hi": str(ends[1])}
+        budget.store.facts[key] = {"delta": str(delta), "lo": str(ends[0]), "hi": str(ends[1])}
         gap = graph.node(graph.subtract(form(self.node), graph.variable(_VALUE)))
         outliers = max((whole.region.outliers for whole in self.wholes), default=0)
         rows = [row for whole in self.wholes for row in whole.region.constraints]

@@ -10,11 +10,11 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import InputError
 from surefit.expression.graph import Constraint
 from surefit.predict.constraints import Constraints
 from surefit.problem.setup import Setup
+from surefit.search.budget import Budget
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Region, regions

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback, checkpoint
 from surefit.compiled.kernels.contractor import examine
 from surefit.errors import InputError, listing
 from surefit.predict.constraints import Constraints
@@ -17,6 +16,7 @@ from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
 from surefit.results.types import EncloseResult, Path, Result, Status
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, checkpoint
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.pieces import pieces
 from surefit.solver.feasible.region import regions, suited_bits

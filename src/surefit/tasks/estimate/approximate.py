@@ -13,7 +13,6 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure
-from surefit.budget import DEFAULT_SECONDS, Budget, Stopped, checkpoint
 from surefit.errors import InputError, SurefitError, check_keys, listing
 from surefit.expression import symbolic
 from surefit.expression.graph import Node, in_order
@@ -24,7 +23,8 @@ from surefit.problem.settings import is_pair, mapping
 from surefit.results.combinations import best_combinations
 from surefit.results.from_outcomes import as_solution
 from surefit.results.types import EstimateResult
-from surefit.solver.roots.workers import solve_parts
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Stopped, checkpoint
+from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.common.long_search import long_search
 from surefit.tasks.estimate.plan import Equations, make_plan

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import to_enclosure
-from surefit.budget import Budget
 from surefit.results.from_outcomes import refutation
+from surefit.search.budget import Budget
 from surefit.solver.outcome import Reason
 from surefit.structure.square import Choice
 from surefit.tasks.estimate.plan import Attempt, Equations

@@ -9,12 +9,12 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import listing
 from surefit.frozen import Frozen
 from surefit.problem.problem import Setup
 from surefit.results.from_outcomes import as_solution, gathered, merged_rounds, refutation
 from surefit.results.types import Certificate, EstimateResult, Status
+from surefit.search.budget import Budget
 from surefit.tasks.estimate.agreement import checked
 from surefit.tasks.estimate.loose import attained_only, narrow_loose
 from surefit.tasks.estimate.plan import Attempt, Plan

@@ -13,12 +13,12 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Box, Ranges
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.expression.propagation import contract
 from surefit.expression.system import Equation, System
 from surefit.results.combinations import span
 from surefit.results.types import Proof, Solution
 from surefit.rewrite.symmetry import Reduction, is_attained
+from surefit.search.budget import Budget
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, last_place, padded, sides_of
 from surefit.solver.outcome import Outcome, Reason, Root

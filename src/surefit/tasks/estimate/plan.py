@@ -10,12 +10,12 @@ from typing import NamedTuple
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.budget import Budget, Stopped
 from surefit.expression.graph import Graph
 from surefit.expression.system import Equation
 from surefit.predict.unroll import residuals
 from surefit.problem.problem import Setup, data_bits
 from surefit.rewrite.symmetry import Reduction, reduce_by_symmetry
+from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Outcome
 from surefit.solver.roots.part import Part, make_parts
 from surefit.structure.blocks import decompose, matched

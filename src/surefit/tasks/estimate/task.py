@@ -17,13 +17,13 @@ from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, SurefitError
 from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
 from surefit.results.types import EstimateResult, Path, Result, Status
-from surefit.solver.executors import executor_for, gather
-from surefit.solver.roots.workers import solve_parts
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
+from surefit.search.executors import executor_for, gather
+from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.structure.square import Choice
 from surefit.tasks.common.long_search import long_search
@@ -84,9 +84,9 @@ def run(
         except Stopped:
             return None
         # An earlier result's boxes hold the roots of its own equations, in the plain unknowns.
-        journal, names = budget.journal, {equation.name for equation in choice.equations}
-        is_same = names == set(journal.equations) and not (plan.loose or plan.reduction.pivots)
-        known = journal.cover if is_same else ()
+        store, names = budget.store, {equation.name for equation in choice.equations}
+        is_same = names == set(store.equations) and not (plan.loose or plan.reduction.pivots)
+        known = store.cover if is_same else ()
         return Attempt(plan, parts, solve_parts(parts, budget, executor, known))
 
     notes = budget.unless_stopped(partial(data_notes, setup), setup.data.notes)

@@ -10,10 +10,10 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import INFINITY, Box, Enclosure, Ranges
 from surefit.arithmetic.exact import to_fraction
 from surefit.arithmetic.interval import exact_ends
-from surefit.budget import Budget
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
 from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
+from surefit.search.budget import Budget
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.objective import Objective, Terms
@@ -83,7 +83,7 @@ class Block:
             self.loose = [name for name in self.ranges if name not in determined]
 
     def run(self) -> None:
-        known = () if self.reduction.pivots else self.budget.journal.cover
+        known = () if self.reduction.pivots else self.budget.store.cover
         self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
         while self.loose and self._raise_rank():
             self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)

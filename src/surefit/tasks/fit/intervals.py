@@ -20,13 +20,13 @@ from flint import arb, fmpq
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.enclosure import ZERO, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.derived import enclose_derived
 from surefit.results.from_extents import as_extent
 from surefit.results.types import Extent, FitResult, Status
+from surefit.search.budget import Budget
 from surefit.solver.minimise.extents import extents
 from surefit.solver.minimise.objective import Terms
 from surefit.tasks.fit.blocks import Block

@@ -21,11 +21,11 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.elementary import LOG, SQRT, pi
 from surefit.arithmetic.enclosure import INFINITY, NONNEGATIVE, ONE, WHOLE, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import near_rational
-from surefit.budget import Budget, Stopped
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Node, form, independent
 from surefit.partition import connected
 from surefit.predict.likelihood import Likelihood, Record
+from surefit.search.budget import Budget, Stopped
 from surefit.solver import snapshots
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
@@ -93,15 +93,15 @@ class Part:
 
     def _least_spread(self, spread: Spread, budget: Budget) -> fmpq:
         """σ₀ sets the unit of v, so a search that is resumed must have the one that it had."""
-        nodes, journal = [record.squares[0] for record in spread.records], budget.journal
+        nodes, store = [record.squares[0] for record in spread.records], budget.store
         ranges = self._ranges({name for node in nodes for name in node.variables})
         key = snapshots.key_of("spread", snapshots.of_nodes(nodes), ranges)
-        if saved := snapshots.recalled(journal, key):
+        if saved := snapshots.recalled(store, key):
             return fmpq(saved["least"])
-        before = len(journal.searches)
+        before = len(store.searches)
         least = self._searched_spread(spread, nodes, budget)
-        del journal.searches[before:]
-        journal.facts[key] = {"least": str(least)}
+        del store.searches[before:]
+        store.facts[key] = {"least": str(least)}
         return least
 
     def _searched_spread(self, spread: Spread, nodes: Sequence[Node], budget: Budget) -> fmpq:

@@ -22,7 +22,6 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import INFINITY, Ranges
 from surefit.arithmetic.interval import Interval
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, listing, quoted
 from surefit.frozen import Frozen
 from surefit.predict.derived import derived_nodes
@@ -34,6 +33,7 @@ from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, ready, setup_of
 from surefit.results.from_outcomes import as_solution, gathered
 from surefit.results.types import Extent, FitResult, Path, Result, Status
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
 from surefit.tasks.common.answer import answer

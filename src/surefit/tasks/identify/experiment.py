@@ -10,7 +10,6 @@ from dataclasses import replace
 from flint import arb, fmpq
 
 from surefit.arithmetic.context import precision
-from surefit.budget import Budget, checkpoint
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.complexes import PARTS
 from surefit.expression.graph import Form, Graph, Node
@@ -21,6 +20,7 @@ from surefit.problem.data import Cell, Series
 from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Setup, data_bits, needed_rules
 from surefit.problem.setup import starts_read
+from surefit.search.budget import Budget, checkpoint
 from surefit.structure.square import Choice, choose_square
 
 _TO_COME = Cell(fmpq(0), "")  # marks a value that is yet to be measured

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from surefit import limits
 from surefit.arithmetic.exact import whole_number
-from surefit.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.errors import InputError, listing
 from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, setup_of
 from surefit.results.types import IdentifyResult, Status
 from surefit.rewrite.symmetry import reduce_by_symmetry
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.structure.square import Choice
 from surefit.tasks.common.answer import answer
 from surefit.tasks.identify.experiment import Experiment, measured_columns

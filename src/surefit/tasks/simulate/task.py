@@ -14,7 +14,6 @@ from surefit import limits
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import EMPTY, Enclosure
-from surefit.budget import Budget
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.numbers import Number, Numbers
 from surefit.predict.run import Entry, Run
@@ -27,6 +26,7 @@ from surefit.problem.rules import Circle, Context, Rule
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.setup import starts_read
 from surefit.problem.starts import KEY, check_initial
+from surefit.search.budget import Budget
 from surefit.tasks.simulate.implicit import fixed_point
 
 Columns = dict[str, list[Decimal | None]]

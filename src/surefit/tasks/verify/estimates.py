@@ -15,7 +15,6 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
-from surefit.budget import Budget, checkpoint
 from surefit.checker.combinations import Combination, is_invariant, is_reached, read_label
 from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root, unknowns_in
 from surefit.checker.misfit import AGREEMENT, largest_misfit
@@ -25,6 +24,7 @@ from surefit.predict.derived import derived_values
 from surefit.problem.problem import Setup
 from surefit.problem.values import Place
 from surefit.results.types import EstimateResult, Proof, Solution, Status
+from surefit.search.budget import Budget, checkpoint
 from surefit.tasks.verify.findings import Findings, Rejected
 
 _MARGIN = Fraction(1, 10**10)  # beyond a range: more than any search covers

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import os
 
-from surefit.budget import DEFAULT_SECONDS, Budget, Stopped
 from surefit.errors import InputError
 from surefit.problem.problem import setup_of
 from surefit.results.types import (
@@ -18,6 +17,7 @@ from surefit.results.types import (
     Result,
     Verdict,
 )
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Stopped
 from surefit.tasks.verify.enclosures import check_enclosure
 from surefit.tasks.verify.estimates import check_estimate
 from surefit.tasks.verify.findings import Findings

@@ -9,10 +9,10 @@ from flint import arb, arb_mat
 
 from surefit.arithmetic.context import precision, working_bits
 from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.budget import Budget
 from surefit.expression.derivatives import gradients
 from surefit.expression.system import System
 from surefit.expression.tape import evaluate, is_smooth
+from surefit.search.budget import Budget
 
 _PROBES = 6
 _ITERATIONS = 16

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval, from_enclosure
-from surefit.budget import Budget, Stopped
 from surefit.errors import listing
 from surefit.frozen import Frozen
 from surefit.results.types import Boxes, EncloseResult, FitResult, Obstacle, Result
+from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def obstacles(
             found[advice] = Obstacle((name,), Frozen({name: x.outer}), advice)
     if found:
         return tuple(found.values())[:_MOST_SEARCHES]
-    remainders = [r for search in budget.journal.searches if (r := search.remainder())]
+    remainders = [r for search in budget.store.searches if (r := search.remainder())]
     remainders.sort(key=lambda remainder: -len(remainder.boxes))
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
         # A search that has only its first box was not begun, for want of time.

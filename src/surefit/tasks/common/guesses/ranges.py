@@ -18,7 +18,6 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import listing
 from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.linearisation import Linearisation
@@ -26,6 +25,7 @@ from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.problem.values import Range, Span
 from surefit.results.types import Boxes, EncloseResult, FitResult, Result, Status
+from surefit.search.budget import Budget
 
 R = TypeVar("R", bound=Result)
 End = tuple[str, int]  # an unknown, and 0 for its lower end or 1 for its upper
@@ -52,7 +52,7 @@ def over_chosen_ranges(
 
     `ranges` are those of all the unknowns, with far ends for the open ones.
     """
-    if resumed := budget.journal.ranges:
+    if resumed := budget.store.ranges:
         chosen = {name: interval.ends(resumed[name]) for name in open_ends}
     else:
         sizes = budget.unless_stopped(

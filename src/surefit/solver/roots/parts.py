@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from surefit.arithmetic.interval import Interval
-from surefit.budget import Budget
 from surefit.errors import SurefitError, listing
-from surefit.solver.executors import gather
+from surefit.search.budget import Budget
+from surefit.search.executors import gather
 from surefit.solver.outcome import ExactBox, Outcome
 from surefit.solver.roots.algorithm import solve_part
 from surefit.solver.roots.part import Long, Part
@@ -24,10 +24,10 @@ def solve_parts(
     known: Sequence[ExactBox] = (),
 ) -> list[Outcome]:
     """The outcomes in order, up to the first that rules out every root. Any `known` boxes hold
-    them all. A part that is resumed, or that turns out long, runs here, and the crew shares it."""
+    them all. A part that is resumed, or that turns out long, runs here, and the pool shares it."""
     budget.begin("solving")
     results: Sequence[Outcome | SurefitError | None] = [None] * len(parts)
-    if executor is not None and not (known or budget.journal.saved):
+    if executor is not None and not (known or budget.store.saved):
         calls = [(part, budget.for_worker()) for part in parts]
         labels = [f"the block of {listing(part.unknowns, 4)}" for part in parts]
         results = gather(executor, _unless_long, calls, labels, budget, _refutes)

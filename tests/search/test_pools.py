@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from surefit import crew
+from surefit.search import pools
 
 
 class Batch:
@@ -48,7 +48,7 @@ def refuse(_):
 def test_each_box_is_done_once_and_the_first_even_when_stopped(count, cost):
     with ThreadPoolExecutor(3) as pool:
         for executor, jobs in (None, None), (None, 4), (pool, None):
-            with crew.crew_for(executor, jobs) as hands:
+            with pools.pool_for(executor, jobs) as hands:
                 assert boxes_of(hands.share(Batch(count, cost), lambda: False)) == [*range(count)]
                 stopped = boxes_of(hands.share(Batch(count, cost), lambda: True))
                 assert stopped[0] == 0 and len(set(stopped)) == len(stopped)
@@ -62,7 +62,7 @@ def test_threads_work_at_the_same_time():
             meeting.wait()
             return super().run(piece)
 
-    with crew.crew_for(None, 3) as hands:
+    with pools.pool_for(None, 3) as hands:
         assert len({who for _, (_, who) in hands.share(Meeting(3, 1), lambda: False)}) == 3
 
 
@@ -73,16 +73,16 @@ def test_threads_work_at_the_same_time():
 )
 def test_an_executor_that_never_helps_is_given_up(fate):
     executor = Unreliable(fate)
-    with crew.crew_for(executor, None) as hands:
+    with pools.pool_for(executor, None) as hands:
         for _ in range(6):
             assert boxes_of(hands.share(Batch(100), lambda: False)) == [*range(100)]
     assert 0 < executor.asked <= 9 and len(hands.notes) == 2
 
 
 def test_a_worker_that_hangs_is_not_asked_again(monkeypatch):
-    monkeypatch.setattr(crew, "_PATIENCE", 0.0)
+    monkeypatch.setattr(pools, "_PATIENCE", 0.0)
     executor = Unreliable(lambda _: None)
-    with crew.crew_for(executor, None) as hands:
+    with pools.pool_for(executor, None) as hands:
         for _ in range(3):
             assert boxes_of(hands.share(Batch(100), lambda: False)) == [*range(100)]
     assert executor.asked == 3

@@ -28,7 +28,7 @@ class Search(Protocol):
         """A `solver.obstacles.Remainder`, if it is unfinished."""
 
 
-class Journal:
+class Store:
     """As it is made, it recalls nothing and writes nothing."""
 
     def __init__(self) -> None:

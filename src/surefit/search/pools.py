@@ -51,7 +51,7 @@ class Batch(Protocol[T_co]):
         """The same, to be pickled and called anywhere."""
 
 
-class Crew:
+class Pool:
     """This thread alone."""
 
     hands = 1
@@ -75,7 +75,7 @@ def _in_turn(batch: Batch[T], whole: range, stop: Stop) -> Iterator[tuple[range,
         whole = whole[size:]
 
 
-class Threads(Crew):
+class Threads(Pool):
     """Kernels release the GIL. Pieces shrink as a batch runs out, so that all end together."""
 
     seconds = 0.05
@@ -124,7 +124,7 @@ class Threads(Crew):
         self._pool.shutdown(cancel_futures=True)
 
 
-class Cluster(Crew):
+class Cluster(Pool):
     """The user's executor. Each free worker gets one piece of a batch, and so does this thread."""
 
     seconds = 0.4
@@ -187,7 +187,7 @@ class Cluster(Crew):
         self.notes.setdefault("failure", note)
 
     def _give_up(self) -> None:
-        self._failed_rounds, self.hands, self.seconds = _MOST_FAILED_ROUNDS, 1, Crew.seconds
+        self._failed_rounds, self.hands, self.seconds = _MOST_FAILED_ROUNDS, 1, Pool.seconds
         self.notes["alone"] = "The search went on without the executor."
 
     def close(self) -> None:
@@ -213,10 +213,10 @@ def read_jobs(executor: Executor | None, jobs: Any) -> int:
 
 
 @contextmanager
-def crew_for(executor: Executor | None, jobs: Any) -> Iterator[Crew]:
+def pool_for(executor: Executor | None, jobs: Any) -> Iterator[Pool]:
     count = read_jobs(executor, jobs)
-    crew = Cluster(executor) if executor is not None else Threads(count) if count > 1 else Crew()
+    pool = Cluster(executor) if executor is not None else Threads(count) if count > 1 else Pool()
     try:
-        yield crew
+        yield pool
     finally:
-        crew.close()
+        pool.close()

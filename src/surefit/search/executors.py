@@ -1,4 +1,4 @@
-"""Handing whole problems, or parts, to any `concurrent.futures.Executor`. `crew` shares boxes."""
+"""Handing whole problems, or parts, to any `concurrent.futures.Executor`. `pools` shares boxes."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from surefit.budget import Budget
-from surefit.crew import read_jobs
 from surefit.errors import SurefitError, WorkerError
+from surefit.search.budget import Budget
+from surefit.search.pools import read_jobs
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

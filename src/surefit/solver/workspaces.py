@@ -17,11 +17,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from surefit.arithmetic.functions import Unary
-from surefit.budget import Budget
 from surefit.compiled.arithmetic import foreign
 from surefit.compiled.arithmetic.program import FOREIGN, Program
-from surefit.crew import Crew
 from surefit.errors import WorkerError
+from surefit.search.budget import Budget
+from surefit.search.pools import Pool
 
 W = TypeVar("W")
 T = TypeVar("T")
@@ -32,7 +32,7 @@ _MOST_KEPT = 4  # programs, by a worker's thread
 _kept = threading.local()
 
 
-class Workshop(Generic[W]):
+class Workspaces(Generic[W]):
     """`equip` makes a workspace, and `own` is one for this thread. `equip`, and all that is given
     to `share`, must survive pickling."""
 
@@ -43,16 +43,16 @@ class Workshop(Generic[W]):
         self._spaces = {} if own is None else {threading.get_ident(): own}
         self._timed = 0.0, 0.0  # seconds and boxes, fading
 
-    def appetite(self, crew: Crew) -> int:
-        """How many boxes make a batch for this crew."""
-        return max(1, int(crew.hands * crew.seconds / self.cost))
+    def appetite(self, pool: Pool) -> int:
+        """How many boxes make a batch for this pool."""
+        return max(1, int(pool.hands * pool.seconds / self.cost))
 
     def share(
         self, work: Callable[..., T], arrays: Sequence[Any], budget: Budget
     ) -> list[tuple[range, T]]:
         """Call work(workspace, *arrays) on copies of pieces of the arrays, until the budget is
         spent. Whichever workspace it gets, `work` must give a true answer."""
-        return budget.crew.share(_Batch(self, work, arrays, len(arrays[0])), budget.spent)
+        return budget.pool.share(_Batch(self, work, arrays, len(arrays[0])), budget.spent)
 
     def run(self, work: Callable[..., T], arrays: Sequence[Any]) -> T:
         if (thread := threading.get_ident()) not in self._spaces:
@@ -81,27 +81,27 @@ class Workshop(Generic[W]):
 
 @dataclass
 class _Batch(Generic[T]):
-    workshop: Workshop[Any]
+    workspaces: Workspaces[Any]
     work: Callable[..., T]
     arrays: Sequence[Any]
     count: int
 
     @property
     def cost(self) -> float:
-        return self.workshop.cost
+        return self.workspaces.cost
 
     @property
     def holds_gil(self) -> bool:
-        return self.workshop.program.calls_back
+        return self.workspaces.program.calls_back
 
     def _copies(self, piece: range) -> list[Any]:
         return [array[places(piece)].copy() for array in self.arrays]
 
     def run(self, piece: range) -> T:
-        return self.workshop.run(self.work, self._copies(piece))
+        return self.workspaces.run(self.work, self._copies(piece))
 
     def errand(self, piece: range) -> Callable[[], T]:
-        program = _edition(), self.workshop.parcel, self.workshop.functions
+        program = _edition(), self.workspaces.parcel, self.workspaces.functions
         return partial(_elsewhere, *program, self.work, self._copies(piece))
 
 
