@@ -1,4 +1,7 @@
-"""A model at many points at once, in floating point. A value that does not exist is not finite."""
+"""Formulas at many points at once, in floating point. A value that does not exist is not finite.
+
+`curves` runs the model in this algebra, and `deviance` evaluates the graph of its likelihood.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
-from scipy import special
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
@@ -20,8 +22,15 @@ Points = Mapping[str, Array]  # for each unknown, its value at each point
 _MOST_NUMBERS = 10**7  # held at once
 
 
+def _special() -> Any:
+    """Importing scipy takes longer than many a fit."""
+    from scipy import special
+
+    return special
+
+
 def _stirling(x: Array) -> Array:
-    direct = special.gammaln(x) - (x - 0.5) * np.log(x) + x - math.log(2 * math.pi) / 2
+    direct = _special().gammaln(x) - (x - 0.5) * np.log(x) + x - math.log(2 * math.pi) / 2
     return np.where(x > 1000, 1 / (12 * x), direct)
 
 
@@ -33,8 +42,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,
-    "erf": special.erf,
-    "lgamma": lambda x: np.where(x > 0, special.gammaln(x), np.nan),
+    "erf": lambda x: _special().erf(x),
+    "lgamma": lambda x: np.where(x > 0, _special().gammaln(x), np.nan),
     "ramp": lambda x: np.maximum(x, 0),
     "power exp": np.exp,
     "power log": np.log,
@@ -93,6 +102,10 @@ def _through_arb(function: Unary, x: float) -> float:
     return float(y.mid()) if y and not y.is_empty() and y.is_bounded() else math.nan
 
 
+def one_point(point: Mapping[str, Any]) -> Points:
+    return {name: np.array([as_float(x)]) for name, x in point.items()}
+
+
 def count_of(points: Points) -> int:
     return max(map(len, points.values()), default=1)
 
@@ -116,6 +129,7 @@ class Formulas:
             if node.kind is Kind.SUM
         }
 
+    @np.errstate(all="ignore")
     def __call__(self, points: Points) -> Array:
         count, most = count_of(points), max(1, _MOST_NUMBERS // max(1, len(self.order)))
         pieces = [{n: x[k : k + most] for n, x in points.items()} for k in range(0, count, most)]

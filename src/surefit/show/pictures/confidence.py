@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from surefit.predict.guesses.deviance import Deviance, deviance_of
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.types import Extent, FitResult
-from surefit.show.pictures.deviance import Deviance
+from surefit.show.pictures.profiles import descended, profiled
 from surefit.show.report.extents import size_of
 from surefit.solver.minimise.descent import scattered
 
@@ -24,6 +25,7 @@ _PER_SIDE = 14  # points of a profile on each side of the estimate
 _BEYOND = 1.3  # a profile goes so many times as far from the estimate as its interval does
 _AIMED = 60  # places along a band at which its edges are aimed for
 _DECADES_FOR_LOG = 1.3
+_NEAR = 0.02  # of the largest residual: too little to see
 _STARTS = 40  # of local fits for undetermined unknowns
 
 
@@ -41,7 +43,7 @@ class ConfidenceSet:
     """The points whose deviance is within `allowance` of that at the best point."""
 
     def __init__(self, setup: Setup, result: FitResult, best: Points, level: float) -> None:
-        self.deviance = deviance = Deviance(setup, result)
+        self.deviance = deviance = deviance_of(setup, result.scale, set(result.equations))
         self.result, self.allowance = result, 2 * float(special.erfinv(level)) ** 2
         self.best = np.array([[best[name][0] for name in deviance.names]])
         self.least = float(deviance(self.best)[0])
@@ -101,7 +103,7 @@ class ConfidenceSet:
         which = np.concatenate([np.full(len(grid), k) for k, grid in grids.items()])
         slack = np.concatenate([np.gradient(grid) / 4 for grid in grids.values()])
         targets = np.concatenate(list(grids.values()))
-        found = deviance.profiled(which, targets, slack, self._first_points)
+        found = profiled(deviance, which, targets, slack, self._first_points)
         return {deviance.quantities[k]: found[which == k] for k in grids}
 
     def profile(self, name: str) -> Profile | None:
@@ -166,9 +168,12 @@ def completed(deviance: Deviance, result: FitResult) -> Points | None:
     for k, name in enumerate(deviance.names):
         starts[:, k] = result.best.get(name, starts[:, k])
     nothing = np.zeros(len(starts))
-    found = deviance.descended(starts, nothing, nothing, nothing + np.inf)
+    found = descended(deviance, starts, nothing, nothing, nothing + np.inf)
     best = found[[deviance(found).argmin()]]
-    return deviance.named(best) if deviance.reproduces(best, result.residuals) else None
+    wanted = abs(np.array([result.residuals[record.name] for record in deviance.records]))
+    allowed = _NEAR * wanted.max() + 1e-7 * max(record.size for record in deviance.records)
+    is_near = abs(abs(deviance.residuals(best)[:, 0]) - wanted).max() <= allowed
+    return deviance.named(best) if is_near else None
 
 
 def profiled_names(result: FitResult) -> list[str]:

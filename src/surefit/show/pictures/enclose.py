@@ -11,7 +11,7 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.budget import Budget
-from surefit.predict.guesses.floats import Points, as_float
+from surefit.predict.guesses.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EncloseResult, Status
 from surefit.show.pictures import marks, pairs
@@ -95,7 +95,7 @@ class _Drawing:
                 view = replace(
                     view, curve=self.truths.curve(view.series, view.column, len(view.places))
                 )
-        witness = marks.one_point({**result.witness, **result.witness_errors})
+        witness = one_point({**result.witness, **result.witness_errors})
         marks.model(axes, view, witness, "model at the witness" + one_step)
         if self.points:
             values = view.curve(self.points)

@@ -8,6 +8,7 @@ from typing import Any
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.interval import Interval
+from surefit.predict.guesses.floats import one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EstimateResult, Proof, Solution, Status
 from surefit.show.pictures import marks, pairs
@@ -93,7 +94,7 @@ def _data(views: Views, result: EstimateResult, view: View, axes: Any) -> None:
     marks.records(axes, view, views.setup)
     for k, solution in enumerate(result.solutions[: len(COLOURS)]):
         middles = {name: x.mid for name, x in (solution.core or solution.box).items()}
-        point = marks.one_point({**result.certificate.pivots, **middles})
+        point = one_point({**result.certificate.pivots, **middles})
         style = {"color": COLOURS[k], "linestyle": DASHES[k % len(DASHES)]}
         marks.model(axes, view, point, _name(solution, k), **style)
 

@@ -10,13 +10,13 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.budget import Budget
 from surefit.predict.constraints import Constraints
+from surefit.predict.guesses.curves import Curve
 from surefit.predict.guesses.floats import Array, Formulas, Points, count_of, stacked
 from surefit.predict.unroll import runs
 from surefit.problem.data import Cell, Series
 from surefit.problem.setup import Setup
 from surefit.problem.values import Range
 from surefit.results.types import EncloseResult
-from surefit.show.pictures.views import Curve
 from surefit.solver.feasible.region import regions, suited_bits
 
 _POINTS, _SECONDS = 1500, 2.0

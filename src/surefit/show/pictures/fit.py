@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import listing
-from surefit.predict.guesses.floats import Points, as_float
+from surefit.predict.guesses.deviance import deviance_of
+from surefit.predict.guesses.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.claims import is_settled
@@ -24,7 +25,6 @@ from surefit.show.pictures.confidence import (
     is_logarithmic,
     profiled_names,
 )  # fmt: skip
-from surefit.show.pictures.deviance import Deviance
 from surefit.show.pictures.page import GREY, PROVED, PROVED_FILL, SAMPLED, Panels, Picture
 from surefit.show.pictures.residuals import residual_panels
 from surefit.show.pictures.views import View, Views
@@ -43,10 +43,10 @@ def best_point(setup: Setup, result: FitResult) -> Points | None:
     if not result.residuals:
         return None
     if set(result.best) == set(setup.unknowns):
-        return marks.one_point(result.best)
+        return one_point(result.best)
     if len(setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS:
         return None
-    deviance = Deviance(setup, result)
+    deviance = deviance_of(setup, result.scale, set(result.equations))
     return None if deviance.is_slow else completed(deviance, result)
 
 

@@ -57,10 +57,6 @@ def unbroken(items: Sequence[str]) -> str:
     return ";  ".join(item.replace(" ", "\xa0") for item in items)
 
 
-def one_point(point: Mapping[str, Any]) -> Points:
-    return {name: np.array([as_float(x)]) for name, x in point.items()}
-
-
 def frame(axes: Any, x: str, y: str, x_scale: str = "linear", y_scale: str = "linear") -> None:
     axes.set(xlabel=x, ylabel=y, yscale=y_scale)
     if axes.get_xscale() != x_scale:

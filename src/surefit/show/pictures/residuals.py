@@ -12,6 +12,7 @@ from surefit.predict.guesses.floats import Array, Points
 from surefit.results.types import FitResult
 from surefit.show.pictures.marks import dot_size, frame, series_style
 from surefit.show.pictures.page import GREY, Panel, Panels
+from surefit.show.pictures.places import time_axis
 from surefit.show.pictures.views import Views
 
 _MOST_COLUMNS = 4
@@ -34,11 +35,11 @@ def residual_panels(views: Views, result: FitResult, best: Points) -> Panels | N
         for series in setup.data.series:
             names = {row: series.name(column, row) for row in range(series.length)}
             rows = [row for row, name in names.items() if name in result.residuals]
-            time, times = views.time(series, np.array(rows, dtype=float))
+            time, times = time_axis(setup, series, np.array(rows, dtype=float))
             groups.append(_Own(
                 f"{setup.data.settings.get('series')} {series.label}",
                 np.array([result.residuals[names[row]] for row in rows]),
-                views.predictions(series, column, rows)(best)[:, 0], times,
+                views.curves.at_rows(series, column, rows)(best)[:, 0], times,
             ))  # fmt: skip
         if sum(len(own.residuals) for own in groups) < 2:
             continue

@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from surefit.arithmetic import exact
-from surefit.expression.complexes import Complex
-from surefit.expression.syntax import Call, Name, evaluate
-from surefit.predict.guesses.floats import Array, Floats, Points, as_float, count_of, stacked
-from surefit.predict.run import Run
-from surefit.predict.unroll import runs
+from surefit.expression.syntax import Call, Name
+from surefit.predict.guesses.curves import Curve, Curves
+from surefit.predict.guesses.floats import Array, Points, as_float, count_of
 from surefit.problem.data import Series
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup
-from surefit.problem.table import timeline
+from surefit.show.pictures.places import CURVE_POINTS, input_grid, time_axis
 
 MOST_PANELS, _MOST_INPUTS = 18, 3
-_CURVE_POINTS = 160
-Curve = Callable[[Points], Array]  # a row for each place, and a column for each point
 
 
 class Records(NamedTuple):
@@ -60,7 +55,7 @@ class Views:
     def __init__(self, setup: Setup, scale: str = "linear", ahead: Mapping[str, int] | None = None):
         self.setup, self.scale, self.ahead = setup, scale, ahead or {}
         self.known, self.left_out = dynamics(setup.model), 0
-        self._latest: tuple[Points | None, dict[str, Run[Any]]] = None, {}
+        self.curves = Curves(setup)
         self.hidden = [
             name
             for name in setup.model.states
@@ -146,47 +141,6 @@ class Views:
             else "linear"
         )
 
-    def time(self, series: Series, rows: Array) -> tuple[str, Array]:
-        """The name of the time axis, and the places of these rows on it."""
-        data = self.setup.data
-        name = data.settings.get("time")
-        if not name or series.length < 2:
-            return "step" if self.setup.model.states else "row", rows
-        first, last = (data.written[name][series.rows[k] or 0] or "" for k in (0, -1))
-        if timeline.is_date(first):
-            dates = timeline.read_dates([first, last], None, str)
-            start, end = (d.year + (d.timetuple().tm_yday - 1) / 365.25 for d in dates)
-            name = "year"
-            if end - start < 2:
-                start, end = 0, (dates[1] - dates[0]).total_seconds() / 86400
-                name = f"days since {first}"
-        else:
-            start, end = (as_float(exact.rational(text, name)) for text in (first, last))
-        return name, start + (end - start) * rows / (series.length - 1)
-
-    def _run(self, series: Series, points: Points) -> Run[Any]:
-        """The runs at the latest points are kept, since all series are made at once."""
-        if self._latest[0] is not points:
-            made = runs(self.setup, Floats(), lambda n: points.get(n, np.float64("nan")))
-            self._latest = points, {run.series.label: run for run in made}
-        return self._latest[1][series.label]
-
-    def predictions(self, series: Series, column: str, rows: Sequence[int]) -> Curve:
-        """As the model makes them: from the records before, or along a trajectory."""
-        rule, setup = self.known.rules[column], self.setup
-
-        def one(run: Run[Any], row: int) -> Any:
-            is_stepped = series.cell(column, row) and series.cell(column, row + 1)
-            starts = row < rule.first_row and (setup.trajectory or not is_stepped)
-            value = run.value(column, row) if starts else run.predicted(rule, row)
-            return value.re if isinstance(value, Complex) else value
-
-        def curve(points: Points) -> Array:
-            run = self._run(series, points)
-            return stacked([one(run, row) for row in rows], count_of(points))
-
-        return curve
-
     def _records(self, series: Series, x: Array, y: Array) -> Records:
         rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         return Records(series, rows.tolist(), x[rows], y[rows])
@@ -205,50 +159,24 @@ class Views:
 
     def _along_time(self, series: Series, column: str) -> View:
         count = self._length(series)
-        name, places = self.time(series, np.arange(count, dtype=float))
+        name, places = time_axis(self.setup, series, np.arange(count, dtype=float))
         is_hidden = column not in self.setup.recorded
         on_record = any(n in self.setup.recorded and lag > 0 for n, lag in self._leaves(column))
         return View(
             column, name, self.label(column) + " (not recorded)" * is_hidden,
             [self._records(series, places, self._values(series, column))],
-            places, self.predictions(series, column, range(count)), self._title(series),
+            places, self.curves.at_rows(series, column, range(count)), self._title(series),
             y_scale=self.y_scale(column), series=series,
             named=self._named(series, column, places, np.ones(count)),
             is_one_step=on_record and not is_hidden and not self.setup.trajectory,
         )  # fmt: skip
-
-    def _function(self, series: Series, column: str, given: Mapping[str, Any]) -> Curve:
-        """A rule, where its columns and states have these values, whatever their lags."""
-
-        def curve(points: Points) -> Array:
-            run, values = self._run(series, points), dict(given)
-
-            def value(name: str) -> Any:
-                return evaluate(self.known.rules[name].tree, Floats(), lambda use: values[use.name])
-
-            stack = [column]
-            while stack:  # named quantities may nest too deeply for recursion
-                uses = dict.fromkeys(use.name for use in self.known.rules[stack[-1]].uses)
-                values |= {n: run.value(n, 0) for n in uses if n in self.known.fixed}
-                if waiting := [name for name in uses if name not in values]:
-                    stack += waiting
-                elif len(stack) > 1:
-                    name = stack.pop()
-                    values[name] = value(name)
-                else:
-                    break
-            places = max(np.size(x) for x in given.values())
-            found = np.broadcast_to(value(column), (places, count_of(points)))
-            return np.where(np.isfinite(found), found, np.nan)
-
-        return curve
 
     def _against(self, series: Series, column: str, name: str, inputs: Sequence[str]) -> View:
         total, y = self._total(column), self._values(series, column)
         shares = self._values(series, total) if total else np.ones(len(y))
         x, everything = self._values(series, name), self.setup.data.series
         records = self._records(series, x, y / shares)
-        scale, grid = _grid(np.concatenate([self._values(s, name) for s in everything]))
+        scale, grid = input_grid(np.concatenate([self._values(s, name) for s in everything]))
         grid = grid[(grid >= x[records.rows].min(initial=np.inf))] if name == STEP else grid
         held = {
             other: median_low(self._values(series, other)[records.rows].tolist() or [math.nan])
@@ -256,12 +184,12 @@ class Views:
             if other != name
         }
         given = {other: np.float64(x) for other, x in held.items()} | {name: grid[:, None]}
-        whole, divisor = self._function(series, column, given), held.pop(total or "", 1)
-        each = self.predictions(series, column, records.rows)
+        whole, divisor = self.curves.at_inputs(series, column, given), held.pop(total or "", 1)
+        each = self.curves.at_rows(series, column, records.rows)
         is_implicit, label, places = column in self.known.implicit, self.label(name), grid
         if name == STEP:
-            label, places = self.time(series, grid)
-            x = self.time(series, x)[1]
+            label, places = time_axis(self.setup, series, grid)
+            x = time_axis(self.setup, series, x)[1]
             records = records._replace(x=x[records.rows])
 
         def curve(points: Points) -> Array:
@@ -298,12 +226,12 @@ class Views:
             if sum(len(own.rows) for own in records) < 2 or seen.min() == seen.max():
                 continue
             grid = (
-                np.geomspace(seen.min() / 1.15, seen.max() * 1.15, _CURVE_POINTS)
+                np.geomspace(seen.min() / 1.15, seen.max() * 1.15, CURVE_POINTS)
                 if scale == "log"
-                else np.linspace(min(seen.min(), 0), seen.max() + np.ptp(seen) / 20, _CURVE_POINTS)
+                else np.linspace(min(seen.min(), 0), seen.max() + np.ptp(seen) / 20, CURVE_POINTS)
             )
             curve, label = (
-                self._function(group[0], state, {state: grid[:, None]}),
+                self.curves.at_inputs(group[0], state, {state: grid[:, None]}),
                 self.label(column),
             )
             title = self._title(group[0]) if apart else ""
@@ -323,18 +251,3 @@ class Views:
                 )
             )
         return views
-
-
-def _grid(x: Array) -> tuple[str, Array]:
-    """Doses are often spaced evenly in their logs, with a control at 0."""
-    x = np.unique(x[np.isfinite(x)])
-    if not len(x):
-        return "linear", x
-    positive = x[x > 0]
-    is_geometric = len(positive) > 3 and x[0] >= 0 and x[-1] >= 30 * positive[0]
-    if not is_geometric or np.median(positive) > x[-1] / 6:
-        return "linear", np.linspace(x[0], x[-1], min(max(_CURVE_POINTS, 4 * len(x)), 800))
-    grid = np.geomspace(positive[0], x[-1], _CURVE_POINTS)
-    if x[0]:
-        return "log", grid
-    return "symlog", np.append(np.linspace(0, positive[0], 12, endpoint=False), grid)
