@@ -16,7 +16,6 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
-from surefit.budget import checkpoint
 from surefit.compiled.arithmetic import foreign
 from surefit.compiled.arithmetic.doubles import (
     INF,
@@ -32,6 +31,7 @@ from surefit.compiled.loader.kernel import Indices, Vector
 from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.numbers import is_defined
 from surefit.expression.tape import Tape, evaluate
+from surefit.search.budget import checkpoint
 
 # Operations. Those from EXP on are functions of one argument.
 INPUT, LINEAR, PRODUCT, QUOTIENT = range(4)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefit.budget import Budget
 from surefit.compiled.arithmetic.doubles import INF
 from surefit.compiled.arithmetic.program import BOUNDED, LINEAR, Machine, Program
 from surefit.compiled.bounds import curvature
@@ -31,6 +30,7 @@ from surefit.compiled.bounds.sweep import survey
 from surefit.compiled.guesses.descent import descend
 from surefit.compiled.kernels.branching import choose_cut, promise, prune
 from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector
+from surefit.search.budget import Budget
 
 _PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE = range(4)
 _FLOOR, _PROMISE, _SIDE, _CUT = range(4)

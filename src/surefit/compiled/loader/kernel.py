@@ -22,8 +22,8 @@ from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from surefit.budget import Budget, Stopped
 from surefit.errors import SurefitError
+from surefit.search.budget import Budget, Stopped
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])

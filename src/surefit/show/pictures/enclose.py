@@ -10,10 +10,10 @@ import numpy as np
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.budget import Budget
 from surefit.predict.guesses.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EncloseResult, Status
+from surefit.search.budget import Budget
 from surefit.show.pictures import marks, pairs
 from surefit.show.pictures.feasible import Truths, feasible_points
 from surefit.show.pictures.page import GREY, PROVED, Picture

@@ -8,7 +8,6 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.budget import Budget
 from surefit.predict.constraints import Constraints
 from surefit.predict.guesses.curves import Curve
 from surefit.predict.guesses.floats import Array, Formulas, Points, count_of, stacked
@@ -17,6 +16,7 @@ from surefit.problem.data import Cell, Series
 from surefit.problem.setup import Setup
 from surefit.problem.values import Range
 from surefit.results.types import EncloseResult
+from surefit.search.budget import Budget
 from surefit.solver.feasible.region import regions, suited_bits
 
 _POINTS, _SECONDS = 1500, 2.0
