@@ -126,3 +126,25 @@ def test_two_zeros_need_one_limit_in_either_order(text, value):
 def test_a_formula_that_a_parameter_helps_to_break_keeps_its_domain():
     result = sf.estimate(sf.Problem("y = 2*x/(b + x)", {"x": [1, 0], "y": [2, 0]}, {"b": (0, 1)}))
     assert not result.notes and not any(s.agrees for s in result.solutions)
+
+
+@pytest.mark.parametrize(
+    ("text", "a", "b", "value"),
+    [
+        ("1/sqrt(1 + a*x^b)", -0.5, 2, 1),  # only b < 0 needs a > 0
+        ("1/sqrt(1 + a*x^b)", -0.5, -2, None),
+        ("1/sqrt(1 + a*x^b)", 0.5, -2, 0),
+        ("(1 + x^b)/(1 + a*x^b)", 0, 2, 1),  # for b < 0 the limit is 1/a
+        ("(1 + x^b)/(1 + a*x^b)", 4, -2, 0.25),
+        ("1/(1 + sqrt(a*x^b))", -1, 2, 1),  # as written, though it is undefined just above 0
+        ("asin(1 - x*log(x))", 1, 1, None),
+    ],
+)
+def test_a_case_keeps_its_own_domain(text, a, b, value):
+    assert at_zero(text, {"a": a, "b": b}) == value
+
+
+def test_whole_exponents_keep_their_meaning_beside_a_limit():
+    known = sf.simulate("y = (a + x*log(x))^n", {"a": -3, "n": 2}, inputs={"x": [0]})
+    in_data = sf.simulate("y = a/(1 + x^u)", {"a": 3}, inputs={"x": [0, 0, 0], "u": [0, 1, -1]})
+    assert known["y"] == [9] and in_data["y"] == [1.5, 3, 0]

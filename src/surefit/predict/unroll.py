@@ -240,13 +240,12 @@ def data_notes(setup: Setup) -> list[str]:
         turns_on = listing(
             dict.fromkeys(substitute.uses[n].name for n in substitute.limit.conditions)
         )
+        left_out = (
+            f" Values of {turns_on} at which it is infinite, jumps or is unclear are left out."
+        )
         notes.append(
             f"At {names} = 0, {quoted(text)} is undefined, so its limit from above was used."
-            + (
-                f" Values of {turns_on} at which that is infinite or jumps are left out."
-                if turns_on
-                else ""
-            )
+            + left_out * bool(turns_on)
         )
     unused = [
         series.name(rule.name, row)

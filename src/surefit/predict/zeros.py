@@ -38,7 +38,7 @@ class Substitute(NamedTuple):
 
 
 class Zeros:
-    """The limits of a model's formulas. `box` holds the parameters, and only saves on cases."""
+    """The limits of a model's formulas. They hold for the parameters in `box`."""
 
     def __init__(self, dynamics: Dynamics, box: Box) -> None:
         self.dynamics, self.box = dynamics, box
@@ -64,7 +64,9 @@ class Zeros:
             part, back, under = stack.pop()
             if isinstance(part, Power):
                 whole = isinstance(q := part.exponent, fmpq) and q.q == 1 and q >= 0
-                stack += [(q, back, under), (part.base, back, under or not whole)]
+                # A datum of 0 in the exponent matters too: 0^0 is 1.
+                both = any(use.name not in self.dynamics.fixed for use in names_in(part.base))
+                stack += [(q, back, under or both), (part.base, back, under or not whole)]
             elif not isinstance(part, Name):
                 under |= isinstance(part, Call) and not part.function.total
                 stack += [(branch, back, under) for branch in branches(part)]

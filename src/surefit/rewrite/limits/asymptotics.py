@@ -30,7 +30,7 @@ _AT_ZERO = {
 
 
 class Unresolved(Exception):
-    """These series cannot tell."""
+    """There is no finite value, or these series cannot tell."""
 
 
 class Order(NamedTuple):
@@ -62,12 +62,13 @@ class Asymptotics:
 
     def __init__(self, graph: Graph, sign: Callable[[Form], int], spare: int) -> None:
         self.graph, self.sign, self.spare = graph, sign, spare
-        self.singular = False  # the formula has no value at x = 0 itself
         self.guards: dict[Node, None] = {}  # must be defined, though their terms may vanish
+        self.divisors: list[Form] = []  # leading coefficients that are taken not to be 0
 
-    def limit(self, value: Series) -> Form | None:
-        """None if it is infinite."""
-        return None if self._grows(value) else self._split(value)[0]
+    def limit(self, value: Series) -> Form:
+        if self._grows(value):
+            raise Unresolved
+        return self._split(value)[0]
 
     def number(self, value: fmpq) -> Series:
         return constant(Form(value, {}))
@@ -88,7 +89,7 @@ class Asymptotics:
         if not any(a) or not any(b):
             return Series([])
         if a.huge or b.huge:
-            return Series([], huge=self._sign_of(a) * self._sign_of(b))
+            return Series([], huge=self.sign_of(a) * self.sign_of(b))
         terms = [
             (self._times(p, q), self.graph.multiply(c, d)) for p, c in a.terms for q, d in b.terms
         ]
@@ -113,8 +114,6 @@ class Asymptotics:
         logs = y.constant * order.logs
         if order.power is None or (order.logs and (y.terms or logs.q != 1)):
             raise Unresolved
-        if self._compare(order, _CONSTANT) > 0 and self.sign(y) <= 0:
-            self.singular = True
         power = self._guarded(graph.multiply(order.power, y))
         head = Series([(Order(power, int(logs.p)), self._guarded(graph.power(c, y)))])
         second = graph.scale(graph.multiply(y, graph.subtract(y, _ONE)), _HALF)
@@ -146,12 +145,16 @@ class Asymptotics:
             return self._taylor([Form(q, {}) for q in _AT_ZERO[function]], rest)
         # Each function is Lipschitz inside its domain; asin and acos go as a root at its ends.
         error = self._size(rest)
+        if not c.terms and c.constant in function.domain and self._size(rest) != _FLAT:
+            inwards = 1 if c.constant == function.domain[0] else -1
+            if self.sign_of(rest) != inwards:
+                raise Unresolved
         if function.closed and error.power is not None:
             error = Order(self.graph.scale(error.power, _HALF), (error.logs + 1) // 2)
         return self._collected([(_CONSTANT, self._guarded(self.graph.apply(function, c)))], [error])
 
     def _one_sided(self, corner: Corner, argument: Series) -> Series:
-        slope = 1 if self._sign_of(argument) > 0 else corner.left
+        slope = 1 if self.sign_of(argument) > 0 else corner.left
         return self.multiply(self.number(fmpq(slope)), argument)
 
     def _far_out(self, function: Unary, argument: Series) -> Series:
@@ -160,7 +163,7 @@ class Asymptotics:
         if function not in (FUNCTIONS["tanh"], FUNCTIONS["erf"], FUNCTIONS["atan"]):
             raise Unresolved
         level = self.graph.scale(self.graph.pi(), _HALF) if function.name == "atan" else _ONE
-        side = self._sign_of(argument)
+        side = self.sign_of(argument)
         gap = self.power(self.sum([argument], [side]), self.number(-_1))  # each is within O(1/|y|)
         return self._collected(
             [(_CONSTANT, self.graph.scale(level, fmpq(side)))], [self._size(gap)]
@@ -170,7 +173,7 @@ class Asymptotics:
         power = _ZERO
         if self._grows(value):
             if value.huge or self._compare(value.terms[0][0], Order(_ZERO, 1)):
-                return Series([], huge=1) if self._sign_of(value) > 0 else Series([], _FLAT)
+                return Series([], huge=1) if self.sign_of(value) > 0 else Series([], _FLAT)
             power = self.graph.scale(value.terms[0][1], -_1)  # exp(A·L) = x^-A
             value = Series(value.terms[1:], value.error)
         c, rest = self._split(value)
@@ -183,7 +186,6 @@ class Asymptotics:
         (order, c), rest = self._factored(value)
         if order.power is None or order.logs:
             raise Unresolved
-        self.singular |= order.power != _ZERO
         head = [
             (Order(_ZERO, 1), self.graph.scale(order.power, -_1)),
             (_CONSTANT, self._guarded(self.graph.apply(LOG, c))),
@@ -209,6 +211,7 @@ class Asymptotics:
         rest = Series(value.terms[1:], value.error)
         if not any(rest):
             return (order, c), rest
+        self.divisors.append(c)
         inverse = self._guarded(self.graph.power(c, Form(-_1, {})))
         reciprocal = Series([(Order(self.graph.scale(power, -_1), -order.logs), inverse)])
         return (order, c), self.multiply(reciprocal, rest)
@@ -224,7 +227,7 @@ class Asymptotics:
     def _grows(self, value: Series) -> bool:
         return bool(value.huge or (value.terms and self._compare(value.terms[0][0], _CONSTANT) < 0))
 
-    def _sign_of(self, value: Series) -> int:
+    def sign_of(self, value: Series) -> int:
         if not value.huge and not value.terms:
             raise Unresolved
         return value.huge or self._strict_sign(value.terms[0][1])
