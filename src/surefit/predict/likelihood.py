@@ -158,6 +158,8 @@ class Likelihood:
         name, is_state = p.column, p.run.dynamics.rules[p.column].is_state
         if noise.kind == "binomial":
             way_out = "give the total a column of its own, which the model does not predict"
+        elif p.run.trajectory and name not in p.run.dynamics.implicit:
+            way_out = f"name the mean, by the equation m = {name}, and use m"
         elif is_state:
             way_out = f"name the mean, as in m = ... and {name}[t+1] = m, and use m[t-1]"
         else:

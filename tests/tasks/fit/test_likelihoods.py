@@ -263,7 +263,8 @@ def test_a_noise_may_depend_on_earlier_records_and_on_the_mean():
     mean = result.best["a"] * n[:-1]
     assert near(result.log_likelihood, stats.norm.logpdf(n[1:], mean, mean / 9).sum())
     assert fitted("y = a*x; z = a", PAIRED, {"y": {"normal": "a*z"}, "z": {"normal": 1}}).aic
-    assert fitted("N[t+1] = a*N", SURVIVORS, {"N": {"normal": "N/9"}}, predict="trajectory").aic
+    by_mean = {"N": {"normal": "m/9"}}
+    assert fitted("N[t+1] = a*N; m = N", SURVIVORS, by_mean, predict="trajectory").aic
 
 
 def test_a_known_spread_from_the_record_is_a_weight():
