@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import pairwise
 from typing import Any
 
 from flint import fmpq
@@ -19,6 +20,7 @@ from surefit.problem.settings import is_pair, mapping
 
 Range = tuple[fmpq, fmpq]  # a known value has equal ends
 FAR = fmpq(10**30)  # how far an open end is followed
+_RECTANGLES = 64  # that stand in for a disc
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,48 @@ class Disc:
             return Place.OUTSIDE
         return Place.INSIDE if farthest < self.radius**2 else Place.RIM
 
+    def rectangles(self, name: str, inside: bool) -> list[dict[str, Range]]:
+        """Rectangles about the centre that each lie inside the disc, or that together cover it."""
+        turns = (fmpq(k, _RECTANGLES) for k in range(_RECTANGLES + 1))
+        rim = [((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t)) for t in turns]
+        corners = rim[1:-1] if inside else [(a[0], b[1]) for a, b in pairwise(rim)]
+        return [
+            {
+                name + part: (x - self.radius * half, x + self.radius * half)
+                for part, x, half in zip(PARTS, self.centre, corner, strict=True)
+            }
+            for corner in corners
+        ]
+
     def written(self) -> Any:
         centre = [exact.rational_text(x) for x in self.centre]
         return {"centre": centre, "radius": exact.rational_text(self.radius)}
+
+
+def reached_in_discs(
+    discs: Mapping[str, Disc],
+    ranges: Mapping[str, Range],
+    plain: Mapping[str, Interval],
+    is_reached: Callable[[dict[str, Range]], bool | None],
+) -> bool | None:
+    """Whether some point of the ranges and the discs gives a solution's combinations. None if
+    neither is proved. `is_reached` tells that for a box; `plain` has the solution's other sides."""
+
+    def within(rectangles: Mapping[str, Range]) -> bool | None:
+        pairs = [(ends(plain[n]), side) for n, side in rectangles.items() if n in plain]
+        if any(hi < least or most < lo for (lo, hi), (least, most) in pairs):
+            return False
+        is_inside = all(least <= lo and hi <= most for (lo, hi), (least, most) in pairs)
+        reached = is_reached({**ranges, **rectangles})
+        return None if reached and not is_inside else reached
+
+    if not discs:
+        return within({})
+    for together in zip(*(disc.rectangles(n, True) for n, disc in discs.items()), strict=True):
+        if within({name: side for one in together for name, side in one.items()}):
+            return True
+    covers = (disc.rectangles(name, False) for name, disc in discs.items())
+    return False if any(all(within(one) is False for one in cover) for cover in covers) else None
 
 
 Value = Span | Disc

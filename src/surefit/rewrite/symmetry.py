@@ -112,7 +112,12 @@ def is_attained(reduction: Reduction, ranges: Ranges, root: Box) -> bool | None:
     box = contract(tape, root | pivots, pivots, targets)
     if box is None:
         # Dividing by a pivot leaves out the points where it is 0, which make some invariant 0.
-        return None if any(root[name].holds_zero() for name, _ in invariants) else False
+        vanishing = (
+            root[name].holds_zero() and p.scaled and pivots[p.name].holds_zero()
+            for (name, _), by in invariants.items()
+            for p in by
+        )
+        return None if any(vanishing) else False
     box |= {pivot: box[pivot].centre() for pivot in pivots}
     values = evaluate(tape, box)
     inside = values is not None and all(values[s].strictly_within(x) for s, x in targets.items())

@@ -84,3 +84,19 @@ def test_other_tasks_and_bad_discs_are_refused():
     for bad in (disc(0), disc(1, (1, 2, 3)), {"centre": 1}, disc(1) | {"middle": 0}):
         with pytest.raises(sf.InputError, match=r"parameters\.z"):
             sf.Problem("y = z", {"y": [1]}, {"z": bad})
+
+
+@pytest.mark.parametrize(
+    ("text", "outside", "inside"), [("a*z", 2.7, 2.1), ("a + z", 3.3, 2.9), ("exp(a)*z", 9, 8)]
+)
+def test_a_combination_does_not_hide_that_a_root_is_outside_the_disc(text, outside, inside):
+    """The data are real, so z is; and the disc meets the real line within ±1.118."""
+
+    def problem(y, radius=1.5):
+        return sf.Problem(f"y = {text}", {"y": [y]}, {"a": (1, 2), "z": disc(radius, (0, 1))})
+
+    assert sf.estimate(problem(outside)).status == "no_solution"
+    result = sf.estimate(problem(inside))
+    assert [s.proof for s in result.solutions] == ["unique"] and sf.verify(result)
+    false = replace(sf.estimate(problem(outside, 2)), problem=problem(outside))
+    assert "no parameters" in sf.verify(replace(false, ranges=false.problem.unknowns)).failed[0]

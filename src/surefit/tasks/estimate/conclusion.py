@@ -16,7 +16,7 @@ from surefit.results.from_outcomes import as_solution, gathered, merged_rounds, 
 from surefit.results.types import Certificate, EstimateResult, Status
 from surefit.search.budget import Budget
 from surefit.tasks.estimate.agreement import checked
-from surefit.tasks.estimate.loose import attained_only, narrow_loose
+from surefit.tasks.estimate.loose import attained_only, hidden_discs, narrow_loose
 from surefit.tasks.estimate.plan import Attempt, Plan
 
 
@@ -44,13 +44,11 @@ def conclude(setup: Setup, attempt: Attempt, eps: fmpq | None, budget: Budget) -
     if stopped and result.status is Status.COMPLETE:
         note = f"Not every row was compared with the solutions. {budget.note()}"
         result = replace(result, status=Status.INCOMPLETE, notes=(*result.notes, note))
-    if not reduction.attained:
+    if not reduction.attained or hidden_discs(setup, reduction):
         result = replace(
             result,
-            solutions=attained_only(result.solutions, reduction, unknowns, bits, budget),
-            blocks=tuple(
-                attained_only(b, reduction, unknowns, bits, budget) for b in result.blocks
-            ),
+            solutions=attained_only(result.solutions, reduction, setup, bits, budget),
+            blocks=tuple(attained_only(b, reduction, setup, bits, budget) for b in result.blocks),
         )
         if not result.solutions and not result.pending:
             result = replace(result, status=Status.NO_SOLUTION, refuted_by=names)

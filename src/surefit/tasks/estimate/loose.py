@@ -11,10 +11,12 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.enclosure import Box, Ranges
+from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.interval import Interval
 from surefit.expression.propagation import contract
 from surefit.expression.system import Equation, System
+from surefit.problem.setup import Setup
+from surefit.problem.values import Disc, reached_in_discs
 from surefit.results.combinations import span
 from surefit.results.types import Proof, Solution
 from surefit.rewrite.symmetry import Reduction, is_attained
@@ -74,15 +76,27 @@ def _contracted(
     return [part for part in narrowed if part is not None]
 
 
+def hidden_discs(setup: Setup, reduction: Reduction) -> dict[str, Disc]:
+    """Those with a part in a combination: no box then shows whether a root lies inside."""
+    moved = {*reduction.labels, *reduction.pivots}
+    return {n: disc for n, disc in setup.discs.items() if not moved.isdisjoint(disc.ranges(n))}
+
+
 def attained_only(
-    solutions: Sequence[Solution], reduction: Reduction, ranges: Ranges, bits: int, budget: Budget
+    solutions: Sequence[Solution], reduction: Reduction, setup: Setup, bits: int, budget: Budget
 ) -> tuple[Solution, ...]:
-    """The ranges of the invariants may allow more than the original ones do."""
-    kept = []
+    """The ranges of the invariants may allow more than the original ranges and discs do."""
+    kept, discs = [], hidden_discs(setup, reduction)
+    if discs:  # the inner ranges are those of the squares round them
+        reduction = replace(reduction, inner=None)
     for solution in solutions:
+        plain = {name: x for name, x in solution.core.items() if name not in reduction.labels}
         with precision(bits):
             root = {name: interval.to_enclosure(side) for name, side in solution.core.items()}
-            attained = None if budget.spent() else is_attained(reduction, ranges, root)
+            test = partial(is_attained, reduction, root=root)
+            attained = (
+                None if budget.spent() else reached_in_discs(discs, setup.unknowns, plain, test)
+            )
         if attained is None:
             reason = solution.reason or _MAY_BE_OUTSIDE
             kept.append(replace(solution, proof=Proof.UNDECIDED, reason=reason))

@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from operator import itemgetter
 
 from flint import arb
@@ -22,7 +23,7 @@ from surefit.errors import listing
 from surefit.expression.numbers import Numbers
 from surefit.predict.derived import derived_values
 from surefit.problem.problem import Setup
-from surefit.problem.values import Place
+from surefit.problem.values import Place, reached_in_discs
 from surefit.results.types import EstimateResult, Proof, Solution, Status
 from surefit.search.budget import Budget, checkpoint
 from surefit.tasks.verify.findings import Findings, Rejected
@@ -221,7 +222,11 @@ class _Boxes:
                 raise Rejected(f"{name} lies outside its range")
         if mine := {name: c for name, c in self.combinations.items() if name in root}:
             margin = arb(exact.to_fmpq(_MARGIN) if solution.on_boundary else 0)
-            reached = is_reached(mine, {name: root[name] for name in mine}, self.ranges, margin)
+            test = partial(is_reached, mine, {name: root[name] for name in mine}, margin=margin)
+            moved = {*mine, *self.result.certificate.pivots}
+            discs = {n: d for n, d in self.setup.discs.items() if moved & d.ranges(n).keys()}
+            plain = {name: from_enclosure(root[name]) for name in solution.box}
+            reached = reached_in_discs(discs, self.ranges, plain, test)
             if reached is False:
                 raise Rejected("no parameters in the ranges give its combinations")
             if reached is None:
