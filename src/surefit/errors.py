@@ -1,6 +1,15 @@
 """What surefit raises. An answer such as "no solution" is a status, never an exception."""
 
+import re
 from collections.abc import Iterable
+
+# Control characters, lone surrogates, line separators, and marks that reorder what follows them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with control characters spelt out so that it drives no terminal."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 class SurefitError(Exception):
@@ -9,6 +18,9 @@ class SurefitError(Exception):
 
 class InputError(SurefitError, ValueError):
     """A model, table, file or setting that cannot be used. The message says where and why."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class WorkerError(SurefitError):

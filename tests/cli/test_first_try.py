@@ -119,5 +119,3 @@ def test_a_file_of_the_wrong_kind_is_told_where_it_belongs():
     run("fit", "N[t+1] = a*N", "counts.csv", *FLAGS, "--save", "fit.json")
     with pytest.raises(sf.InputError, match="load_result"):
         sf.load("fit.json")
-    with pytest.raises(sf.InputError, match="read_csv"):
-        sf.Problem("N[t+1] = a*N", "counts.csv")

@@ -23,7 +23,7 @@ from surefit.cli.running import (
     BAD_INPUT,
     INTERRUPTED,
 )
-from surefit.errors import SurefitError
+from surefit.errors import SurefitError, printable
 
 
 @click.group(
@@ -59,11 +59,10 @@ def main() -> None:
     try:
         code = command.main(prog_name="surefit", standalone_mode=False)
     except SurefitError as error:
-        from surefit.show.render import printable
-
-        click.echo(printable(f"Error: {error}"), err=True)
+        click.echo("\n".join(map(printable, f"Error: {error}".split("\n"))), err=True)
         code = BAD_INPUT
     except click.ClickException as error:
+        error.message = printable(error.message)
         error.show()
         code = error.exit_code
     except click.Abort:

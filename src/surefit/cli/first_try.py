@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from surefit.errors import InputError, quoted
+from surefit.errors import InputError, printable, quoted
 from surefit.problem.model import equation_texts
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, SomeOf, as_document, setup_of
@@ -56,7 +56,8 @@ def problem_from_flags(
         _write(flags["write"], table, document)
         if is_scaled and len(recorded) > 1:  # [noise] would give each column a spread of its own
             click.echo(
-                f"{flags['write']} does not hold the scale: give --scale {scale} with it too.",
+                f"{printable(str(flags['write']))} does not hold the scale: "
+                f"give --scale {scale} with it too.",
                 err=True,
             )
     return problem
@@ -122,7 +123,7 @@ def _write(path: Path, table: Path, document: Mapping[str, Any]) -> None:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch("[A-Za-z0-9_]+", name) else json.dumps(name, ensure_ascii=False)
+    return name if re.fullmatch("[A-Za-z0-9_]+", name) else _text(name)
 
 
 def _toml(value: Any, numbers: bool) -> str:
@@ -133,4 +134,14 @@ def _toml(value: Any, numbers: bool) -> str:
         return "[" + ", ".join(_toml(item, numbers) for item in value) + "]"
     if numbers and isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):
         return value
-    return json.dumps(value, ensure_ascii=False)
+    return _text(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _text(value: str) -> str:
+    """In quotes, with each control character escaped."""
+    if re.search("[\ud800-\udfff]", value):
+        raise InputError(
+            f"--write: {quoted(value)} is not UTF-8, as a problem file must be. Rename it."
+        )
+    escaped = json.dumps(value, ensure_ascii=False)
+    return "".join(c if printable(c) == c else f"\\u{ord(c):04x}" for c in escaped)

@@ -38,7 +38,7 @@ def to_text(expression: Any, depth: int = 0) -> str:
     if isinstance(expression, sympy.Indexed) and len(expression.indices) == 1:
         return f"{expression.base}[{_index(expression.indices[0])}]"
     if isinstance(expression, sympy.Symbol):
-        return str(expression.name)
+        return "`pi`" if expression.name == "pi" else str(expression.name)
     if expression is sympy.pi or expression is sympy.E:
         return "pi" if expression is sympy.pi else "exp(1)"
     if isinstance(expression, sympy.Rational | sympy.Float):

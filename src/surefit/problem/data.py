@@ -15,7 +15,8 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table import timeline
-from surefit.problem.table.columns import Table
+from surefit.problem.table.columns import ELAPSED, Table
+from surefit.problem.table.elapsed import may_pass_midnight
 from surefit.problem.table.row_order import doubt_about_order
 
 
@@ -111,7 +112,7 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
             'a time column with time = "...".'
         )
     lines = None if table.lines is None else [table.lines[row] for row in rows]
-    data = Data([], {}, {}, table.source, lines, [], columns_read=set(found.values()))
+    data = Data([], {}, {}, table.source, lines, [*table.notes], columns_read=set(found.values()))
     left_out = _excluded(table, layout.exclude, data) & set(rows)
     kept = [row for row in rows if row not in left_out]
     for name, column in found.items():
@@ -146,11 +147,19 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
 
 
 def _numbers(table: Table, column: int, rows: Sequence[int], data: Data) -> list[str | None]:
-    if unit := table.without_unit(column, rows)[1]:
-        note = (
-            f"The cells of column {table.title(column)} end in {quoted(unit)}, which was dropped."
-        )
-        data.notes += [] if note in data.notes else [note]
+    texts, unit = table.without_unit(column, rows)
+    note = f"The cells of column {table.title(column)} " + (
+        "are elapsed times, which were read as hours."
+        if unit == ELAPSED
+        else f"end in {quoted(unit)}, which was dropped."
+    )
+    if unit and note not in data.notes:
+        data.notes.append(note)
+        if unit == ELAPSED and may_pass_midnight([exact.read(t, "")[0] for t in texts if t]):
+            data.warnings.append(
+                f"Column {table.title(column)} falls by more than 12 hours. If it is a time of day "
+                "that passes midnight, count on from 24:00:00, or give the dates too."
+            )
     return table.numbers(column, rows)
 
 
@@ -162,7 +171,11 @@ def _cells(
         try:
             cells.append(None if text is None else Cell(exact.read(text, "")[0], text))
         except InputError as error:
-            raise InputError(f"{table.cell(column, row)}{error}") from None
+            advice = (
+                " It is a formula that no spreadsheet has computed. Open the file in one, "
+                "recalculate it and save it."
+            ) * (text or "").startswith("=")
+            raise InputError(f"{table.cell(column, row)}{error}{advice}") from None
     return cells
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 from surefit.arithmetic import exact
@@ -16,6 +18,7 @@ from surefit.problem import checks, names
 from surefit.problem.bounds import read_bounds
 from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
+from surefit.problem.meanings import check_meanings
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.noise import check_noise, read_noise
 from surefit.problem.released import released_state
@@ -37,7 +40,8 @@ class SomeOf(dict[str, Any]):
 class Problem:
     """A model with data and parameter ranges. The keywords are those of a problem file.
 
-    `data` is a mapping of names to sequences, or a data frame. In `parameters`, `by_series` and
+    `data` is the path of a table, a mapping of names to sequences, or a data frame. The keywords
+    from `sheet` on say how to read a file. In `parameters`, `by_series` and
     `initial`, a pair (low, high) is an unknown and a number is known. Without `parameters`, each
     name that is not a column is an unknown. `errors` has the keys "measurement" and "process", and
     is for `enclose`. `noise` is for `fit`, and gives each recorded column a kind such as "poisson"
@@ -63,17 +67,30 @@ class Problem:
         columns: Mapping[Any, str | int] | None = None,
         date_format: str | None = None,
         labels: Mapping[Any, str] | None = None,
+        sheet: str | int | None = None,
+        table: int | None = None,
+        header: int | bool | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        empty_rows: str | None = None,
     ) -> None:
-        model, table, renamed = as_model(model), as_table(data), mapping(columns, "columns")
+        model, renamed = as_model(model), mapping(columns, "columns")
+        named = {"time": time, "series": series, "select": select, "exclude": exclude}
+        source = _table(
+            data, model, parameters, by_series, named | {"columns": columns},
+            sheet=sheet, table=table, header=header, delimiter=delimiter, decimal=decimal,
+            encoding=encoding, empty_rows=empty_rows,
+        )  # fmt: skip
         shared, each = read_section(parameters, "parameters"), read_section(by_series, "by_series")
         listed = _listed(shared, each)
         bounds, starts = mapping(errors, "errors"), mapping(initial, "initial")
         check_keys(bounds, ["measurement", "process"], "errors")
 
         # What each name is. `formulas` has the names in formulas outside the model, by place.
-        scatter = read_noise(noise, model, {*table.headers, *renamed, *listed, *model.outputs})
+        scatter = read_noise(noise, model, {*source.headers, *renamed, *listed, *model.outputs})
         in_noise = [name for entry in scatter.values() for name in entry.names]
-        found = names.find_columns(model, listed, table, renamed, time, in_noise)
+        found = names.find_columns(model, listed, source, renamed, time, in_noise)
         taken = {*found, *listed, *model.states, *model.outputs}
         entries = {n: value_or_formula(v, model, taken, f"initial.{n}") for n, v in starts.items()}
         formulas = {
@@ -93,17 +110,17 @@ class Problem:
         used, unlisted = names.parameter_uses(model, formulas), {}
         if parameters is None or isinstance(parameters, SomeOf):
             unlisted = {name: place for name, place in used.items() if name not in listed}
-            names.check_unlisted(model, unlisted, table, found, renamed)
+            names.check_unlisted(model, unlisted, source, found, renamed)
             shared = {
                 n: shared.get(n, ANY_NUMBER) for n in used if n in shared or n in unlisted
             } | shared
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
-        read = _read_rows(model, table, found, layout)
-        read.labels = _labels(mapping(labels, "labels"), model, table, found, read)
-        spare = [h for k, h in enumerate(table.headers) if k not in read.columns_read]
+        read = _read_rows(model, source, found, layout)
+        read.labels = _labels(mapping(labels, "labels"), model, source, found, read)
+        spare = [h for k, h in enumerate(source.headers) if k not in read.columns_read]
         check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
-        names.check_listed(model, _listed(shared, each), used, table)
+        names.check_listed(model, _listed(shared, each), used, source)
         inputs = tuple(name for name in model.symbols if name in found)
         recorded = tuple(
             name
@@ -118,13 +135,14 @@ class Problem:
         )  # fmt: skip
         _place_parameters(setup)
         place_starts(setup)
-        checks.check_columns(setup, table, spare)
+        checks.check_columns(setup, source, spare)
         checks.check_left_sides(setup)
+        check_meanings(setup, source, found, renamed)
         check_noise(scatter, [n for n in model.states + model.outputs if n in found], recorded)
         checks.check_both_sides(setup)
         if unlisted:
             checks.check_unknowns_vary(setup, list(unlisted), [h for h in spare if h])
-            _say_what_was_taken(setup, table, list(unlisted))
+            _say_what_was_taken(setup, source, list(unlisted))
 
     @property
     def model(self) -> Model:
@@ -232,6 +250,20 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
     changed = object.__new__(Problem)
     changed.__setstate__(state)
     return changed
+
+
+def _table(data: Any, *context: Any, **reading: Any) -> Table:
+    reading = {key: value for key, value in reading.items() if value is not None}
+    if not isinstance(data, str | os.PathLike):
+        for key in reading:
+            raise InputError(f"{key} applies only to a file.")
+        return as_table(data)
+    # What reads files stands above a problem, and is found when it is first used.
+    model, *others = context
+    found: Table = import_module("surefit.reading.problem_file").table_for(
+        model, data, *others, reading
+    )
+    return found
 
 
 def _listed(shared: Mapping[str, Value], each: Mapping[str, Value]) -> dict[str, str]:

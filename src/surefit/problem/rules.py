@@ -16,7 +16,7 @@ from surefit import limits
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
 from surefit.expression.spellings import is_name, with_constants
-from surefit.expression.syntax import Addition, Name, Power, Tree, names_in, parts_of, renamed
+from surefit.expression.syntax import Addition, Name, Pi, Power, Tree, names_in, parts_of, renamed
 from surefit.problem.ordering import a_circle, components, on_circles
 
 TIME = "t"
@@ -174,7 +174,8 @@ def _subject(left: Tree, right: Tree, context: Context, defined: set[str], where
     if not uses:
         reserved = isinstance(left, Name) or not list(parts_of(left))[1:]
         reason = "t, pi and numbers are reserved, so " if reserved else ""
-        raise InputError(f"{where}: {reason}the left side needs a state or a column.")
+        column = " Write a column named pi in backticks: `pi`." * (Pi() in parts_of(left))
+        raise InputError(f"{where}: {reason}the left side needs a state or a column.{column}")
     on_right = {(use.name, use.lag) for use in names_in(right)}
     subject = min(
         uses,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from surefit.reading.files import as_path, decode, read_bytes
 FORMAT = 1
 _SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors", "noise"]
 _LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format", "labels"]
-_READING = ["sheet", "header", "delimiter", "decimal", "encoding", "empty_rows"]
+_READING = ["sheet", "table", "header", "delimiter", "decimal", "encoding", "empty_rows"]
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
 
 
@@ -101,7 +101,7 @@ def from_document(
 
 
 def _listed(value: Any) -> list[Any]:
-    return [] if value is None else value if isinstance(value, list) else [value]
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
 def read_parts(
@@ -125,16 +125,7 @@ def read_parts(
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
     layout = {key: data[key] for key in _LAYOUT if key in data}
     reading = {key: data[key] for key in _READING if key in data}
-    for key in (
-        "file",
-        "date_format",
-        "delimiter",
-        "decimal",
-        "encoding",
-        "empty_rows",
-    ):
-        if not isinstance(data.get(key, ""), str):
-            raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
+    _check_texts(data, ["file", "date_format"])
     for key, given in (("time", _listed(data.get("time"))), ("series", [data.get("series", "")])):
         if any(type(column) not in (str, int) for column in given):
             raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
@@ -145,20 +136,34 @@ def read_parts(
     if "values" in data or folder is None:
         raise InputError("[data]: give either a file or [data.values], not both.")
 
-    from surefit.reading.table_file import read_table
-
-    renamed = mapping(data.get("columns"), "columns")
-    names = {use.name for equation in written(model) for use in equation.names}
-    names -= {*mapping(document.get("parameters"), "parameters")}
-    names -= {*mapping(document.get("by_series"), "by_series")}
-    all_listed = "parameters" in document and not isinstance(document["parameters"], SomeOf)
-    possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)
-    names -= possible
-    named = [*(renamed.get(name, name) for name in names), *_listed(data.get("time"))]
-    named += [data.get("series"), *mapping(data.get("select"), "select")]
-    named += [key for one in _listed(data.get("exclude")) for key in mapping(one, "exclude")]
-    wanted = [name for name in named if isinstance(name, str)]
     path = folder / as_path(data["file"]).expanduser()
     if not path.exists():  # a path written on Windows
         path = folder / data["file"].replace("\\", "/")
-    return model, read_table(path, wanted, possible, **reading), layout
+    sections = document.get("parameters"), document.get("by_series")
+    return model, table_for(model, path, *sections, layout, reading), layout
+
+
+def _check_texts(settings: Mapping[str, Any], keys: Iterable[str]) -> None:
+    for key in keys:
+        if not isinstance(settings.get(key, ""), str):
+            raise InputError(f"[data]: {key} must be text in quotes, not {quoted(settings[key])}.")
+
+
+def table_for(
+    model: Model, path: object, parameters: Any, by_series: Any,
+    layout: Mapping[str, Any], reading: Mapping[str, Any],
+) -> Table:  # fmt: skip
+    """The table in a file. The names that the problem looks for show where its header is."""
+    from surefit.reading.table_file import read_table
+
+    _check_texts(reading, ["delimiter", "decimal", "encoding", "empty_rows"])
+    renamed = mapping(layout.get("columns"), "columns")
+    names = {use.name for equation in written(model) for use in equation.names}
+    names -= {*mapping(parameters, "parameters"), *mapping(by_series, "by_series")}
+    all_listed = parameters is not None and not isinstance(parameters, SomeOf)
+    possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)
+    named = [*(renamed.get(name, name) for name in names - possible), *_listed(layout.get("time"))]
+    named += [layout.get("series"), *mapping(layout.get("select"), "select")]
+    named += [key for one in _listed(layout.get("exclude")) for key in mapping(one, "exclude")]
+    wanted = [name for name in named if isinstance(name, str)]
+    return read_table(as_path(path).expanduser(), wanted, possible, **reading)

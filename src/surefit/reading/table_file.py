@@ -1,11 +1,8 @@
-"""CSV, TSV and xlsx files as people save them: finding the delimiter, the header and the rows."""
+"""CSV, TSV and xlsx files as people save them: from the rows of a file to its table."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,15 +10,20 @@ from typing import Any
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
-from surefit.problem.table.columns import Table, plain
+from surefit.problem.table.columns import ELAPSED, Table, plain
 from surefit.reading.cells import Marks
+from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
-
-Row = tuple[int, list[Any]]  # its line in the file, and its cells
-Keys = dict[str, bool]  # plain headers, and whether each counts even in a row with numbers
-_DELIMITERS = [",", ";", "\t", "|", " "]
-_HEADER_WITHIN = 200  # rows
-_NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?")
+from surefit.reading.rows import (
+    NUMBER,
+    Row,
+    check_length,
+    header_among,
+    is_comment,
+    is_filled,
+    text_of,
+)
+from surefit.reading.stacked import chosen_table
 
 
 @dataclass
@@ -31,7 +33,9 @@ class FileTable(Table):
     guessed_encoding: bool = False
 
     def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
-        texts = self.without_unit(column, rows)[0]
+        texts, unit = self.without_unit(column, rows)
+        if unit == ELAPSED:
+            return texts
         cells = self.columns[column]
         return [
             self.marks.plain(text, lambda row=row: self.cell(column, row))  # type: ignore[misc]
@@ -59,6 +63,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     empty_rows: str | None = None,
+    table: Any = None,
 ) -> Table:
     """`wanted` are the headers that the problem may look for. They show which row is the header.
 
@@ -73,6 +78,7 @@ def read_table(
         if header is None or header is False
         else exact.whole_number(header, "header", 1, limits.ROWS)
     )
+    number = None if table is None else exact.whole_number(table, "table", 1, limits.ROWS)
     quoted_lines: set[int] = set()
     raw, guessed, keys = read_bytes(path), False, {plain(name): len(name) > 1 for name in possible}
     keys |= {plain(name): True for name in wanted}
@@ -82,158 +88,89 @@ def read_table(
         from surefit.reading.workbook import read_sheets
 
         sheets = read_sheets(raw, path, sheet)
-        fitting = [name for name, rows in sheets.items() if _header(rows, keys, line)[0][0]]
+        fitting = [name for name, rows in sheets.items() if header_among(rows, keys, line)[0][0]]
         if len(fitting) > 1:
             raise InputError(
                 f"In {path.name}, the sheets {quoted(fitting[0])} and {quoted(fitting[1])} both "
                 f'have these columns, which is ambiguous. Set sheet = "{fitting[0]}".'
             )
-        rows = sheets[fitting[0] if fitting else next(iter(sheets))]
+        rows, delimiter = sheets[fitting[0] if fitting else next(iter(sheets))], None
     else:
         if sheet is not None:
             raise InputError(
                 f"[data]: sheet applies only to a workbook, and {path.name} is not one."
             )
         text, guessed = decode(raw, path, encoding)
-        delimiter, rows = _split(text, path, delimiter, keys, line)
+        delimiter, rows = split_text(text, path, delimiter, keys, line)
         quoted_lines = {k for k, one in enumerate(text.split("\n"), 1) if one.startswith('"')}
-    if len(rows) > limits.ROWS + _HEADER_WITHIN:
-        raise InputError(f"{path} passes the limit of {limits.ROWS:,} rows.")
-    at = _header(rows, keys, line)[1]
+    at = header_among(rows, keys, line)[1]
     if at is None:
         raise InputError(f"{path} is empty." if line is None else f"{path} has no row {line}.")
-    first = [text for text in map(_text, rows[at][1]) if text]
-    numeric = all(_NUMBER.fullmatch(text) for text in first) and keys.keys().isdisjoint(first)
+    first = [text for text in map(text_of, rows[at][1]) if text]
+    numeric = all(NUMBER.fullmatch(text) for text in first) and keys.keys().isdisjoint(first)
     if header is False or (header is None and numeric):
         rows.insert(at, (0, [""] * len(rows[at][1])))  # its columns go by their numbers
-    table = _body(rows, at, path.name, delimiter, empty_rows, quoted_lines)
-    texts = (cell for column in table.columns for cell in column if isinstance(cell, str))
-    table.marks, table.guessed_encoding = Marks(decimal, delimiter, texts), guessed
-    return table
-
-
-def _split(
-    text: str, path: Path, delimiter: str | None, keys: Keys, line: int | None
-) -> tuple[str, list[Row]]:
-    declared = re.match(r'"?sep=(.)"?[,;]*\n', text)  # Excel's own hint
-    if declared:
-        text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
-
-    def rows(mark: str, most: int, strict: bool) -> list[Row]:
-        reader = csv.reader(
-            io.StringIO(text), delimiter=mark, skipinitialspace=mark != "\t", strict=strict
-        )
-        found: list[Row] = []
-        start = 1
-        try:
-            for cells in reader:
-                found.append((start, cells[:-1] if mark == " " and cells[-1:] == [""] else cells))
-                start = reader.line_num + 1
-                if len(found) > most:
-                    break
-        except csv.Error as error:
-            if strict and "expected after" in str(error):  # spaces after a closing quote
-                return rows(mark, most, strict=False)
-            if strict:
-                raise InputError(
-                    f"In {path.name}, row {start}: a quote is never closed ({error})."
-                ) from None
-        return found
-
-    if delimiter is None:
-        delimiter = max(
-            _DELIMITERS,
-            key=lambda mark: _fitness(rows(mark, _HEADER_WITHIN, False), keys, line, mark),
-        )
-    return delimiter, rows(delimiter, limits.ROWS + _HEADER_WITHIN, strict=True)
-
-
-def _fitness(rows: list[Row], keys: Keys, line: int | None, mark: str) -> tuple[int, bool, float]:
-    (matches, *_), at = _header(rows, keys, line)
-    if at is None:
-        return 0, False, 0
-    width = len(rows[at][1])
-    widths = {len(cells) for _, cells in rows[at + 1 : at + 20]} - {0}
-    even = widths <= {width} or (widths == {width + 1} and width > 1)  # R's row names
-    if mark != " ":
-        return matches, even, width
-    # Spaces also part words and thousands, so they count only where nothing else parts a row.
-    body = [cells for _, cells in rows[at + 1 : at + 20] if cells]
-    labelled = widths == {width + 1} and not any(_NUMBER.fullmatch(cells[0]) for cells in body)
-    plain_numbers = all(_NUMBER.fullmatch(cell) for cell in rows[at][1]) and any(
-        not re.match(r"[0-9]{3}\b", cell) for cells in body for cell in cells[1:]
+    rows, note = chosen_table(rows, at, keys, number, path.name)
+    notes = [note] if note else []
+    if delimiter == "\t" and (closed := lined_up(rows)):
+        rows = closed
+        notes.append(f"In {path.name}, each run of tabs was taken as one.")
+    found = _body(rows, path.name, delimiter, empty_rows, quoted_lines)
+    texts = (
+        cell
+        for _, cells in rows[1:]
+        for cell in cells
+        if isinstance(cell, str) and not is_comment(cells)
     )
-    return matches, even or labelled, 1.5 if labelled or plain_numbers else 0
-
-
-def _header(rows: list[Row], keys: Keys, line: int | None) -> tuple[tuple[int, int], int | None]:
-    """The first row that names the most of the wanted columns, with its score."""
-
-    def score(cells: list[Any]) -> tuple[int, int]:
-        names = {plain(_text(cell).lstrip("#")) for cell in cells} - {""}
-        numeric = any(map(_NUMBER.fullmatch, names))
-        matches = sum(keys[name] or not numeric for name in names & keys.keys())
-        if not matches and _text(cells[0]).startswith("#"):
-            return 0, 0  # a comment, unless it names the columns
-        return matches, len(names) if matches else min(len(names), 2)
-
-    near = rows[:_HEADER_WITHIN] if line is None else rows
-    scores = [
-        (score(cells), k)
-        for k, (number, cells) in enumerate(near)
-        if line in (None, number) and _filled(cells)
-    ]
-    return max(scores, key=lambda pair: pair[0], default=((0, 0), None))
-
-
-def _text(cell: Any) -> str:
-    return "" if cell is None else str(cell).replace("\u200b", "").replace("\ufeff", "").strip()
-
-
-def _filled(cells: Iterable[Any]) -> bool:
-    return any(map(_text, cells))
+    found.marks, found.guessed_encoding, found.notes = (
+        Marks(decimal, delimiter, texts),
+        guessed,
+        notes,
+    )
+    return found
 
 
 def _body(
     rows: list[Row],
-    at: int,
     source: str,
     delimiter: str | None,
     empty_rows: str | None,
     quoted_lines: Collection[int],
 ) -> FileTable:
-    headers = [_text(cell) for cell in rows[at][1]]
+    headers = [text_of(cell) for cell in rows[0][1]]
     headers[0] = headers[0].lstrip("# ") if headers[0].startswith("#") else headers[0]
-    body = [row for row in rows[at + 1 :] if not (row[1] and _is_comment(row[1]))]
-    while body and not _filled(body[-1][1]):
+    body = [row for row in rows[1:] if not (row[1] and is_comment(row[1]))]
+    while body and not is_filled(body[-1][1]):
         body.pop()
-    full = [cells for _, cells in body if _filled(cells)]
-    if delimiter and full and all(len(c) == len(headers) + 1 and _text(c[-1]) for c in full):
+    full = [cells for _, cells in body if is_filled(cells)]
+    if not delimiter:  # a workbook's rows end at their last value
+        headers += [""] * (max(map(len, full), default=0) - len(headers))
+    if delimiter and full and all(len(c) == len(headers) + 1 and text_of(c[-1]) for c in full):
         # R's write.table leaves out the header of its row names, which it quotes or counts.
-        names = [_text(cells[0]) for cells in full]
+        names = [text_of(cells[0]) for cells in full]
         if (
             names == [str(k + 1) for k in range(len(full))]
-            or not any(map(_NUMBER.fullmatch, names))
-            or all(line in quoted_lines for line, cells in body if _filled(cells))
+            or not any(map(NUMBER.fullmatch, names))
+            or all(line in quoted_lines for line, cells in body if is_filled(cells))
         ):
             headers.insert(0, "")
     kept: list[Row] = []
-    blanks = []
+    blanks, named = [], len(_named(headers))
     for line, cells in body:
-        if not _filled(cells):
+        if not is_filled(cells):
             # An empty line cannot be a row of several columns; a row of empty cells can.
-            if empty_rows == "skip" or (not empty_rows and len(cells) <= 1 < len(headers)):
+            if empty_rows == "skip" or (
+                not empty_rows and delimiter and len(cells) <= 1 < len(headers)
+            ):
                 continue
             if not empty_rows:
                 blanks.append(len(kept))
             cells = []
-        elif [_text(cell) for cell in cells] == headers:
-            raise InputError(
-                f"In {source}, row {line} repeats the header. Is this two tables in one file?"
-            )
-        elif delimiter and (_filled(cells[len(headers) :]) or len(cells) < len(_named(headers))):
+        elif delimiter and (is_filled(cells[len(headers) :]) or len(cells) < named):
             hint = (
-                ' With decimal commas, set delimiter = ";" and decimal = ",".'
+                " If runs of tabs line the columns up, write NA for each missing value."
+                if delimiter == "\t" and "" in [*cells, *headers[:named]]
+                else ' With decimal commas, set delimiter = ";" and decimal = ",".'
                 if len(cells) > len(headers)
                 else ""
             )
@@ -243,16 +180,18 @@ def _body(
                 "so it is ambiguous which column each belongs to: "
                 f"{quoted(delimiter.join(cells))}.{hint}"
             )
-        kept.append((line, cells + [None] * (len(headers) - len(cells))))
-    columns = [[cells[k] for _, cells in kept] for k in range(len(headers))]
+        kept.append((line, cells))
+    check_length(len(kept), source)
+    # A stray cell far to the right makes thousands of empty columns, which share one list.
+    used = {k for _, cells in kept for k, cell in enumerate(cells) if cell is not None}
+    empty = [None] * len(kept)
+    columns = [
+        [cells[k] if k < len(cells) else None for _, cells in kept] if k in used else empty
+        for k in range(len(headers))
+    ]
     return FileTable(headers, columns, source, [line for line, _ in kept], blanks=blanks)
 
 
 def _named(headers: list[str]) -> list[str]:
     """Without the empty headers that trailing delimiters leave."""
     return headers[: max((k + 1 for k, header in enumerate(headers) if header), default=0)]
-
-
-def _is_comment(cells: list[Any]) -> bool:
-    first = _text(cells[0])
-    return first.lstrip("#").startswith(" ") or first.startswith("##")

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any, ClassVar
 
 from surefit.arithmetic.interval import Interval
+from surefit.errors import printable
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem
 
@@ -301,6 +302,8 @@ class Verdict(Saved):
         for title, items in parts:
             more = [f"  and {len(items) - 20:,} more"] if len(items) > 20 else []
             lines += (
-                ["", f"{title}:", *(f"  {item}" for item in items[:20]), *more] if items else []
+                ["", f"{title}:", *(f"  {printable(item)}" for item in items[:20]), *more]
+                if items
+                else []
             )
         return "\n".join(lines)

@@ -2,8 +2,8 @@
 
 import html
 import textwrap
-import unicodedata
 
+from surefit.errors import printable
 from surefit.results.types import (
     CompareResult,
     EncloseResult,
@@ -27,13 +27,6 @@ from surefit.show.report.sentences import (
 _WIDTH = 88
 
 
-def printable(text: str) -> str:
-    """Users' text with control characters spelt out, so that a label cannot drive the terminal."""
-    return "".join(
-        ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in ("Cc", "Cs") else c for c in text
-    )
-
-
 def as_text(result: Result) -> str:
     blocks = []
     for block in report(result):
@@ -51,14 +44,18 @@ def _wrapped(text: str) -> list[str]:
     return textwrap.wrap(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))
+
+
 def as_html(result: Result) -> str:
     def cells(tag: str, row: list[str]) -> str:
-        inner = "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in row)
+        inner = "".join(f'<{tag} style="text-align:left">{_escaped(c)}</{tag}>' for c in row)
         return f"<tr>{inner}</tr>"
 
     parts = []
     for block in report(result):
-        parts.append(f"<p>{html.escape(block.title if isinstance(block, Grid) else block)}</p>")
+        parts.append(f"<p>{_escaped(block.title if isinstance(block, Grid) else block)}</p>")
         if isinstance(block, Grid):
             body = "".join(cells("td", row) for row in block.rows)
             parts.append(

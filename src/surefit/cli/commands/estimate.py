@@ -21,7 +21,7 @@ from surefit.cli.running import (
     print_json,
     run,
 )
-from surefit.errors import InputError, SurefitError
+from surefit.errors import InputError, SurefitError, printable
 
 
 @click.command(short_help="Exact data: find every parameter vector that fits.")
@@ -49,7 +49,6 @@ def _run_many(
 ) -> int:
     from surefit.cli.progress import progress_bar
     from surefit.results.saved import FORMAT
-    from surefit.show.render import printable
 
     if options.pop("resume"):
         raise InputError("--resume takes one problem file at a time.")
@@ -77,7 +76,7 @@ def _run_many(
         documents.append({"file": str(file), **result.to_dict()})
         codes.append(EXIT_CODES[result.status])
         if not as_json:
-            click.echo(f"== {file}\n{result}\n")
+            click.echo(f"== {printable(str(file))}\n{result}\n")
     if as_json:
         print_json({"format": FORMAT, "task": "estimate_many", "results": documents})
     return max(codes)

@@ -13,6 +13,7 @@ from surefit.cli.options import (
 from surefit.cli.running import (
     print_json,
 )
+from surefit.errors import printable
 
 
 @click.command(short_help="Make data from given parameters.")
@@ -47,5 +48,5 @@ def simulate(
         print_json({"format": FORMAT, "task": "simulate", "status": "complete", "data": columns})
     else:
         rows = [columns, *zip(*columns.values(), strict=True)]
-        click.echo("\n".join(",".join(cell or "NA" for cell in row) for row in rows))
+        click.echo("\n".join(",".join(printable(cell or "NA") for cell in row) for row in rows))
     return 0

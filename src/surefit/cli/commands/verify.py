@@ -31,7 +31,6 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
     is not, and 4 if there is none.
     """
     from surefit.results.saved import FORMAT, encode
-    from surefit.show.render import printable
 
     verdict = surefit.verify(surefit.load_result(file), time_limit=time_limit)
     if as_json:
@@ -39,5 +38,5 @@ def verify(file: Path, time_limit: float, as_json: bool) -> int:
             {"format": FORMAT, "task": "verify", "verified": verdict.verified, **encode(verdict)}
         )
     else:
-        click.echo(printable(str(verdict)))
+        click.echo(str(verdict))
     return REJECTED if verdict.failed else EXIT_CODES["complete" if verdict else "incomplete"]

@@ -14,11 +14,12 @@ from typing import Any
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
+from surefit.problem.table import elapsed
+
+ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 
 # How Python, pandas, R and spreadsheets write a missing value.
-_MISSING = frozenset(
-    ["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"]
-)
+MISSING = frozenset(["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"])
 
 # A number and then a unit: 940s, 2.5 mg/L, 37 °C, 45%. Not 2i or 2j, which are complex.
 _WITH_UNIT = re.compile(
@@ -32,6 +33,7 @@ class Table:
     columns: Sequence[Sequence[Any]]
     source: str = "the data"
     lines: Sequence[int] | None = None  # in a file, where each row stands
+    notes: Sequence[str] = ()  # on how a file was read
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -49,7 +51,7 @@ class Table:
     def texts(self, column: int, rows: Iterable[int]) -> list[str | None]:
         cells = self.columns[column]
         texts = [exact.text_of(cells[row]) for row in rows]
-        return [None if len(t) < 5 and t.lower() in _MISSING else t for t in texts]
+        return [None if len(t) < 5 and t.lower() in MISSING else t for t in texts]
 
     def labels(self, column: int, rows: Iterable[int]) -> list[str | None]:
         """The cells of a column of names, in which "NA" or "none" may well be a name."""
@@ -69,9 +71,15 @@ class Table:
         return texts
 
     def without_unit(self, column: int, rows: Sequence[int]) -> tuple[list[str | None], str]:
-        """The cells, and the unit that they all end in if there is one, which is taken off."""
+        """The cells, and the unit that they all end in if there is one, which is taken off.
+        Elapsed times become hours."""
         texts = self.texts(column, rows)
-        first = _WITH_UNIT.fullmatch(next(filter(None, texts), ""))
+        start = next(filter(None, texts), "")
+        if elapsed.hours(start) is not None or elapsed.TWO_PARTS.fullmatch(start):
+            return [
+                t and self._hours(t, column, r) for t, r in zip(texts, rows, strict=True)
+            ], ELAPSED
+        first = _WITH_UNIT.fullmatch(start)
         if not first or first[2][:1] in "/":
             return texts, ""
         numbers: list[str | None] = []
@@ -86,6 +94,19 @@ class Table:
                 )
             numbers.append(match and match[1])
         return numbers, first[2]
+
+    def _hours(self, text: str, column: int, row: int) -> str:
+        if (hours := elapsed.hours(text)) is not None:
+            return exact.rational_text(hours)
+        raise InputError(
+            f"{self.cell(column, row)}: {quoted(text)} "
+            + (
+                "is ambiguous: it may be hours and minutes, or minutes and seconds. Write all "
+                "three, as in 1:30:00, or write numbers."
+                if elapsed.TWO_PARTS.fullmatch(text)
+                else "is not an elapsed time such as 24:14:16, as those above it are."
+            )
+        )
 
     def blank_rows(self) -> Sequence[int]:
         """Rows that may be a missing step or only spacing. In memory a row is always meant."""
@@ -166,9 +187,8 @@ def as_table(data: Any) -> Table:
         pairs = [(name, data[name]) for name in data.columns]
     else:
         raise InputError(
-            "The data must be a mapping of names to sequences or a data frame, "
-            f"not {type(data).__name__}. To read a file, pass pandas.read_csv(FILE), or name it in "
-            "a problem file and call surefit.load."
+            "The data must be the path of a table, a mapping of names to sequences or a data "
+            f"frame, not {type(data).__name__}."
         )
     headers = [str(name).strip() for name, _ in pairs]
     columns = [_cells(name, column) for name, (_, column) in zip(headers, pairs, strict=True)]

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from surefit.errors import printable
 from surefit.show.pictures import ticks
-from surefit.show.render import printable
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -82,7 +82,7 @@ def _length(text: str, size: float) -> float:
 def wrapped(text: str, width: float, size: float = _TEXT) -> list[str]:
     """A word that is longer than a line is cut. Lines do not break at a no-break space."""
     lines = [""]
-    for word in printable(text).replace("\n", " ").split(" "):
+    for word in printable(text.replace("\n", " ")).split(" "):
         joined = f"{lines[-1]} {word}" if lines[-1] else word
         if _length(joined, size) <= width:
             lines[-1] = joined

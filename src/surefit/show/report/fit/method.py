@@ -2,20 +2,40 @@
 
 from __future__ import annotations
 
+import re
 from fractions import Fraction
 
 from surefit.arithmetic import exact
 from surefit.errors import listing
+from surefit.problem.model import dynamics
+from surefit.problem.problem import setup_of
 from surefit.results.claims import NO_DENSITY
 from surefit.results.types import FitResult
+
+_SIGN = re.compile(r"(?::=|<-|←|~|(?<![<>])=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 
 
 def method(result: FitResult) -> str:
     if not result.noise:
-        return f"least squares on the {result.scale} scale"
+        left = _left_sides(result)
+        if not left:
+            return f"least squares on the {result.scale} scale"
+        scaled = "" if result.scale == "linear" else f"the {result.scale} of "
+        return f"least squares on {scaled}{left}"
     return (
         f"maximum {goal_of(result)}, with {listing(f'{n} ~ {x}' for n, x in result.noise.items())}"
     )
+
+
+def _left_sides(result: FitResult) -> str:
+    """What was compared, if that is not just the recorded columns."""
+    if not result.problem:
+        return ""
+    setup = setup_of(result.problem)
+    rules = [dynamics(setup.model).rules[name] for name in setup.recorded]
+    if not any(rule.sides for rule in rules):
+        return ""
+    return listing(_SIGN.split(rule.text)[0].strip() if rule.sides else rule.name for rule in rules)
 
 
 def goal_of(result: FitResult) -> str:

@@ -1,0 +1,77 @@
+"""Names that have a meaning of their own, pi, e and the step, where the user may mean another."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+
+from surefit.errors import InputError, quoted
+from surefit.expression.spellings import MODULES, is_name
+from surefit.expression.syntax import Power, parts_of
+from surefit.problem.formulas import Formula
+from surefit.problem.model import dynamics, written
+from surefit.problem.names import uses_step
+from surefit.problem.rules import TIME
+from surefit.problem.setup import Setup
+from surefit.problem.table.columns import Table, plain
+
+_MODULE = "(?:" + "|".join(map(re.escape, MODULES)) + r")\."
+_CONSTANT = re.compile(rf"`[^`]*`|(?<![\w.])((?:{_MODULE})?pi|{_MODULE}e)(?!\w|\.\w|\s*[\[(])")
+
+
+def check_meanings(
+    setup: Setup, table: Table, found: Mapping[str, int], renamed: Collection[str]
+) -> None:
+    _check_constants(setup, table)
+    if "e" in found and "e" not in renamed and (header := table.headers[found["e"]]) != "e":
+        parts = (part for one in written(setup.model) for part in parts_of(one.right))
+        if any(isinstance(part, Power) and is_name(part.base, "e") for part in parts):
+            raise InputError(
+                f"'e' is ambiguous: it may be Euler's number, or the column {quoted(header)} of "
+                f"{table.source}. Write exp(...) for the one, or {header} for the other."
+            )
+    if uses_step(setup.model):
+        _check_step(setup)
+
+
+def _check_constants(setup: Setup, table: Table) -> None:
+    formulas = [*setup.initial.values(), *(noise.argument for noise in setup.noise.values())]
+    texts = [*setup.model.equations, *(f.text for f in formulas if isinstance(f, Formula))]
+    unread = [h for k, h in enumerate(table.headers) if k not in setup.data.columns_read]
+    for text in texts:
+        for name in dict.fromkeys(filter(None, _CONSTANT.findall(text))):
+            number = "π, np.pi or math.pi" if name.endswith("pi") else "exp(1)"
+            if name in unread:
+                raise InputError(
+                    f"In {quoted(text)}: '{name}' is ambiguous: it may be the number, or the "
+                    f"column of {table.source}. Write `{name}`, in backticks, for the column; or "
+                    f"{number} for the number."
+                )
+            for header in table.headers:
+                if header == name or (plain(header) == name and header in unread):
+                    setup.data.warnings.append(
+                        f"In {quoted(text)}, {name} was taken as the number. For the column, "
+                        f"write `{header}`, in backticks."
+                    )
+
+
+def _check_step(setup: Setup) -> None:
+    data, equations = setup.data, written(setup.model)
+    met = {use.name for one in equations for use in one.names}
+    steps = met - {*dynamics(setup.model).rules, *setup.model.symbols}
+    if TIME in steps and data.settings.get("time") == TIME:
+        times = data.written[TIME]
+        if any(
+            k is not None and (times[k] or "").removesuffix(".0") != str(step)
+            for series in data.series
+            for step, k in enumerate(series.rows)
+        ):
+            data.warnings.append(
+                "In the equations t counts the steps from 0, and is not the value in the column "
+                "'t'. For that value, write x, and set columns = { x = \"t\" }."
+            )
+    for letter in sorted(steps & {one.letter for one in equations} - {TIME}):
+        data.warnings.append(
+            f"'{letter}' is the index, so by itself it was taken as the step: 0, 1, 2, ... If it "
+            "is a parameter, list it under parameters, or give it a range."
+        )
