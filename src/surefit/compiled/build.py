@@ -1,4 +1,4 @@
-"""Compiles one kernel, and writes its object code to standard output. The only importer of numba.
+"""Compiles one kernel into the working folder. The only importer of numba.
 
 There is no fastmath, so LLVM neither reorders nor fuses floating-point operations.
 """
@@ -7,11 +7,14 @@ import gc
 import os
 import re
 import sys
+import threading
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from surefit.compiled.arithmetic import foreign, tables
-from surefit.compiled.loader.kernel import INNER, Kernel, fields_of, target_machine
+from surefit.compiled.loader import objects
+from surefit.compiled.loader.kernel import INNER, Kernel, fields_of
 
 # No reference counts and no exceptions: the code must run without numba's runtime.
 _OPTIONS: dict[str, Any] = {
@@ -19,7 +22,8 @@ _OPTIONS: dict[str, Any] = {
 }  # fmt: skip
 
 
-def object_code(kernel: Kernel[Any]) -> bytes:
+def assembly(kernel: Kernel[Any]) -> str:
+    """LLVM's, for no processor in particular."""
     import numba
     from llvmlite import binding as llvm
     from numba.extending import register_jitable
@@ -40,7 +44,13 @@ def object_code(kernel: Kernel[Any]) -> bytes:
         if not value.is_declaration:
             value.linkage = "internal"
     entry.name, entry.linkage = "entry", "external"
-    machine = target_machine()
+    return str(module)
+
+
+def object_code(text: str, target: objects.Target) -> bytes:
+    from llvmlite import binding as llvm
+
+    module, machine = llvm.parse_assembly(text), target.machine()
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(module, passes)
     needed = [f.name for f in module.functions if f.is_declaration]
@@ -96,10 +106,15 @@ def _teach_foreign_calls() -> None:
     )
 
 
+def _end_with_the_caller() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
-    # numba would optimise each function again inside each of its callers. Once, above, is enough.
-    for setting in [name for name in os.environ if name.startswith("NUMBA_")]:
-        del os.environ[setting]
-    os.environ.update(NUMBA_OPT="0", NUMBA_LOOP_VECTORIZE="0")
+    threading.Thread(target=_end_with_the_caller, daemon=True).start()
     gc.disable()
-    sys.stdout.buffer.write(object_code(getattr(import_module(sys.argv[1]), sys.argv[2])))
+    _kernel = getattr(import_module(sys.argv[1]), sys.argv[2])
+    _text = assembly(_kernel)
+    for _target in [objects.host()] if sys.argv[3] == "host" else objects.portable_targets():
+        objects.write(Path(objects.file_name(_kernel.name, _target)), object_code(_text, _target))

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import hashlib
 import pickle
 import threading
 import time
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -19,6 +17,7 @@ import numpy as np
 from surefit.arithmetic.functions import Unary
 from surefit.compiled.arithmetic import foreign
 from surefit.compiled.arithmetic.program import FOREIGN, Program
+from surefit.compiled.loader.objects import EDITION
 from surefit.errors import WorkerError
 from surefit.search.budget import Budget
 from surefit.search.pools import Pool
@@ -101,7 +100,7 @@ class _Batch(Generic[T]):
         return self.workspaces.run(self.work, self._copies(piece))
 
     def errand(self, piece: range) -> Callable[[], T]:
-        program = _edition(), self.workspaces.parcel, self.workspaces.functions
+        program = EDITION, self.workspaces.parcel, self.workspaces.functions
         return partial(_elsewhere, *program, self.work, self._copies(piece))
 
 
@@ -116,7 +115,7 @@ def _elsewhere(
     work: Callable[..., T],
     arrays: list[Any],
 ) -> T:
-    if edition != _edition():  # its kernels could read the program in another way
+    if edition != EDITION:  # its kernels could read the program in another way
         raise WorkerError("This worker has another version of surefit.")
     kept = vars(_kept).setdefault("programs", {})
     if parcel not in kept or functions:  # another function may come to have the same address
@@ -144,9 +143,3 @@ def _unpacked(
 
 def _address(callback: Any) -> int:
     return ctypes.cast(callback, ctypes.c_void_p).value or 0
-
-
-@cache
-def _edition() -> str:
-    sources = sorted(Path(foreign.__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
