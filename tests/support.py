@@ -58,9 +58,11 @@ ORACLES = {
     "log1p": mp.log1p, "sin": mp.sin, "cos": mp.cos, "tan": mp.tan, "atan": mp.atan,
     "sinh": mp.sinh, "cosh": mp.cosh, "tanh": mp.tanh, "erf": mp.erf,
     "log2": lambda x: mp.log(x, 2), "lgamma": mp.loggamma, "abs": abs,
+    "lambertw": lambda x: mp.lambertw(x).real,
 }  # fmt: skip
 ARCS = {"asin": mp.asin, "acos": mp.acos}  # on [-1, 1]
 DOMAIN_START = {"log": 0, "log10": 0, "sqrt": 0, "log1p": -1, "log2": 0, "lgamma": 0}
+DOMAIN_START["lambertw"] = Fraction(str(-1 / mp.e))
 _TOKEN = re.compile(r"(\d+\.?\d*(?:e-?\d+)?)|([^\W\d]\w*)(?:(\()|\[t(?:-(\d+))?\])?")
 
 

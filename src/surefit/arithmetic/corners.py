@@ -1,10 +1,13 @@
-"""abs and ramp: straight on each side of a corner at 0. min and max are written with ramp."""
+"""Functions that are straight on each side of 0: abs, ramp and a jump.
+
+min and max are written with ramp, and a switch with the jump.
+"""
 
 from __future__ import annotations
 
 from flint import arb, arb_series, fmpq
 
-from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, ONE, ZERO, Enclosure
+from surefit.arithmetic.enclosure import EMPTY, NONNEGATIVE, ONE, WHOLE, ZERO, Enclosure
 from surefit.arithmetic.functions import Unary
 
 
@@ -53,6 +56,38 @@ class Corner(Unary):
         return self.name.upper()
 
 
+class _Jump(Unary):
+    """1 above 0, and otherwise 0. It is not continuous, so no slope holds across 0."""
+
+    name, total = "jump at 0", True
+
+    def exactly(self, x: fmpq) -> fmpq:
+        return fmpq(int(x > 0))
+
+    def enclose(self, x: Enclosure) -> Enclosure:
+        return Enclosure(arb(int(x.lo > 0)), arb(int(x.hi > 0)))
+
+    def series(self, s: arb_series) -> arb_series:
+        if s[0] > 0 or s[0] < 0:
+            return arb_series([int(s[0] > 0)], prec=s.prec)
+        raise ValueError("there is no series at a jump")
+
+    def slope(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        return WHOLE if x.holds_zero() else ZERO
+
+    curvature = slope
+
+    def preimage(self, y: Enclosure, x: Enclosure) -> Enclosure:
+        above = x & NONNEGATIVE if y.touches(ONE) else EMPTY
+        return above | (x & -NONNEGATIVE if y.holds_zero() else EMPTY)
+
+    def smooth(self, x: Enclosure, y: Enclosure) -> bool:
+        return not x.holds_zero()
+
+    def __reduce__(self) -> str:
+        return "JUMP"
+
+
 class _Sided(Unary):
     """One interval below 0, one above, and a third for an argument that may be 0."""
 
@@ -65,3 +100,4 @@ class _Sided(Unary):
 
 _BEND = _Sided("bend", ZERO, ZERO, NONNEGATIVE)
 ABS, RAMP = Corner("abs", -1), Corner("ramp", 0)
+JUMP: Unary = _Jump()

@@ -12,6 +12,7 @@ from surefit.arithmetic.context import Series
 from surefit.arithmetic.corners import ABS
 from surefit.arithmetic.enclosure import EMPTY, INFINITY, NONNEGATIVE, ONE, WHOLE, Enclosure
 from surefit.arithmetic.functions import RealPower, Unary
+from surefit.arithmetic.lambert import LambertW
 
 Range = Callable[[Enclosure], Enclosure]
 Formula = Callable[[Enclosure, Enclosure], Enclosure]  # of the argument x and the value y
@@ -361,6 +362,7 @@ _TABLE: list[Unary] = [
 
 FUNCTIONS: dict[str, Unary] = {function.name: function for function in _TABLE}
 EXP: Unary = FUNCTIONS["exp"]
+FUNCTIONS["lambertw"] = LambertW(EXP, _by_name)
 LOG, SQRT = FUNCTIONS["log"], FUNCTIONS["sqrt"]
 
 

@@ -34,11 +34,15 @@ class Interval:
 
     @property
     def mid(self) -> Bound:
-        return (self.lo + self.hi) / 2
+        return sum(infinite) if (infinite := self._infinite_ends()) else (self.lo + self.hi) / 2
 
     @property
     def width(self) -> Bound:
-        return self.hi - self.lo
+        return math.inf if self._infinite_ends() else self.hi - self.lo
+
+    def _infinite_ends(self) -> list[float]:
+        """Arithmetic with one of these would turn the other end into a float, and may overflow."""
+        return [end for end in self if isinstance(end, float)]
 
     def __contains__(self, value: Any) -> bool:
         if isinstance(value, Interval):

@@ -26,6 +26,7 @@ SYNONYMS = {
     "ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "fabs": "abs",
     "absolute": "abs", "gammaln": "lgamma", "loggamma": "lgamma", "power": "pow",
     "minimum": "min", "pmin": "min", "fmin": "min", "maximum": "max", "pmax": "max", "fmax": "max",
+    "lambertW": "lambertw", "LambertW": "lambertw", "lambertW0": "lambertw",
     "expit": "plogis", "qlogis": "logit",
 }  # fmt: skip
 # Functions that stand for a formula, by their name and their arguments.

@@ -7,9 +7,7 @@ from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic import exact
-from surefit.arithmetic.corners import Corner
-from surefit.arithmetic.elementary import Elementary
-from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
+from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import Kind, Node, in_order
 
@@ -93,8 +91,10 @@ def to_sympy(roots: Sequence[Node], replaced: Mapping[Node, Callable[[Any], Any]
             "lgamma": sympy.loggamma,
             "abs": sympy.Abs,
             "ramp": lambda x: sympy.Max(x, 0),
+            "jump at 0": lambda x: sympy.Heaviside(x, 0),
+            "lambertw": sympy.LambertW,
         }
-        if not isinstance(unary, Elementary | Corner):
+        if isinstance(unary, Function):
             return sympy.Function(unary.name)
         return spelt_out.get(unary.name) or getattr(sympy, unary.name.removeprefix("power "))
 

@@ -15,7 +15,7 @@ from surefit.expression.syntax import names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
-_REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs")  # by a user's function of the same name
+_REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs", "lambertw")  # by a user's own
 
 
 class Model:

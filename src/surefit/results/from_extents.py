@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from flint import fmpq
@@ -12,20 +13,23 @@ from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.results.types import Extent
 
-_DIGITS = 6  # of an interval's width, that its ends show
+_DIGITS = 6  # that an end shows, of the width or of its distance from the estimate
 
 
 def as_extent(
     outer: Enclosure, inner: Enclosure | None, pieces: Sequence[Enclosure], at_edge: Sequence[str],
     complete: bool, points: Sequence[Mapping[str, fmpq]], limits: tuple[fmpq, fmpq] | None = None,
+    estimate: float | None = None, on_limits: Sequence[bool] = (False, False),
 ) -> Extent:  # fmt: skip
     """The outer interval is rounded outward, within any limits, and the inner one inward."""
 
     def widened(x: Enclosure) -> Interval:
         wide = interval.from_enclosure(x)
-        wide = (
-            interval.shortened(wide, _DIGITS) if x.is_bounded() else interval.rounded(wide, _DIGITS)
-        )
+        if 0 < wide.width < math.inf:
+            (lo, hi), (below, above) = interval.ends(wide), _places(*interval.ends(wide), estimate)
+            wide = Interval(exact.round_down(lo, below), exact.round_up(hi, above))
+        else:
+            wide = interval.rounded(wide, _DIGITS if wide.width else 40)
         return interval.clipped(wide, Interval(*limits)) if limits else wide
 
     parts: list[Interval] = []
@@ -36,7 +40,7 @@ def as_extent(
     parts = [interval.clipped(part, whole) for part in parts]
     return Extent(
         whole,
-        _narrowed(inner, at_edge, limits) if inner else None,
+        _narrowed(inner, on_limits, limits, estimate) if inner else None,
         tuple(at_edge),
         tuple(parts) if len(parts) > 1 else (),
         complete and outer.is_bounded(),
@@ -44,16 +48,27 @@ def as_extent(
     )
 
 
+def _places(lo: fmpq, hi: fmpq, estimate: float | None) -> list[int]:
+    width = hi - lo
+    if estimate is None:
+        return [exact.decade(width) - _DIGITS + 1] * 2
+    centre = exact.rational(estimate, "")
+    least = min(width, abs(centre)) / 1000 or width / 10**9
+    sizes = (min(width, 10 * max(abs(end - centre), least)) for end in (lo, hi))
+    return [exact.decade(size) - _DIGITS + 1 for size in sizes]
+
+
 def _narrowed(
-    x: Enclosure, at_edge: Sequence[str], limits: tuple[fmpq, fmpq] | None
-) -> Interval | None:
-    """An unknown that is at an edge takes the very end of its range."""
+    x: Enclosure, on_limits: Sequence[bool], limits: tuple[fmpq, fmpq] | None,
+    estimate: float | None,
+) -> Interval | None:  # fmt: skip
+    """An unknown that reaches an end of its range takes that very end."""
     if not x.is_bounded() or not x.magnitude() < 1e300:
         return None
     lo, hi = (interval.exact_ends(Enclosure(end, end))[k] for k, end in ((1, x.lo), (0, x.hi)))
     if lo < hi:
-        place = exact.decade(hi - lo) - _DIGITS + 1
-        lo, hi = exact.round_up(lo, place), exact.round_down(hi, place)
+        below, above = _places(lo, hi, estimate)
+        lo, hi = exact.round_up(lo, below), exact.round_down(hi, above)
     if limits:
-        lo, hi = limits[0] if "lower" in at_edge else lo, limits[1] if "upper" in at_edge else hi
+        lo, hi = limits[0] if on_limits[0] else lo, limits[1] if on_limits[1] else hi
     return Interval(lo, hi) if lo <= hi else None

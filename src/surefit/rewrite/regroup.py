@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from surefit.arithmetic.corners import JUMP, RAMP
 from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
@@ -43,6 +44,8 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     """For the points of the box. Call it at a working precision."""
     nodes = in_order(roots)
     functions = {node.function for node in nodes if node.kind is Kind.FUNCTION}
+    if POWER_LOG in functions and functions & {RAMP, JUMP}:  # a base may be 0 on a whole region
+        return Regrouped(list(roots), False, [])
     divides = any(isinstance(f, IntegerPower) and f.n < 0 for f in functions)
     chained = {
         a

@@ -15,7 +15,7 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import Ranges
 from surefit.arithmetic.interval import Interval
-from surefit.compiled.arithmetic.program import FOREIGN, Program, span_of
+from surefit.compiled.arithmetic.program import FOREIGN, LOG, Program, span_of
 from surefit.compiled.loader.kernel import Boxes, Matrix
 from surefit.errors import InputError
 from surefit.expression.graph import Node, in_order
@@ -53,6 +53,7 @@ def of_program(program: Program) -> str:
     addresses = steps["n"][foreign].tolist()
     places = {address: k for k, address in enumerate(dict.fromkeys(addresses))}
     steps["n"][foreign] = [places[address] for address in addresses]
+    steps["n"][(steps["op"] == LOG) & (steps["n"] == 2)] = 1  # no lower bound depends on that
     called = [function.name for function in program._callbacks]  # in order of first use
     rows = program.machine().rows
     return key_of("program", program.names, called, steps.tobytes(), rows.tobytes())

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 
 from flint import arb
 
@@ -23,10 +23,16 @@ from surefit.expression.system import Equation
 from surefit.partition import Matching
 from surefit.search.budget import Budget, Stopped, checkpoint
 from surefit.structure.echelon import Echelon
-from surefit.structure.guesses.points import Point, point_in_domain, random_points, scattered_points
+from surefit.structure.guesses.points import (
+    Point,
+    point_in_domain,
+    points_of_every_size,
+    random_points,
+    scattered_points,
+)
 
 _MOST_ROWS = 10_000  # rows read in all, after which a clean pass needs no second opinion
-_POINTS_ROUND_CORNERS = 60
+_POINTS_OF_EVERY_SIZE, _POINTS_ROUND_CORNERS = 8, 60
 _DOMAIN_SEARCHES = 4  # each may bring rows into view that have smaller domains still
 _BITS_PER_NODE = 4  # what ball arithmetic may lose at each step of a chaotic run
 _HARMLESS_LOSS = 40  # bits that elimination may lose before the solver needs more of them
@@ -62,16 +68,21 @@ def choose_square(
     budget: Budget,
     data_bits: Callable[[], int],
     near: Mapping[str, Enclosure] | None = None,
+    likely: Point | None = None,
 ) -> Choice:
-    """Variables whose range is one number are not unknowns. `near` overrides the random point."""
+    """Variables whose range is one number are not unknowns. `near` overrides the random point, and
+    a `likely` one, such as the best fit so far, is tried before it."""
     trials = _Trials(equations, ranges, budget, data_bits, near or {})
     try:
         with budget.all_or_nothing():
-            for point in random_points(ranges):
-                if trials.settle_at(point):
+            if likely and trials.has_full_rank_at(likely):
+                return trials.latest
+            for point in chain([likely] if likely else [], random_points(ranges)):
+                if trials.settle_at(point) and point is not likely:
                     break
             if not near:
                 trials.seek_the_domain()
+                trials.look_at_every_scale()
                 trials.look_round_the_corners()
                 trials.outdo_the_rounding()
     except Stopped:
@@ -117,6 +128,20 @@ class _Trials:
             self.best, self.best_point = choice, point
         enough = self.rows_read > _MOST_ROWS and not choice.unread
         return not choice.doubts or choice.rank == len(self.unknowns) or enough
+
+    def has_full_rank_at(self, point: Point) -> bool:
+        self.bits = self.final_bits = BASE_PRECISION
+        rank, self.final_bits = self.one_pass(point).rank, 0
+        return rank == len(self.unknowns)
+
+    def look_at_every_scale(self) -> None:
+        """In wide ranges most points make some exponential vanish or swamp the others."""
+        for point in islice(points_of_every_size(self.ranges), _POINTS_OF_EVERY_SIZE):
+            if self.best.rank == len(self.unknowns) or not self.best.doubts:
+                return
+            if self.rows_read > _MOST_ROWS:
+                return
+            self.settle_at(point)
 
     def seek_the_domain(self) -> None:
         for seed in range(_DOMAIN_SEARCHES):

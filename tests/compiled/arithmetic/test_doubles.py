@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import surefit as sf
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.corners import RAMP
+from surefit.arithmetic.corners import JUMP, RAMP
 from surefit.arithmetic.densities import DEVIANCE, STIRLING
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import IntegerPower, RealPower
@@ -59,6 +59,8 @@ CASES = {
     "log2": (FUNCTIONS["log2"], lambda x: mp.log(x, 2), POSITIVE),
     "log1p": (FUNCTIONS["log1p"], mp.log1p, (-1, math.inf)),
     "lgamma": (FUNCTIONS["lgamma"], mp.loggamma, POSITIVE),
+    "lambertw": (FUNCTIONS["lambertw"], lambda x: mp.lambertw(x).real, (-1 / math.e, math.inf)),
+    "jump": (JUMP, lambda x: mp.mpf(x > 0), R),
     "abs": (FUNCTIONS["abs"], abs, R),
     "ramp": (RAMP, lambda x: max(x, 0), R),
     "exprel": (EXPREL, lambda x: mp.expm1(x) / x, R),

@@ -63,7 +63,7 @@ def test_a_disc():
 
 def test_a_bent_ridge_that_a_range_ends():
     ridge = found(["10*(b - a^2/4)"], 1, [], [{"a": 0, "b": 0}], addends=["exp(-a)/100"])
-    assert ridge["a"].at_edge == ("lower", "upper") and ridge["b"].at_edge == ()
+    assert ridge["a"].at_edge == ("lower", "upper") and ridge["b"].at_edge == ("upper",)
     assert end(ridge["b"].outer.hi) == pytest.approx(
         2.25 + 0.1 * mp.sqrt(1 - mp.exp(-3) / 100), abs=0.005
     )

@@ -125,7 +125,7 @@ def test_a_pool_that_breaks_loses_no_box():
 
 def test_a_worker_of_another_version_is_not_believed(monkeypatch):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        monkeypatch.setattr(workspaces, "_edition", lambda: "another")
+        monkeypatch.setattr(workspaces, "EDITION", "another")
         result = TASKS["fit"](executor=pool)
     assert_same_answer(result, alone("fit")[0])
     assert any("another version" in note for note in result.notes)

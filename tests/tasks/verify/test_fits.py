@@ -39,7 +39,11 @@ FALSE = {
     "derived": lambda r: with_solution(r, derived={"both": shifted(r.solutions[0]["both"])}),
     "edge": lambda r: with_solution(r, on_boundary=True),
     "local minimiser": lambda r: with_solution(
-        r, box={name: shifted(x, Fraction(1, 10**9)) for name, x in r.solutions[0].items()}
+        r, box={name: shifted(x, Fraction(1, 10**9)) for name, x in r.solutions[0].items()}, core={}
+    ),
+    "core does not lie": lambda r: with_solution(r, core={"a": Interval(7, 8)}),
+    "core does not hold": lambda r: with_solution(
+        r, core={name: Interval(x.lo, x.lo) for name, x in r.solutions[0].items()}
     ),
     "confidence set": lambda r: replace(r, confidence=Fraction(94, 100)),
     "inner end": lambda r: with_interval(r, "both", inner=Interval(0, 2), outer=Interval(0, 9)),

@@ -36,6 +36,7 @@ from surefit.compiled.arithmetic.doubles import (
 from surefit.compiled.arithmetic.foreign import ask
 from surefit.compiled.arithmetic.points import (
     BELL_HEIGHT,
+    BRANCH_POINT,
     HALF_PI,
     PI,
     asin_at,
@@ -45,6 +46,7 @@ from surefit.compiled.arithmetic.points import (
     erf_at,
     exp_over,
     exprel_at,
+    lambert_at,
     lgamma_at,
     log_over,
     logrel_at,
@@ -61,6 +63,8 @@ from surefit.compiled.arithmetic.program import (
     EXP,
     EXPREL,
     FOREIGN,
+    JUMP,
+    LAMBERT,
     LGAMMA,
     LOG,
     LOGREL,
@@ -159,6 +163,8 @@ def _monotone_at(op: int, order: int, x: float) -> Span:
                 )
             return (-INF, -1e300) if order == 1 else (1e300, INF)
         return logrel_at(order, x) if op == LOGREL else lgamma_at(order, x)
+    if op == LAMBERT:
+        return lambert_at(x)
     if op == ATAN:
         return atan_at(x)
     if op == ASIN:
@@ -184,6 +190,8 @@ def domain(step: Step) -> Span:
     op = step.op
     if op == LOG or op == REAL_POWER or op == LGAMMA or op == STIRLING:
         return NONNEGATIVE
+    if op == LAMBERT:
+        return BRANCH_POINT[0], INF
     return (-1.0, INF) if op == LOGREL else _UNIT if op == ASIN else WHOLE
 
 
@@ -204,6 +212,8 @@ def image(step: Step, x: Span) -> Span:
         return absolute(x)
     if op == RAMP:
         return greater(0.0, x[0]), greater(0.0, x[1])
+    if op == JUMP:
+        return 1.0 if x[0] > 0.0 else 0.0, 1.0 if x[1] > 0.0 else 0.0
     if op == FOREIGN:
         return ask(step.n, 0, x[0], x[1])
     x = absolute(x) if op == COSH else meet(x, domain(step))
@@ -223,9 +233,9 @@ def is_smooth(step: Step, x: Span, y: Span) -> bool:
     op = step.op
     if op == FOREIGN:
         return magnitude(ask(step.n, 1, x[0], x[1])) < INF
-    if op == ABS or op == RAMP:
+    if op == ABS or op == RAMP or op == JUMP:
         return not holds_zero(x)
-    lo, hi = domain(step)
+    lo, hi = (BRANCH_POINT[1], INF) if op == LAMBERT else domain(step)
     return magnitude(y) < INF and lo < x[0] and x[1] < hi
 
 
@@ -233,8 +243,12 @@ def is_smooth(step: Step, x: Span, y: Span) -> bool:
 def is_defined(step: Step, x: Span, y: Span) -> bool:
     """Whether the function is proved to have a value at every point of x."""
     op = step.op
-    if op == EXP or op == ABS or op == RAMP or op == ATAN or op == ERF or op == DEVIANCE:
+    if op == EXP:  # 0^y has no value for y < 0
+        return not step.n or x[1] < INF
+    if op == ABS or op == RAMP or op == JUMP or op == ATAN or op == ERF or op == DEVIANCE:
         return True
+    if op == LOG and step.n == 2:
+        return x[0] >= 0.0 and x[1] < INF
     if op == ASIN:
         return magnitude(x) <= 1.0
     return (op == REAL_POWER and step.c_lo > 0.0 and x[0] >= 0.0) or is_smooth(step, x, y)
@@ -260,6 +274,12 @@ def derivative(step: Step, order: int, x: Span, y: Span) -> Span:
     if op == ABS or op == RAMP:
         side = 0.0 if not first else 1.0 if x[0] >= 0.0 else -1.0 if op == ABS else 0.0
         return side, side
+    if op == JUMP:
+        return 0.0, 0.0
+    if op == LAMBERT:  # W′ = 1/(eᵂ·(1 + W)), and W″ = -W′²·(2 + W)/(1 + W)
+        inverse = reciprocal(add(ONE, y))
+        slope = multiply(exp_over(negate(y)), inverse)
+        return slope if first else negate(multiply(square(slope), add(ONE, inverse)))
     if op == FOREIGN:
         return ask(step.n, order, x[0], x[1])
     if op == SINH or op == COSH:
@@ -350,6 +370,12 @@ def preimage(step: Step, y: Span, x: Span) -> Span:
         y = _arsinh(lo)[0], _arsinh(hi)[1]
     if op == ABS or op == COSH:
         return join(meet(x, y), meet(x, negate(y)))
+    if op == JUMP:
+        if y[0] > 0.0 and y[1] < 1.0:
+            return EMPTY
+        return meet(x, (0.0 if y[0] > 0.0 else -INF, 0.0 if y[1] < 1.0 else INF))
+    if op == LAMBERT:
+        return meet(x, multiply(y, exp_over(y)))
     if op == RAMP:
         return meet(x, y) if y[0] > 0.0 else (x[0], lesser(x[1], y[1]))
     return x

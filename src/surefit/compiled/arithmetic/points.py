@@ -40,6 +40,7 @@ def _constant(value: Callable[[], arb]) -> Span:
 
 PI, HALF_PI = _constant(arb.pi), _constant(lambda: arb.pi() / 2)
 LN2, BELL_HEIGHT = _constant(arb.const_log2), _constant(lambda: 2 / arb.pi().sqrt())
+BRANCH_POINT = _constant(lambda: -arb(-1).exp())  # of Lambert's W
 _STIRLING = _constant(lambda: (2 * arb.pi()).log() / 2)
 # The head has 32 bits, so its product with an exponent, and x less that product, are exact.
 _LN2_HEAD = math.floor(LN2[0] * 2**32) / 2**32
@@ -147,6 +148,25 @@ def erf_at(x: float) -> Span:
     """1 - erf 6 is below 3e-17."""
     y = meet(look_up(_ERF, abs(x)), (0.0, 1.0)) if abs(x) <= 6.0 else (1.0 - ULP, 1.0)
     return y if x >= 0.0 else negate(y)
+
+
+@inner
+def lambert_at(x: float) -> Span:
+    """W(x), for x from -1/e. w·eʷ rises from w = -1, so two values of it confirm a guess."""
+    if x > 1e300:
+        return 684.0, 704.0 if x < INF else INF
+    w = math.sqrt(greater(0.0, 2.0 + 2.0 * math.e * x)) - 1.0 if x < -0.25 else math.log1p(x)
+    for _ in range(6):  # Newton's method on w + log(w/x) = 0
+        if w > -1.0 and w != 0.0:
+            w = w / (1.0 + w) * (1.0 + math.log(x / w))
+    margin = 8.0 * ULP * abs(w) + 1e-290
+    for _ in range(24):
+        lo, hi = greater(-1.0, w - margin), w + margin
+        is_above = lo == -1.0 or scale(exp_at(lo), lo)[1] <= x
+        if is_above and -1.0 <= hi < 700.0 and scale(exp_at(hi), hi)[0] >= x:
+            return lo, hi
+        margin *= 4.0
+    return -1.0, 704.0
 
 
 @inner

@@ -14,6 +14,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
+from surefit.arithmetic.elementary import POWER_LOG
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
 from surefit.compiled.arithmetic import foreign
@@ -37,17 +38,20 @@ from surefit.search.budget import checkpoint
 INPUT, LINEAR, PRODUCT, QUOTIENT = range(4)
 EXP, LOG, POWER, REAL_POWER, EXPREL, DEVIANCE, STIRLING, LOGREL = range(4, 12)
 WAVE, TAN, ATAN, ASIN, SINH, COSH, ERF, LGAMMA, ABS, RAMP, FOREIGN = range(12, 23)
+JUMP, LAMBERT = range(23, 25)
 # A row lies within its target. The objective is the sum of the SQUARE rows' squares and of the
 # ADDEND rows, which are never negative.
 BOUNDED, SQUARE, ADDEND = range(3)
 
-# For EXP and LOG, n = 1 allows log 0 = -inf, as x^y needs. For WAVE, n counts quarter turns.
+# For EXP and LOG, n = 1 allows log 0 = -inf, as x^y needs. With n = 2, the LOG is known to be that
+# of a power as it was written, which has a value at 0. For WAVE, n counts quarter turns.
 _BUILT_IN = {
     "exp": (EXP, 0), "log": (LOG, 0), "power exp": (EXP, 1), "power log": (LOG, 1),
     "sin": (WAVE, 0), "cos": (WAVE, 1), "tan": (TAN, 0), "atan": (ATAN, 0), "asin": (ASIN, 0),
     "sinh": (SINH, 0), "cosh": (COSH, 0), "erf": (ERF, 0), "lgamma": (LGAMMA, 0), "abs": (ABS, 0),
     "ramp": (RAMP, 0), "(exp(x) - 1)/x": (EXPREL, 0), "log(1 + x)/x": (LOGREL, 0),
     "root deviance": (DEVIANCE, 0), "Stirling's error": (STIRLING, 0),
+    "jump at 0": (JUMP, 0), "lambertw": (LAMBERT, 0),
 }  # fmt: skip
 _ZERO = 0.0, 0.0
 _MOST_UNKNOWNS_CARRIED = 48  # by a link: the rest join its error, so that memory stays linear
@@ -116,9 +120,10 @@ class Program:
     """
 
     def __init__(
-        self, rows: Sequence[Row], names: Sequence[str], given: Box | None = None, memory: int = 0
-    ) -> None:
-        self.names = list(names)
+        self, rows: Sequence[Row], names: Sequence[str], given: Box | None = None, memory: int = 0,
+        as_written: bool = False,
+    ) -> None:  # fmt: skip
+        self.names, self._as_written = list(names), as_written
         self._steps: list[tuple[Any, ...]] = []
         self._callbacks: dict[Unary, Any] = {}  # the steps hold their addresses
         inputs = {name: slot for slot, name in enumerate(names, 1)}
@@ -186,6 +191,8 @@ class Program:
             self._product(node)
         elif isinstance(node.function, IntegerPower) and node.function.n == -1:
             self._inverted[node] = self._slot(node.children[0])
+        elif node.function is POWER_LOG and self._as_written:
+            self._slots[node] = self._emit(LOG, self._slot(node.children[0]), n=2)
         else:
             self._slots[node] = self._function(node.function, self._slot(node.children[0]))
 

@@ -24,6 +24,10 @@ from surefit.compiled.bounds.tuning import (
 )
 from surefit.compiled.loader.kernel import inner
 
+# A product of two widths may underflow and then be multiplied by a vast curvature. What it loses is
+# far less than the rounding of this.
+_LOST = 1e-295
+
 
 @inner
 def predicted(m: Machine, q: Quadratic, k: int) -> float:
@@ -99,7 +103,7 @@ def second_order(m: Machine, q: Quadratic, at_a_point: bool) -> tuple[float, flo
         # A function's N is κ·((a - left)² - h²), and the bracket is not positive.
         weight = z.adjoint * (z.k_hi if z.adjoint > 0.0 else z.k_lo)
         h = z.left_radius
-        rest = h * y.blur + x.blur * z.right_radius + x.blur * y.blur
+        rest = h * y.blur + x.blur * z.right_radius + x.blur * y.blur + _LOST
         reach_x, reach_y = abs(x.centre - z.left) + x.reach, abs(y.centre - z.right) + y.reach
         dip = 0.0
         if a == b:
@@ -112,7 +116,8 @@ def second_order(m: Machine, q: Quadratic, at_a_point: bool) -> tuple[float, flo
         if (useful and rest < WORTH_EXPANDING * plain) or (at_a_point and abs(weight) < INF):
             constant += add_product(m, q, weight, a, z.left, b, z.right)
             constant -= weight * dip + z.adjoint * z.shift
-            size += abs(weight) * (reach_x * reach_y + dip) + abs(z.adjoint * z.shift)
+            size += abs(weight) * ((reach_x + _LOST) * (reach_y + _LOST) + dip + _LOST)
+            size += abs(z.adjoint * z.shift)
             remainder += rest
         else:
             remainder += plain

@@ -137,8 +137,11 @@ def is_regular(m: Machine, smooth: bool) -> bool:
         step = m.steps[k]
         if step.op == QUOTIENT and holds_zero(span(m.values[step.b])):
             return False
+        x, y = span(m.values[step.a]), span(m.values[step.b])
+        for one, other in ((x, y), (y, x)):  # 0^y needs y > 0
+            if step.op == PRODUCT and one[0] == -INF and holds_zero(other):
+                return False
         if step.op > QUOTIENT:
-            x = span(m.values[step.a])
             y = image(step, x)
             if not (is_smooth(step, x, y) if smooth else is_defined(step, x, y)):
                 return False

@@ -129,7 +129,7 @@ def _confine(m: Machine, q: Quadratic, slack: float) -> bool:
     for j in range(n):
         fill(q.work, 0.0)
         q.work[j] = 1.0
-        reach = solve_lower(q, j) * radius * SAFE
+        reach = solve_lower(q, j) * radius * SAFE + UNDERFLOW
         lo, hi = around(q.at[j], lesser(INF, reach))
         value = m.values[j + 1]
         offsets = scale((greater(q.lo[j], lo), lesser(q.hi[j], hi)), q.unit[j])

@@ -44,6 +44,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "atan": np.arctan,
     "erf": lambda x: _special().erf(x),
     "lgamma": lambda x: np.where(x > 0, _special().gammaln(x), np.nan),
+    "lambertw": lambda x: np.where(x >= -1 / math.e, _special().lambertw(x).real, np.nan),
+    "jump at 0": lambda x: np.heaviside(x, 0),
     "ramp": lambda x: np.maximum(x, 0),
     "power exp": np.exp,
     "power log": np.log,

@@ -77,12 +77,11 @@ class Prover:
                 max(lo, min(hi, arb(side[0]).fmpq())),
                 min(hi, max(lo, arb(side[1]).fmpq())),
             )
+        objective = objective.on_branches(objective.box(box))
         least = least_point(objective, bounds, self.goal)
-        return (
-            least_at_corner(objective, bounds, self.goal)
-            if not least and objective.has_corners
-            else least
-        )
+        if not least and objective.has_corners:
+            return least_at_corner(objective, bounds, self.goal)
+        return least
 
     def _around(self, box: Matrix) -> Minimiser | None:
         """The least point of a larger box is a local minimiser over the ranges, if it is clear of

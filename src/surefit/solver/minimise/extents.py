@@ -16,7 +16,7 @@ from flint import fmpq
 
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
 from surefit.compiled.arithmetic.doubles import as_enclosure, float_above
-from surefit.compiled.loader.kernel import Boxes, Indices, Matrix
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.search.budget import Budget, Stopped
 from surefit.search.pools import Pool
@@ -37,18 +37,21 @@ class Extent(NamedTuple):
     outer: Enclosure  # holds every value on the set
     inner: Enclosure | None  # both ends are proved to be reached or passed
     points: tuple[dict[str, fmpq], dict[str, fmpq]] | None  # of the set, behind those ends
-    at_edge: tuple[str, ...]  # ends whose point is on an end of a range: an unknown's own, or any
+    at_edge: tuple[str, ...]  # ends that a range holds back
     pieces: list[Enclosure]  # apart, and covering the values; a narrow gap may go unseen
     complete: bool
+    estimate: float | None = None  # at the first start
 
 
 def extents(
     terms: Terms, ranges: Ranges, level: Enclosure, quantities: Mapping[str, Node],
     starts: Sequence[Mapping[str, float]], budget: Budget, unwanted: Container[str] = (),
+    auxiliary: Container[str] = (),
 ) -> dict[str, Extent]:  # fmt: skip
     """For each unknown and each quantity, over the points of the ranges where F ≤ ℓ and the
     quantity is defined. ℓ lies in `level`. `starts` are points that are likely to be in the set.
-    The intervals of `unwanted` unknowns are left coarse."""
+    The intervals of `unwanted` unknowns are left coarse, and the ranges of `auxiliary` ones are no
+    edges. Each end is settled to a share of its distance from the nearest start."""
     whole = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
     found = {
         name: Extent(x, None, None, (), [x], False)
@@ -57,21 +60,22 @@ def extents(
     try:
         first = _Tiling(Objective(terms, ranges, budget), level, budget)
         names = first.objective.names
-        first.begin(first.objective.outer[None], np.array([[p[n] for n in names] for p in starts]))
+        points = np.array([[p[n] for n in names] for p in starts])
+        first.begin(first.objective.outer[None], points, len(points))
         # The quantities start from the unknowns' tiles, since on large ones they are unbounded.
         first.refine(tuning.COARSE_TILES)
         first.idle = {column for column, name in enumerate(names) if name in unwanted}
         first.refine(tuning.MANY_TILES)
         tiles, tilings = first.tiles[:, : len(names)], [first]
-        found |= first.extents(budget)
+        found |= first.extents(auxiliary)
         for group in _groups(quantities, first.objective.box(hull(tiles)) if len(tiles) else whole):
             tilings.append(_Tiling(Objective(terms, ranges, budget, group), level, budget))
-            tilings[-1].begin(tiles, first.reached.points)
+            tilings[-1].begin(tiles, first.reached.points, first.estimates)
         for most in (tuning.MANY_TILES, np.inf):
             for tiling in tilings:
                 tiling.refine(most)
         for tiling in tilings:
-            found |= tiling.extents(budget)
+            found |= tiling.extents(auxiliary)
     except Stopped:
         pass
     return found
@@ -103,7 +107,9 @@ class _Tiling:
         self._count, self._batch, self._pruner = 0, 2, Pruner(objective.program)
         self._is_done = False
 
-    def begin(self, boxes: Boxes, starts: Matrix) -> None:
+    def begin(self, boxes: Boxes, starts: Matrix, estimates: int) -> None:
+        """The first so many starts are best fits."""
+        self.estimates = max(1, estimates)
         self.reached.add(starts.reshape(-1, len(self.objective.names)))
         self.tiles = self.objective.with_rows(boxes)
         self._sides: Indices = np.full(len(boxes), _UNPRUNED)
@@ -203,6 +209,7 @@ class _Tiling:
                 continue
             pieces, own = self._pieces(column)
             at_best = abs(values[:1]).sum()
+            margin = _allowances(values, self.estimates, tuning.EXTENT_TOLERANCE) * [-1, 1]
             values, sides = np.sort(values), self.tiles[:, column]
             span = (
                 values[-1] - values[0] + 1e-12 * abs(values).max() + 1e-200 if len(values) else 1.0
@@ -212,10 +219,11 @@ class _Tiling:
                 np.searchsorted(values, pieces[:, 1], "right"),
             )
             padded = np.append(values, 0)
-            margin = np.array([-span, span]) * tuning.EXTENT_TOLERANCE
+            margins = np.tile([-span, span], (len(pieces), 1)) * tuning.EXTENT_TOLERANCE / 2
+            margins[0, 0], margins[-1, 1] = margin
             inner = np.where(
                 (first < last)[:, None],
-                np.column_stack([padded[first], padded[last - 1]]) + margin,
+                np.column_stack([padded[first], padded[last - 1]]) + margins,
                 [np.inf, -np.inf],
             )
             # Towards a pole the values grow without end, and no cut would bound them.
@@ -223,7 +231,8 @@ class _Tiling:
             inner = np.where(ends, pieces, inner)
             goals[:, column] = inner[own]
             with np.errstate(invalid="ignore"):  # inf - inf is an end that is met
-                out = np.fmax(inner[own, 0] - sides[:, 0], sides[:, 1] - inner[own, 1]) / span
+                beyond = (sides - inner[own]) / margins[own] * tuning.EXTENT_TOLERANCE
+                out = np.fmax(*beyond.T)
             # A piece without a point is searched like an end, unless it is only a speck.
             width = (sides[:, 1] - sides[:, 0]) / span
             speck = (width < tuning.EXTENT_TOLERANCE / 64) & (own > 0) & (own < len(pieces) - 1)
@@ -235,17 +244,18 @@ class _Tiling:
             excess = np.fmax(excess, np.fmin(out, 1e300))
         return goals, excess
 
-    def extents(self, budget: Budget) -> dict[str, Extent]:
+    def extents(self, auxiliary: Container[str]) -> dict[str, Extent]:
         found = {}
         for k, (name, column) in enumerate(
             zip(self.names, self.columns, strict=True) if len(self.tiles) else ()
         ):
             pieces = list(map(as_enclosure, self._pieces(column)[0]))
             if not self.objective.watched:
+                self.reached.try_edges(column, hull(self.tiles)[column])
                 pieces = [x & Enclosure.between(*self.objective.ranges[name]) for x in pieces]
             outer, ends = (
                 pieces[0] | pieces[-1],
-                [self.reached.proved(k, end, budget) for end in (0, 1)],
+                [self.reached.proved(k, end, self.budget) for end in (0, 1)],
             )
             if ends[0] is None or ends[1] is None:
                 found[name] = Extent(outer, None, None, (), pieces, False)
@@ -257,15 +267,41 @@ class _Tiling:
             edges = tuple(
                 _ENDS[end]
                 for end, point in enumerate((low, high))
-                if self._on_edge(name, end, point)
+                if self._is_held_back(name, end, point, auxiliary)
             )
-            tight = inner is not None and inner.width() >= outer.width() * tuning.EXTENT_GOAL
+            values = self.reached.values[:, k]
+            allowed = _allowances(values, self.estimates, tuning.EXTENT_GOAL).tolist()
+            tight = below.hi - outer.lo <= allowed[0] and outer.hi - above.lo <= allowed[1]
             complete = outer.is_bounded() and (flat or tight)
-            found[name] = Extent(outer, inner, (low, high), edges, pieces, complete)
+            found[name] = Extent(
+                outer, inner, (low, high), edges, pieces, complete, float(values[0])
+            )
         return found
 
-    def _on_edge(self, name: str, end: int, point: Mapping[str, fmpq]) -> bool:
-        ranges = self.objective.ranges
-        if not self.objective.watched:
-            return point[name] == ranges[name][end]
-        return any(point[n] in ranges[n] for n in self.objective.watched[name].variables)
+    def _is_held_back(
+        self, name: str, end: int, point: Mapping[str, fmpq], auxiliary: Container[str]
+    ) -> bool:
+        """Whether the point behind an end is on an edge. That of an unknown is first moved to where
+        the others are at their best, as they are at the true end."""
+        objective, ranges = self.objective, self.objective.ranges
+        if objective.watched:
+            return any(point[n] in ranges[n] for n in ranges if n not in auxiliary)
+        if point[name] == ranges[name][end]:
+            return True
+        j, limits = objective.names.index(name), objective.inner.copy()
+        start = np.array([float(point[n]) for n in objective.names])
+        limits[j] = start[j]
+        best = objective.compiled.descend(start[None], limits, tuning.ROUGH_STEPS)[1][0]
+        others = [k for k, n in enumerate(objective.names) if k != j and n not in auxiliary]
+        return bool((best[others, None] == limits[others]).any())
+
+
+def _allowances(values: Vector, estimates: int, share: float) -> Vector:
+    """How far each end may be from the values that are reached. The first are estimates, and an
+    end that is an estimate itself is settled to about four of its digits."""
+    if not len(values):
+        return np.ones(2)
+    span, best = np.ptp(values), values[:estimates]
+    distances = np.array([best.min() - values.min(), values.max() - best.max()])
+    least = tuning.LEAST_DISTANCE * min(span, abs(values[0])) + 1e-9 * span
+    return share * np.maximum(distances, least + 1e-12 * abs(values).max() + 1e-200)

@@ -10,10 +10,20 @@ import numpy as np
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.compiled.arithmetic.doubles import as_enclosure
-from surefit.compiled.arithmetic.program import ABS, ADDEND, RAMP, SQUARE, Program, Row, span_of
+from surefit.compiled.arithmetic.program import (
+    ABS,
+    ADDEND,
+    JUMP,
+    RAMP,
+    SQUARE,
+    Program,
+    Row,
+    span_of,
+)
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.expression.graph import Node
+from surefit.rewrite.branches import on_branches
 from surefit.rewrite.regroup import linear_unknowns, regrouped
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
@@ -44,13 +54,16 @@ class Objective:
         self.names = _shared_last(terms.nodes, list(ranges))
         with budget.all_or_nothing():
             box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
-            roots, self.extended, ratios = regrouped([*self.watched.values(), *terms.nodes], box)
+            written = [*self.watched.values(), *terms.nodes]
+            roots, self.extended, ratios = regrouped(written, box)
+            as_written = roots == written
             last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             self.program = Program(
                 [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)],
                 self.names,
                 memory=tuning.MEMORY,
+                as_written=as_written,
             )
             self.linear = linear_unknowns(roots) if not terms.addends else set()
         self.compiled = CompiledObjective(self.program, budget)
@@ -60,7 +73,15 @@ class Objective:
         self.inner = np.stack([ends[:, 0, 1], ends[:, 1, 0]], axis=1)
 
         self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
+        self.has_branches = self.has_corners or JUMP in self.program.steps["op"]
         self._extra_sides = len(last) + len(ratios)
+
+    def on_branches(self, box: Box) -> Objective:
+        """The same on this box, and smooth on all of it that is clear of corners and switches."""
+        if not self.has_branches or (nodes := on_branches(self.terms.nodes, box)) is None:
+            return self
+        count = len(self.terms.squares)
+        return Objective(Terms(nodes[:count], nodes[count:]), self.ranges, Budget())
 
     def with_rows(self, boxes: Boxes) -> Boxes:
         """With a side for each watched quantity, and then for each ratio of `regrouped`."""

@@ -19,6 +19,7 @@ from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Kind, Node
 from surefit.expression.numbers import is_defined
 from surefit.expression.tape import Tape, evaluate
+from surefit.rewrite.branches import on_branches
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
@@ -30,6 +31,13 @@ _DIGITS = 7, 11, 17, 60
 def defined_values(roots: Sequence[Node] | Tape, box: Box) -> list[Enclosure] | None:
     """The roots over the box, if every one is proved to be defined throughout."""
     tape = roots if isinstance(roots, Tape) else Tape(roots)
+    if (found := _defined_as_written(tape, box)) is not None:
+        return found
+    plainer = on_branches([tape.steps[slot].node for slot in tape.outputs], box)
+    return plainer and _defined_as_written(Tape(plainer), box)
+
+
+def _defined_as_written(tape: Tape, box: Box) -> list[Enclosure] | None:
     values = evaluate(tape, box)
     if values is None or not all(
         step.kind is not Kind.FUNCTION
@@ -82,6 +90,16 @@ class Reached:
             gained = not len(self.values) or (np.ptp(self.values, axis=0) > before * 1.0002).any()
             self._failures[end] = 0 if gained else self._failures[end] + 1
 
+    def try_edges(self, j: int, outer: Vector) -> None:
+        """Where an unknown's interval may end with its range, seek a point on that very end."""
+        inner = self.objective.inner
+        for end, sign in enumerate((1, -1)) if len(self.points) else ():
+            start = self.points[np.argmin(sign * self.points[:, j])]
+            if sign * outer[end] <= sign * inner[j, end] != sign * start[j]:
+                held = inner.copy()
+                held[j] = inner[j, end]
+                self.add(self.objective.compiled.descend(start[None], held, tuning.ROUGH_STEPS)[1])
+
     def _pull_in(self, point: Vector, tile: Matrix) -> None:
         """Descend from the point, and go back along that way as far as the set allows. An unknown
         on an end of its range stays there if it can."""
@@ -121,7 +139,9 @@ class Reached:
 
     def _in_decimals(self, guess: Vector) -> tuple[dict[str, fmpq], list[Enclosure]] | None:
         objective, terms = self.objective, self.objective.terms
-        spans = np.ptp(self.points, axis=0) + 1e-9 * abs(guess) + 1e-280
+        spans = np.ptp(self.points, axis=0)
+        spans = np.minimum(spans, 100 * abs(guess - self.points[0]) + 1e-6 * spans)
+        spans += 1e-9 * abs(guess) + 1e-280
         for digits in _DIGITS:
             point = {}
             for name, x, span, ends in zip(

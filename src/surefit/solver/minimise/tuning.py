@@ -27,8 +27,9 @@ IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces
 TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 
 # Extents on a sublevel set.
-EXTENT_GOAL = 0.996  # of the outer interval, that the inner must span
-EXTENT_TOLERANCE = 0.0015  # of the inner interval: how far a tile may stick out at each end
+# Of an end's distance from the estimate: the gap that is left there, and how far a tile sticks out.
+EXTENT_GOAL, EXTENT_TOLERANCE = 0.0045, 0.003
+LEAST_DISTANCE = 0.01  # that counts, as a share of the estimate or of the whole interval
 COARSE_TILES, MANY_TILES = 300, 5000  # looked at before each quantity has had its turn
 TILES_FOR_GAPS, WIDEST_TILE = (
     1500,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 from flint import fmpq
 
@@ -32,6 +33,17 @@ def random_points(ranges: Ranges) -> Iterator[Point]:
         for name, (lo, hi) in ranges.items():
             nearest = min(max(fmpq(0), lo), hi)
             point[name] = nearest + (_within(lo, hi, rng) - nearest) / leaning
+        yield point
+
+
+def points_of_every_size(ranges: Ranges) -> Iterator[Point]:
+    """Without end. The first are about 1 in size, and later ones any number of decades from it."""
+    rng = random.Random(4)
+    for spread in count():
+        point = {}
+        for name, (lo, hi) in ranges.items():
+            x = _within(fmpq(1, 2), fmpq(2), rng) * fmpq(10) ** rng.randint(-spread, spread)
+            point[name] = x if lo < x < hi else -x if lo < -x < hi else _within(lo, hi, rng)
         yield point
 
 

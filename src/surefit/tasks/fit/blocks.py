@@ -20,12 +20,11 @@ from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.outcome import Outcome, Reason, Root, cover
 from surefit.solver.settings import eps_for
-from surefit.structure.square import choose_square
+from surefit.structure.square import Choice, choose_square
 
 LARGEST_END = 10**150  # of a range: products of two must not overflow
-MOST_DENSE = 4_000_000  # entries of a Jacobian that is held whole
 _BOXES_IF_UNDETERMINED = 30_000  # the minimisers then fill a curve, which no search can finish
-_CLEARLY_REGULAR = 1e-9  # least singular value of the Jacobian with unit columns
+_OWN_DIGITS = 7  # of a value that is not 0, however small it is
 
 
 class Block:
@@ -35,14 +34,12 @@ class Block:
         self, terms: Terms, ranges: Ranges, eps: fmpq | None, budget: Budget, hidden: Container[str]
     ) -> None:
         self.terms, self.whole, self.budget, self.hidden = terms, ranges, budget, hidden
-        self.equations = [Equation(str(k), node) for k, node in enumerate(terms.nodes)]
         self.reduction = Reduction(dict(ranges), {}, [])
         self.rank, self.loose = len(ranges), list[str]()
         """The unknowns that the data do not appear to determine, and no combination stands for."""
         self._begin(terms, eps)
-        self._unreduced = self.search
-        if not self._is_clearly_regular():
-            self._reduce(eps)
+        self._unreduced, self._was_stopped = self.search, True
+        self._reduce(eps)
 
     def _begin(self, terms: Terms, eps: fmpq | None) -> None:
         self._searched, self.eps = terms, eps_for(self.reduction.ranges, eps)
@@ -51,23 +48,21 @@ class Block:
             Objective(terms, self.ranges, self.budget), self.eps, self.budget
         )
 
-    def _is_clearly_regular(self) -> bool:
-        point = self.search.best_point()
-        if len(self.equations) * len(self.ranges) > MOST_DENSE:
-            return True  # at worst the search does not finish
-        if point is None or len(self.equations) < len(self.ranges):
-            return False
-        jacobian = self.search.objective.compiled.linearised(point)[1]
-        sizes = np.linalg.norm(jacobian, axis=0)
-        usable = np.isfinite(sizes).all() and sizes.all()
-        return bool(
-            usable and np.linalg.svd(jacobian / sizes, compute_uv=False)[-1] > _CLEARLY_REGULAR
-        )
+    def _ranked(self, terms: Terms, ranges: Ranges) -> Choice:
+        """A pulse or a threshold may act in so small a share of the ranges that no random point
+        meets it, so the best point is tried too."""
+        equations = [Equation(str(k), node) for k, node in enumerate(terms.nodes)]
+        best, names = self.search.best_point(), self.search.objective.names
+        likely = None
+        if best is not None:
+            likely = {name: lo for name, (lo, _) in ranges.items()}
+            likely |= {name: arb(x).fmpq() for name, x in zip(names, best.tolist(), strict=True)}
+        return choose_square(lambda _: equations, ranges, self.budget, lambda: 0, likely=likely)
 
     def _reduce(self, eps: fmpq | None) -> None:
         """Where the rank is short, let combinations such as a*b stand for their unknowns."""
         ranges, budget = self.whole, self.budget
-        choice = choose_square(lambda _: self.equations, ranges, budget, lambda: 0)
+        choice = self._ranked(self.terms, ranges)
         if not choice.finished or len(choice.equations) == len(ranges):
             return
         self.rank = len(choice.equations)
@@ -87,16 +82,10 @@ class Block:
         self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
         while self.loose and self._raise_rank():
             self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
+        self._was_stopped = self.budget.spent()
 
     def _raise_rank(self) -> bool:
-        """Take it again at the best point: a pulse or a threshold may act in so small a share of
-        the ranges that no sample met it."""
-        objective, point = self.search.objective, self.search.best_point()
-        if point is None:
-            return False
-        near = objective.box(np.stack([point, point], axis=1))
-        equations = [Equation(str(k), node) for k, node in enumerate(self._searched.nodes)]
-        choice = choose_square(lambda _: equations, self.ranges, self.budget, lambda: 0, near)
+        choice = self._ranked(self._searched, self.ranges)
         if not choice.finished or choice.rank <= self.rank:
             return False
         self.rank, determined = choice.rank, choice.determined(list(self.ranges))
@@ -106,7 +95,7 @@ class Block:
     @property
     def uncounted(self) -> int:
         """How far the rank may be too low. Only symmetries and the number of terms bound it."""
-        return min(len(self.ranges), len(self.equations)) - self.rank if self.loose else 0
+        return min(len(self.ranges), len(self.terms.nodes)) - self.rank if self.loose else 0
 
     def _is_attained(self, box: Box) -> bool:
         """Combinations may have been searched over more than the unknowns' ranges can give."""
@@ -151,7 +140,8 @@ class Block:
         if self.loose:
             whole = hull(boxes + search.pending())
             shown = {name: x for name, x in whole.items() if name not in self.loose}
-            return Outcome([self._root(shown, None, Reason.TOO_FEW)], [], [], True, [])
+            is_cut_short = bool(len(search.frontier)) and self._was_stopped
+            return Outcome([self._root(shown, None, Reason.TOO_FEW)], [], [], not is_cut_short, [])
         roots = [self._root(m.box, m.region, None) for m in search.minimisers]
         roots += [self._root(box, None, Reason.FLAT) for box, _ in search.undecided]
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
@@ -166,7 +156,12 @@ class Block:
         core = {name: clipped(exact_ends(box[name]), self.ranges[name]) for name in shown}
         sides = {}
         for name, side in core.items():
-            place = last_place(max(self.eps[name], (side[1] - side[0]) / 100))
+            # Rounding must not bring a side to 0, or to an end of its range, if it is clear of it.
+            gaps = [
+                min(abs(x - y) for x in side) for y in self.ranges[name] if not holds(side, (y, y))
+            ]
+            gaps += [min(map(abs, side)) / 10**_OWN_DIGITS] if side[0] * side[1] > 0 else []
+            place = last_place(max(min([self.eps[name], *gaps]), (side[1] - side[0]) / 100))
             # The proof holds within the region, which the core is strictly inside.
             while region and not holds(exact_ends(region[name]), padded(side, place)):
                 place -= 1

@@ -105,13 +105,21 @@ def with_intervals(
         searched = {**view.ranges, **others}
         kept = {name for name in blocks[0].whole if name in ranges and len(blocks) == 1}
         for name, x in extents(
-            view.terms, searched, view.level, own, starts, share, searched.keys() - kept
+            view.terms,
+            searched,
+            view.level,
+            own,
+            starts,
+            share,
+            searched.keys() - kept,
+            auxiliary=searched.keys() - ranges.keys(),
         ).items():
             if name in own or name in kept:
                 points = [centre | {n: p[n] for n in p if n in ranges} for p in x.points or ()]
                 found[name] = as_extent(
                     x.outer, x.inner, x.pieces, x.at_edge, x.complete,
-                    points if astray <= set(blocks) else (), ranges.get(name),
+                    points if astray <= set(blocks) else (), ranges.get(name), x.estimate,
+                    [p[name] == ranges[name][k] for k, p in enumerate(points) if name in ranges],
                 )  # fmt: skip
     return _completed(result, found, ranges, quantities, budget)
 

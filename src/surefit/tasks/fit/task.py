@@ -182,6 +182,8 @@ def _check_enough(parts: Sequence[Part]) -> None:
 def _minimised(likelihood: Likelihood, parts: Sequence[Part], budget: Budget) -> FitResult:
     names, unknowns = tuple(r.name for r in likelihood.records), likelihood.setup.unknowns
     blocks = [block for part in parts for block in part.blocks]
+    if tuple(budget.store.equations) != names:  # a candidate of `compare` may have fewer records
+        budget.store.cover = ()
     budget.begin("searching for better fits")
     for block in sorted(blocks, key=lambda block: len(block.ranges)):
         block.run()

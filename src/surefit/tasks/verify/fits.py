@@ -140,9 +140,13 @@ class _Check:
         box = {name: interval.ends(solution.box[name]) for name in self.ranges}
         if solution.on_boundary != any(set(box[n]) & set(self.ranges[n]) for n in box):
             raise Rejected("what it says of the edge of the ranges is wrong")
+        if not all(n in solution.box and x in solution.box[n] for n, x in solution.core.items()):
+            raise Rejected("its core does not lie in its box")
         tight = {name: Enclosure.between(*ends) for name, ends in box.items()}
         if solution.proof is Proof.UNIQUE:
             tight = self._unique(label, solution, box) or tight
+            if not all(tight[n].touches(to_enclosure(x)) for n, x in solution.core.items()):
+                raise Rejected("its core does not hold the minimiser")
         else:
             self.findings.not_checked.append(
                 f"{label}: anything but its values, as it is undecided"

@@ -18,9 +18,10 @@ from surefit.expression.graph import Node
 from surefit.expression.linearisation import Linearisation
 from surefit.frozen import Frozen
 from surefit.results.types import FitResult
-from surefit.tasks.fit.blocks import MOST_DENSE, Block
+from surefit.tasks.fit.blocks import Block
 from surefit.tasks.fit.parts import Part
 
+_MOST_DENSE = 4_000_000  # entries of a Jacobian that is held whole
 _MOST_FOR_A_HESSIAN = 200  # unknowns
 
 
@@ -43,7 +44,7 @@ def with_best_point(
             if point is None:
                 return result
             best |= zip(objective.names, point.tolist(), strict=True)
-            dense = len(block.equations) * len(point) <= MOST_DENSE
+            dense = len(block.terms.nodes) * len(point) <= _MOST_DENSE
             values, jacobian = objective.compiled.linearised(point, dense)
             own |= part.residuals(records, values.tolist(), best)
             if block.terms.addends or any(len(record.squares) > 1 for record in records):
