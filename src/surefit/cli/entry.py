@@ -62,7 +62,7 @@ def main() -> None:
         click.echo("\n".join(map(printable, f"Error: {error}".split("\n"))), err=True)
         code = BAD_INPUT
     except click.ClickException as error:
-        error.message = printable(error.message)
+        vars(error)["message"] = printable(error.message)
         error.show()
         code = error.exit_code
     except click.Abort:

@@ -83,13 +83,11 @@ def run(
         options["save"] = save  # as it goes
     with progress_bar(options["time_limit"]) as progress:
         result = task(problem, progress=progress, **options)
-    # The result is printed first, so that a file that cannot be written does not lose it.
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        click.echo(str(result))
-    if save is not None and ("save" not in options or has_failed_to_save(result)):
-        result.save(save)
+    try:  # neither a file that cannot be written nor a closed terminal may lose the result
+        click.echo(json.dumps(result.to_dict()) if as_json else str(result))
+    finally:
+        if save is not None and ("save" not in options or has_failed_to_save(result)):
+            result.save(save)
     if plot is not None:
         result.plot(plot)
     return EXIT_CODES[result.status]

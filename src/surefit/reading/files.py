@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -56,6 +57,11 @@ def check_writable(path: Path) -> None:
     if path.is_dir() or not path.absolute().parent.is_dir():
         why = "it is a folder" if path.is_dir() else "its folder does not exist"
         raise InputError(f"Cannot write {path}: {why}.")
+    if path.is_file() or not path.exists():  # a device or a pipe is written in place
+        try:
+            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:

@@ -33,7 +33,7 @@ def on_branches(roots: Sequence[Node], box: Box) -> list[Node] | None:
     for slot, (kind, children, node) in enumerate(tape.steps):
         parts = [done[child] for child in children]
         function = node.function if kind is Kind.FUNCTION else None
-        found = function and _branch(graph, function, parts[0], values[children[0]])
+        found = _branch(graph, function, parts[0], values[children[0]]) if function else None
         is_changed |= found is not None
         if function is POWER_LOG and not parts[0].constant and not any(parts[0].terms.values()):
             found = Form(-_1, parts[0].terms)

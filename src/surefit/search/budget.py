@@ -1,6 +1,7 @@
 """The time limit, Ctrl-C and progress reports: what every long loop polls. A budget also carries
 the pool that shares its searches, and their store."""
 
+import math
 import signal
 import threading
 import time
@@ -22,6 +23,9 @@ U = TypeVar("U")
 DEFAULT_SECONDS = 60.0
 _REPORT_EVERY = 0.1  # seconds
 _MEASURE_EVERY = 0.25  # a figure may take a pass over all the boxes
+_STOPPING: dict[str, Any] = {
+    "SIGINT": signal.default_int_handler, "SIGTERM": signal.SIG_DFL, "SIGHUP": signal.SIG_DFL,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,6 @@ class Budget:
             isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0
         ):
             raise InputError(f"time_limit must be a number of seconds above 0: {quoted(seconds)}.")
-        # Wall-clock time, because a deadline must mean the same in a worker process.
         self.start = time.time()
         self.deadline = float("inf") if seconds is None else self.start + float(seconds)
         self.interrupted = False
@@ -82,7 +85,6 @@ class Budget:
         self._figures: dict[str, Any] = {}
         self.pool: Pool = Pool() if within is None else within.pool
         self.store: Store = Store() if within is None else within.store
-        self.is_delegated = False  # it is a worker's, who hands a long search back to be shared
 
     @property
     def boxes(self) -> int:
@@ -123,6 +125,9 @@ class Budget:
                     self._progress(Progress(*done, **self._figures))
                 except KeyboardInterrupt:
                     self.interrupted = True
+                except OSError:  # a closed terminal has asked for a stop, and takes no more output
+                    if not self.interrupted:
+                        raise
 
     def cause(self) -> str:
         return "an interrupt" if self.interrupted else "the time limit"
@@ -131,11 +136,14 @@ class Budget:
         advice = " Allow more time, narrow the ranges or fix a parameter."
         return f"The search was stopped by {self.cause()}.{'' if self.interrupted else advice}"
 
-    def for_worker(self) -> "Budget":
-        """The same deadline without the callback, which may not survive pickling."""
-        copy = Budget()
-        copy.deadline, copy.is_delegated = self.deadline, True
-        return copy
+    def share(self, fraction: float) -> "Budget":
+        """A budget within this one, for that much of the time that is left."""
+        seconds = self.seconds_left * fraction
+        return Budget(seconds, within=self) if 0 < seconds < math.inf else self
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.time()
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -175,20 +183,25 @@ class Budget:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a request to stop. A second one raises as usual."""
+        """Turn the first Ctrl-C, SIGTERM or SIGHUP into a request to stop. A second of the same
+        kind acts as usual, but for SIGHUP, which a closing terminal may send twice. A signal that
+        the program ignores or handles itself is left alone."""
+        usual = {
+            getattr(signal, name): handler
+            for name, handler in _STOPPING.items()
+            if threading.current_thread() is threading.main_thread() and hasattr(signal, name)
+            if signal.getsignal(getattr(signal, name)) == handler
+        }
 
-        def request_stop(*_: object) -> None:
+        def request_stop(number: int, _: object) -> None:
             self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            if number != getattr(signal, "SIGHUP", None):
+                signal.signal(number, usual[number])
 
-        ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if ours:
-            signal.signal(signal.SIGINT, request_stop)
+        for number in usual:
+            signal.signal(number, request_stop)
         try:
             yield
         finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            for number, handler in usual.items():
+                signal.signal(number, handler)

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import os
+import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,7 +21,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-_GRACE = 1.0  # seconds that workers get to hand in what they have, once the time is up
+SLICE = 1.0  # seconds for which a worker has a part, before it hands back what is left
+_GRACE = 1.5 * SLICE  # that those who have begun get for this, once the budget is spent
+_WATCH_EVERY = 0.2
 
 
 def gather(
@@ -28,7 +35,6 @@ def gather(
     decisive: Callable[[T], bool] = lambda _: False,
 ) -> list[T | SurefitError | None]:
     """Each call's result or error. None if the budget, or a decisive result, came first."""
-    import time
     from concurrent.futures import wait
 
     results: list[T | SurefitError | None] = [None] * len(calls)
@@ -44,12 +50,16 @@ def gather(
             futures[k] = executor.submit(function, *call)
         except Exception as error:  # a pool that is already broken or shut down
             results[k] = failure(k, error)
+    latest = math.inf
     for k, future in futures.items():
-        while not future.done():
-            if budget.spent() and (budget.interrupted or time.time() > budget.deadline + _GRACE):
-                break
-            wait([future], timeout=0.05)
-        if future.done():
+        while not future.done() and time.monotonic() < latest:
+            if latest == math.inf and budget.spent():
+                latest = time.monotonic() + _GRACE
+                for waiting in futures.values():
+                    waiting.cancel()
+            elif not future.cancelled():
+                wait([future], timeout=0.05)
+        if future.done() and not (future.cancelled() and latest < math.inf):
             try:
                 results[k] = result = future.result()
             except Exception as error:
@@ -70,16 +80,26 @@ def executor_for(executor: Executor | None, jobs: Any) -> Iterator[Executor | No
     if count == 1:
         yield executor
         return
-    import signal
-    from concurrent.futures import ProcessPoolExecutor
+    # Unlike the standard library's, its workers do not run the user's script again.
+    from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
+    pool = ProcessPoolExecutor(count, initializer=_serve_only, initargs=(os.getpid(),))
     try:
         yield pool
     finally:
-        workers = list(pool._processes.values())  # Python 3.14 is the first to offer a way
-        pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.terminate()  # whatever still runs is no longer wanted
+        pool.shutdown(kill_workers=True)  # whatever still runs is no longer wanted
+
+
+def _serve_only(parent: int) -> None:
+    """A worker leaves stopping to its parent, and ends with it however that ends."""
+    for name in "SIGINT", "SIGTERM", "SIGHUP":
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_EVERY)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()

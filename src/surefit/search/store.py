@@ -17,7 +17,7 @@ Snapshot = dict[str, Any]  # of arrays, and of what JSON can hold
 SAVE_EVERY = 30.0  # seconds; the rest of a minute is for writing, and for a slow box
 
 
-class Search(Protocol):
+class Resumable(Protocol):
     @property
     def key(self) -> str: ...
 
@@ -25,14 +25,14 @@ class Search(Protocol):
         """All that is not settled. None if it has nothing to add to what was saved before."""
 
     def remainder(self) -> Any:
-        """A `solver.obstacles.Remainder`, if it is unfinished."""
+        """A `solver.guesses.obstacles.Remainder`, if it is unfinished."""
 
 
 class Store:
     """As it is made, it recalls nothing and writes nothing."""
 
     def __init__(self) -> None:
-        self.searches: list[Search] = []
+        self.searches: list[Resumable] = []
         self.saved: Mapping[str, str] = {}  # packed snapshots, by key
         self.facts: dict[str, Snapshot] = {}  # to be saved as they are
         # Of the result that is resumed: its ranges; and, for a search without a snapshot, boxes
@@ -43,6 +43,23 @@ class Store:
         self.points: Sequence[Mapping[str, Any]] = ()
         self.write: Callable[[], None] | None = None
         self._written = time.monotonic()
+
+    def recall(self, key: str) -> Snapshot | None:
+        if key not in self.saved:
+            return None
+        from surefit.search.snapshots import unpacked  # it loads numpy
+
+        return unpacked(key, self.saved[key])
+
+    def unsettled(self) -> Mapping[str, str]:
+        """What was saved before, and over that the facts and each search's snapshot."""
+        taken = ((search, search.snapshot()) for search in self.searches)
+        found = self.facts | {search.key: one for search, one in taken if one is not None}
+        if not found:
+            return self.saved
+        from surefit.search.snapshots import Packed
+
+        return Packed(found, self.saved)
 
     @property
     def is_due(self) -> bool:

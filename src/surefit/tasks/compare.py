@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -53,8 +52,7 @@ def compare(
             return CompareResult(status=Status.INCOMPLETE, notes=(budget.note(),))
         fits = []
         for left, (name, problem) in zip(range(len(named), 0, -1), named.items(), strict=True):
-            seconds = (budget.deadline - time.time()) / left
-            share = Budget(seconds, within=budget) if 0 < seconds < math.inf else budget
+            share = budget.share(1 / left)
             own = "linear" if ready(problem).noise else scale
             with _blamed(name):
                 fit = answered(problem, Question(None, own, only=common[name]), share)

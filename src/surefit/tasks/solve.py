@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 from flint import fmpq
 
@@ -22,8 +22,8 @@ from surefit.frozen import Frozen
 from surefit.problem.model import equation_texts, function_table
 from surefit.problem.values import Disc, Range, Span, Value, ranges_of, read_section
 from surefit.results.from_outcomes import gathered, merged_rounds, refutation
-from surefit.results.types import Path, Result, SolveResult, Status
-from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback
+from surefit.results.types import SolveResult, Status
+from surefit.search.budget import Budget
 from surefit.solver.outcome import Reason
 from surefit.solver.roots.part import make_parts
 from surefit.solver.roots.parts import solve_parts
@@ -32,11 +32,10 @@ from surefit.structure.blocks import decompose
 from surefit.tasks.common.discs import within_discs
 from surefit.tasks.common.guesses.ranges import over_chosen_ranges
 from surefit.tasks.common.long_search import LongSearch
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from surefit.tasks.common.options import Keywords, Options, with_options
 
 
+@with_options
 def solve(
     equations: Any,
     ranges: Mapping[Any, Any],
@@ -44,23 +43,15 @@ def solve(
     *,
     eps: Any = None,
     functions: Iterable[Function] = (),
-    time_limit: float | None = DEFAULT_SECONDS,
-    progress: Callback | None = None,
-    executor: Executor | None = None,
-    jobs: int | None = None,
-    resume: Result | Path | None = None,
-    save: Path | None = None,
+    **options: Unpack[Keywords],
 ) -> SolveResult:
     """Find every root in the ranges. An equation is "left = right", or an expression that is 0.
 
     A coefficient is a number or a pair (low, high). The boxes then cover the roots for all its
     values, and `unique` means exactly one root in the box for each value.
     A range may have open ends, or be a complex disc, as in a problem.
-
-    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
-    or its file, and the file `save` is written as the search goes and at its end.
     """
-    budget, tolerance = Budget(time_limit, progress), read_eps(eps)
+    tolerance = read_eps(eps)
     unknowns, given = read_section(ranges, "ranges"), read_section(coefficients, "coefficients")
     table = function_table(functions)
     trees = [
@@ -82,7 +73,8 @@ def solve(
     open_ends = {n: x for n, x in unknowns.items() if isinstance(x, Span) and x.is_open}
 
     blank = SolveResult(status=Status.INCOMPLETE, equations=tuple(e.name for e in system))
-    long = LongSearch(blank, budget, jobs, executor, resume, save, ())
+    long = LongSearch(blank, Options(**options), ())
+    budget = long.budget
     long.identify(lambda: _key(system, unknowns | given))
 
     def search(chosen: Mapping[str, Range]) -> SolveResult:
@@ -103,7 +95,7 @@ def solve(
 
 
 def _key(system: list[Equation], values: Mapping[str, Value]) -> str:
-    from surefit.solver.snapshots import key_of, of_nodes
+    from surefit.solver.resumption import key_of, of_nodes
 
     written = sorted((name, value.written()) for name, value in values.items())
     return key_of("solve", of_nodes([equation.node for equation in system]), written)

@@ -15,8 +15,7 @@ from support import run, starved
 
 import surefit as sf
 from surefit.cli.progress import detail
-from surefit.search import store
-from surefit.solver import snapshots
+from surefit.search import snapshots, store
 
 # Shares of the whole that stop each task early, and leave it time to prove its answers again.
 SHARES = dict.fromkeys(TASKS, 0.35) | {"enclose": 0.2, "one unknown": 0.6}
@@ -207,7 +206,7 @@ def test_the_command_resumes_and_saves_to_one_file(folder):
 def test_packed_boxes_hold_the_given_ones_and_hardly_more(ends):
     boxes, book = np.sort(np.array(ends, float).reshape(-1, 2, 2), axis=2), store.Store()
     book.saved = snapshots.Packed({"key": {"boxes": boxes, "floors": boxes[:, 0, 0], "n": 3}}, {})
-    back = snapshots.recalled(book, "key")
+    back = book.recall("key")
     assert back["n"] == 3 and (back["floors"] == boxes[:, 0, 0]).all()
     (lo, hi), (a, b) = boxes.T, back["boxes"].T
     assert (a <= lo).all() and (hi <= b).all() and (np.sign(back["boxes"]) == np.sign(boxes)).all()

@@ -11,7 +11,7 @@ from flint import fmpq
 from surefit.arithmetic import exact
 from surefit.search.budget import Budget, checkpoint
 from surefit.search.store import Snapshot
-from surefit.solver import snapshots
+from surefit.solver import resumption
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Region
@@ -27,7 +27,7 @@ def kept(
     """The tiling that was saved; or else a `fresh` one, which must cover the whole set too. It may
     raise `Stopped`."""
     store, entry = budget.store, _Entry(region)
-    saved = snapshots.recalled(store, entry.key) if store.saved else None
+    saved = store.recall(entry.key)
     recalled = entry.recalled(saved, budget, goal) if saved else None
     entry.tiling = recalled or (fresh() if fresh else entry.covered(budget))
     store.searches.append(entry)
@@ -43,9 +43,9 @@ class _Entry:
     @cached_property
     def key(self) -> str:
         region = self.region
-        nodes = snapshots.of_nodes([c.node for c in region.constraints])
+        nodes = resumption.of_nodes([c.node for c in region.constraints])
         bounds = [(c.lo, c.hi) for c in region.constraints]
-        return snapshots.key_of(
+        return resumption.key_of(
             "feasible", nodes, bounds, list(region.ranges.items()), region.shown, region.outliers
         )
 
@@ -56,14 +56,14 @@ class _Entry:
             "settled": tiling.settled,
             "ranges": {name: list(map(str, ends)) for name, ends in frame.ranges.items()},
             "magnified": sorted(frame.magnified),
-            "program": snapshots.of_program(frame.contractor.program),
+            "program": resumption.of_program(frame.contractor.program),
             "witnesses": [{n: str(x) for n, x in w.point.items()} for w in tiling.witnesses],
         }
 
     def recalled(self, saved: Snapshot, budget: Budget, goal: float) -> Tiling | None:
         ranges = {name: (fmpq(lo), fmpq(hi)) for name, (lo, hi) in saved["ranges"].items()}
         frame = Frame(self.region, ranges, frozenset(saved["magnified"]))
-        if snapshots.of_program(frame.contractor.program) != saved["program"]:
+        if resumption.of_program(frame.contractor.program) != saved["program"]:
             return None  # another version's, whose boxes have other sides
         if not len(saved["tiles"]):
             return None
@@ -76,8 +76,8 @@ class _Entry:
         if not budget.store.cover or not frame.names:
             return Tiling(frame, budget)
         count, whole = len(frame.names), frame.whole()
-        sides = snapshots.as_boxes(budget.store.cover, frame.names, region.ranges)
-        sides = snapshots.distinct(snapshots.within(sides, whole[:count]))
+        sides = resumption.as_boxes(budget.store.cover, frame.names, region.ranges)
+        sides = resumption.distinct(resumption.within(sides, whole[:count]))
         boxes = np.tile(whole, (len(sides), 1, 1))
         boxes[:, :count] = sides
         points = ({n: exact.to_fmpq(x) for n, x in p.items()} for p in budget.store.points)

@@ -23,6 +23,7 @@ from surefit.arithmetic.context import working_bits
 from surefit.compiled.kernels.contractor import ALL_ENDS, NO_AIM, UNCUT
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.search.budget import Budget, Stopped
+from surefit.search.loop import advance
 from surefit.solver.contraction import covering, halves, hull, steer
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
@@ -87,23 +88,22 @@ class Tiling:
         self._run(most, tighten=True)
 
     def _run(self, most: float, tighten: bool) -> None:
-        budget, first = self.budget, self.budget.boxes
-        with suppress(Stopped), budget.all_or_nothing():
-            while len(self.boxes) and budget.boxes - first < most and not budget.spent():
-                whole = self._measured()
-                budget.store.tick()
-                budget.measure(self._figures)
-                if self._start is None:
-                    hopeless = (
-                        self.region.equalities and budget.boxes - first > tuning.WITH_AN_EQUALITY
-                    )
-                    moved = not hopeless and self._seek()
-                elif not tighten:
-                    break
-                else:
-                    moved = self._magnify(whole, stalled=False) or self._advance(whole)
-                if not (moved or self._magnify(whole, stalled=True)):
-                    break
+        self._tightens, self._first_box = tighten, self.budget.boxes
+        with suppress(Stopped), self.budget.all_or_nothing():
+            advance(self, most)
+
+    def step(self) -> bool:
+        if not len(self.boxes):
+            return False
+        whole = self._measured()
+        if self._start is None:
+            is_long = self.budget.boxes - self._first_box > tuning.WITH_AN_EQUALITY
+            moved = not (self.region.equalities and is_long) and self._seek()
+        elif not self._tightens:
+            return False
+        else:
+            moved = self._magnify(whole, stalled=False) or self._advance(whole)
+        return moved or self._magnify(whole, stalled=True)
 
     def _measured(self) -> Matrix:
         """The hull, whose widths are what the kernel compares those of a box with."""
@@ -112,7 +112,7 @@ class Tiling:
         sides["scale"] = np.maximum(ends[:, 1] - ends[:, 0], 1e-300)
         return whole
 
-    def _figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, float]:
         if self._start is None:
             return {}
         widths = self.frame.system.sides["scale"][self.frame.watched]

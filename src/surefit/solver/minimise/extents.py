@@ -15,19 +15,23 @@ import numpy as np
 from flint import fmpq
 
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
+from surefit.arithmetic.interval import exact_ends
 from surefit.compiled.arithmetic.doubles import as_enclosure, float_above
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
-from surefit.expression.graph import Node
+from surefit.expression.graph import Kind, Node, in_order
+from surefit.expression.numbers import is_defined
 from surefit.search.budget import Budget, Stopped
+from surefit.search.loop import advance
 from surefit.search.pools import Pool
 from surefit.search.store import Snapshot
-from surefit.solver import snapshots
+from surefit.solver import resumption
 from surefit.solver.contraction import halves, hull
 from surefit.solver.guesses.obstacles import Remainder
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.pruning import Pruner
-from surefit.solver.minimise.reached import Reached, defined_values
+from surefit.solver.minimise.reached import Reached
+from surefit.structure.signs import Signs
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
 _ENDS = "lower", "upper"
@@ -68,7 +72,9 @@ def extents(
         first.refine(tuning.MANY_TILES)
         tiles, tilings = first.tiles[:, : len(names)], [first]
         found |= first.extents(auxiliary)
-        for group in _groups(quantities, first.objective.box(hull(tiles)) if len(tiles) else whole):
+        with budget.all_or_nothing():
+            groups = _groups(quantities, first.objective.box(hull(tiles)) if len(tiles) else whole)
+        for group in groups:
             tilings.append(_Tiling(Objective(terms, ranges, budget, group), level, budget))
             tilings[-1].begin(tiles, first.reached.points, first.estimates)
         for most in (tuning.MANY_TILES, np.inf):
@@ -84,11 +90,14 @@ def extents(
 def _groups(quantities: Mapping[str, Node], box: Box) -> list[dict[str, Node]]:
     """A program admits only the points where all of it is defined. So a quantity that may be
     undefined somewhere on the set goes alone."""
-    alone = [
-        name
-        for name, node in quantities.items()
-        if node.partial and defined_values([node], box) is None
-    ]
+    signs, doubtful = Signs({name: exact_ends(x) for name, x in box.items()}), set[Node]()
+    for node in in_order(quantities.values()):
+        is_sure = node.kind is not Kind.FUNCTION or is_defined(
+            node.function, signs.over(node.children[0]), signs.over(node)
+        )
+        if not (is_sure and doubtful.isdisjoint(node.children)):
+            doubtful.add(node)
+    alone = dict.fromkeys(name for name, node in quantities.items() if node in doubtful)
     together = {name: node for name, node in quantities.items() if name not in alone}
     return [together] * bool(together) + [{name: quantities[name]} for name in alone]
 
@@ -115,7 +124,7 @@ class _Tiling:
         self._sides: Indices = np.full(len(boxes), _UNPRUNED)
         self._cuts: Matrix = np.zeros(len(boxes))
         store = self.budget.store
-        saved = snapshots.recalled(store, self.key) if store.saved else None
+        saved = store.recall(self.key)
         if saved and saved["ceiling"] >= self._ceiling:  # or else its set may be smaller than this
             self.tiles, self._cuts, self._count = saved["boxes"], saved["cuts"], saved["count"]
             self._sides = saved["sides"].astype(int)
@@ -124,8 +133,8 @@ class _Tiling:
 
     @cached_property
     def key(self) -> str:
-        program, ranges = snapshots.of_program(self.objective.program), self.objective.ranges
-        return snapshots.key_of("extents", program, sorted(ranges.items()))
+        program, ranges = resumption.of_program(self.objective.program), self.objective.ranges
+        return resumption.key_of("extents", program, sorted(ranges.items()))
 
     def snapshot(self) -> Snapshot:
         return {
@@ -141,8 +150,8 @@ class _Tiling:
         nodes = objective.terms.nodes
         return Remainder(nodes, objective.ranges, objective.names, self.tiles, best, is_set=True)
 
-    def _figures(self) -> dict[str, float]:
-        if not len(self.reached.values):
+    def figures(self) -> dict[str, float]:
+        if not (len(self.reached.values) and len(self.tiles)):
             return {}
         outer = np.diff(hull(self.tiles)[self.columns])[:, 0]
         shares = np.ptp(self.reached.values, axis=0)[outer > 0] / outer[outer > 0]
@@ -150,24 +159,27 @@ class _Tiling:
 
     def refine(self, most: float) -> None:
         """Until no tile sticks out, or so many have been looked at."""
-        while len(self.tiles) and self._count < most and not self.budget.spent():
-            self.budget.store.tick()
-            self.budget.measure(self._figures)
-            goals, excess = self._goals()
-            excess = np.where(
-                self._sides == _UNCUTTABLE, 0, np.where(self._sides == _UNPRUNED, np.inf, excess)
-            )
-            waiting = np.flatnonzero(excess > 0)
-            self._is_done = not len(waiting)
-            if self._is_done or self.tiles.size > tuning.MOST_NUMBERS_HELD / 4:
-                return
-            # Sorting out all the tiles takes time too, so a round grows with their number.
-            count = max(self._batch, min(len(self.tiles) // 8, 16 * self._batch))
-            if len(waiting) > count:
-                waiting = waiting[np.argpartition(-excess[waiting], count)[:count]]
-            self._advance(waiting, goals[waiting])
+        advance(self, most - self._count)
 
-    def _advance(self, chosen: Indices, goals: Boxes) -> None:
+    def step(self) -> bool:
+        if not len(self.tiles):
+            return False
+        goals, excess = self._goals()
+        excess = np.where(
+            self._sides == _UNCUTTABLE, 0, np.where(self._sides == _UNPRUNED, np.inf, excess)
+        )
+        waiting = np.flatnonzero(excess > 0)
+        self._is_done = not len(waiting)
+        if self._is_done or self.tiles.size > tuning.MOST_NUMBERS_HELD / 4:
+            return False
+        # Sorting out all the tiles takes time too, so a round grows with their number.
+        count = max(self._batch, min(len(self.tiles) // 8, 16 * self._batch))
+        if len(waiting) > count:
+            waiting = waiting[np.argpartition(-excess[waiting], count)[:count]]
+        self._cut(waiting, goals[waiting])
+        return True
+
+    def _cut(self, chosen: Indices, goals: Boxes) -> None:
         cut = self._sides[chosen] >= 0
         split = chosen[cut]
         boxes = np.concatenate(

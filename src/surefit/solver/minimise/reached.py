@@ -34,7 +34,7 @@ def defined_values(roots: Sequence[Node] | Tape, box: Box) -> list[Enclosure] | 
     if (found := _defined_as_written(tape, box)) is not None:
         return found
     plainer = on_branches([tape.steps[slot].node for slot in tape.outputs], box)
-    return plainer and _defined_as_written(Tape(plainer), box)
+    return _defined_as_written(Tape(plainer), box) if plainer else None
 
 
 def _defined_as_written(tape: Tape, box: Box) -> list[Enclosure] | None:

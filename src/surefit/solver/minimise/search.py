@@ -10,10 +10,12 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.compiled.arithmetic.doubles import float_above, float_below
+from surefit.compiled.kernels.objective import Pruned
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.search.budget import Budget, Stopped
+from surefit.search.loop import advance
 from surefit.search.store import Snapshot
-from surefit.solver import snapshots
+from surefit.solver import resumption
 from surefit.solver.clusters import clusters, inside, touch
 from surefit.solver.contraction import as_array, covering, halves, hull
 from surefit.solver.guesses.obstacles import Remainder
@@ -84,49 +86,56 @@ class Minimisation:
 
     def _corner(self, resolution: float, most_boxes: float) -> Frontier:
         """Empty the frontier, best bound first. Returns the boxes that no cut would improve."""
-        objective, frontier, budget = self.objective, self.frontier, self.budget
-        n = frontier.sides
+        objective = self.objective
         finest = np.array([float(self.eps[name]) for name in objective.names]) * tuning.FINEST
         sizes = abs(self.incumbent.point) + 1e-3 * np.diff(objective.outer)[:, 0]
-        sides = objective.sides(np.maximum(finest, resolution * sizes))
-        small, batch, count, next_round = self._small, 1, 0, tuning.FIRST_ROUND
-        while len(frontier) and count < most_boxes and not budget.spent():
-            if (len(frontier) + len(small)) * (2 * n + 1) > tuning.MOST_NUMBERS_HELD:
-                break
-            budget.store.tick()
-            budget.measure(self._figures)
-            boxes, floors = frontier.take(batch)
-            left, untouched, kept = self._pruner.prune(boxes, floors, self.ceiling, sides, budget)
-            frontier.add(untouched, kept)
-            batch, count = min(2 * batch, self._pruner.appetite(budget.pool)), count + len(boxes)
-            cut = left.sides >= 0
-            small.add(left.boxes[~cut], left.floors[~cut])
-            frontier.add(
-                np.concatenate(halves(left.boxes[cut], left.sides[cut], left.cuts[cut])),
-                np.tile(left.floors[cut], 2),
-            )
-            before, best = self.ceiling, np.argsort(left.promises)
-            if len(best) and left.promises[best[0]] < before * (1 - 1e-9):
-                self.incumbent.improve(left.points[best[:1]])
-            if count > next_round:
-                starts, next_round = int(tuning.STARTS_PER_ROOT_OF_BOXES * count**0.5), 2 * count
-                self.incumbent.improve(left.points[best[: 1 + starts // 4]])
-                self.incumbent.explore(starts)
-            if self.ceiling < before:
-                frontier.discard_above(self.ceiling)
+        self._sides = objective.sides(np.maximum(finest, resolution * sizes))
+        self._batch, self._count, self._next_round = 1, 0, tuning.FIRST_ROUND
+        advance(self, most_boxes)
+        small, self._small = self._small, Frontier(self.frontier.sides)
         small.discard_above(self.ceiling)
-        self._small = Frontier(n)
         return small
 
-    def _figures(self) -> dict[str, float]:
+    def step(self) -> bool:
+        frontier, small, budget = self.frontier, self._small, self.budget
+        held = (len(frontier) + len(small)) * (2 * frontier.sides + 1)
+        if not len(frontier) or held > tuning.MOST_NUMBERS_HELD:
+            return False
+        boxes, floors = frontier.take(self._batch)
+        left, untouched, kept = self._pruner.prune(boxes, floors, self.ceiling, self._sides, budget)
+        frontier.add(untouched, kept)
+        self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
+        self._count += len(boxes)
+        cut = left.sides >= 0
+        small.add(left.boxes[~cut], left.floors[~cut])
+        frontier.add(
+            np.concatenate(halves(left.boxes[cut], left.sides[cut], left.cuts[cut])),
+            np.tile(left.floors[cut], 2),
+        )
+        self._seek_better(left)
+        return True
+
+    def _seek_better(self, left: Pruned) -> None:
+        before, best = self.ceiling, np.argsort(left.promises)
+        if len(best) and left.promises[best[0]] < before * (1 - 1e-9):
+            self.incumbent.improve(left.points[best[:1]])
+        if self._count > self._next_round:
+            starts = int(tuning.STARTS_PER_ROOT_OF_BOXES * self._count**0.5)
+            self._next_round = 2 * self._count
+            self.incumbent.improve(left.points[best[: 1 + starts // 4]])
+            self.incumbent.explore(starts)
+        if self.ceiling < before:
+            self.frontier.discard_above(self.ceiling)
+
+    def figures(self) -> dict[str, float]:
         best = self.incumbent.value
         return {"best": best, "bound": min(best, float(self.minimum().lo), self._small.least())}
 
     @cached_property
     def key(self) -> str:
         objective = self.objective
-        program = snapshots.of_program(objective.program)
-        return snapshots.key_of("minimise", program, sorted(objective.ranges.items()))
+        program = resumption.of_program(objective.program)
+        return resumption.key_of("minimise", program, sorted(objective.ranges.items()))
 
     def snapshot(self) -> Snapshot:
         """What was proved goes in as boxes like the others, and is proved again."""
@@ -144,13 +153,13 @@ class Minimisation:
         for point in store.points:
             if all(name in point for name in objective.names):
                 self.incumbent.consider(np.array([point[name] for name in objective.names]))
-        if store.saved and (saved := snapshots.recalled(store, self.key)):
+        if saved := store.recall(self.key):
             boxes, floors = saved["boxes"], saved["floors"]
             self.incumbent.consider(saved["best"])
         elif cover:
-            sides = snapshots.as_boxes(cover, objective.names, objective.ranges)
+            sides = resumption.as_boxes(cover, objective.names, objective.ranges)
             boxes = objective.with_rows(
-                snapshots.distinct(snapshots.within(sides, objective.outer))
+                resumption.distinct(resumption.within(sides, objective.outer))
             )
             floors = np.zeros(len(boxes))
         else:

@@ -35,9 +35,9 @@ class Cover:
         self._last: list[Box] | None = None  # once the round is over
         self._is_long = self._is_stopped = False
         if budget.store.saved or cover:
-            from surefit.solver.snapshots import as_boxes, recalled
+            from surefit.solver.resumption import as_boxes
 
-            if saved := recalled(budget.store, self.key):
+            if saved := budget.store.recall(self.key):
                 self.known = saved["boxes"]
             elif cover:
                 self.known = as_boxes(cover, self.names, part.ranges)
@@ -45,7 +45,7 @@ class Cover:
 
     @cached_property
     def key(self) -> str:
-        from surefit.solver.snapshots import key_of, of_nodes
+        from surefit.solver.resumption import key_of, of_nodes
 
         roots = [root for block in self.part.blocks for root in block.roots]
         return key_of("roots", of_nodes(roots), self.names, sorted(self.part.ranges.items()))
@@ -54,7 +54,7 @@ class Cover:
         """What is known to be left of these boxes, by these unknowns; None if nothing is known."""
         if self.known is None or not boxes:
             return None
-        from surefit.solver.snapshots import distinct
+        from surefit.solver.resumption import distinct
 
         around = Box()
         for box, _ in self.levels:
@@ -66,7 +66,7 @@ class Cover:
         import numpy as np
 
         from surefit.solver.contraction import as_array, hull
-        from surefit.solver.snapshots import within
+        from surefit.solver.resumption import within
 
         given = np.array([as_array(box, self.names) for box in boxes])
         if self.known is None or not boxes:

@@ -16,10 +16,6 @@ from surefit.solver.settings import eps_for
 from surefit.taylor.widened import FixedChoice
 
 
-class Long(Exception):
-    """A worker has come to a search that is better shared out, and hands its part back."""
-
-
 @dataclass(frozen=True)
 class Part:
     """All that is needed to solve one part, in any process."""

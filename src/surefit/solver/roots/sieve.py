@@ -6,6 +6,7 @@ resolution, goes back to the search in Arb and its widened Taylor systems.
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from surefit.compiled.arithmetic.doubles import as_enclosure
 from surefit.compiled.arithmetic.program import Program, Row
 from surefit.compiled.bounds.system import Effort as Narrowing
 from surefit.compiled.kernels.contractor import UNCUT, examine
-from surefit.compiled.loader.kernel import Boxes
+from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.system import System
 from surefit.rewrite.parabolas import with_squares
+from surefit.search.loop import advance
 from surefit.solver.contraction import Contractor, as_array, covering, halves
 from surefit.solver.roots.guesses.curves import point_on_curve
-from surefit.solver.roots.part import Long
 from surefit.solver.roots.tuning import Effort
 
 # Tuning: any values give true answers.
@@ -40,55 +41,73 @@ _MOST_DONE, _MOST_RETURNED = 20_000, 256  # boxes
 def sieve(system: System, start: Boxes, given: Box, effort: Effort, proved: Boxes) -> Boxes | None:
     """Boxes that cover every root in those of `start`. `given` has the coefficients, and `proved`
     are the boxes that the calling search has set aside. None if doubles cannot hold them."""
-    names, budget, cover = system.unknowns, effort.budget, effort.cover
-    extent = np.array([float(effort.scale[name]) for name in names])
+    extent = np.array([float(effort.scale[name]) for name in system.unknowns])
     if not ((abs(start) < _LARGEST).all() and (extent > 1 / _LARGEST).all()):
         return None
-    rows = [Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)]
-    contractor = Contractor(Program(rows, names, {n: given[n] for n in system.coefficients}))
-    sides = contractor.system.sides
-    sides["scale"], sides["resolution"] = extent, _RESOLUTION * np.minimum(extent, 1)
-    examine.load(budget)
+    search = _Sieve(system, start, given, effort, proved, extent)
+    advance(search)
+    if effort.cover and search.waiting and effort.budget.spent():
+        effort.cover.report(system.unknowns, search.unsettled, stopped=True)
+    left = np.concatenate([*search.done, *search.waiting])
+    return covering(left, _MOST_RETURNED) if search.waiting else left
 
-    def figures() -> dict[str, int]:
-        centres = np.concatenate([proved, *done]).mean(axis=2) / extent
+
+class _Sieve:
+    def __init__(
+        self,
+        system: System,
+        start: Boxes,
+        given: Box,
+        effort: Effort,
+        proved: Boxes,
+        extent: Vector,
+    ) -> None:
+        self.system, self.given, self.proved, self.extent = system, given, proved, extent
+        self.budget, self.cover = effort.budget, effort.cover
+        rows = [Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)]
+        known = {name: given[name] for name in system.coefficients}
+        self.contractor = Contractor(Program(rows, system.unknowns, known))
+        sides = self.contractor.system.sides
+        sides["scale"], sides["resolution"] = extent, _RESOLUTION * np.minimum(extent, 1)
+        examine.load(self.budget)
+        self.waiting, self.done, self.held = deque([start]), [start[:0]], len(start)
+        self.count, self.finished, self.check = 0, 0, _FIRST_CHECK
+
+    def figures(self) -> dict[str, int]:
+        centres = np.concatenate([self.proved, *self.done]).mean(axis=2) / self.extent
         return {"roots": len(np.unique(np.round(centres / _APART), axis=0))}
 
-    def unsettled() -> Boxes:
-        return np.concatenate([proved, *done, *waiting])
+    def unsettled(self) -> Boxes:
+        return np.concatenate([self.proved, *self.done, *self.waiting])
 
-    waiting, done, held = deque([start]), [start[:0]], len(start)
-    count, finished, check = 0, 0, _FIRST_CHECK
-    while waiting and finished < _MOST_DONE and not budget.spent():
-        if cover:
-            cover.report(names, unsettled)
-        budget.measure(figures)
+    def step(self) -> bool:
+        waiting, names = self.waiting, self.system.unknowns
+        if not waiting or self.finished >= _MOST_DONE:
+            return False
         # Breadth first, so that one hard place cannot hide the others, while memory allows.
-        is_full = held * len(names) > _MOST_SIDES_HELD
-        batch = _next_batch(waiting, contractor.appetite(budget.pool), newest=is_full)
-        narrowed, _, verdicts = contractor.narrow(EFFORT, batch, budget)
-        chosen, count = verdicts["side"], count + len(narrowed)
+        is_full = self.held * len(names) > _MOST_SIDES_HELD
+        batch = _next_batch(waiting, self.contractor.appetite(self.budget.pool), newest=is_full)
+        narrowed, _, verdicts = self.contractor.narrow(EFFORT, batch, self.budget)
+        chosen = verdicts["side"]
         uncut, cut = narrowed[chosen == UNCUT], chosen >= 0
-        done += [uncut] * bool(len(uncut))
-        finished, held = finished + len(uncut), held - len(narrowed) + 2 * int(cut.sum())
+        self.done += [uncut] * bool(len(uncut))
+        self.count, self.finished = self.count + len(narrowed), self.finished + len(uncut)
+        self.held += 2 * int(cut.sum()) - len(narrowed)
         if len(narrowed) < len(batch):
             waiting.appendleft(batch[len(narrowed) :])
         if cut.any():
             waiting.append(np.concatenate(halves(narrowed[cut], chosen[cut], verdicts["at"][cut])))
-        if count > check and cut.any():
-            check *= 4
-            if count > _PATIENCE and verdicts["is_rough"][cut].mean() > _MOSTLY:
-                break
-            rest = np.concatenate(waiting)
-            sample = in_arb(rest[:: max(1, len(rest) // _PROBED)], names, given)
-            if point_on_curve(system, sample, budget) is not None:
-                break
-            if budget.is_delegated and not contractor.program.calls_back:
-                raise Long
-    if cover and waiting and budget.spent():
-        cover.report(names, unsettled, stopped=True)
-    left = np.concatenate([*done, *waiting])
-    return covering(left, _MOST_RETURNED) if waiting else left
+        if self.cover:
+            self.cover.report(names, self.unsettled)
+        return not (self.count > self.check and cut.any() and self._is_in_vain(verdicts[cut]))
+
+    def _is_in_vain(self, verdicts: Any) -> bool:
+        self.check *= 4
+        if self.count > _PATIENCE and verdicts["is_rough"].mean() > _MOSTLY:
+            return True
+        rest = np.concatenate(self.waiting)
+        sample = in_arb(rest[:: max(1, len(rest) // _PROBED)], self.system.unknowns, self.given)
+        return point_on_curve(self.system, sample, self.budget) is not None
 
 
 def in_arb(boxes: Boxes, names: Sequence[str], given: Box) -> list[Box]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Generic
+from typing import Any, Generic
 
 from surefit.arithmetic.context import precision, released
 from surefit.arithmetic.functions import Function
@@ -13,17 +13,15 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError
 from surefit.problem.problem import Problem, setup_of
 from surefit.reading.files import as_path, check_writable
-from surefit.results.types import EncloseResult, Path, Result, Status
+from surefit.results.types import EncloseResult, Result, Status
 from surefit.search.budget import Budget
 from surefit.search.pools import pool_for, read_jobs
-from surefit.search.store import Snapshot, Store
+from surefit.search.store import Store
 from surefit.tasks.common import resuming
 from surefit.tasks.common.answer import answer
 from surefit.tasks.common.guesses.obstacles import obstacles
 from surefit.tasks.common.guesses.ranges import R
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from surefit.tasks.common.options import Options
 
 _RESUMED = (
     "This search was resumed. That nothing was missed in the part that had been settled rests on "
@@ -43,11 +41,16 @@ class LongSearch(Generic[R]):
     one must share."""
 
     def __init__(
-        self, blank: R, budget: Budget, jobs: Any, executor: Executor | None,
-        resume: Result | Path | None, save: Path | None, functions: Iterable[Function],
-    ) -> None:  # fmt: skip
-        read_jobs(executor, jobs)
-        self.blank, self.budget, self.jobs, self.executor = blank, budget, jobs, executor
+        self,
+        blank: R,
+        options: Options,
+        functions: Iterable[Function],
+        within: Budget | None = None,
+    ) -> None:
+        self.blank, self.budget = blank, Budget(options.time_limit, options.progress, within)
+        self.jobs, self.executor = options.jobs, options.executor
+        read_jobs(self.executor, self.jobs)
+        resume, save = options.resume, options.save
         self.earlier = None if resume is None else resuming.earlier(resume, blank, functions)
         self.file = None if save is None else as_path(save)
         self._key: Callable[[], str] | None = None
@@ -88,11 +91,12 @@ class LongSearch(Generic[R]):
         """`work` calls `within` for each choice of ranges."""
         budget = self.budget
         budget.store.ranges = self.earlier.ranges if self.earlier else {}
-        with budget.catching_interrupts(), pool_for(self.executor, self.jobs) as budget.pool:
-            result = work()
-        notes = *result.notes, *budget.pool.notes.values(), *[_RESUMED] * bool(self.earlier)
-        result = replace(result, notes=notes)
-        self._write(result)
+        with budget.catching_interrupts():
+            with pool_for(self.executor, self.jobs) as budget.pool:
+                result = work()
+            notes = *result.notes, *budget.pool.notes.values(), *[_RESUMED] * bool(self.earlier)
+            result = replace(result, notes=notes)
+            self._write(result)
         return replace(result, notes=(*notes, *self._troubles))
 
     def within(
@@ -124,16 +128,9 @@ class LongSearch(Generic[R]):
         )
 
     def _unsettled(self, store: Store) -> Mapping[str, str]:
-        found: dict[str, Snapshot] = store.facts | ({self._key(): {}} if self._key else {})
+        store.facts |= {self._key(): {}} if self._key else {}
         with precision():
-            for search in store.searches:
-                if (snapshot := search.snapshot()) is not None:
-                    found[search.key] = snapshot
-        if not found:
-            return store.saved
-        from surefit.solver.snapshots import Packed
-
-        return Packed(found, store.saved)
+            return store.unsettled()
 
     def _write(self, result: Result) -> None:
         """A full disk must not end the search, nor lose its result."""
@@ -145,13 +142,8 @@ class LongSearch(Generic[R]):
             self._troubles[f"{_NOT_SAVED} {error}"] = None
 
 
-def long_search(
-    blank: R, problem: Problem, budget: Budget, jobs: Any = None, executor: Executor | None = None,
-    resume: Result | Path | None = None, save: Path | None = None,
-) -> LongSearch[R]:  # fmt: skip
-    return LongSearch(
-        blank, budget, jobs, executor, resume, save, setup_of(problem).model.functions
-    )
+def long_search(blank: R, problem: Problem, options: Options) -> LongSearch[R]:
+    return LongSearch(blank, options, setup_of(problem).model.functions)
 
 
 def has_failed_to_save(result: Result) -> bool:

@@ -11,7 +11,6 @@ Each value has a search of its own, so one that may be undefined does not limit 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -28,7 +27,7 @@ from surefit.predict.constraints import Constraints
 from surefit.results.from_extents import as_extent
 from surefit.results.types import EncloseResult, Extent, Status
 from surefit.search.budget import Budget, Stopped
-from surefit.solver import snapshots
+from surefit.solver import resumption
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Point, Region, values_at
 from surefit.solver.feasible.resuming import kept
@@ -54,8 +53,7 @@ def with_forecasts(
     for left, (name, node) in zip(
         range(len(constraints.future), 0, -1), constraints.future.items(), strict=True
     ):
-        seconds = (budget.deadline - time.time()) / math.sqrt(left)
-        share = Budget(seconds, within=budget) if 0 < seconds < math.inf else budget
+        share = budget.share(1 / math.sqrt(left))
         outer, reached = signs.over(node), list[tuple[Enclosure, Point]]()
         if not outer.is_empty() and not share.spent():
             outer, reached = _Search(constraints, wholes, node, signs.ranges).run(outer, share)
@@ -126,8 +124,8 @@ class _Search:
         span = max(middles) - min(middles) if middles else fmpq(0)
         delta = exact.significant((span or (ends[1] - ends[0]) * _DELTA) * _DELTA, 1, up=False)
         # They define the search, so one that is resumed must have those that it had.
-        key = snapshots.key_of("forecast", snapshots.of_nodes([self.node]), self.ranges)
-        if saved := snapshots.recalled(budget.store, key):
+        key = resumption.key_of("forecast", resumption.of_nodes([self.node]), self.ranges)
+        if saved := budget.store.recall(key):
             delta, ends = fmpq(saved["delta"]), (fmpq(saved["lo"]), fmpq(saved["hi"]))
         budget.store.facts[key] = {"delta": str(delta), "lo": str(ends[0]), "hi": str(ends[1])}
         gap = graph.node(graph.subtract(form(self.node), graph.variable(_VALUE)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
@@ -15,40 +15,31 @@ from surefit.predict.future import read_steps
 from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
-from surefit.results.types import EncloseResult, Path, Result, Status
-from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, checkpoint
+from surefit.results.types import EncloseResult, Status
+from surefit.search.budget import Budget, checkpoint
 from surefit.solver.feasible import tuning
 from surefit.solver.feasible.pieces import pieces
 from surefit.solver.feasible.region import regions, suited_bits
 from surefit.solver.feasible.resuming import kept
 from surefit.solver.feasible.tiling import Tiling
 from surefit.tasks.common.long_search import long_search
+from surefit.tasks.common.options import Keywords, Options, with_options
 from surefit.tasks.enclose.description import described
 from surefit.tasks.enclose.forecast import with_forecasts
 from surefit.tasks.enclose.refutation import explained
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
-
+@with_options
 def enclose(
     problem: Problem,
     *,
     outliers: int = 0,
     forecast: int | None = None,
-    time_limit: float | None = DEFAULT_SECONDS,
-    progress: Callback | None = None,
-    executor: Executor | None = None,
-    jobs: int | None = None,
-    resume: Result | Path | None = None,
-    save: Path | None = None,
+    **options: Unpack[Keywords],
 ) -> EncloseResult:
     """The hull of the parameters that explain the data within the problem's error bounds, with
     witnesses that show how tight it is. Up to `outliers` observations may break their bounds.
     `forecast` adds intervals that hold every possible value of so many further steps.
-
-    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
-    or its file, and the file `save` is written as the search goes and at its end.
     """
     setup = ready(problem)
     if not setup.measurement and not setup.process:
@@ -57,10 +48,10 @@ def enclose(
             f'such as {setup.recorded[0]} = "5%". For exact data use estimate.'
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
-    steps, budget = read_steps(forecast), Budget(time_limit, progress)
+    steps = read_steps(forecast)
     blank = EncloseResult(status=Status.INCOMPLETE, outliers=outliers)
-    search = long_search(blank, problem, budget, jobs, executor, resume, save)
-    return search.answer(problem, lambda finite: _within_ranges(finite, outliers, steps, budget))
+    search = long_search(blank, problem, Options(**options))
+    return search.answer(problem, lambda p: _within_ranges(p, outliers, steps, search.budget))
 
 
 def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) -> EncloseResult:

@@ -27,6 +27,7 @@ from surefit.search.budget import DEFAULT_SECONDS, Budget, Stopped, checkpoint
 from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.tasks.common.long_search import long_search
+from surefit.tasks.common.options import Options
 from surefit.tasks.estimate.plan import Equations, make_plan
 from surefit.tasks.estimate.task import BLANK, run
 from surefit.taylor.fixed import FixedExpansion
@@ -126,11 +127,11 @@ class TaylorSystem:
         self, widen: bool = True, *, eps: Any = None, time_limit: float | None = DEFAULT_SECONDS
     ) -> EstimateResult | PointEstimate:
         """Widened by [-E, E], a certified result; without that, only a point estimate."""
-        budget = Budget(time_limit)
+        search = long_search(BLANK, self._problem, Options(time_limit))
+        budget = search.budget
         with budget.catching_interrupts():
             if widen:
                 settings = read_eps(eps), self._fixed, budget, None, self._equations
-                search = long_search(BLANK, self._problem, budget)
                 return search.answer(self._problem, lambda same: run(same, *settings))
             self._require_polynomials()
             plan = make_plan(self._equations, self._choice, budget)

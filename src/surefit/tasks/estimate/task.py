@@ -13,20 +13,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from flint import fmpq
 
 from surefit.errors import InputError, SurefitError
 from surefit.predict.unroll import data_notes
 from surefit.problem.problem import Problem, ready
-from surefit.results.types import EstimateResult, Path, Result, Status
+from surefit.results.types import EstimateResult, Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.search.executors import executor_for, gather
 from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_degree, read_eps
 from surefit.structure.square import Choice
-from surefit.tasks.common.long_search import long_search
+from surefit.tasks.common.long_search import LongSearch, long_search
+from surefit.tasks.common.options import Keywords, Options, with_options
 from surefit.tasks.estimate.choices import with_later_rows
 from surefit.tasks.estimate.conclusion import conclude
 from surefit.tasks.estimate.plan import Attempt, Equations, make_plan
@@ -38,31 +39,25 @@ if TYPE_CHECKING:
 BLANK = EstimateResult(status=Status.INCOMPLETE)
 
 
+@with_options
 def estimate(
     problem: Problem,
     eps: Any = None,
     *,
     degree: int | None = None,
-    time_limit: float | None = DEFAULT_SECONDS,
-    progress: Callback | None = None,
-    executor: Executor | None = None,
-    jobs: int | None = None,
-    resume: Result | Path | None = None,
-    save: Path | None = None,
+    **options: Unpack[Keywords],
 ) -> EstimateResult:
     """Find every root of the square system in the ranges, each in a box narrower than eps.
 
     `degree` fixes the degree of the Taylor polynomials, as in the paper's experiments.
-    Independent blocks run on `executor`, or on `jobs` local processes, and a long search is shared
-    out. `resume` goes on from an incomplete result or its file, and the file `save` is written as
-    the search goes and at its end.
+    Independent blocks go to the `executor`, or to `jobs` local processes.
     """
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
-    budget, tolerance = Budget(time_limit, progress), read_eps(eps)
+    tolerance, given = read_eps(eps), Options(**options)
     ready(problem)
-    search = long_search(BLANK, problem, budget, jobs, executor, resume, save)
-    with executor_for(executor, jobs) as pool:
-        return search.answer(problem, lambda finite: run(finite, tolerance, fixed, budget, pool))
+    search = long_search(BLANK, problem, given)
+    with executor_for(given.executor, given.jobs) as pool:
+        return search.answer(problem, lambda p: run(p, tolerance, fixed, search.budget, pool))
 
 
 def run(
@@ -145,9 +140,8 @@ def _one_of_many(
     overall: Budget | None = None,
 ) -> EstimateResult | SurefitError:
     try:
-        budget = Budget(seconds, within=overall)
         ready(problem)
-        search = long_search(BLANK, problem, budget)
-        return search.answer(problem, lambda finite: run(finite, eps, fixed, budget))
+        search = LongSearch(BLANK, Options(seconds), (), overall)
+        return search.answer(problem, lambda finite: run(finite, eps, fixed, search.budget))
     except SurefitError as error:
         return error

@@ -7,8 +7,6 @@ others are held at a minimiser, and only its own blocks need be searched.
 
 from __future__ import annotations
 
-import math
-import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -100,8 +98,7 @@ def with_intervals(
             continue
         others = {n: ranges[n] for node in own.values() for n in node.variables if n in free}
         starts = [p | {n: float(centre[n]) for n in others} for p in view.starts]
-        seconds = (budget.deadline - time.time()) * max(1 / left, _LEAST_SHARE)
-        share = Budget(seconds, within=budget) if 0 < seconds < math.inf else budget
+        share = budget.share(max(1 / left, _LEAST_SHARE))
         searched = {**view.ranges, **others}
         kept = {name for name in blocks[0].whole if name in ranges and len(blocks) == 1}
         for name, x in extents(

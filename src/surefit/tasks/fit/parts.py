@@ -26,7 +26,7 @@ from surefit.expression.graph import Graph, Node, form, independent
 from surefit.partition import connected
 from surefit.predict.likelihood import Likelihood, Record
 from surefit.search.budget import Budget, Stopped
-from surefit.solver import snapshots
+from surefit.solver import resumption
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
@@ -95,8 +95,8 @@ class Part:
         """σ₀ sets the unit of v, so a search that is resumed must have the one that it had."""
         nodes, store = [record.squares[0] for record in spread.records], budget.store
         ranges = self._ranges({name for node in nodes for name in node.variables})
-        key = snapshots.key_of("spread", snapshots.of_nodes(nodes), ranges)
-        if saved := snapshots.recalled(store, key):
+        key = resumption.key_of("spread", resumption.of_nodes(nodes), ranges)
+        if saved := store.recall(key):
             return fmpq(saved["least"])
         before = len(store.searches)
         least = self._searched_spread(spread, nodes, budget)

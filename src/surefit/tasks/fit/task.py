@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 from flint import fmpq
@@ -32,20 +32,18 @@ from surefit.predict.unroll import data_notes, runs
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, ready, setup_of
 from surefit.results.from_outcomes import as_solution, gathered
-from surefit.results.types import Extent, FitResult, Path, Result, Status
-from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
+from surefit.results.types import Extent, FitResult, Status
+from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
 from surefit.tasks.common.answer import answer
 from surefit.tasks.common.long_search import long_search
+from surefit.tasks.common.options import Keywords, Options, with_options
 from surefit.tasks.fit.blocks import LARGEST_END
 from surefit.tasks.fit.criteria import with_criteria, with_floors
 from surefit.tasks.fit.guesses.best_point import with_best_point
 from surefit.tasks.fit.intervals import read_level, with_intervals
 from surefit.tasks.fit.parts import Part, parts_of
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,7 @@ class Question:
     only: Container[str] | None = None  # the records to fit
 
 
+@with_options
 def fit(
     problem: Problem,
     eps: Any = None,
@@ -64,12 +63,7 @@ def fit(
     scale: str = "linear",
     confidence: Any = None,
     forecast: int | None = None,
-    time_limit: float | None = DEFAULT_SECONDS,
-    progress: Callback | None = None,
-    executor: Executor | None = None,
-    jobs: int | None = None,
-    resume: Result | Path | None = None,
-    save: Path | None = None,
+    **options: Unpack[Keywords],
 ) -> FitResult:
     """Enclose every global maximiser in the ranges of the likelihood that the problem's `noise`
     gives. Without one, those are the minimisers of Σ (s(recorded) - s(predicted))², where the
@@ -77,9 +71,6 @@ def fit(
 
     `confidence`, such as 0.95, adds proved profile-likelihood intervals for the unknowns and the
     derived quantities; and `forecast` adds them for so many steps after the last record.
-
-    `jobs` threads, or an `executor`, share the search. `resume` goes on from an incomplete result
-    or its file, and the file `save` is written as the search goes and at its end.
     """
     steps = read_steps(forecast)
     question = Question(read_eps(eps), read_scale(scale), read_level(confidence, steps), steps)
@@ -88,10 +79,10 @@ def fit(
             f"The problem has [noise], which sets each column's scale. Leave out the {scale} "
             f'scale, and give the columns the noise "{KIND_OF_SCALE[scale]}" if you want it.'
         )
-    budget, blank = Budget(time_limit, progress), FitResult(status=Status.INCOMPLETE, scale=scale)
-    search = long_search(blank, problem, budget, jobs, executor, resume, save)
+    blank = FitResult(status=Status.INCOMPLETE, scale=scale)
+    search = long_search(blank, problem, Options(**options))
     with np.errstate(all="ignore"):
-        return search.answer(problem, lambda p: _fit(p, question, budget), scale)
+        return search.answer(problem, lambda p: _fit(p, question, search.budget), scale)
 
 
 def read_scale(scale: Any) -> str:
