@@ -1,12 +1,18 @@
 """Faults planted on purpose, by test_mutations.py, to show that the suite notices them."""
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from surefit.arithmetic import enclosure
 from surefit.compiled.arithmetic import doubles, points, tables
 from surefit.compiled.bounds import extremes, forms, linear, relaxation, sublevel
 from surefit.compiled.loader.kernel import Kernel
+from surefit.expression.complexes import Complexes
+from surefit.rewrite import branches, regroup
+from surefit.rewrite.limits import pieces
+from surefit.solver.minimise.search import Minimisation
+from surefit.tasks.fit import blocks
+from surefit.tasks.fit.parts import Part
 from surefit.taylor.expansion import Expansion
 
 
@@ -39,10 +45,42 @@ def bare_polynomial(rows, x):
     return (sum(tables.look_up(rows, x)) / 2,) * 2
 
 
+def halved(rewrite):
+    def wrong(graph, *arguments):
+        found = rewrite(graph, *arguments)
+        return found and graph.scale(found, fmpq(1, 2))
+
+    return wrong
+
+
+def conjugated(multiply):
+    def wrong(self, a, b):
+        return multiply(self, a, b)._replace(im=None)
+
+    return wrong
+
+
+def forgetful(snapshot):
+    def wrong(self):
+        saved = snapshot(self)
+        return saved | {"boxes": saved["boxes"][1:], "floors": saved["floors"][1:]}
+
+    return wrong
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
     "outward-rounding": [(enclosure, "down", arb.mid), (enclosure, "up", arb.mid)],
+}
+IN_REWRITES = {
+    "guard-of-a-case": [(pieces, "_only_when", lambda graph, value, on, shared: value)],
+    "continued-quotient": [(regroup, "continued", halved(regroup.continued))],
+    "side-of-a-corner": [(branches, "_branch", halved(branches._branch))],
+    "imaginary-part": [(Complexes, "multiply", conjugated(Complexes.multiply))],
+    "offset-of-spreads": [(Part, "_offset", lambda self, least: enclosure.ZERO)],
+    "absolute-tolerance": [(blocks, "_OWN_DIGITS", -99)],
+    "boxes-left-unsaved": [(Minimisation, "snapshot", forgetful(Minimisation.snapshot))],
 }
 IN_KERNELS = {
     "nothing": [],  # shows that running the kernels as Python is no fault in itself
@@ -57,7 +95,7 @@ IN_KERNELS = {
     "bounds-of-a-cut": [(relaxation, "add_cut", moved_cut)],
     "rest-of-the-dual": [(linear, "_substitute", without_the_rest)],
 }
-MUTATIONS = IN_ARB | IN_KERNELS
+MUTATIONS = IN_ARB | IN_REWRITES | IN_KERNELS
 
 
 def plant(mutation):

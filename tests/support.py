@@ -63,15 +63,16 @@ ORACLES = {
 ARCS = {"asin": mp.asin, "acos": mp.acos}  # on [-1, 1]
 DOMAIN_START = {"log": 0, "log10": 0, "sqrt": 0, "log1p": -1, "log2": 0, "lgamma": 0}
 DOMAIN_START["lambertw"] = Fraction(str(-1 / mp.e))
+_ALL_ORACLES = ORACLES | ARCS | {"min": min, "max": max}
 _TOKEN = re.compile(r"(\d+\.?\d*(?:e-?\d+)?)|([^\W\d]\w*)(?:(\()|\[t(?:-(\d+))?\])?")
 
 
 def real(x):
-    x = x if isinstance(x, Fraction | mp.mpf) else Fraction(str(x))
+    x = x if isinstance(x, Fraction | mp.mpf | mp.mpc) else Fraction(str(x))
     return mp.mpf(x.numerator) / x.denominator if isinstance(x, Fraction) else x
 
 
-def value_of(text, lookup):
+def value_of(text, lookup, oracles=None):
     """An expression in mpmath. `lookup` is a mapping, or a function of a name and a delay."""
 
     def translate(match):
@@ -90,8 +91,35 @@ def value_of(text, lookup):
     code = _TOKEN.sub(translate, text).replace("^", "**")
     return eval(
         code,
-        {"real": real, "oracles": ORACLES | ARCS | {"min": min, "max": max}, "get": get, "mp": mp},
+        {"real": real, "oracles": oracles or _ALL_ORACLES, "get": get, "mp": mp},
     )
+
+
+def as_written(text, point):
+    """The value by the manual's rules for domains, or None."""
+
+    def checked(function):
+        def call(*arguments):
+            if any(isinstance(x, mp.mpc) for x in arguments):
+                raise ZeroDivisionError
+            if max(map(abs, arguments)) > 1e6 and function is mp.exp:
+                raise OverflowError
+            if isinstance(value := function(*arguments), mp.mpc) or not mp.isfinite(value):
+                raise ZeroDivisionError
+            return value
+
+        return call
+
+    def power(x, y, plain=mp.mpf.__pow__):
+        if abs(y) > 1e6:
+            raise OverflowError
+        return checked(plain)(x, y)
+
+    try:
+        with mock.patch.object(mp.mpf, "__pow__", power):
+            return value_of(text, point, {name: checked(f) for name, f in _ALL_ORACLES.items()})
+    except ZeroDivisionError:
+        return None
 
 
 def trajectory(equations, truth, start, rows, inputs=None, digits=60):

@@ -10,6 +10,8 @@ from support import ROOT
 DOUBLES = "compiled/arithmetic/test_doubles.py::test_"
 PLANTED = "compiled/kernels/test_contractor.py::test_a_planted_point_survives_in_plain_python"
 BOUNDS = "compiled/bounds/test_bounds.py::test_"
+AS_WRITTEN = "rewrite/test_as_written.py::test_a_rewrite_keeps_the_domain_and_the_value"
+WHOLE_FITS = "tasks/fit/test_invariance.py::test_a_"
 GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
@@ -28,6 +30,16 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("blur-of-a-quantity", GRID),
         ("bounds-of-a-cut", PLANTED),
         ("rest-of-the-dual", PLANTED),
+        ("guard-of-a-case", AS_WRITTEN + "[limit_at_zero]"),
+        ("continued-quotient", AS_WRITTEN + "[regrouping]"),
+        ("side-of-a-corner", AS_WRITTEN + "[branches]"),
+        ("imaginary-part", AS_WRITTEN + "[complex_parts]"),
+        ("offset-of-spreads", AS_WRITTEN + "[spreads]"),
+        ("absolute-tolerance", WHOLE_FITS + "change_of_unit_scales_the_answer"),
+        (
+            "boxes-left-unsaved",
+            WHOLE_FITS + "search_that_is_stopped_anywhere_and_resumed_ends_alike",
+        ),
     ],
 )
 def test_the_suite_notices(mutation, test):

@@ -91,3 +91,18 @@ print(*sys.modules)
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert not {"numba", "llvmlite", "numpy"} & set(loaded.stdout.split())
+
+
+def test_a_banner_and_numbas_settings_file_do_no_harm(folder, start):
+    (folder / "sitecustomize.py").write_text("print('Welcome')")
+    (folder / ".numba_config.yaml").write_text("disable_jit: 1")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder))
+        assert start(folder / "cache").communicate()[0] == "Welcome\n7 [3. 3.] False\n"
+
+
+def test_a_source_that_changes_after_its_import_is_not_compiled(folder, start):
+    script = "import small; open('small.py', 'a').write('#'); small.scale()"
+    environment = os.environ | {"SUREFIT_CACHE": str(folder / "cache")}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert b"has changed since it was imported" in done.stderr and not (folder / "cache").exists()
