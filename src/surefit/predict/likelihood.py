@@ -57,12 +57,12 @@ class Record(NamedTuple):
         return [*self.squares, *self.addends, *filter(None, [self.normaliser])]
 
 
-def guiding_residuals(setup: Setup, scale: str) -> list[Node]:
+def guiding_residuals(setup: Setup) -> list[Node]:
     """Residuals whose best fit shows roughly where the answer to any task lies."""
     if setup.discs:
         return [node for _, node in residuals(setup, Graph()) if node.variables]
     plain = {name: Noise(KIND_OF_SCALE[n.scale or "linear"]) for name, n in setup.noise.items()}
-    records = Likelihood(setup, scale, noise=plain).records
+    records = Likelihood(setup, "linear", noise=plain).records
     return [node for record in records for node in record.squares if node.variables]
 
 

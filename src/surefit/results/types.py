@@ -207,6 +207,10 @@ class FitResult(Boxes):
     confidence: Fraction | None = None
     intervals: Mapping[str, Extent] = field(default_factory=Frozen)
     forecasts: tuple[str, ...] = ()  # those of the intervals that are of future steps
+    chosen: tuple[str, ...] = ()  # the unknowns whose ranges were not given whole
+    next_ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # of those, not searched
+    # Not certified: where the fit seems to go on improving, as "0", "inf" or "-inf".
+    runs_off: Mapping[str, str] = field(default_factory=Frozen)
     # Not certified: floating point, at the first solution or else at the best point found.
     best: Mapping[str, float] = field(default_factory=Frozen)
     standard_errors: Mapping[str, float] = field(default_factory=Frozen)

@@ -193,20 +193,3 @@ class _Rewriter:
             values = evaluate(Tape([root]), self.box)
             self._signs[root] = depth, values is not None and values[-1].lo >= 0
         return self._signs[root][1]
-
-
-def linear_unknowns(roots: Sequence[Node]) -> set[str]:
-    """Unknowns in which the roots are jointly affine."""
-    nodes = in_order(roots)
-    bent = dict.fromkeys(in_order(n.children[0] for n in nodes if n.kind is Kind.FUNCTION))
-    carries: set[Node] = set()  # nodes that may depend on such an unknown
-    for node in nodes:
-        if node not in bent and (
-            node.kind is Kind.VARIABLE or not carries.isdisjoint(node.children)
-        ):
-            if node.kind is Kind.PRODUCT and carries.issuperset(node.children):
-                lost = in_order(node.children[1:], bent)
-                bent |= dict.fromkeys(lost)
-                carries.difference_update(lost)
-            carries.add(node)
-    return {node.name for node in carries if node.kind is Kind.VARIABLE and node not in bent}

@@ -22,6 +22,7 @@ U = TypeVar("U")
 
 DEFAULT_SECONDS = 60.0
 _REPORT_EVERY = 0.1  # seconds
+_WORK_OF_A_CHECKPOINT = 2e-5
 _MEASURE_EVERY = 0.25  # a figure may take a pass over all the boxes
 _STOPPING: dict[str, Any] = {
     "SIGINT": signal.default_int_handler, "SIGTERM": signal.SIG_DFL, "SIGHUP": signal.SIG_DFL,
@@ -57,8 +58,10 @@ def checkpoint() -> None:
     """For loops that have no partial answer, such as unrolling a model. Inside
     `Budget.all_or_nothing` this raises `Stopped` once the budget is spent; elsewhere it is idle."""
     budget = _abandonable.get()
-    if budget is not None and budget.spent():
-        raise Stopped
+    if budget is not None:
+        budget.charge(_WORK_OF_A_CHECKPOINT)
+        if budget.spent():
+            raise Stopped
 
 
 class Budget:
@@ -80,6 +83,8 @@ class Budget:
         self.phase = "preparing"
         self.fraction: float | None = None
         self._boxes = 0
+        # Nominal seconds, counted from what is done and not by the clock, and a limit on them.
+        self.work, self.allowance = 0.0, math.inf
         self._progress, self._within = progress, within
         self._next_report = self._next_measure = self.start
         self._figures: dict[str, Any] = {}
@@ -96,6 +101,11 @@ class Budget:
         if self._within is not None:
             self._within.boxes += count - self._boxes
         self._boxes = count
+
+    def charge(self, work: float) -> None:
+        self.work += work
+        if self._within is not None:
+            self._within.charge(work)
 
     def begin(self, phase: str) -> None:
         self.phase, self.fraction, self._figures = phase, None, {}
@@ -115,7 +125,7 @@ class Budget:
         if now >= self._next_report:
             self._next_report = now + _REPORT_EVERY
             self._report(now)
-        return self.interrupted or now >= self.deadline
+        return self.interrupted or now >= self.deadline or self.work > self.allowance
 
     def _report(self, now: float) -> None:
         with released():  # other threads get their turn, and the callback sees its own context

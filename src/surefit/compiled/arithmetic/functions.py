@@ -18,6 +18,7 @@ from surefit.compiled.arithmetic.doubles import (
     add,
     clipped,
     divide,
+    down,
     greater,
     holds_zero,
     is_empty,
@@ -75,6 +76,7 @@ from surefit.compiled.arithmetic.program import (
     STIRLING,
     TAN,
     WAVE,
+    WEIGHT,
     Step,
 )
 from surefit.compiled.loader.kernel import inner
@@ -212,6 +214,9 @@ def image(step: Step, x: Span) -> Span:
         return absolute(x)
     if op == RAMP:
         return greater(0.0, x[0]), greater(0.0, x[1])
+    if op == WEIGHT:  # no function, but one number that is at most 1/|x| throughout
+        weight = lesser(1e100, down(1.0 / abs(magnitude(x))))
+        return greater(0.0, weight), greater(0.0, weight)
     if op == JUMP:
         return 1.0 if x[0] > 0.0 else 0.0, 1.0 if x[1] > 0.0 else 0.0
     if op == FOREIGN:
@@ -233,6 +238,8 @@ def is_smooth(step: Step, x: Span, y: Span) -> bool:
     op = step.op
     if op == FOREIGN:
         return magnitude(ask(step.n, 1, x[0], x[1])) < INF
+    if op == WEIGHT:
+        return False
     if op == ABS or op == RAMP or op == JUMP:
         return not holds_zero(x)
     lo, hi = (BRANCH_POINT[1], INF) if op == LAMBERT else domain(step)

@@ -38,7 +38,7 @@ from surefit.search.budget import checkpoint
 INPUT, LINEAR, PRODUCT, QUOTIENT = range(4)
 EXP, LOG, POWER, REAL_POWER, EXPREL, DEVIANCE, STIRLING, LOGREL = range(4, 12)
 WAVE, TAN, ATAN, ASIN, SINH, COSH, ERF, LGAMMA, ABS, RAMP, FOREIGN = range(12, 23)
-JUMP, LAMBERT = range(23, 25)
+JUMP, LAMBERT, WEIGHT = range(23, 26)
 # A row lies within its target. The objective is the sum of the SQUARE rows' squares and of the
 # ADDEND rows, which are never negative.
 BOUNDED, SQUARE, ADDEND = range(3)
@@ -51,7 +51,7 @@ _BUILT_IN = {
     "sinh": (SINH, 0), "cosh": (COSH, 0), "erf": (ERF, 0), "lgamma": (LGAMMA, 0), "abs": (ABS, 0),
     "ramp": (RAMP, 0), "(exp(x) - 1)/x": (EXPREL, 0), "log(1 + x)/x": (LOGREL, 0),
     "root deviance": (DEVIANCE, 0), "Stirling's error": (STIRLING, 0),
-    "jump at 0": (JUMP, 0), "lambertw": (LAMBERT, 0),
+    "jump at 0": (JUMP, 0), "lambertw": (LAMBERT, 0), "weight on a box": (WEIGHT, 0),
 }  # fmt: skip
 _ZERO = 0.0, 0.0
 _MOST_UNKNOWNS_CARRIED = 48  # by a link: the rest join its error, so that memory stays linear

@@ -22,6 +22,7 @@ from surefit.compiled.arithmetic.program import (
     LINEAR,
     PRODUCT,
     QUOTIENT,
+    WEIGHT,
     Machine,
     Steps,
     Value,
@@ -87,6 +88,8 @@ def forward(steps: Steps, values: Values, start: int, stop: int) -> bool:
             z = multiply(x, y)
         elif step.op == QUOTIENT:
             z = divide(x, y)
+        elif step.op == WEIGHT and value.lo == value.hi:  # it stays as it is until the next `load`
+            continue
         else:
             z = image(step, x)
             if x[0] < domain(step)[0]:

@@ -29,11 +29,23 @@ from surefit.compiled.bounds.quadratic import Quadratic, workspace
 from surefit.compiled.bounds.sweep import survey
 from surefit.compiled.guesses.descent import descend
 from surefit.compiled.kernels.branching import choose_cut, promise, prune
-from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector
+from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector, inner
 from surefit.search.budget import Budget
 
-_PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE = range(4)
+_PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE, _SURVEY = range(5)
 _FLOOR, _PROMISE, _SIDE, _CUT = range(4)
+
+
+@inner
+def _write_forms(m: Machine, out: Vector) -> None:
+    at = 0
+    for i in range(len(m.rows)):
+        step, value = m.steps[m.rows[i].step], m.values[m.rows[i].step]
+        out[at], out[at + 1] = value.centre, value.error
+        at += 2
+        for s in range(step.start, step.stop):
+            out[at] = m.coefficients[s] * m.radii[m.symbols[s]] if m.coefficients[s] else 0.0
+            at += 1
 
 
 @Kernel
@@ -52,6 +64,10 @@ def serve(
     elif request == _DESCEND:
         for b in range(len(points)):
             out[b, 0] = descend(m, q, boxes[0], points[b], boxes[1], int(number))
+    elif request == _SURVEY:
+        for b in range(len(boxes)):
+            if survey(m, boxes[b], False):
+                _write_forms(m, points[b])
     elif request == _PREPARE:
         for b in range(2):  # round the point, and then the whole box
             if not (survey(m, boxes[b], False) and is_regular(m, True)):
@@ -140,12 +156,28 @@ class CompiledObjective:
             out[:, _CUT],
         )
 
+    def narrowed(self, boxes: Boxes, ceiling: float) -> tuple[Boxes, Vector]:
+        """As `prune` leaves them, and their floors. A box that it removes has inf, and no sides."""
+        self._table, n = np.zeros((len(boxes), 0, 2)), self.machine.unknowns
+        boxes = np.array(boxes)
+        out = self._serve(_PRUNE, boxes, np.zeros((len(boxes), n)), ceiling, np.ones((n, 3)))
+        assert out is not None
+        return boxes, out[:, _FLOOR]
+
     def descend(self, starts: Matrix, ranges: Matrix, steps: int) -> tuple[Vector, Matrix]:
         """Local fits: proved upper bounds on the objective, and the points that have them."""
         points = np.array(starts, dtype=float)
         out = self._serve(_DESCEND, np.array([ranges, ranges]), points, steps)
         assert out is not None
         return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
+
+    def forms(self, boxes: Boxes) -> Matrix:
+        """For each box, row after row: the centre, the error, and for each of the row's symbols its
+        coefficient times its radius, rounded to nearest. NaN where no point is defined."""
+        steps = self.machine.steps[self.machine.rows["step"]]
+        found = np.full((len(boxes), int((steps["stop"] - steps["start"] + 2).sum())), np.nan)
+        self._serve(_SURVEY, np.ascontiguousarray(boxes), found)
+        return found
 
     def watched(self) -> Vector:
         """A guess at the rows past the terms, where a `descend` of no steps has just been."""

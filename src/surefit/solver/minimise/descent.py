@@ -90,6 +90,8 @@ class Incumbent:
         that of a point just beside."""
         compiled, inner = self.objective.compiled, self.objective.inner
         values, points = compiled.descend(starts, inner, steps)
+        size = len(starts) * len(compiled.program.steps) * (1 + steps / 2)
+        self.budget.charge(size * tuning.WORK_OF_A_STEP / 2 + tuning.WORK_OF_A_BATCH / 5)
         if self.objective.extended and not points.all():
             beside = np.clip(np.where(inner[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *inner.T)
             values = compiled.descend(np.where(points == 0, beside, points), inner, 0)[0]

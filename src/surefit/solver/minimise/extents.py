@@ -113,7 +113,7 @@ class _Tiling:
         self.reached = Reached(objective, level, self.columns)
         self._table = objective.sides(np.zeros(n), tuning.LINEAR_PRIORITY_IN_SETS)
         self._ceiling = float(np.nextafter(float_above(level.hi), np.inf))
-        self._count, self._batch, self._pruner = 0, 2, Pruner(objective.program)
+        self._count, self._batch, self._pruner = 0, 2, Pruner(objective)
         self._is_done = False
 
     def begin(self, boxes: Boxes, starts: Matrix, estimates: int) -> None:

@@ -24,7 +24,8 @@ from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.rewrite.branches import on_branches
-from surefit.rewrite.regroup import linear_unknowns, regrouped
+from surefit.rewrite.linear import linear_unknowns
+from surefit.rewrite.regroup import regrouped
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 
@@ -53,7 +54,7 @@ class Objective:
         self.terms, self.ranges, self.watched = terms, ranges, watched or {}
         self.names = _shared_last(terms.nodes, list(ranges))
         with budget.all_or_nothing():
-            box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
+            self.whole = box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
             written = [*self.watched.values(), *terms.nodes]
             roots, self.extended, ratios = regrouped(written, box)
             as_written = roots == written

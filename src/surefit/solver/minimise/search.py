@@ -39,9 +39,24 @@ class Minimisation:
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
         self.incumbent = Incumbent(objective, budget)
+        self._hint = self._hinted()
         self.incumbent.explore()
-        self._pruner, self._has_begun = Pruner(objective.program), False
+        self.tolerance = 0.0
+        """A box is cut no further once its floor is within this share of the best value."""
+        self._count, self._next_round = 0, tuning.FIRST_ROUND
+        self._pruner, self._has_begun = Pruner(objective), False
         self._small = Frontier(self.frontier.sides)  # during `_corner`, these count too
+
+    def _hinted(self) -> Vector | None:
+        """Try the points that the store suggests. Returns the best, if one was of any use."""
+        objective, incumbent = self.objective, self.incumbent
+        for point in self.budget.store.points:
+            if any(name in point for name in objective.names):
+                pairs = zip(objective.names, incumbent.point.tolist(), strict=True)
+                start = np.array([point.get(name, x) for name, x in pairs], dtype=float)
+                incumbent.consider(start)
+                incumbent.improve(start[None])
+        return incumbent.point if incumbent.value < np.inf else None
 
     @property
     def ceiling(self) -> float:
@@ -63,6 +78,8 @@ class Minimisation:
                 self.frontier.add(*small.contents())
                 break
             self._prove(small, last=not resolution)
+            if not len(self.frontier):
+                break
         least = self.minimum().hi
         self.frontier.discard_above(float_above(least))
         self.minimisers = [m for m in self.minimisers if not m.value.lo > least]
@@ -90,7 +107,7 @@ class Minimisation:
         finest = np.array([float(self.eps[name]) for name in objective.names]) * tuning.FINEST
         sizes = abs(self.incumbent.point) + 1e-3 * np.diff(objective.outer)[:, 0]
         self._sides = objective.sides(np.maximum(finest, resolution * sizes))
-        self._batch, self._count, self._next_round = 1, 0, tuning.FIRST_ROUND
+        self._batch = 1
         advance(self, most_boxes)
         small, self._small = self._small, Frontier(self.frontier.sides)
         small.discard_above(self.ceiling)
@@ -106,7 +123,7 @@ class Minimisation:
         frontier.add(untouched, kept)
         self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
         self._count += len(boxes)
-        cut = left.sides >= 0
+        cut = (left.sides >= 0) & ~(left.floors > self.ceiling * (1 - self.tolerance))
         small.add(left.boxes[~cut], left.floors[~cut])
         frontier.add(
             np.concatenate(halves(left.boxes[cut], left.sides[cut], left.cuts[cut])),
@@ -150,9 +167,6 @@ class Minimisation:
     def _resume(self, cover: Sequence[ExactBox]) -> None:
         """The best point is evaluated again, so the ceiling does not rest on what was saved."""
         objective, store = self.objective, self.budget.store
-        for point in store.points:
-            if all(name in point for name in objective.names):
-                self.incumbent.consider(np.array([point[name] for name in objective.names]))
         if saved := store.recall(self.key):
             boxes, floors = saved["boxes"], saved["floors"]
             self.incumbent.consider(saved["best"])
@@ -203,7 +217,17 @@ class Minimisation:
 
     def best_point(self) -> Vector | None:
         if self.minimisers:
-            first = min(self.minimisers, key=lambda m: m.value.hi)
-            if first.value.lo <= self.incumbent.value:
-                return np.array([float(first.box[name].mid()) for name in self.objective.names])
+            tied = sorted(self.minimisers, key=lambda m: m.value.hi)
+            names, hint = self.objective.names, self._hint
+            points = [
+                np.array([float(m.box[name].mid()) for name in names])
+                for m in tied
+                if m.value.lo <= min(tied[0].value.hi, self.incumbent.value)
+            ]
+            if points:  # of equals, the one that was suggested
+                return min(points, key=lambda x: 0 if hint is None else _distance(x, hint))
         return self.incumbent.point if self.incumbent.value < np.inf else None
+
+
+def _distance(x: Vector, y: Vector) -> float:
+    return float((abs(x - y) / (abs(x) + abs(y) + 1e-300)).sum())

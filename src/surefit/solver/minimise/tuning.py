@@ -1,11 +1,25 @@
 """What makes the search for minimisers quick. No proof rests on any of it."""
 
+import os
+
 MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
 MEMORY = 8  # links whose errors a later one keeps apart: several states feed each other
 FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
 LINEAR_PRIORITY = 0.2
+BOXES_BEFORE_MORE_BOUNDS = 60
+
+# Variable projection.
+PROJECTED_PRIORITY = float(os.environ.get("PP", 0.02))
+MOST_PROJECTED = 300_000  # numbers, for one box
+WILDEST_ROW = float(os.environ.get("WR", 1))
+LINKS_IN_COLUMNS = 2
+RIDGE = float(os.environ.get("RI", 2))  # times what a column varies by over the box
+SPENT_ON_RIDGE = float(os.environ.get("SR", 0.05))  # of the ceiling
+
+# Work, in the seconds that it takes on a typical processor.
+WORK_OF_A_STEP, WORK_OF_A_BATCH = 2.5e-7, 4e-4
 
 # Local fits. Work is counted in steps of the program.
 WORK_BETWEEN_POLLS = 300_000

@@ -23,31 +23,28 @@ from surefit.tasks.common.discs import within_discs
 from surefit.tasks.common.guesses.ranges import R, over_chosen_ranges
 
 
-def answer(
-    problem: Problem, search: Callable[[Problem], R], budget: Budget, scale: str = "linear"
-) -> R:
+def answer(problem: Problem, search: Callable[[Problem], R], budget: Budget) -> R:
     """The result of `search`, which sees finite ranges only, and may be called more than once.
 
     The result holds the problem that was searched, so its ranges are those that the proof covers.
-    `scale` is that of the residuals whose best fit suggests the ranges.
     """
     setup = setup_of(problem)
     if not setup.open_ends:
-        return _completed(search(problem), problem)
+        return completed(search(problem), problem)
 
     def residuals() -> list[Node]:
         with precision():
-            return guiding_residuals(setup, scale)
+            return guiding_residuals(setup)
 
     def on(ranges: Mapping[str, Any]) -> R:
         finite = with_ranges(problem, ranges)
-        return _completed(search(finite), finite)
+        return completed(search(finite), finite)
 
     with budget.catching_interrupts():
         return over_chosen_ranges(setup.open_ends, setup.unknowns, residuals, on, budget)
 
 
-def _completed(result: Any, problem: Problem) -> Any:
+def completed(result: Any, problem: Problem) -> Any:
     setup = setup_of(problem)
     if isinstance(result, EstimateResult):
         result = within_discs(result, setup.discs)

@@ -78,14 +78,11 @@ class LongSearch(Generic[R]):
         self.earlier = None
         self._troubles[_AFRESH] = None
 
-    def answer(self, problem: Problem, search: Callable[[Problem], R], scale: str = "linear") -> R:
-        if self.earlier is not None:
-            self.earlier = resuming.of_this_problem(self.earlier, problem)
-
+    def answer(self, problem: Problem, search: Callable[[Problem], R]) -> R:
         def on(finite: Problem) -> R:
             return self.within(finite.unknowns, lambda: search(finite), finite)
 
-        return self.run(lambda: answer(problem, on, self.budget, scale))
+        return self.run(lambda: answer(problem, on, self.budget))
 
     def run(self, work: Callable[[], R]) -> R:
         """`work` calls `within` for each choice of ranges."""
@@ -143,7 +140,10 @@ class LongSearch(Generic[R]):
 
 
 def long_search(blank: R, problem: Problem, options: Options) -> LongSearch[R]:
-    return LongSearch(blank, options, setup_of(problem).model.functions)
+    search = LongSearch(blank, options, setup_of(problem).model.functions)
+    if search.earlier is not None:
+        search.earlier = resuming.of_this_problem(search.earlier, problem)
+    return search
 
 
 def has_failed_to_save(result: Result) -> bool:

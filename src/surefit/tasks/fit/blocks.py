@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
 import numpy as np
 from flint import arb, fmpq
@@ -12,10 +12,13 @@ from surefit.arithmetic.exact import to_fraction
 from surefit.arithmetic.interval import exact_ends
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
+from surefit.frozen import Frozen
 from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
 from surefit.search.budget import Budget
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, holds, last_place, padded
+from surefit.solver.minimise.guesses.local_fits import LocalFits
+from surefit.solver.minimise.guesses.walks import MOST_WALKED, Profiles, directions
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.outcome import Outcome, Reason, Root, cover
@@ -24,6 +27,8 @@ from surefit.structure.square import Choice, choose_square
 
 LARGEST_END = 10**150  # of a range: products of two must not overflow
 _BOXES_IF_UNDETERMINED = 30_000  # the minimisers then fill a curve, which no search can finish
+_BOXES_BEFORE_A_DOUBT = 3000  # that there is a best point at all
+_NARROW = 2e-7  # of the minimum: where there is none, a box that cannot gain more is set aside
 _OWN_DIGITS = 7  # of a value that is not 0, however small it is
 
 
@@ -37,6 +42,7 @@ class Block:
         self.reduction = Reduction(dict(ranges), {}, [])
         self.rank, self.loose = len(ranges), list[str]()
         """The unknowns that the data do not appear to determine, and no combination stands for."""
+        self.runs_off = dict[str, str]()
         self._begin(terms, eps)
         self._unreduced, self._was_stopped = self.search, True
         self._reduce(eps)
@@ -77,12 +83,28 @@ class Block:
             determined = choice.determined(list(ranges))
             self.loose = [name for name in self.ranges if name not in determined]
 
-    def run(self) -> None:
-        known = () if self.reduction.pivots else self.budget.store.cover
-        self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
+    def run(self, runs_off: Mapping[str, str] = Frozen()) -> None:
+        """`runs_off` has the unknowns that are already known to."""
+        search, known = self.search, () if self.reduction.pivots else self.budget.store.cover
+        self.runs_off = {name: way for name, way in runs_off.items() if name in self.ranges}
+        if not (self.runs_off or self.loose):
+            search.run(_BOXES_BEFORE_A_DOUBT, known)
+            if len(search.frontier) or search.undecided:
+                self.runs_off = self.budget.unless_stopped(self._walked, dict[str, str]())
+        search.tolerance = _NARROW if self.runs_off else 0.0
+        search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
         while self.loose and self._raise_rank():
             self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
         self._was_stopped = self.budget.spent()
+
+    def _walked(self) -> dict[str, str]:
+        """A search that is slow to end may be chasing a limit."""
+        objective, best = self.search.objective, self.search.best_point()
+        if best is None or self.reduction.pivots or len(best) > MOST_WALKED:
+            return {}
+        fits = LocalFits(self._searched, {name: self.ranges[name] for name in objective.names})
+        found = directions(Profiles(fits, best, 0, 0).runs_off(), objective.names, best)
+        return {name: way for name, way in found.items() if name not in self.hidden}
 
     def _raise_rank(self) -> bool:
         choice = self._ranked(self._searched, self.ranges)

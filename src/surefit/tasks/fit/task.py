@@ -30,19 +30,21 @@ from surefit.predict.guesses.hidden_states import hidden_state_notes
 from surefit.predict.likelihood import Likelihood
 from surefit.predict.unroll import data_notes, runs
 from surefit.problem.noise import KIND_OF_SCALE
-from surefit.problem.problem import Problem, ready, setup_of
+from surefit.problem.problem import Problem, ready, setup_of, with_ranges
 from surefit.results.from_outcomes import as_solution, gathered
 from surefit.results.types import Extent, FitResult, Status
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps
-from surefit.tasks.common.answer import answer
-from surefit.tasks.common.long_search import long_search
+from surefit.tasks.common.answer import completed
+from surefit.tasks.common.long_search import LongSearch, long_search
 from surefit.tasks.common.options import Keywords, Options, with_options
 from surefit.tasks.fit.blocks import LARGEST_END
 from surefit.tasks.fit.criteria import with_criteria, with_floors
 from surefit.tasks.fit.guesses.best_point import with_best_point
-from surefit.tasks.fit.intervals import read_level, with_intervals
+from surefit.tasks.fit.guesses.ladder import climbed
+from surefit.tasks.fit.guesses.survey import Survey, Surveyor
+from surefit.tasks.fit.intervals import chi_square_quantile, read_level, with_intervals
 from surefit.tasks.fit.parts import Part, parts_of
 
 
@@ -81,8 +83,7 @@ def fit(
         )
     blank = FitResult(status=Status.INCOMPLETE, scale=scale)
     search = long_search(blank, problem, Options(**options))
-    with np.errstate(all="ignore"):
-        return search.answer(problem, lambda p: _fit(p, question, search.budget), scale)
+    return search.run(lambda: answered(problem, question, search.budget, search))
 
 
 def read_scale(scale: Any) -> str:
@@ -91,13 +92,36 @@ def read_scale(scale: Any) -> str:
     return scale
 
 
-def answered(problem: Problem, question: Question, budget: Budget) -> FitResult:
-    with budget.catching_interrupts(), np.errstate(all="ignore"):
-        return answer(problem, lambda p: _fit(p, question, budget), budget, question.scale)
+def answered(
+    problem: Problem, question: Question, budget: Budget, long: LongSearch[FitResult] | None = None
+) -> FitResult:
+    """Over the given ranges, or over a ladder of chosen ones."""
 
+    def on(ranges: Ranges, survey: Survey, own: Budget | None) -> FitResult:
+        finite = with_ranges(problem, ranges) if ranges else problem
 
-def _fit(problem: Problem, question: Question, budget: Budget) -> FitResult:
+        def search() -> FitResult:
+            return _fit(finite, question, survey, own or budget)
+
+        found = long.within(finite.unknowns, search, finite) if long and not own else search()
+        return completed(found, finite)
+
+    def surveyor() -> Surveyor:
+        rise = float(chi_square_quantile(question.level).mid()) if question.level else None
+        return Surveyor(Likelihood(setup, question.scale, question.only), rise, budget)
+
     setup = ready(problem)
+    with budget.catching_interrupts(), np.errstate(all="ignore"):
+        if not setup.open_ends:
+            return on({}, Survey({}), None)
+        with precision():
+            guide = budget.unless_stopped(surveyor, Surveyor(None, None, budget))
+        return climbed(setup, guide, on, budget)
+
+
+def _fit(problem: Problem, question: Question, survey: Survey, budget: Budget) -> FitResult:
+    setup = ready(problem)
+    budget.store.points = [survey.best, *budget.store.points]
     with precision(_suited_bits(setup.unknowns, question.eps)):
         try:
             with budget.all_or_nothing():
@@ -113,7 +137,7 @@ def _fit(problem: Problem, question: Question, budget: Budget) -> FitResult:
         else:
             if setup.noise or question.level:
                 _check_enough(parts)
-            result = with_floors(_minimised(likelihood, parts, budget), likelihood)
+            result = with_floors(_minimised(likelihood, parts, survey, budget), likelihood)
             if setup.noise or question.level:
                 _check_enough(parts)  # again, as the search can raise a rank
             if result.status is not Status.NO_SOLUTION:
@@ -170,14 +194,16 @@ def _check_enough(parts: Sequence[Part]) -> None:
             )
 
 
-def _minimised(likelihood: Likelihood, parts: Sequence[Part], budget: Budget) -> FitResult:
+def _minimised(
+    likelihood: Likelihood, parts: Sequence[Part], survey: Survey, budget: Budget
+) -> FitResult:
     names, unknowns = tuple(r.name for r in likelihood.records), likelihood.setup.unknowns
     blocks = [block for part in parts for block in part.blocks]
     if tuple(budget.store.equations) != names:  # a candidate of `compare` may have fewer records
         budget.store.cover = ()
     budget.begin("searching for better fits")
     for block in sorted(blocks, key=lambda block: len(block.ranges)):
-        block.run()
+        block.run(survey.runs_off)
         if not block.minimum().lo < INFINITY:
             return FitResult(status=Status.NO_SOLUTION, equations=names)
     labels = {name: label for block in blocks for name, label in block.reduction.labels.items()}
@@ -196,4 +222,5 @@ def _minimised(likelihood: Likelihood, parts: Sequence[Part], budget: Budget) ->
         else (as_solution(Root({}, {}, Reason.TOO_FEW, False)),),
         undetermined=undetermined,
         equations=names,
+        runs_off=Frozen((n, way) for block in blocks for n, way in block.runs_off.items()),
     )

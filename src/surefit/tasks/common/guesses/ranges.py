@@ -6,9 +6,7 @@ Nothing here is part of a proof: the result is about the ranges that were chosen
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -32,8 +30,6 @@ End = tuple[str, int]  # an unknown, and 0 for its lower end or 1 for its upper
 
 _BEYOND = 100  # times the best point, and times an end that is moved out
 _MOST_MOVES = 3
-# An interval on an end is often unbounded, so a wider search for its sake gets limited time.
-_PATIENCE, _LEAST_PATIENCE = 4, 5.0  # times that of the first search; seconds
 _GUESSING = 0.25  # share of the time that the best point may take
 _MODEST = fmpq(10**4)  # a best point is sought within this first: on a ridge it could be anywhere
 _BETTER = 0.999  # what a point farther out must bring the sum of squares down to
@@ -59,8 +55,7 @@ def over_chosen_ranges(
             lambda: _sizes(residuals(), ranges, open_ends, budget), dict[str, float]()
         )
         chosen = {name: _closed(span, sizes.get(name, 1)) for name, span in open_ends.items()}
-    began, result = time.time(), search(chosen)
-    allowed = max(_LEAST_PATIENCE, _PATIENCE * (time.time() - began))
+    result = search(chosen)
     for _ in range(_MOST_MOVES):
         reached = set(_reached(result, chosen, open_ends))
         if not reached or result.status is Status.INCOMPLETE or budget.spent():
@@ -72,15 +67,24 @@ def over_chosen_ranges(
             )
             for name, (lo, hi) in chosen.items()
         }
-        patience = math.inf if any(_reached(result, chosen, open_ends, False)) else allowed
-        with _at_most(budget, patience):
-            further = search(wider)
+        further = search(wider)
         if further.status is Status.INCOMPLETE:
             break  # a proof for the narrower ranges says more
         chosen, result = wider, further
-    warnings = _said(chosen, list(dict.fromkeys(_reached(result, chosen, open_ends))))
+    return with_warnings(result, chosen, open_ends, ranges)
+
+
+def with_warnings(
+    result: R,
+    chosen: Mapping[str, Range],
+    open_ends: Mapping[str, Span],
+    ranges: Mapping[str, Range],
+) -> R:
+    runs_off = getattr(result, "runs_off", {})
+    reached = [end for end in _reached(result, chosen, open_ends) if not runs_off]
+    warnings = _said(chosen, list(dict.fromkeys(reached)))
     best = getattr(result, "best", None) or {}
-    if below := [n for n, (_, hi) in chosen.items() if best.get(n, 0) < 0 < hi]:
+    if below := [n for n in chosen if best.get(n, 0) < 0 and open_ends[n].hi is None]:
         warnings.append(
             f"Negative at the best point: {listing(below)}. If that makes no sense, give a range "
             f"from 0, as --range {below[0]}=0: does."
@@ -91,16 +95,6 @@ def over_chosen_ranges(
         warnings=(*result.warnings, *warnings),
         notes=(*result.notes, *warnings),
     )
-
-
-@contextmanager
-def _at_most(budget: Budget, seconds: float) -> Iterator[None]:
-    deadline = budget.deadline
-    budget.deadline = min(deadline, time.time() + seconds)
-    try:
-        yield
-    finally:
-        budget.deadline = deadline
 
 
 def _closed(span: Span, size: float) -> Range:
@@ -124,8 +118,7 @@ def _sizes(
     modest = {name: _closed(span, float(_MODEST / _BEYOND)) for name, span in open_ends.items()}
     best, least = None, math.inf
     for box in ({**ranges, **modest}, ranges):
-        seconds = _GUESSING / 2 * (budget.deadline - time.time())
-        point = best_point(residuals, box, Budget(seconds, within=budget)) if seconds > 0 else None
+        point = best_point(residuals, box, budget.share(_GUESSING / 2))
         if point is not None:
             squares = _sum_of_squares(residuals, point)
             if best is None or squares < _BETTER * least - 1e-20:
@@ -162,7 +155,6 @@ def _reached(
     result: Result,
     chosen: Mapping[str, Range],
     open_ends: Mapping[str, Span],
-    intervals: bool = True,
 ) -> Iterator[End]:
     """The ends of our choosing that an answer lies on."""
     boxes: list[Mapping[str, Interval]] = []
@@ -170,7 +162,7 @@ def _reached(
         boxes = [s.box for s in (*result.solutions, *(s for block in result.blocks for s in block))]
     elif isinstance(result, EncloseResult) and result.hull and result.witness:
         boxes = [result.hull]
-    if isinstance(result, FitResult) and intervals:
+    if isinstance(result, FitResult):
         known = result.intervals.items()
         boxes.append({n: x.inner for n, x in known if x.inner and n not in result.undetermined})
     for box in boxes:
