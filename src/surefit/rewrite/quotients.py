@@ -7,7 +7,7 @@ from functools import reduce
 
 from flint import fmpq
 
-from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_LOG
+from surefit.arithmetic.elementary import FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import NONNEGATIVE, Enclosure
 from surefit.arithmetic.functions import IntegerPower, Unary
 from surefit.expression.factors import Factors, factorise, is_exp
@@ -39,7 +39,7 @@ def _product(graph: Graph, scale: fmpq, factors: Factors) -> Form:
     return reduce(graph.multiply, powers, graph.number(scale))
 
 
-def _vanishing(graph: Graph, node: Node) -> tuple[fmpq, Unary, Node] | None:
+def vanishing(graph: Graph, node: Node) -> tuple[fmpq, Unary, Node] | None:
     """k, G and w with node = k·w·G(w)."""
     if node.kind is Kind.SUM and len(node.children) == 1 and is_exp(node.children[0]):
         if node.constant and node.weights[0] == -node.constant:
@@ -62,7 +62,7 @@ def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
     scale, factors = _factors(node)
     for divisor in [pair for pair in factors if pair[1] == -1 and pair[0] in zeros]:
         for pair in factors:
-            if pair[1] == 1 and (found := _vanishing(graph, pair[0])):
+            if pair[1] == 1 and (found := vanishing(graph, pair[0])):
                 k, function, w = found
                 size, parts = _factors(w)
                 if any(p == 1 and f in zeros for f, p in parts):
@@ -72,6 +72,33 @@ def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
                         rest.remove(used)
                     rest.append((graph.node(graph.apply(function, form(w))), 1))
                     return _product(graph, scale * k * size, rest)
+    return None
+
+
+def divided_through(graph: Graph, node: Node) -> Form | None:
+    """A product with e^u/(e^u + g), as 1/(1 + g·e^-u), in which e^u occurs once.
+
+    e^u must not be a power that can be 0.
+    """
+    scale, factors = _factors(node)
+    for below, power in factors:
+        constant, terms = opened(below)
+        shared = [f for f, p in factors if p == 1 and is_exp(f) and f.variables and terms.get(f)]
+        if power == -1 and shared and not _may_vanish(shared[0]):
+            growth, exp = shared[0], shared[0].function
+            less = graph.scale(form(growth.children[0]), fmpq(-1))
+            parts = [graph.number(terms.pop(growth)), graph.scale(graph.apply(exp, less), constant)]
+            for term, weight in terms.items():
+                if is_exp(term):
+                    part = graph.apply(POWER_EXP, graph.sum([form(term.children[0]), less], [1, 1]))
+                else:
+                    part = graph.multiply(form(term), graph.apply(exp, less))
+                parts.append(graph.scale(part, weight))
+            factors.remove((growth, 1))
+            factors.remove((below, -1))
+            return _product(
+                graph, scale, [*factors, (graph.node(graph.sum(parts, [1] * len(parts))), -1)]
+            )
     return None
 
 
@@ -140,6 +167,13 @@ def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, 
                 _product(graph, scale, factors), graph.sum(total, [1] * len(total))
             ), ratio
     return None
+
+
+def _may_vanish(growth: Node) -> bool:
+    """As a power of an unknown may. A state run forward is not looked into."""
+    if growth.function is not POWER_EXP:
+        return False
+    return any(f.variables and f.children for f, _ in _factors(growth.children[0])[1])
 
 
 def _has_pole(terms: dict[Monomial, Form]) -> bool:

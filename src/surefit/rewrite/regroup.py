@@ -25,7 +25,7 @@ from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.expression.factors import is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 from surefit.expression.tape import Tape, evaluate
-from surefit.rewrite.quotients import collected, continued, with_ratio
+from surefit.rewrite.quotients import collected, continued, divided_through, with_ratio
 from surefit.search.budget import checkpoint
 
 _SHALLOW = 4  # levels: a node this near its unknowns gets its sign from its interval
@@ -55,10 +55,13 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
         if is_exp(b) and (is_exp(a) or (a.kind is Kind.PRODUCT and any(map(is_exp, a.children))))
     }
     chained |= _overflowing(nodes, box)
-    if not (chained or LOG in functions or (divides and any(x.holds_zero() for x in box.values()))):
+    has_poles = divides and any(x.holds_zero() for x in box.values())
+    has_growths = divides and _has_ratio_of_growths(nodes)
+    if not (chained or LOG in functions or has_poles or has_growths):
         return Regrouped(list(roots), False, [])
     # Where every domain is open, each point of it is a limit of points off the hyperplanes.
     rewriter = _Rewriter(box, chained, not any(f.closed or f is POWER_LOG for f in functions))
+    rewriter.divides = has_growths
     done: dict[Node, Form] = {}
     for node in nodes:
         checkpoint()
@@ -66,6 +69,10 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     new = [rewriter.graph.node(done[root]) for root in roots]
     ratios = [node for node in in_order(new) if node in rewriter.ratios] if rewriter.ratios else []
     return Regrouped(new, rewriter.extended, ratios)
+
+
+def _has_ratio_of_growths(nodes: Sequence[Node]) -> bool:
+    return any(divided_through(Graph(), n) for n in nodes[-_SAMPLED:] if n.kind is Kind.PRODUCT)
 
 
 def _overflowing(nodes: Sequence[Node], box: Box) -> set[Node]:
@@ -99,7 +106,7 @@ class _Rewriter:
         self.zeros = {
             graph.node(graph.variable(n)) for n, x in box.items() if x.holds_zero() and x.lo < x.hi
         }
-        self.extended, self.ratios = False, set[Node]()
+        self.extended, self.ratios, self.divides = False, set[Node](), False
         self._signs: dict[Node, tuple[int, bool]] = {}  # its depth, and that it is never negative
 
     def rebuilt(self, node: Node, parts: list[Form]) -> Form:
@@ -129,6 +136,8 @@ class _Rewriter:
 
     def _times(self, a: Form, b: Form) -> Form:
         graph, product = self.graph, self.graph.multiply(a, b)
+        if self.divides and product.terms:
+            product = divided_through(graph, graph.node(product)) or product
         if self.zeros and product.terms:
             whole = graph.node(product)
             better = continued(graph, whole, self.zeros)

@@ -13,10 +13,10 @@ from typing import Protocol
 from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
-from surefit.expression.graph import Node
+from surefit.expression.graph import Node, depths
 from surefit.rewrite.denominators import cleared
 from surefit.rewrite.linear import linear_unknowns
-from surefit.rewrite.overflow import balanced
+from surefit.rewrite.magnitudes import by_magnitudes
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.projection import projection_of
@@ -58,11 +58,16 @@ def _cleared(objective: Objective) -> tuple[Bound, Program] | None:
     return _second_opinion(objective, squares, objective.terms.addends) if squares else None
 
 
-def _balanced(objective: Objective) -> tuple[Bound, Program] | None:
-    roots, count = balanced(objective.terms.nodes, objective.whole), len(objective.terms.squares)
+def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
+    terms, count = objective.terms, len(objective.terms.squares)
+    if max(depths(terms.nodes).values()) > tuning.DEEPEST_CURVE:
+        return None
+    roots = by_magnitudes(terms.nodes, objective.whole)
     return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
 
 
 FURTHER_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [
-    f for f in [_cleared, _projected, _balanced] if f.__name__[1] not in os.environ.get("OFF", "")
+    f
+    for f in [_cleared, _projected, _by_magnitudes]
+    if f.__name__[1] not in os.environ.get("OFF", "")
 ]

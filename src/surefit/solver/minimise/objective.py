@@ -60,12 +60,8 @@ class Objective:
             as_written = roots == written
             last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
-            self.program = Program(
-                [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)],
-                self.names,
-                memory=tuning.MEMORY,
-                as_written=as_written,
-            )
+            rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
+            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
             self.linear = linear_unknowns(roots) if not terms.addends else set()
         self.compiled = CompiledObjective(self.program, budget)
         # An end of a range lies between two doubles.

@@ -3,7 +3,9 @@ anyone has found reaches each worker with its next boxes."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +17,14 @@ from surefit.search.pools import Pool
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.bounds import FURTHER_BOUNDS, Bound
 from surefit.solver.minimise.objective import Objective
-from surefit.solver.minimise.projection import Projection
 from surefit.solver.workspaces import Workspaces, places
 
 
 class Pruner:
     def __init__(self, objective: Objective) -> None:
         self.objective, self._own = objective, Workspaces(objective.program, _compiled)
-        self._further: list[tuple[Bound, Workspaces[CompiledObjective]]] | None = None
+        self._further: list[_Further] = []
+        self._is_equipped = False
         self._work = _work_of(objective.program)
         self._done = 0.0  # boxes
 
@@ -40,21 +42,9 @@ class Pruner:
             len(boxes),
         )
         self._done += count
-        for bound, workspaces in self._further_bounds(budget) if ceiling < np.inf else ():
-            budget.charge(
-                len(arrays[0]) * _work_of(workspaces.program) / 2 + tuning.WORK_OF_A_BATCH
-            )
-            work = partial(_narrowed, bound, ceiling)
-            for piece, (narrowed, lower) in workspaces.share(work, arrays[:1], budget):
-                arrays[0][places(piece)] = narrowed
-                arrays[1][places(piece)] = np.maximum(arrays[1][places(piece)], lower)
-            is_left = ~(arrays[1] > ceiling)
-            arrays = [array[is_left] for array in arrays]
-            if isinstance(bound, Projection):
-                sides = sides.copy()
-                sides[bound.linear, 1] = np.minimum(
-                    sides[bound.linear, 1], tuning.PROJECTED_PRIORITY
-                )
+        self._equip(budget)
+        for further in self._further if ceiling < np.inf else ():
+            arrays = further.applied(arrays, ceiling, budget)
         done = self._own.share(partial(_pruned, ceiling, sides), arrays, budget)
         untouched = np.ones(len(arrays[0]), dtype=bool)
         for piece, _ in done:
@@ -66,24 +56,44 @@ class Pruner:
         budget.charge((len(untouched) / 2 + len(left.boxes)) * self._work + tuning.WORK_OF_A_BATCH)
         return left, arrays[0][untouched], arrays[1][untouched]
 
-    def _further_bounds(self, budget: Budget) -> list[tuple[Bound, Workspaces[CompiledObjective]]]:
-        """A short search would not repay making them."""
-        if self._further is None and self._done > tuning.BOXES_BEFORE_MORE_BOUNDS:
-            try:
-                with budget.all_or_nothing():
-                    found = filter(None, [make(self.objective) for make in FURTHER_BOUNDS])
-            except Stopped:
-                return []
-            self._further = [(bound, Workspaces(program, _compiled)) for bound, program in found]
-        return self._further or []
+    def _equip(self, budget: Budget) -> None:
+        """A short search would not repay making the other programs."""
+        if self._is_equipped or self._done <= tuning.BOXES_BEFORE_MORE_BOUNDS:
+            return
+        with suppress(Stopped), budget.all_or_nothing():
+            found = filter(None, [make(self.objective) for make in FURTHER_BOUNDS])
+            self._further = [_Further(bound, program) for bound, program in found]
+            self._is_equipped = True
+
+
+class _Further:
+    """A further bound, which is used less often while it does little."""
+
+    def __init__(self, bound: Bound, program: Program) -> None:
+        self.bound, self.workspaces = bound, Workspaces(program, _compiled)
+        self._rest = self._resting = 0  # batches
+
+    def applied(self, arrays: list[Any], ceiling: float, budget: Budget) -> list[Any]:
+        """The arrays are of boxes, their floors, and whatever else goes with them."""
+        boxes, floors = arrays[:2]
+        self._resting -= 1
+        if self._resting >= 0 or not len(boxes):
+            return arrays
+        budget.charge(len(boxes) * _work_of(self.workspaces.program) + tuning.WORK_OF_A_BATCH)
+        before = np.diff(boxes)[..., 0]
+        done = self.workspaces.share(partial(_narrowed, self.bound, ceiling), [boxes], budget)
+        for piece, (narrowed, lower) in done:
+            boxes[places(piece)] = narrowed
+            floors[places(piece)] = np.maximum(floors[places(piece)], lower)
+        is_left = ~(floors > ceiling)
+        is_settled = ~is_left | (np.diff(boxes)[..., 0] < before / 4).any(axis=1)
+        is_idle = is_settled.mean() < tuning.WORTH_ITS_WORK
+        self._rest = self._resting = min(self._rest + 1, tuning.LONGEST_REST_OF_A_BOUND) * is_idle
+        return [array[is_left] for array in arrays]
 
 
 def _work_of(program: Program) -> float:
-    return (
-        tuning.WORK_OF_A_STEP
-        * len(program.steps)
-        * (1 + len(program.symbols) / len(program.steps) / 12)
-    )
+    return tuning.WORK_OF_A_STEP * (len(program.steps) + len(program.symbols) / 12)
 
 
 def _compiled(program: Program) -> CompiledObjective:

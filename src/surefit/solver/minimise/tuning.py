@@ -7,11 +7,13 @@ MEMORY = 8  # links whose errors a later one keeps apart: several states feed ea
 FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
-LINEAR_PRIORITY = 0.2
+LINEAR_PRIORITY = float(os.environ.get("LP", 0.2))
 BOXES_BEFORE_MORE_BOUNDS = 60
+DEEPEST_CURVE = 24  # levels of nesting: a model that is run forward has more
+# A further bound that settles less than this share of a batch rests, for up to so many batches.
+WORTH_ITS_WORK, LONGEST_REST_OF_A_BOUND = float(os.environ.get("WW", 0.05)), 8
 
 # Variable projection.
-PROJECTED_PRIORITY = float(os.environ.get("PP", 0.02))
 MOST_PROJECTED = 300_000  # numbers, for one box
 WILDEST_ROW = float(os.environ.get("WR", 1))
 LINKS_IN_COLUMNS = 2

@@ -99,7 +99,7 @@ def _rungs(survey: Survey, open_ends: Mapping[str, Span]) -> list[Rung]:
 def _ranges(survey: Survey, name: str, span: Span) -> list[Range]:
     least, most = survey.stretches.get(name, (-_NEAR, _NEAR))
     lo, hi = (
-        exact.significant(exact.rational(x, name), 1 + (name in survey.runs_off), up)
+        exact.significant(exact.rational(x, name), 2, up)
         for x, up in ((least, False), (most, True))
     )
     given = [abs(end) for end in (span.lo, span.hi) if end is not None]
