@@ -22,7 +22,7 @@ from surefit.arithmetic.corners import JUMP, RAMP
 from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
-from surefit.expression.factors import is_exp
+from surefit.expression.factors import factorise, is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 from surefit.expression.tape import Tape, evaluate
 from surefit.rewrite.quotients import collected, continued, divided_through, with_ratio
@@ -115,7 +115,23 @@ class _Rewriter:
             return self._product(node, *parts)
         if node.kind is Kind.FUNCTION and node.function is LOG and node.variables:
             return self._logarithm(graph.node(parts[0]), _LONGEST_LOG)
+        if node.kind is Kind.FUNCTION and node.function is POWER_LOG:
+            return self._log_of_base(parts[0]) or like(graph, node, parts)
         return like(graph, node, parts)
+
+    def _log_of_base(self, base: Form) -> Form | None:
+        """That of x/e, for a number x > 0 and an e that may be 0, so that the rows share log e."""
+        graph, (size, factors) = self.graph, factorise(self.graph.node(base), 4, poles=True)
+        if not (
+            size > 0
+            and len(factors) == 1
+            and factors[0][0] in self.zeros
+            and abs(factors[0][1]) == 1
+        ):
+            return None
+        self.extended |= factors[0][1] < 0
+        own = graph.scale(graph.apply(POWER_LOG, form(factors[0][0])), fmpq(factors[0][1]))
+        return graph.sum([graph.apply(LOG, graph.number(size)), own], [1, 1])
 
     def _product(self, node: Node, a: Form, b: Form) -> Form:
         graph = self.graph

@@ -2,6 +2,8 @@
 
 # A box is swept again, at most so often, while some side keeps less than this share of its width.
 MOST_SWEEPS, WORTH_ANOTHER_SWEEP = 6, 0.6
+# Sweeps without forms come first where most sides span this share of their size.
+WIDE, WORTH_ANOTHER_PLAIN_SWEEP = 0.3, 0.8
 
 # The duals are chosen twice: as plain residuals, whose errors cancel best, and with this share of
 # each row's blur forgiven, which suits rows that are far from linear.

@@ -14,6 +14,7 @@ from surefit.compiled.arithmetic.doubles import (
 from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Machine
 from surefit.compiled.bounds.adjoint import blame
 from surefit.compiled.bounds.extremes import row_of_side
+from surefit.compiled.bounds.forms import seed
 from surefit.compiled.bounds.lagrangian import predicted
 from surefit.compiled.bounds.propagation import load, span, store
 from surefit.compiled.bounds.quadratic import Quadratic
@@ -25,7 +26,9 @@ from surefit.compiled.bounds.tuning import (
     GEOMETRIC_RATIO,
     LEAST_CUT,
     MOST_SWEEPS,
+    WIDE,
     WIDTH_WEIGHT,
+    WORTH_ANOTHER_PLAIN_SWEEP,
     WORTH_ANOTHER_SWEEP,
 )
 from surefit.compiled.loader.kernel import Matrix, Vector, inner
@@ -45,6 +48,14 @@ def _shrinkage(m: Machine) -> float:
 
 
 @inner
+def _is_wide(m: Machine) -> bool:
+    wide = 0
+    for k in range(1, m.unknowns + 1):
+        wide += m.values[k].hi - m.values[k].lo > WIDE * magnitude(span(m.values[k]))
+    return 2 * wide > m.unknowns
+
+
+@inner
 def prune(
     m: Machine, q: Quadratic, box: Matrix, ceiling: float, goals: Matrix
 ) -> tuple[float, bool]:
@@ -58,7 +69,12 @@ def prune(
         row = m.rows[row_of_side(m, n + i)]
         row.lo, row.hi, row.weight = box[n + i, 0], box[n + i, 1], 0.0
     q.extreme[n] = -1.0
-    for _ in range(MOST_SWEEPS):
+    for _ in range(MOST_SWEEPS if _is_wide(m) else 0):  # intervals alone cost a fraction of forms
+        seed(m)
+        floor = greater(floor, sweep(m, ceiling, False))
+        if floor == INF or _shrinkage(m) > WORTH_ANOTHER_PLAIN_SWEEP:
+            break
+    for _ in range(MOST_SWEEPS if floor < INF else 0):
         floor = greater(floor, sweep(m, ceiling, True))
         if floor == INF:
             break

@@ -6,7 +6,6 @@ undefined or above the ceiling. To add one, add a function to `FURTHER_BOUNDS`.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -60,14 +59,17 @@ def _cleared(objective: Objective) -> tuple[Bound, Program] | None:
 
 def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
     terms, count = objective.terms, len(objective.terms.squares)
-    if max(depths(terms.nodes).values()) > tuning.DEEPEST_CURVE:
+    some = terms.nodes[:: -1 - len(terms.nodes) // 12]
+    if max(depths(some).values()) > tuning.DEEPEST_CURVE or not by_magnitudes(
+        some, objective.whole
+    ):
         return None
     roots = by_magnitudes(terms.nodes, objective.whole)
     return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
 
 
 FURTHER_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [
-    f
-    for f in [_cleared, _projected, _by_magnitudes]
-    if f.__name__[1] not in os.environ.get("OFF", "")
+    _cleared,
+    _projected,
+    _by_magnitudes,
 ]

@@ -30,7 +30,8 @@ class Pruner:
 
     def appetite(self, pool: Pool) -> int:
         """How many boxes make a batch. No clock is asked, so a search takes the same course."""
-        return max(1, int(pool.hands * pool.seconds / self._work))
+        least = min(tuning.LEAST_BATCH, tuning.LONGEST_BATCH / self._work)
+        return max(1, int(pool.hands * max(pool.seconds / self._work, least)))
 
     def prune(
         self, boxes: Boxes, floors: Vector, ceiling: float, sides: Matrix, budget: Budget,
@@ -72,6 +73,7 @@ class _Further:
     def __init__(self, bound: Bound, program: Program) -> None:
         self.bound, self.workspaces = bound, Workspaces(program, _compiled)
         self._rest = self._resting = 0  # batches
+        self._settled: list[bool] = []
 
     def applied(self, arrays: list[Any], ceiling: float, budget: Budget) -> list[Any]:
         """The arrays are of boxes, their floors, and whatever else goes with them."""
@@ -87,8 +89,11 @@ class _Further:
             floors[places(piece)] = np.maximum(floors[places(piece)], lower)
         is_left = ~(floors > ceiling)
         is_settled = ~is_left | (np.diff(boxes)[..., 0] < before / 4).any(axis=1)
-        is_idle = is_settled.mean() < tuning.WORTH_ITS_WORK
-        self._rest = self._resting = min(self._rest + 1, tuning.LONGEST_REST_OF_A_BOUND) * is_idle
+        self._settled += is_settled.tolist()
+        if len(self._settled) > 3 / tuning.WORTH_ITS_WORK:
+            is_idle = bool(np.mean(self._settled) < tuning.WORTH_ITS_WORK)
+            self._rest = min(self._rest + 1, tuning.LONGEST_REST_OF_A_BOUND) * is_idle
+            self._resting, self._settled = self._rest, []
         return [array[is_left] for array in arrays]
 
 

@@ -1,24 +1,23 @@
 """What makes the search for minimisers quick. No proof rests on any of it."""
 
-import os
-
 MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
 MEMORY = 8  # links whose errors a later one keeps apart: several states feed each other
 FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
-LINEAR_PRIORITY = float(os.environ.get("LP", 0.2))
+LINEAR_PRIORITY = 0.4
 BOXES_BEFORE_MORE_BOUNDS = 60
+LEAST_BATCH, LONGEST_BATCH = 48, 0.1  # boxes, unless they are more work than this
 DEEPEST_CURVE = 24  # levels of nesting: a model that is run forward has more
 # A further bound that settles less than this share of a batch rests, for up to so many batches.
-WORTH_ITS_WORK, LONGEST_REST_OF_A_BOUND = float(os.environ.get("WW", 0.05)), 8
+WORTH_ITS_WORK, LONGEST_REST_OF_A_BOUND = 0.05, 8
 
 # Variable projection.
 MOST_PROJECTED = 300_000  # numbers, for one box
-WILDEST_ROW = float(os.environ.get("WR", 1))
+WILDEST_ROW = 1
 LINKS_IN_COLUMNS = 2
-RIDGE = float(os.environ.get("RI", 2))  # times what a column varies by over the box
-SPENT_ON_RIDGE = float(os.environ.get("SR", 0.05))  # of the ceiling
+RIDGE = 2  # times what a column varies by over the box
+SPENT_ON_RIDGE = 0.05  # of the ceiling
 
 # Work, in the seconds that it takes on a typical processor.
 WORK_OF_A_STEP, WORK_OF_A_BATCH = 2.5e-7, 4e-4
