@@ -135,6 +135,10 @@ class RealPower(Unary):
         return x & RealPower(1 / self.q).enclose(y)
 
 
+# x itself, for x ≥ 0 alone. It lets a formula say what an interval could not see.
+UNLESS_NEGATIVE = RealPower(fmpq(1))
+
+
 class Derivative(Unary):
     """The k-th derivative of a function, known only through the function's Arb series."""
 

@@ -45,6 +45,9 @@ def problem_from_flags(
         "by_series": dict(_pairs(flags["by_series"], "--by-series", "NAME=LOW:HIGH", _range)),
         "initial": dict(_pairs(flags["initial"], "--initial", "STATE=VALUE", _range)),
         "noise": dict(_pairs(flags["noise"], "--noise", "COLUMN=KIND", _noise)),
+        "process_noise": dict(
+            _pairs(flags["process_noise"], "--process-noise", "STATE=KIND", _noise)
+        ),
         "data": {key: value for key, value in data.items() if value not in ({}, [])},
     }
     problem = from_document(document, Path())

@@ -51,6 +51,7 @@ FIRST_TRY = {
     "series": ("COLUMN", "The column that tells series apart."),
     "by_series": ("NAME=LOW:HIGH", "A parameter with a value for each series."),
     "noise": ("COLUMN=KIND", "A column's noise: poisson, lognormal, normal:se, binomial:total..."),
+    "process_noise": ("STATE=KIND", "The noise in a state's steps: lognormal, normal or sqrt."),
     "select": ("HEADER=A,B", "Keep only these rows."),
     "exclude": ("HEADER=A,B", "Take these rows as missing."),
     "data": ("KEY=VALUE", "Any other key of [data], as in decimal=, or sheet=2."),

@@ -42,7 +42,7 @@ def future_values(setup: Setup, runs: Iterable[Run[V]], steps: int) -> dict[str,
         for row in rows:
             for column in columns:
                 if (value := run.value(column, row)) is None:
-                    raise InputError(_missing(setup, run.series, column, row, rows.start))
+                    raise missing(setup, run.series, column, row, rows.start)
                 found[run.series.name(column, row)] = value
     return found
 
@@ -58,7 +58,7 @@ def value_by_name(setup: Setup, runs: Iterable[Run[V]], name: str) -> V | None:
     return None
 
 
-def _missing(setup: Setup, series: Series, column: str, row: int, first: int) -> str:
+def missing(setup: Setup, series: Series, column: str, row: int, first: int) -> InputError:
     uses = {use for rule in needed_rules(setup, [column]) for use in rule.uses}
     absent = [
         series.name(name, k)
@@ -69,10 +69,10 @@ def _missing(setup: Setup, series: Series, column: str, row: int, first: int) ->
     start = f"{series.name(column, row)} cannot be forecast"
     shorter = f", or forecast only {row - first}" if row > first else ""
     if not absent:
-        return (
+        return InputError(
             f"{start}: an earlier value or a start that it needs is missing. Fill it in{shorter}."
         )
-    return (
+    return InputError(
         f"{start}: an input is missing, {listing(absent)}. Add rows to the end of "
         f"{setup.data.source} with the future inputs and empty records{shorter}."
     )

@@ -9,6 +9,10 @@ with the prediction m gives, besides a constant:
     negative binomial      H(y, m·ρ) + H(k, k·ρ) + log(1 + y/k) + 2δ(k) - 2δ(y + k),
 
 where ρ = (y + k)/(m + k). Each term is defined just where the record's density is positive.
+
+With process noise, the filter's n innovations e with the variances v give Σ e²/v + log v. If every
+v is σ² times a formula w, that is what n records with one estimated spread give, whose residuals
+are e·G/√w, where G = (Π w)^(1/2n) (Ansley, 1979). Their spread is σ·G.
 """
 
 from __future__ import annotations
@@ -20,14 +24,18 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.densities import DEVIANCE, STIRLING
-from surefit.arithmetic.elementary import FUNCTIONS, LOG, SQRT
+from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, SQRT
 from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
+from surefit.predict.filter.kalman import Innovation, Outlook
+from surefit.predict.filter.spreads import Key
+from surefit.predict.filter.unrolled import Unrolled, outlooks
+from surefit.predict.future import future_values
 from surefit.predict.noise import argument_at, needs_own_record
-from surefit.predict.unroll import Prediction, predictions, residuals, sides
+from surefit.predict.unroll import Prediction, predictions, residuals, runs, sides
 from surefit.problem.model import dynamics
 from surefit.problem.noise import KIND_OF_SCALE, Noise
 from surefit.problem.setup import Setup, require_real
@@ -78,8 +86,14 @@ class Likelihood:
     ) -> None:
         require_real(setup, "fit")
         self.setup, self.noise = setup, setup.noise if noise is None else noise
-        self.graph = graph = Graph(longest_opened=1)  # each state stays an argument of the next
-        self.signs = Signs(setup.unknowns)
+        self.filtered = filtered = Unrolled(setup) if setup.process_noise else None
+        # Without a filter, each state stays an argument of the next.
+        self.graph = graph = filtered.graph if filtered else Graph(longest_opened=1)
+        self.signs = filtered.signs if filtered else Signs(setup.unknowns)
+        self.auxiliary = filtered.auxiliary if filtered else {}
+        """The ranges of the unknowns that stand for a filter's spreads."""
+        self.per_spread = graph.number(fmpq(1))
+        """1/G: what turns the estimated spread of the residuals into the σ of the variances."""
         self._places = {name: k for k, name in enumerate(self.signs.ranges)}
         self.constant = ZERO
         """What -2·log L has besides the records' terms and those of the estimated spreads."""
@@ -91,14 +105,87 @@ class Likelihood:
         floors. A point is admitted only if each record's spread is at or above its own floor."""
         self._decades: dict[str, int] = {}  # of each column's largest record, on its scale
         self.records: list[Record] = []
+        self._outlooks: dict[str, tuple[str, Outlook[Form]]] | None = None
         pooled, self._one = Noise(KIND_OF_SCALE[scale]), graph.number(fmpq(1))
-        for p in predictions(setup, graph, graph.variable):
+        if filtered:
+            self._add_innovations(filtered, only)
+        for p in () if filtered else predictions(setup, graph, graph.variable):
             checkpoint()
             if (only is None or p.name in only) and (pair := sides(p)):
                 own = self.noise.get(p.column, pooled)
                 record = self._normal(p, own, *pair) if own.scale else self._count(p, own)
                 self._check_defined(p, own, record)
                 self.records.append(record)
+
+    def _add_innovations(self, filtered: Unrolled, only: Container[str] | None) -> None:
+        """A record that is not in `only` is still filtered, and so is taken as given."""
+        graph, is_scaled = self.graph, filtered.spreads.have_common_scale
+        found = [pair for pair in filtered.innovations if only is None or pair[1].name in only]
+        logs = [graph.apply(LOG, x.variance) for _, x in found]
+        size = self._one
+        if is_scaled and found:
+            mean = graph.scale(graph.sum(logs, [1] * len(logs)), fmpq(1, 2 * len(logs)))
+            size = graph.apply(EXP, mean)
+            self.per_spread = self._over(self._one, size)
+        for own, x in found:
+            checkpoint()
+            root = graph.power(x.variance, graph.number(fmpq(-1, 2)))
+            square = graph.node(graph.multiply(x.error, graph.multiply(root, size)))
+            if any(self.signs.over(graph.node(y)).is_empty() for y in (x.error, root)):
+                raise InputError(
+                    f"{x.name}, in {self.setup.data.place(own.series, x.row)}, has no prediction "
+                    "with a variance above 0 anywhere in the ranges. Check the signs of the starts "
+                    "and the spreads, and the scales of the noises."
+                )
+            self._add_slope(x)
+            if is_scaled:
+                over = self.signs.over(graph.node(x.recorded))
+                largest = float(over.magnitude()) if over.is_bounded() else 0.0
+                self.records.append(Record(x.name, x.column, [square], (), None, POOLED, largest))
+                continue
+            over, normaliser = self.signs.over(graph.node(x.variance)), None
+            least = over.ball()
+            if graph.node(x.variance).variables:
+                floor = exact.significant(near_rational(over.lo) / 2, 2, up=False)
+                least = arb(floor)
+                normaliser = graph.node(graph.apply(LOG, graph.scale(x.variance, 1 / floor)))
+            self.constant += Enclosure.of((2 * arb.pi() * least).log())
+            self.records.append(Record(x.name, x.column, [square], normaliser=normaliser))
+
+    def _add_slope(self, x: Innovation[Form]) -> None:
+        slope = self.graph.node(x.jacobian)
+        over = self.signs.over(slope)
+        if (
+            not slope.variables
+            and not over.is_empty()
+            and over.is_bounded()
+            and not over.holds_zero()
+        ):
+            self.constant -= LOG.enclose(over.power(2))
+        else:
+            self.no_density = f"the scale of {x.name} has no known finite slope other than 0 there"
+            self.lacks_jacobian = True
+
+    def outlooks(self, steps: int) -> dict[str, tuple[str, Outlook[Form]]]:
+        """Of a filter, which passes each row once. So `steps` is the same at each call."""
+        if self._outlooks is None:
+            self._outlooks = outlooks(self.filtered.filters if self.filtered else [], steps)
+        return self._outlooks
+
+    def forecasts(self, steps: int) -> dict[str, Node]:
+        """The path without noise, by names such as N[27]."""
+        setup, graph = self.setup, self.graph
+        if self.filtered:
+            return {name: graph.node(x.value) for name, (_, x) in self.outlooks(steps).items()}
+        future = future_values(setup, runs(setup, graph, graph.variable), steps)
+        return {name: graph.node(value) for name, value in future.items()}
+
+    def relative_spreads(self) -> dict[Key, Form]:
+        """A filter's estimated spreads, each over that of the residuals if they have one."""
+        variances, graph = self.filtered.spreads.variances if self.filtered else {}, self.graph
+        return {
+            k: graph.multiply(graph.apply(SQRT, x), self.per_spread) for k, x in variances.items()
+        }
 
     def ordered(self, names: Iterable[str]) -> list[str]:
         """Some unknowns, in the problem's order."""

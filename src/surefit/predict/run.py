@@ -72,6 +72,10 @@ class Run(Generic[V]):
             self._settle([(name, row)])
         return self._values[name][row]
 
+    def give(self, name: str, row: int, value: V | None) -> None:
+        """Let a name stand for this value, whatever its formula or its record says."""
+        self._values[name][row] = value
+
     def predicted(self, rule: Rule, row: int) -> V | None:
         if row < rule.first_row:
             return None

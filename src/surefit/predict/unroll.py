@@ -229,7 +229,7 @@ def data_notes(setup: Setup) -> list[str]:
     """What the user should know about how the data were read, the most urgent first."""
     notes = [*setup.data.warnings, *setup.data.notes]
     active = needed_rules(setup, setup.recorded)
-    if _is_plain(setup, active):
+    if setup.process_noise or _is_plain(setup, active):
         return notes
     used, limits = set[str](), dict[tuple[str, tuple[Name, ...]], Any]()
     for p in predictions(setup, _Presence(), bool):

@@ -23,7 +23,9 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
     model, known = setup.model, dynamics(setup.model)
     used = {use.name for rule in rules(model) for use in rule.uses}
     used |= {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
-    used |= {name for noise in setup.noise.values() for name in noise.names}
+    used |= {
+        name for x in (setup.noise, setup.process_noise) for n in x.values() for name in n.names
+    }
     idle = [n for n in model.outputs if known.is_named(n) and n not in used | known.fixed]
     if not setup.recorded:
         # Spare columns mean a misnamed one, not an experiment that is still being planned.
@@ -44,7 +46,10 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
             )
     for rule, row in starts_read(model, setup.recorded):
         for series in setup.data.series if rule.name not in setup.recorded else ():
-            if not setup.has_start(series.name(rule.name, row)):
+            if (
+                not setup.has_start(series.name(rule.name, row))
+                and rule.name not in setup.stationary
+            ):
                 key = f'"{rule.name}[{row}]"' if row else rule.name
                 absent = (
                     "" if rule.name in known.columns else no_column(model, table, rule.name) + " "

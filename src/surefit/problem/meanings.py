@@ -35,7 +35,8 @@ def check_meanings(
 
 
 def _check_constants(setup: Setup, table: Table) -> None:
-    formulas = [*setup.initial.values(), *(noise.argument for noise in setup.noise.values())]
+    noises = [*setup.noise.values(), *setup.process_noise.values()]
+    formulas = [*setup.initial.values(), *(noise.argument for noise in noises)]
     texts = [*setup.model.equations, *(f.text for f in formulas if isinstance(f, Formula))]
     unread = [h for k, h in enumerate(table.headers) if k not in setup.data.columns_read]
     for text in texts:

@@ -1,4 +1,4 @@
-"""[noise]: how each recorded column scatters about its prediction."""
+"""[noise] and [process_noise]: how records scatter about the model, and states about a step."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ KIND_OF_SCALE = {"linear": "normal", "log": "lognormal", "sqrt": "sqrt"}
 SCALE_OF_KIND = {kind: scale for scale, kind in KIND_OF_SCALE.items()}
 _NEEDED = {"negative_binomial": "k", "binomial": "total"}
 KINDS = (*SCALE_OF_KIND, "poisson", *_NEEDED)
+EXACT = "none"  # the noise of a record that is the true value
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,12 @@ class Noise:
 
     @property
     def scale(self) -> str | None:
-        """None for counts."""
+        """None for counts, and for exact records."""
         return SCALE_OF_KIND.get(self.kind)
+
+    @property
+    def is_count(self) -> bool:
+        return self.scale is None and self.kind != EXACT
 
     @property
     def uses(self) -> list[Name]:
@@ -45,16 +50,18 @@ class Noise:
         return f"{self.kind}({self.argument.text})" if self.argument else self.kind
 
 
-def read_noise(given: Any, model: Model, taken: Container[str]) -> dict[str, Noise]:
+def read_noise(
+    given: Any, model: Model, taken: Container[str], section: str = "noise"
+) -> dict[str, Noise]:
     """`taken` are the names that may be columns or parameters."""
-    entries = mapping(given, "noise")
-    return {name: _entry(value, model, taken, name) for name, value in entries.items()}
+    entries = mapping(given, section)
+    return {name: _entry(value, model, taken, name, section) for name, value in entries.items()}
 
 
-def _entry(value: Any, model: Model, taken: Container[str], column: str) -> Noise:
-    where, is_table = f"noise.{column}", isinstance(value, Mapping) and len(value) == 1
+def _entry(value: Any, model: Model, taken: Container[str], column: str, section: str) -> Noise:
+    where, is_table = f"{section}.{column}", isinstance(value, Mapping) and len(value) == 1
     kind, argument = next(iter(value.items())) if is_table else (value, None)
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or kind not in (*KINDS, EXACT):
         hint = suggestion(kind, KINDS) or f" The kinds are: {listing(KINDS)}."
         raise InputError(f"{where}: {quoted(kind)} is not a kind of noise.{hint}")
     if argument is None:
@@ -64,8 +71,8 @@ def _entry(value: Any, model: Model, taken: Container[str], column: str) -> Nois
                 f'Write {column} = {{ {kind} = "{_NEEDED[kind]}" }}.'
             )
         return Noise(kind)
-    if kind == "poisson":
-        raise InputError(f'{where}: poisson takes nothing more. Write {column} = "poisson".')
+    if kind in ("poisson", EXACT):
+        raise InputError(f'{where}: {kind} takes nothing more. Write {column} = "{kind}".')
     text = exact.text_of(argument)
     if not isinstance(argument, str) and not exact.looks_like_number(text):
         if hasattr(argument, "__len__") or isinstance(argument, bool):

@@ -20,7 +20,8 @@ from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
 from surefit.problem.meanings import check_meanings
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
-from surefit.problem.noise import check_noise, read_noise
+from surefit.problem.noise import Noise, check_noise, read_noise
+from surefit.problem.process import STATIONARY, check_process_noise
 from surefit.problem.released import released_state
 from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import mapping
@@ -45,7 +46,7 @@ class Problem:
     `initial`, a pair (low, high) is an unknown and a number is known. Without `parameters`, each
     name that is not a column is an unknown. `errors` has the keys "measurement" and "process", and
     is for `enclose`. `noise` is for `fit`, and gives each recorded column a kind such as "poisson"
-    or {"normal": "se"}.
+    or {"normal": "se"}. `process_noise` does the same for the steps of each state.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Problem:
         initial: Mapping[Any, Any] | None = None,
         errors: Mapping[str, Any] | None = None,
         noise: Mapping[Any, Any] | None = None,
+        process_noise: Mapping[Any, Any] | None = None,
         predict: str | None = None,
         time: str | int | Sequence[str | int] | None = None,
         step: Any = None,
@@ -88,17 +90,31 @@ class Problem:
         check_keys(bounds, ["measurement", "process"], "errors")
 
         # What each name is. `formulas` has the names in formulas outside the model, by place.
-        scatter = read_noise(noise, model, {*source.headers, *renamed, *listed, *model.outputs})
-        in_noise = [name for entry in scatter.values() for name in entry.names]
+        possible = {*source.headers, *renamed, *listed, *model.outputs}
+        scatter = read_noise(noise, model, possible)
+        steps = read_noise(process_noise, model, possible, "process_noise")
+        in_noise = [name for entry in (*scatter.values(), *steps.values()) for name in entry.names]
         found = names.find_columns(model, listed, source, renamed, time, in_noise)
         taken = {*found, *listed, *model.states, *model.outputs}
-        entries = {n: value_or_formula(v, model, taken, f"initial.{n}") for n, v in starts.items()}
+        stationary = tuple(
+            name
+            for name, start in starts.items()
+            if steps and isinstance(start, str) and start == STATIONARY and start not in taken
+        )
+        entries = {
+            name: value_or_formula(start, model, taken, f"initial.{name}")
+            for name, start in starts.items()
+            if name not in stationary
+        }
         formulas = {
             f"initial.{key}": [use.name for use in entry.uses]
             for key, entry in entries.items()
             if isinstance(entry, Formula)
         }
-        formulas |= {f"noise.{n}": [u for u in x.names if u != TIME] for n, x in scatter.items()}
+        for section, kinds in (("noise", scatter), ("process_noise", steps)):
+            formulas |= {
+                f"{section}.{n}": [u for u in x.names if u != TIME] for n, x in kinds.items()
+            }
         context = Context(
             columns=found,
             listed={name: shared[name].known if name in shared else None for name in listed},
@@ -131,9 +147,10 @@ class Problem:
             model, read, {}, entries, {}, inputs, recorded,
             read_bounds(bounds.get("measurement"), found, "measurement", "a column of the model"),
             read_bounds(bounds.get("process"), model.states, "process", "a state"),
-            shared, each, noise=scatter,
+            shared, each, noise=scatter, process_noise=steps, stationary=stationary,
         )  # fmt: skip
         _place_parameters(setup)
+        check_process_noise(setup)
         place_starts(setup)
         checks.check_columns(setup, source, spare)
         checks.check_left_sides(setup)
@@ -195,7 +212,7 @@ def setup_of(problem: Problem) -> Setup:
 def ready(problem: Problem) -> Setup:
     """The setup of a problem that has something to estimate and something to do it from."""
     setup = setup_of(problem)
-    if not setup.unknowns:
+    if not setup.unknowns and all(x.argument for x in _scattered(setup)):
         raise InputError(
             "Nothing is unknown: give at least one parameter a range, [low, high]. "
             "Each coefficient needs a name, as in y ~ a + b*x."
@@ -204,6 +221,12 @@ def ready(problem: Problem) -> Setup:
         name = (setup.model.outputs + setup.model.states)[0]
         raise InputError(f"The data have no values for '{name}' or any other state or output.")
     return setup
+
+
+def _scattered(setup: Setup) -> list[Noise]:
+    """The noises of a filtered problem, whose spreads may be all that is unknown."""
+    every = [*setup.process_noise.values(), *setup.noise.values()] if setup.process_noise else []
+    return [noise for noise in every if noise.scale]
 
 
 def as_document(problem: Problem) -> dict[str, Any]:
@@ -222,10 +245,11 @@ def as_document(problem: Problem) -> dict[str, Any]:
         "model": {"equations": list(setup.model.equations), **setting},
         "parameters": texts(setup.shared),
         **({"by_series": texts(setup.by_series)} if setup.by_series else {}),
-        "initial": texts(setup.initial),
+        "initial": texts(setup.initial) | dict.fromkeys(setup.stationary, STATIONARY),
         "data": setup.data.document() | own_time,
         "errors": {"measurement": texts(setup.measurement), "process": texts(setup.process)},
         **({"noise": texts(setup.noise)} if setup.noise else {}),
+        **({"process_noise": texts(setup.process_noise)} if setup.process_noise else {}),
     }
 
 

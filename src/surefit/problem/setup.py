@@ -33,6 +33,8 @@ class Setup:
     discs: dict[str, Disc] = field(default_factory=dict)  # each has two of the ranges
     open_ends: dict[str, Span] = field(default_factory=dict)  # their ranges are stand-ins
     noise: dict[str, Noise] = field(default_factory=dict)  # by column
+    process_noise: dict[str, Noise] = field(default_factory=dict)  # by state
+    stationary: tuple[str, ...] = ()  # the states that start from their stationary law
 
     @property
     def unknowns(self) -> dict[str, Range]:

@@ -61,7 +61,8 @@ def place_starts(setup: Setup) -> None:
                 bounded = isinstance(given, Formula) and rule.name in setup.measurement
                 if given is None:
                     continue
-                if cell and not setup.trajectory and not bounded:
+                is_filtered = setup.process_noise and cell and setup.noise[rule.name].scale
+                if cell and not (setup.trajectory or bounded or is_filtered):
                     if not (isinstance(given, Span) and given.known == cell.value):
                         overruled.append(name)
                 elif isinstance(given, Formula):

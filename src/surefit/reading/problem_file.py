@@ -18,7 +18,17 @@ from surefit.problem.table.columns import Table, as_table
 from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1
-_SECTIONS = ["format", "model", "parameters", "by_series", "initial", "data", "errors", "noise"]
+_SECTIONS = [
+    "format",
+    "model",
+    "parameters",
+    "by_series",
+    "initial",
+    "data",
+    "errors",
+    "noise",
+    "process_noise",
+]
 _LAYOUT = ["time", "step", "series", "select", "exclude", "columns", "date_format", "labels"]
 _READING = ["sheet", "table", "header", "delimiter", "decimal", "encoding", "empty_rows"]
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
@@ -96,6 +106,7 @@ def from_document(
         initial=document.get("initial"),
         errors=document.get("errors"),
         noise=document.get("noise"),
+        process_noise=document.get("process_noise"),
         **layout,
     )
 

@@ -191,6 +191,36 @@ class Extent(Saved):
     points: tuple[Mapping[str, Fraction], ...] = field(default=(), repr=False, metadata=SAVED_ONLY)
 
 
+@dataclass(frozen=True)
+class Rival(Saved):
+    """A local maximum of the likelihood that is not the greatest."""
+
+    box: Mapping[str, Interval]
+    log_likelihood: Interval | None
+    difference: Interval  # by which it is below the greatest
+    on_boundary: bool = False
+    spreads: Mapping[str, Interval] = field(default_factory=Frozen)
+    process_spreads: Mapping[str, Interval] = field(default_factory=Frozen)
+
+
+@dataclass(frozen=True)
+class Prediction(Saved):
+    """Of a new record."""
+
+    estimate: float  # at the best point, with no noise
+    interval: Interval  # the values that, as one more record, leave the fit within the level
+    proved: bool  # the interval holds them all; otherwise its ends were found in floating point
+
+
+@dataclass(frozen=True)
+class Track(Saved):
+    """The true values of a state, row by row, with a band. Not certified. nan is no value."""
+
+    estimate: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitResult(Boxes):
     task = "fit"
@@ -203,6 +233,14 @@ class FitResult(Boxes):
     estimated: int = 0  # the parameters that those count, spreads included
     uncounted: int = 0  # how many more there may be: only numerical evidence leaves them out
     spreads: Mapping[str, Interval] = field(default_factory=Frozen)  # by column
+    process_noise: Mapping[str, str] = field(default_factory=Frozen)  # by state
+    process_spreads: Mapping[str, Interval] = field(default_factory=Frozen)
+    filter: str | None = None  # "exact" or "extended", with process noise
+    rivals_within: Fraction | None = None  # of the greatest log-likelihood
+    rivals: tuple[Rival, ...] = ()  # the best first
+    all_rivals: bool = False  # it is proved that there are no more
+    calibration: str = "chi2"  # or "F"
+    predictions: Mapping[str, Prediction] = field(default_factory=Frozen)
     exact: tuple[str, ...] = ()  # columns that are fitted so exactly that their spread is nil
     confidence: Fraction | None = None
     intervals: Mapping[str, Extent] = field(default_factory=Frozen)
@@ -215,6 +253,10 @@ class FitResult(Boxes):
     best: Mapping[str, float] = field(default_factory=Frozen)
     standard_errors: Mapping[str, float] = field(default_factory=Frozen)
     residuals: Mapping[str, float] = field(default_factory=Frozen)
+    filtered: Mapping[str, Track] = field(default_factory=Frozen)  # given the records up to a row
+    smoothed: Mapping[str, Track] = field(default_factory=Frozen)  # given them all
+    # The unknowns that the search had in place of a filter's spreads, at the best point.
+    shares: Mapping[str, float] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,9 @@ from surefit.arithmetic.enclosure import ONE, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Graph
+from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.unroll import predictions, sides
+from surefit.problem.data import Series
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
 from surefit.reading.problem_file import load
@@ -138,7 +140,7 @@ def _common_records(named: Mapping[str, Problem]) -> tuple[dict[str, set[str]], 
                 )
     predicted, kinds = dict[str, dict[Hashable, str]](), defaultdict[int, set[bool]](set)
     for name, own in [(first, columns), *others]:
-        setup, graph = ready(named[name]), Graph(longest_opened=1)
+        setup = ready(named[name])
         number = {column: numbers[key] for column, key in own.items()}
         places = {
             column: {
@@ -149,14 +151,13 @@ def _common_records(named: Mapping[str, Problem]) -> tuple[dict[str, set[str]], 
             }
             for column in own
         }
-        with precision():
+        with precision(), _blamed(name):
             predicted[name] = {
-                (number[p.column], places[p.column][p.series.rows[p.row] or 0]): p.name
-                for p in predictions(setup, graph, graph.variable)
-                if sides(p)
+                (number[column], places[column][series.rows[row] or 0]): series.name(column, row)
+                for series, column, row in _predicted(setup)
             }
         for column, k in number.items():
-            kinds[k].add(column in setup.noise and setup.noise[column].scale is None)
+            kinds[k].add(column in setup.noise and setup.noise[column].is_count)
     shared = set.intersection(*map(set, predicted.values()))
     if not shared:
         raise InputError("No record is predicted by all of the models, so they cannot be compared.")
@@ -171,6 +172,15 @@ def _common_records(named: Mapping[str, Problem]) -> tuple[dict[str, set[str]], 
             "spread of those densities is well above one count."
         )
     return {name: {own[key] for key in shared} for name, own in predicted.items()}, notes
+
+
+def _predicted(setup: Setup) -> list[tuple[Series, str, int]]:
+    if setup.process_noise:
+        return [(own.series, x.column, x.row) for own, x in Unrolled(setup).innovations]
+    graph = Graph(longest_opened=1)
+    return [
+        (p.series, p.column, p.row) for p in predictions(setup, graph, graph.variable) if sides(p)
+    ]
 
 
 def _aic(fit: Candidate) -> Interval:

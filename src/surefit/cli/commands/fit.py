@@ -27,7 +27,14 @@ from surefit.cli.running import (
     "--confidence", metavar="LEVEL",
     help="Prove profile-likelihood intervals at this level, such as 0.95.",
 )  # fmt: skip
+@click.option(
+    "--calibration", metavar="chi2|F", default="chi2",
+    help="F makes the intervals cover what they say with few records, as R's nls does.",
+)  # fmt: skip
 @forecast_option
+@click.option(
+    "--rivals", metavar="D", help="List every other local maximum within D of the log-likelihood."
+)
 @eps_option
 @search_options
 @first_try_options

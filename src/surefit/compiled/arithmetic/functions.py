@@ -111,6 +111,8 @@ def real_power(x: Span, q: Span) -> Span:
         return EMPTY
     if q[0] == 0.5 and q[1] == 0.5:
         return square_root(x)
+    if q[0] == 1.0 and q[1] == 1.0:
+        return meet(x, NONNEGATIVE)
     return exp_over(multiply(log_over(x), q))
 
 
@@ -273,6 +275,8 @@ def derivative(step: Step, order: int, x: Span, y: Span) -> Span:
         return scale(power(x, step.n - order), float(step.n if first else step.n * (step.n - 1)))
     if op == REAL_POWER:
         q = step.c_lo, step.c_hi
+        if q[0] == 1.0 and q[1] == 1.0:
+            return ONE if first else (0.0, 0.0)
         less = subtract(q, ONE)
         factor, exponent = (q, less) if first else (multiply(q, less), subtract(less, ONE))
         return multiply(real_power(x, exponent), factor)

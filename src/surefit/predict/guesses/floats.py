@@ -90,7 +90,7 @@ class Floats:
         if isinstance(function, IntegerPower):
             return argument**function.n
         if isinstance(function, RealPower):
-            return argument ** float(function.q)
+            return np.where(argument >= 0, argument, np.nan)[()] ** float(function.q)
         if not is_slow(function):
             return _FUNCTIONS[function.name](argument)
         values, places = np.unique(argument, return_inverse=True)

@@ -38,7 +38,7 @@ class Prover:
 
     def minimisers(self, cluster: Matrix) -> list[Minimiser] | None:
         """Local minimisers that include every global one in the cluster; None without a proof."""
-        if found := self._around(cluster):
+        if found := self.around(cluster):
             return [found]
         objective, leasts, pieces = self.objective, list[Least](), [cluster]
         if not objective.compiled.prepare(cluster, cluster):
@@ -63,7 +63,7 @@ class Prover:
         for least in leasts:
             beaten = any(other.value.hi < least.value.lo for other in leasts)
             if not beaten and not any(inside(least.box, m.region, names) for m in minimisers):
-                found = self._around(np.array([as_span(least.box[name]) for name in names]))
+                found = self.around(np.array([as_span(least.box[name]) for name in names]))
                 if found is None:
                     return None
                 minimisers.append(found)
@@ -83,7 +83,7 @@ class Prover:
             return least_at_corner(objective, bounds, self.goal)
         return least
 
-    def _around(self, box: Matrix) -> Minimiser | None:
+    def around(self, box: Matrix) -> Minimiser | None:
         """The least point of a larger box is a local minimiser over the ranges, if it is clear of
         the faces that are not theirs."""
         size = abs(box).max(axis=1)

@@ -22,7 +22,7 @@ from surefit.solver.workspaces import Workspaces, places
 
 class Pruner:
     def __init__(self, objective: Objective) -> None:
-        self.objective, self._own = objective, Workspaces(objective.program, _compiled)
+        self.objective, self.workspaces = objective, Workspaces(objective.program, _compiled)
         self._further: list[_Further] = []
         self._is_equipped = False
         self._work = _work_of(objective.program)
@@ -46,7 +46,7 @@ class Pruner:
         self._equip(budget)
         for further in self._further if ceiling < np.inf else ():
             arrays = further.applied(arrays, ceiling, budget)
-        done = self._own.share(partial(_pruned, ceiling, sides), arrays, budget)
+        done = self.workspaces.share(partial(_pruned, ceiling, sides), arrays, budget)
         untouched = np.ones(len(arrays[0]), dtype=bool)
         for piece, _ in done:
             untouched[places(piece)] = False

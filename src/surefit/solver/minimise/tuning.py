@@ -41,6 +41,10 @@ MOST_DRAWINGS = 3  # of a box towards the faces that hold its least point
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
 TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 
+# All local minimisers. A box is small at this share of its size, and so many small ones are a
+# ridge.
+FINEST_LOCAL, MOST_FLAT_BOXES = 1e-9, 2000
+
 # Extents on a sublevel set.
 # Of an end's distance from the estimate: the gap that is left there, and how far a tile sticks out.
 EXTENT_GOAL, EXTENT_TOLERANCE = 0.0045, 0.003

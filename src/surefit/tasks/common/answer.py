@@ -9,7 +9,7 @@ from typing import Any
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
-from surefit.errors import listing, quoted
+from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.derived import derived_nodes, enclose_derived
@@ -29,6 +29,8 @@ def answer(problem: Problem, search: Callable[[Problem], R], budget: Budget) -> 
     The result holds the problem that was searched, so its ranges are those that the proof covers.
     """
     setup = setup_of(problem)
+    if setup.process_noise:
+        raise InputError("[process_noise] is for fit and compare. Leave it out for this task.")
     if not setup.open_ends:
         return completed(search(problem), problem)
 

@@ -64,7 +64,7 @@ def fill(store: Store, result: Result) -> None:
         boxes = [{n: x for n, x in box.items() if n not in result.undetermined} for box in boxes]
         store.equations = result.equations
     if isinstance(result, FitResult):
-        store.points = [result.best]
+        store.points = [{**result.best, **result.shares}]
     if isinstance(result, EncloseResult) and result.hull:
         boxes, store.points = (
             [piece.hull for piece in result.pieces] or [result.hull],

@@ -10,15 +10,18 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import INFINITY, Box, Enclosure, Ranges
 from surefit.arithmetic.exact import to_fraction
 from surefit.arithmetic.interval import exact_ends
+from surefit.compiled.arithmetic.doubles import float_above
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
 from surefit.frozen import Frozen
 from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
 from surefit.search.budget import Budget
-from surefit.solver.clusters import hull
+from surefit.solver.clusters import hull, inside, touch
 from surefit.solver.decimals import clipped, holds, last_place, padded
+from surefit.solver.minimise.clusters import Minimiser
 from surefit.solver.minimise.guesses.local_fits import LocalFits
 from surefit.solver.minimise.guesses.walks import MOST_WALKED, Profiles, directions
+from surefit.solver.minimise.local import LocalMinimisation
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.outcome import Outcome, Reason, Root, cover
@@ -164,7 +167,7 @@ class Block:
             shown = {name: x for name, x in whole.items() if name not in self.loose}
             is_cut_short = bool(len(search.frontier)) and self._was_stopped
             return Outcome([self._root(shown, None, Reason.TOO_FEW)], [], [], not is_cut_short, [])
-        roots = [self._root(m.box, m.region, None) for m in search.minimisers]
+        roots = list(map(self.root_of, search.minimisers))
         roots += [self._root(box, None, Reason.FLAT) for box, _ in search.undecided]
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
         narrow = all(
@@ -172,6 +175,32 @@ class Block:
         )
         pending = [cover(box, self.ranges, eps) for box in search.pending()]
         return Outcome(roots, pending, [], narrow and not pending, [])
+
+    def lesser_minimisers(self, allowance: Enclosure) -> tuple[list[Minimiser], bool]:
+        """The other local minimisers within this of the least value, and whether they are all."""
+        best, level = self.search.minimisers, (self.minimum() + allowance).hi
+        if (
+            self.loose
+            or self.reduction.pivots
+            or self.search.undecided
+            or len(self.search.frontier)
+        ):
+            return [], False
+        ceiling = float(np.nextafter(float_above(level), np.inf))
+        search = LocalMinimisation(self.search.objective, ceiling, self.eps, self.budget)
+        search.run()
+        names, others, is_complete = list(self.ranges), [], search.is_complete
+        for new in search.minimisers:
+            if near := [m for m in best if touch(new.box, m.box, names)]:
+                is_complete &= inside(new.box, near[0].region, names) or inside(
+                    near[0].box, new.region, names
+                )
+            elif not new.value.lo > level:
+                others.append(new)
+        return others, is_complete
+
+    def root_of(self, minimiser: Minimiser) -> Root:
+        return self._root(minimiser.box, minimiser.region, None)
 
     def _root(self, box: Box, region: Box | None, reason: Reason | None) -> Root:
         shown = (name for name in self.ranges if name in box and name not in self.hidden)

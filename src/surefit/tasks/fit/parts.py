@@ -23,10 +23,12 @@ from surefit.arithmetic.enclosure import INFINITY, NONNEGATIVE, ONE, WHOLE, ZERO
 from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Node, form, independent
+from surefit.frozen import Frozen
 from surefit.partition import connected
 from surefit.predict.likelihood import Likelihood, Record
 from surefit.search.budget import Budget, Stopped
 from surefit.solver import resumption
+from surefit.solver.minimise.clusters import Minimiser
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
@@ -36,6 +38,10 @@ from surefit.tasks.fit.blocks import Block
 _EXACT = 1e-24  # of the largest record's square: no residual shows in its first twelve digits
 _FIRST_BOXES, _ENOUGH_BOXES = 50, 20_000  # for σ₀; after that any bound above 0 will do
 _NEAR_ENOUGH = 0.7  # of the least sum of squares
+
+
+Choice = Mapping[Block, Minimiser]  # local minimisers, in place of some blocks' global ones
+_GLOBAL: Choice = Frozen()
 
 
 class Weighted(NamedTuple):
@@ -85,7 +91,8 @@ class Part:
                 continue
             terms = _terms(self.graph, records, self._least)
             weights = dict.fromkeys(self._least, (fmpq(0), fmpq(1)))
-            self.blocks.append(Block(terms, self._ranges(names) | weights, eps, budget, weights))
+            hidden = {*weights, *likelihood.auxiliary}
+            self.blocks.append(Block(terms, self._ranges(names) | weights, eps, budget, hidden))
             self.members.append(records)
 
     def _ranges(self, names: Iterable[str]) -> dict[str, tuple[fmpq, fmpq]]:
@@ -150,17 +157,18 @@ class Part:
         others = self._ranges({name for node in nodes for name in node.variables} - set(given))
         return not nodes or point_in_domain(nodes, others, given, seed=0) is not None
 
-    def minimum(self) -> Enclosure:
+    def minimum(self, at: Choice = _GLOBAL) -> Enclosure:
         """Of the terms: for least squares, the sum of squares."""
         terms, over = _terms(self.graph, self.fixed, {}), self.likelihood.signs.over
         values = [*(over(node).power(2) for node in terms.squares), *map(over, terms.addends)]
-        return sum([*values, *(block.minimum() for block in self.blocks)], ZERO) & NONNEGATIVE
+        values += [at[block].value if block in at else block.minimum() for block in self.blocks]
+        return sum(values, ZERO) & NONNEGATIVE
 
-    def value(self) -> Enclosure:
+    def value(self, at: Choice = _GLOBAL) -> Enclosure:
         """The least -2·log L, without the constant of the `Likelihood`."""
         if not self.is_least_squares:
-            return self.minimum() + self._offset(self._least)
-        n, squares = Enclosure.of(len(self.records)), self.minimum()
+            return self.minimum(at) + self._offset(self._least)
+        n, squares = Enclosure.of(len(self.records)), self.minimum(at)
         if squares.is_zero():  # the infimum is -inf, and any number lies above it
             squares = Enclosure(arb(0), arb(1e-300))
         return n * (LOG.enclose(squares * pi() * Enclosure.of(2) * n.reciprocal()) + ONE)
@@ -201,12 +209,21 @@ class Part:
             least = {self.spreads[0].unknown: _below(floor, len(self.records))}
         return Weighted(_terms(self.graph, self.records, least), least, self._offset(least))
 
-    def spread_intervals(self) -> dict[str, Enclosure]:
+    def hull(self, at: Choice = _GLOBAL) -> Box:
+        """Of every maximiser, in those unknowns that were searched as themselves."""
+        return {
+            name: side
+            for block in self.blocks
+            for name, side in (at[block].box if block in at else block.hull()).items()
+            if name not in block.reduction.labels
+        }
+
+    def spread_intervals(self, at: Choice = _GLOBAL) -> dict[str, Enclosure]:
         """Each estimated standard deviation, at every maximiser."""
         if self.is_least_squares:
-            variance = self.minimum() * Enclosure.of(fmpq(1, len(self.records)))
+            variance = self.minimum(at) * Enclosure.of(fmpq(1, len(self.records)))
             return {self.spreads[0].name: SQRT.enclose(variance)}
-        box = self.blocks[0].hull() if self.spreads else {}
+        box = self.hull(at) if self.spreads else {}
         return {
             s.name: Enclosure.of(self._least[s.unknown])
             * (box.get(s.unknown, WHOLE) & Enclosure(arb(0), arb(1))).reciprocal()

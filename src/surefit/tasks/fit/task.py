@@ -1,17 +1,17 @@
 """`fit`: every global maximiser of the likelihood, with no starting guess.
 
-1. Unroll the model into the terms of -2·log L: `problem.objective`.
-2. Set apart the records that share no unknown, and fit them locally: `parts`, `blocks`.
-3. Branch and bound, and prove the boxes that are left: `solver.minimise`.
-4. Enclose the likelihood and the AIC: `criteria`.
-5. Add the best point and its standard errors, which are not certified: `uncertified`.
-6. Prove the confidence intervals and forecasts: `intervals`.
+1. Choose the ranges that are left open, rung by rung: `guesses.ladder`.
+2. Unroll the model, or its filter, into the terms of -2·log L: `predict.likelihood`.
+3. Set apart the records that share no unknown, and fit them locally: `parts`, `blocks`.
+4. Branch and bound, and prove the boxes that are left: `solver.minimise`.
+5. Enclose the likelihood and the AIC: `criteria`. Add what is not certified: `guesses`.
+6. Prove the `intervals`, the `rivals` and the `predictions`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -20,15 +20,18 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
-from surefit.arithmetic.enclosure import INFINITY, Ranges
+from surefit.arithmetic.enclosure import INFINITY, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
+from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.derived import derived_nodes
-from surefit.predict.future import future_values, read_steps
+from surefit.predict.filter.spreads import title
+from surefit.predict.future import read_steps
+from surefit.predict.gaps import gap_warnings
 from surefit.predict.guesses.hidden_states import hidden_state_notes
 from surefit.predict.likelihood import Likelihood
-from surefit.predict.unroll import data_notes, runs
+from surefit.predict.unroll import data_notes
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, ready, setup_of, with_ranges
 from surefit.results.from_outcomes import as_solution, gathered
@@ -43,9 +46,23 @@ from surefit.tasks.fit.blocks import LARGEST_END
 from surefit.tasks.fit.criteria import with_criteria, with_floors
 from surefit.tasks.fit.guesses.best_point import with_best_point
 from surefit.tasks.fit.guesses.ladder import climbed
+from surefit.tasks.fit.guesses.states import check_bounded, with_states
 from surefit.tasks.fit.guesses.survey import Survey, Surveyor
-from surefit.tasks.fit.intervals import chi_square_quantile, read_level, with_intervals
+from surefit.tasks.fit.intervals import with_intervals
+from surefit.tasks.fit.levels import (
+    check_calibration,
+    chi_square_quantile,
+    coverage_warnings,
+    f_rise,
+    has_one_spread,
+    read_calibration,
+    read_level,
+    rise_of,
+)
 from surefit.tasks.fit.parts import Part, parts_of
+from surefit.tasks.fit.predictions import with_predictions
+from surefit.tasks.fit.rivals import read_rivals, with_rivals
+from surefit.tasks.fit.sets import ConfidenceSet
 
 
 @dataclass(frozen=True)
@@ -55,6 +72,12 @@ class Question:
     level: fmpq | None = None
     steps: int = 0
     only: Container[str] | None = None  # the records to fit
+    calibration: str = "chi2"
+    rivals: fmpq | None = None
+
+
+# What is added to the result that is returned, and not to that of every rung.
+Finish = Callable[[FitResult, Budget], FitResult]
 
 
 @with_options
@@ -65,6 +88,8 @@ def fit(
     scale: str = "linear",
     confidence: Any = None,
     forecast: int | None = None,
+    calibration: str = "chi2",
+    rivals: Any = None,
     **options: Unpack[Keywords],
 ) -> FitResult:
     """Enclose every global maximiser in the ranges of the likelihood that the problem's `noise`
@@ -72,10 +97,14 @@ def fit(
     scale s is "linear", "log" or "sqrt".
 
     `confidence`, such as 0.95, adds proved profile-likelihood intervals for the unknowns and the
-    derived quantities; and `forecast` adds them for so many steps after the last record.
+    derived quantities, at the "chi2" or the "F" `calibration`. `forecast` predicts so many steps
+    after the last record. `rivals` lists the other local maxima within so much log-likelihood.
     """
-    steps = read_steps(forecast)
-    question = Question(read_eps(eps), read_scale(scale), read_level(confidence, steps), steps)
+    steps, calibration = read_steps(forecast), read_calibration(calibration)
+    level = read_level(confidence, bool(steps) or calibration == "F")
+    question = Question(
+        read_eps(eps), read_scale(scale), level, steps, None, calibration, read_rivals(rivals)
+    )
     if scale != "linear" and setup_of(problem).noise:
         raise InputError(
             f"The problem has [noise], which sets each column's scale. Leave out the {scale} "
@@ -101,64 +130,98 @@ def answered(
         finite = with_ranges(problem, ranges) if ranges else problem
 
         def search() -> FitResult:
-            return _fit(finite, question, survey, own or budget)
+            result, finishes[finite] = _fit(finite, question, survey, own or budget)
+            return result
 
         found = long.within(finite.unknowns, search, finite) if long and not own else search()
         return completed(found, finite)
 
     def surveyor() -> Surveyor:
-        rise = float(chi_square_quantile(question.level).mid()) if question.level else None
-        return Surveyor(Likelihood(setup, question.scale, question.only), rise, budget)
+        likelihood, level = Likelihood(setup, question.scale, question.only), question.level
+        rise, count = level and chi_square_quantile(level), len(likelihood.records)
+        freedom, by_f = count - len(setup.unknowns), question.steps or question.calibration == "F"
+        if level and by_f and freedom > 0 and has_one_spread(likelihood):
+            rise = Enclosure.of((f_rise(level, 1, freedom).hi.expm1() * freedom).mid())
+        return Surveyor(likelihood, float(rise.mid()) if rise else None, budget)
 
-    setup = ready(problem)
+    setup, finishes = ready(problem), dict[Problem | None, Finish]()
     with budget.catching_interrupts(), np.errstate(all="ignore"):
-        if not setup.open_ends:
-            return on({}, Survey({}), None)
-        with precision():
-            guide = budget.unless_stopped(surveyor, Surveyor(None, None, budget))
-        return climbed(setup, guide, on, budget)
+        if setup.open_ends:
+            with precision():
+                guide = budget.unless_stopped(surveyor, Surveyor(None, None, budget))
+            result = climbed(setup, guide, on, budget)
+        else:
+            result = on({}, Survey({}), None)
+        return finishes[result.problem](result, budget)
 
 
-def _fit(problem: Problem, question: Question, survey: Survey, budget: Budget) -> FitResult:
-    setup = ready(problem)
+def _fit(
+    problem: Problem, question: Question, survey: Survey, budget: Budget
+) -> tuple[FitResult, Finish]:
+    setup, level, parts = ready(problem), question.level, list[Part]()
     budget.store.points = [survey.best, *budget.store.points]
-    with precision(_suited_bits(setup.unknowns, question.eps)):
+    bits = _suited_bits(setup.unknowns, question.eps)
+    with precision(bits):
         try:
             with budget.all_or_nothing():
                 likelihood = Likelihood(setup, question.scale, question.only)
-                graph, notes = likelihood.graph, data_notes(setup)
-                future = future_values(setup, runs(setup, graph, graph.variable), question.steps)
-                forecasts = {name: graph.node(value) for name, value in future.items()}
-                derived = derived_nodes(setup, graph)
+                check_calibration(likelihood, question.calibration)
+                notes, forecasts = data_notes(setup), likelihood.forecasts(question.steps)
+                derived = derived_nodes(setup, likelihood.graph)
             budget.begin("fitting locally")
             parts = parts_of(likelihood, question.eps, budget)
         except Stopped:
             result = _unsearched(problem, question, budget)
         else:
-            if setup.noise or question.level:
-                _check_enough(parts)
+            _check(likelihood, parts, question)
             result = with_floors(_minimised(likelihood, parts, survey, budget), likelihood)
-            if setup.noise or question.level:
-                _check_enough(parts)  # again, as the search can raise a rank
+            _check(likelihood, parts, question)  # again, as the search can raise a rank
             if result.status is not Status.NO_SOLUTION:
-                result = with_criteria(result, likelihood, parts)
-                result = with_best_point(result, parts, derived)
-                if question.level:
-                    quantities = derived | forecasts
-                    result = with_intervals(result, parts, question.level, quantities, budget)
+                result = with_best_point(with_criteria(result, likelihood, parts), parts, derived)
+                result = _with_uncertainty(result, parts, question, derived | forecasts, budget)
             advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
+            gaps, filtered = gap_warnings(setup, result.equations), likelihood.filtered
             result = replace(
                 result,
                 forecasts=tuple(name for name in forecasts if name in result.intervals),
-                notes=(*result.notes, *advice, *notes),
+                filter=filtered and ("exact" if filtered.is_exact else "extended"),
+                warnings=(*result.warnings, *gaps),
+                notes=(*result.notes, *gaps, *advice, *notes),
             )
+
+    def finish(result: FitResult, budget: Budget) -> FitResult:
+        if level and result.forecasts:
+            with precision(bits):
+                within = ConfidenceSet(parts, rise_of(parts, level, "F"))
+                result = with_predictions(result, within, question.steps, budget)
+        return with_states(result, setup)
+
     return replace(
         result,
         scale=question.scale,
         noise=Frozen((name, str(setup.noise[name])) for name in setup.recorded if setup.noise),
-        confidence=exact.to_fraction(question.level) if question.level else None,
+        process_noise=Frozen((name, str(x)) for name, x in setup.process_noise.items()),
+        confidence=exact.to_fraction(level) if level else None,
+        calibration=question.calibration,
+        rivals_within=exact.to_fraction(question.rivals) if question.rivals else None,
         problem=problem,
-    )
+    ), finish
+
+
+def _with_uncertainty(
+    result: FitResult, parts: Sequence[Part], question: Question, quantities: Mapping[str, Node],
+    budget: Budget,
+) -> FitResult:  # fmt: skip
+    if question.rivals:
+        result = with_rivals(
+            result, parts, question.rivals, budget.share(0.5 if question.level else 1)
+        )
+    if not question.level or result.exact:
+        return result
+    within = ConfidenceSet(parts, rise_of(parts, question.level, question.calibration))
+    result = with_intervals(result, within, quantities, budget)
+    said = coverage_warnings(parts, question.level) if question.calibration == "chi2" else []
+    return replace(result, notes=(*said, *result.notes))
 
 
 def _unsearched(problem: Problem, question: Question, budget: Budget) -> FitResult:
@@ -177,11 +240,15 @@ def _suited_bits(ranges: Ranges, eps: fmpq | None) -> int:
             raise InputError(
                 f"The range of '{name}' is past the limit for fit, ±1e150. Rescale it."
             )
+    ranges = ranges or {"": (fmpq(0), fmpq(1))}  # a filter's spreads may be all that is unknown
     largest = max(abs(end) for ends in ranges.values() for end in ends)
     return BASE_PRECISION + max(64, 4 * exact.decade(largest / min(eps_for(ranges, eps).values())))
 
 
-def _check_enough(parts: Sequence[Part]) -> None:
+def _check(likelihood: Likelihood, parts: Sequence[Part], question: Question) -> None:
+    if not (likelihood.noise or question.level or question.rivals):
+        return
+    check_bounded(likelihood, parts)
     if not parts:
         raise InputError("The model predicts none of the records, so there is no likelihood.")
     for part in parts:
@@ -212,6 +279,8 @@ def _minimised(
         FitResult, [block.outcome() for block in blocks], list(unknowns), budget, labels
     )
     undetermined = tuple(name for name in unknowns if name not in shown or name in labels)
+    if likelihood.auxiliary.keys() - (shown - labels.keys()):
+        undetermined += tuple(map(title, likelihood.relative_spreads()))
     return replace(
         result,
         status=Status.UNDERDETERMINED
@@ -219,7 +288,7 @@ def _minimised(
         else result.status,
         solutions=result.solutions
         if blocks
-        else (as_solution(Root({}, {}, Reason.TOO_FEW, False)),),
+        else (as_solution(Root({}, {}, Reason.TOO_FEW if unknowns else None, False)),),
         undetermined=undetermined,
         equations=names,
         runs_off=Frozen((n, way) for block in blocks for n, way in block.runs_off.items()),

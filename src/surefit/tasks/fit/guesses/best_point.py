@@ -47,7 +47,8 @@ def with_best_point(
             dense = len(block.terms.nodes) * len(point) <= _MOST_DENSE
             values, jacobian = objective.compiled.linearised(point, dense)
             own |= part.residuals(records, values.tolist(), best)
-            if block.terms.addends or any(len(record.squares) > 1 for record in records):
+            is_bent = block.terms.addends or any(len(record.squares) > 1 for record in records)
+            if is_bent or part.likelihood.filtered:
                 roots.append(_from_hessian(block, point))
             else:
                 roots.append(_from_jacobian(block, jacobian) if dense else None)
@@ -57,8 +58,12 @@ def with_best_point(
         for block, root in zip(part.blocks, roots, strict=True):
             names = enumerate(block.search.objective.names)
             factors |= {n: (block, root[:, j] * scale) for j, n in names if root is not None}
+        if part.is_least_squares and part.likelihood.filtered:  # the standardised innovations
+            size = math.hypot(*own.values()) / math.sqrt(len(own)) or 1
+            own = {name: x / size for name, x in own.items()}
         residuals |= own
-    unknowns = parts[0].likelihood.signs.ranges if parts else {}
+    unknowns = parts[0].likelihood.setup.unknowns if parts else {}
+    shares = {n: best[n] for n in (parts[0].likelihood.auxiliary if parts else ()) if n in best}
     best = {name: best[name] for name in unknowns if name not in result.undetermined}
     at = Linearisation({name: arb(x) for name, x in best.items()}, best)
     slopes = {name: {name: 1.0} for name in best} | {
@@ -70,6 +75,7 @@ def with_best_point(
     return replace(
         result,
         best=Frozen(best),
+        shares=Frozen(shares),
         residuals=Frozen((name, residuals[name]) for name in result.equations),
         standard_errors=Frozen((name, x) for name, x in errors.items() if math.isfinite(x)),
     )
@@ -101,6 +107,11 @@ def _from_hessian(block: Block, point: Vector) -> Matrix | None:
         return None
     axes = np.eye(len(point))
     information = np.array([compiled.second_slopes(axis, axes).mean(axis=1) / 2 for axis in axes])
+    # A spread of 0 is held there.
+    pairs = enumerate(zip(block.search.objective.names, point.tolist(), strict=True))
+    held = [j for j, (name, x) in pairs if name in block.hidden and x in (0, 1)]
+    information[held], information[:, held] = 0, 0
+    information[held, held] = 1
     sizes = np.sqrt(np.diag(information))
     if not (np.isfinite(information).all() and (sizes > 0).all()):
         return None

@@ -43,7 +43,7 @@ def climbed(setup: Setup, surveyor: Surveyor, search: Search, budget: Budget) ->
             if result.status is not Status.INCOMPLETE or (rung is rungs[0] and not is_better):
                 proved.append((result, rung))
             if is_better:
-                survey = surveyor.survey(result.best)
+                survey = surveyor.survey({**result.best, **result.shares})
                 proved = [pair for pair in proved if pair[0] is result]
                 break
         else:
@@ -78,7 +78,9 @@ def _attempts(
 
 def _is_news(result: FitResult, rung: Rung, survey: Survey, surveyor: Surveyor) -> bool:
     """Whether the result's best point is better than the one that the ladder stands on."""
-    return result.best.keys() >= rung.keys() and surveyor.is_better(result.best, survey)
+    return result.best.keys() >= rung.keys() and surveyor.is_better(
+        {**result.best, **result.shares}, survey
+    )
 
 
 def _within(rung: Rung, other: Rung) -> bool:

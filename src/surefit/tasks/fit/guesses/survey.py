@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,12 +44,14 @@ class Surveyor:
         self.rise, self.budget, self.groups = rise, budget, list[LocalFits]()
         self._shares: list[float | None] = []
         self._is_rough = False  # the objective here is only like the true one
+        self._hidden: Container[str] = ()
         if likelihood is not None:
             self._divide(likelihood)
 
     def _divide(self, likelihood: Likelihood) -> None:
         """Records with different estimated spreads are weighted by their sizes."""
         graph, records, self._ranges = likelihood.graph, likelihood.records, likelihood.signs.ranges
+        self._hidden = likelihood.auxiliary
         sizes = {r.spread: 0.0 for r in records}
         for record in records:
             sizes[record.spread] = max(sizes[record.spread], record.size)
@@ -111,7 +113,9 @@ class Surveyor:
             if (better := profiles.better_point()) is None:
                 break
             starts = better[None]
-        runs_off = profiles.runs_off()
+        runs_off = {
+            j: way for j, way in profiles.runs_off().items() if names[j] not in self._hidden
+        }
         found.runs_off |= directions(runs_off, names, best)
         if runs_off:
             points = profiles.stretch_of(runs_off)
@@ -150,7 +154,7 @@ class Surveyor:
         covered = all(
             lo <= point[name] * factor <= hi
             for name, (lo, hi) in survey.stretches.items()
-            if name in point
+            if name in point and name not in self._hidden
             for factor in (1.05 / _NEAR, _NEAR / 1.05)
         )
         return (any(gains) or (self._is_rough and not survey.runs_off)) and not (

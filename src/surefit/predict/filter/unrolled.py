@@ -1,0 +1,161 @@
+"""The filter of a whole problem, unrolled into a graph, with what intervals cannot see for
+themselves.
+
+Two parts of the ranges may be left out, and a result then says so: where a record's variance is
+next to 0, and where a stationary start is next to a unit root. At both, the likelihood has no one
+limit.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.functions import UNLESS_NEGATIVE
+from surefit.arithmetic.interval import near_rational
+from surefit.errors import InputError, listing
+from surefit.expression.graph import Form, Graph, Node
+from surefit.expression.syntax import V
+from surefit.predict.filter.gaussian import Hints
+from surefit.predict.filter.kalman import RECORD, Filter, Innovation, Outlook
+from surefit.predict.filter.plan import Plan
+from surefit.predict.filter.spreads import Spreads
+from surefit.predict.future import forecast_columns, future_rows, missing
+from surefit.predict.unroll import runs
+from surefit.problem.model import dynamics
+from surefit.problem.setup import Setup
+from surefit.structure.signs import Signs
+
+LEAST_VARIANCE = fmpq(1, 10**10)  # of its unit
+LEAST_STABILITY = fmpq(1, 10**4)  # 1 - k², for each partial autocorrelation k
+_MARGIN = fmpq(1, 32)  # by which a bound that always holds is kept clear of the values
+
+
+class Guard(NamedTuple):
+    """Only the points where node ≥ floor are admitted."""
+
+    node: Node
+    floor: fmpq
+    column: str  # whose variance it is; or nothing, for the stability of a start
+
+
+class Guards(Hints[Form]):
+    def __init__(self, graph: Graph, signs: Signs, spreads: Spreads[Form]) -> None:
+        self.graph, self.signs, self.spreads = graph, signs, spreads
+        self.imposed: list[Guard] = []
+        self._floors: dict[Node, fmpq] = {}
+
+    def rational(self, value: Form) -> fmpq | None:
+        return None if value.terms else value.constant
+
+    def _above(self, value: Form, floor: fmpq) -> Form:
+        graph, low = self.graph, self.graph.number(floor)
+        return graph.sum([low, graph.apply(UNLESS_NEGATIVE, graph.subtract(value, low))], [1, 1])
+
+    def _proved_floor(self, value: Form) -> fmpq:
+        node = self.graph.node(value)
+        if node not in self._floors:
+            over = self.signs.over(node)
+            floor = near_rational(over.lo) * (1 - _MARGIN) if over.lo > 0 else fmpq(0)
+            for decades in (1, 3, 6) if not floor and over.is_bounded() and over.hi > 0 else ():
+                guess = exact.power_of_ten(min(0, exact.decade(near_rational(over.hi))) - decades)
+                less = self.graph.subtract(value, self.graph.number(2 * guess))
+                if not floor and self.signs.never_negative(self.graph.node(less)):
+                    floor = guess
+            self._floors[node] = exact.significant(floor, 3, up=False)
+        return self._floors[node]
+
+    def variance(self, value: Form, at_least: Form | None, column: str) -> Form:
+        node = self.graph.node(value)
+        floor = fmpq(0) if at_least is None else self._proved_floor(at_least)
+        if self.signs.over(node).lo > floor:
+            return value
+        if not floor:
+            floor = LEAST_VARIANCE * self.spreads.units[RECORD, column]
+            self.imposed.append(Guard(node, floor, column))
+        return self._above(value, floor)
+
+    def share(self, value: Form) -> Form:
+        graph, most = self.graph, 1 + 2 * _MARGIN
+        if self.signs.over(graph.node(value)).hi < most:
+            return value
+        return graph.scale(self._above(graph.scale(value, fmpq(-1)), -most), fmpq(-1))
+
+    def stable(self, value: Form) -> Form:
+        node = self.graph.node(value)
+        if self.signs.over(node).lo > 0:
+            return value
+        self.imposed.append(Guard(node, LEAST_STABILITY, ""))
+        return self._above(value, LEAST_STABILITY)
+
+
+def plan_of(setup: Setup) -> Plan:
+    return Plan(dynamics(setup.model), setup.process_noise, setup.noise)
+
+
+def innovations(filter: Filter[V]) -> Iterator[Innovation[V]]:
+    """Up to the last record."""
+    setup, series = filter.setup, filter.series
+    leads = [filter.plan.leads.get(name, 0) for name in setup.recorded]
+    end = future_rows(setup, series, 0).start + max(leads)
+    while filter.row < end:
+        yield from filter.advance()
+
+
+def outlooks(filters: Sequence[Filter[V]], steps: int) -> dict[str, tuple[str, Outlook[V]]]:
+    """By names such as N[27], each with its column. The filters must have passed their records."""
+    found = {}
+    for own in filters if steps else ():
+        setup, series = own.setup, own.series
+        rows, leads = future_rows(setup, series, steps), own.plan.leads
+        places = [(row, column) for row in rows for column in forecast_columns(setup)]
+        for row, column in sorted(places, key=lambda place: place[0] + leads[place[1]]):
+            while own.row <= row + leads[column]:
+                list(own.advance())
+            if (outlook := own.outlook(column, row)) is None:
+                raise missing(setup, series, column, row, rows.start)
+            found[series.name(column, row)] = column, outlook
+    return found
+
+
+class Unrolled:
+    """Make it at a working precision."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.graph, self.plan = Graph(), plan_of(setup)
+        graph = self.graph
+        self.spreads = Spreads(setup, self.plan, graph, graph.variable)
+        self.auxiliary = dict.fromkeys(self.spreads.auxiliary, (fmpq(0), fmpq(1)))
+        self.signs = Signs(setup.unknowns | self.auxiliary)
+        self.guards = Guards(graph, self.signs, self.spreads)
+        self.filters = [
+            Filter(setup, self.plan, run, self.spreads, self.guards)
+            for run in runs(setup, graph, graph.variable)
+        ]
+        self.innovations = [(own, found) for own in self.filters for found in innovations(own)]
+        self.is_exact = all(own.is_linear for own in self.filters)
+        self._check_starts(setup)
+
+    def _check_starts(self, setup: Setup) -> None:
+        """If each record that has no variance but its own noise can be met by a start of its own,
+        the density of those grows without bound as that noise vanishes."""
+        alone = defaultdict[str, list[Node]](list)
+        for _, x in self.innovations:
+            alone[x.column] += [self.graph.node(x.error)] if x.is_noise_alone else []
+        for column in dict.fromkeys(guard.column for guard in self.guards.imposed):
+            starts = [name for error in alone[column] for name in error.variables]
+            if (
+                0 < len(alone[column]) == len(starts) == len(setup.starts.keys() & starts)
+                and (RECORD, column) in self.spreads.variances
+                and all(self.signs.over(error).holds_zero() for error in alone[column])
+            ):
+                raise InputError(
+                    f"The likelihood is unbounded: {listing(starts)} can equal its record, whose "
+                    f"density then grows without end as the spread of '{column}' goes to 0. Leave "
+                    "out that entry of [initial], so that the first record is the start; or give a "
+                    "known spread under [noise]."
+                )

@@ -1,0 +1,119 @@
+"""Every local minimiser over the ranges at which the objective is at most a level."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import numpy as np
+from flint import fmpq
+
+from surefit.compiled.loader.kernel import Matrix
+from surefit.search.budget import Budget, Stopped
+from surefit.search.loop import advance
+from surefit.search.store import Snapshot
+from surefit.solver import resumption
+from surefit.solver.clusters import clusters, inside, touch
+from surefit.solver.contraction import covering, halves, hull
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.clusters import Minimiser, Prover
+from surefit.solver.minimise.frontier import Frontier
+from surefit.solver.minimise.objective import Objective
+from surefit.solver.minimise.pruning import Pruner
+from surefit.solver.minimise.stationarity import confined
+from surefit.solver.workspaces import places
+
+
+class LocalMinimisation:
+    """At any time, each is in `minimisers`, or in a box that is `open` or `small`."""
+
+    def __init__(
+        self, objective: Objective, ceiling: float, eps: Mapping[str, fmpq], budget: Budget
+    ) -> None:
+        self.objective, self.ceiling, self.eps, self.budget = objective, ceiling, eps, budget
+        boxes = objective.with_rows(objective.outer[None])
+        saved = budget.store.recall(self.key)
+        if saved and saved["ceiling"] >= ceiling:  # or else it has left out too much
+            boxes = saved["boxes"]
+        self.open, self.small = Frontier(boxes.shape[1]), Frontier(boxes.shape[1])
+        self.open.add(boxes, np.zeros(len(boxes)))
+        self.minimisers, self.is_complete = list[Minimiser](), False
+        self._finest = np.array([float(eps[name]) for name in objective.names]) * tuning.FINEST
+        self._pruner, self._sides = Pruner(objective), objective.sides(self._finest, 1)
+        self._batch = 1
+        budget.store.searches.append(self)
+
+    @cached_property
+    def key(self) -> str:
+        program, ranges = resumption.of_program(self.objective.program), self.objective.ranges
+        return resumption.key_of("local", program, sorted(ranges.items()))
+
+    def snapshot(self) -> Snapshot:
+        boxes = np.concatenate([self.open.contents()[0], self.small.contents()[0]])
+        return {"boxes": boxes, "ceiling": self.ceiling}
+
+    def remainder(self) -> None:
+        return None
+
+    def figures(self) -> dict[str, float]:
+        return {}
+
+    def run(self) -> None:
+        advance(self)
+        objective, self.is_complete = self.objective, not len(self.open)
+        boxes = covering(self.small.contents()[0][:, : len(objective.names)], tuning.MOST_CLUSTERED)
+        try:
+            with self.budget.all_or_nothing():
+                for group in clusters(list(map(objective.box, boxes)), objective.names):
+                    self.is_complete &= self._proved(hull(boxes[group]))
+        except Stopped:
+            self.is_complete = False
+
+    def _proved(self, cluster: Matrix) -> bool:
+        names, box = self.objective.names, self.objective.box(cluster)
+        if any(inside(box, known.region, names) for known in self.minimisers):
+            return True
+        if (new := Prover(self.objective, self.eps, self.ceiling).around(cluster)) is None:
+            return False
+        near = [known for known in self.minimisers if touch(new.box, known.box, names)]
+        self.minimisers += [] if near else [new]
+        return not near or inside(new.box, near[0].region, names)
+
+    def step(self) -> bool:
+        objective, budget, n = self.objective, self.budget, len(self.objective.names)
+        if not len(self.open) or len(self.small) > tuning.MOST_FLAT_BOXES:
+            return False
+        left, untouched, floors = self._pruner.prune(
+            *self.open.take(self._batch), self.ceiling, self._sides, budget
+        )
+        self.open.add(untouched, floors)
+        self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
+        boxes, blame = left.boxes.copy(), np.zeros(left.boxes.shape[:2])
+        work = partial(confined, np.array([objective.outer, objective.inner]))
+        for piece, found in self._pruner.workspaces.share(work, [boxes], budget):
+            boxes[places(piece)], blame[places(piece)] = found
+        budget.charge(len(boxes) * n * tuning.WORK_OF_A_STEP * n * len(objective.program.steps))
+        kept = ~np.isnan(boxes[:, 0, 0])
+        before, widths = (np.diff(x[kept, :n])[..., 0] for x in (left.boxes, boxes))
+        boxes, floors, blame = boxes[kept], left.floors[kept], blame[kept, :n]
+        is_wide = widths > np.maximum(self._finest, tuning.FINEST_LOCAL * abs(boxes[:, :n, 0]))
+        is_small, has_shrunk = ~is_wide.any(axis=1), (is_wide & (widths < before / 2)).any(axis=1)
+        has_shrunk |= ((widths < before / 1000) & (before > self._finest)).any(axis=1)
+        self.small.add(boxes[is_small], floors[is_small])
+        self.open.add(boxes[has_shrunk & ~is_small], floors[has_shrunk & ~is_small])
+        cut, own = ~(is_small | has_shrunk), left.sides[kept]
+        # Where the derivatives are not bounded, the bounds on the values say where to cut.
+        sides = np.where(is_wide, np.nan_to_num(blame) + 1e-300 * widths, -1).argmax(axis=1)
+        middles = boxes[range(len(boxes)), sides].mean(axis=1)
+        is_blind = ~blame.any(axis=1) & (own >= 0)
+        sides, middles = (
+            np.where(is_blind, own, sides),
+            np.where(is_blind, left.cuts[kept], middles),
+        )
+        ends = boxes[range(len(boxes)), sides]
+        middles = np.where(
+            (ends[:, 0] < middles) & (middles < ends[:, 1]), middles, ends.mean(axis=1)
+        )
+        both = np.concatenate(halves(boxes[cut], sides[cut], middles[cut]))
+        self.open.add(both, np.tile(floors[cut], 2))
+        return True

@@ -1,0 +1,117 @@
+"""Intervals for new records: the values that, taken as one more record, leave the fit within the
+level.
+
+A new record with the mean m and the variance v on its scale is m + z·√v, and adds z² to the terms.
+So its interval is that of a quantity on a confidence set with the one more unknown z. For least
+squares, z is in the units of the residuals. The ends are found in floating point, and then a proof
+is tried with a fixed effort. A count's ends come from its deviance, and are not proved.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from flint import arb, fmpq
+
+from surefit.arithmetic import exact
+from surefit.arithmetic.elementary import SQRT
+from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.interval import Interval, near_rational
+from surefit.errors import InputError, listing
+from surefit.expression.graph import Form, Node
+from surefit.frozen import Frozen
+from surefit.predict.outlooks import NewRecord, new_records
+from surefit.results.from_extents import as_extent
+from surefit.results.types import FitResult, Prediction
+from surefit.search.budget import Budget, Stopped
+from surefit.search.store import Store
+from surefit.solver.minimise.extents import extents
+from surefit.solver.minimise.objective import Terms
+from surefit.tasks.fit.guesses.new_records import NEW, ends_of
+from surefit.tasks.fit.sets import ConfidenceSet, View
+
+EFFORT = 1.5  # nominal seconds, for all the proofs
+
+
+def with_predictions(
+    result: FitResult, within: ConfidenceSet, steps: int, budget: Budget
+) -> FitResult:
+    budget.begin("predicting new records")
+    found, proofs = dict[str, Prediction](), Budget(within=budget)
+    proofs.store, proofs.allowance = Store(), EFFORT
+    try:
+        with budget.all_or_nothing():
+            records, quantities = _formulas(within, result.scale, steps)
+            for owners, own in within.grouped(quantities).items():
+                if view := within.view(owners, own):
+                    found |= _on(view, own, records, within, proofs)
+    except Stopped:
+        pass
+    except InputError as error:
+        return replace(result, notes=(*result.notes, f"No new record is predicted. {error}"))
+    columns = within.likelihood.setup.recorded
+    wanted = [n for n in result.forecasts if n.rpartition("[")[0].rpartition(":")[2] in columns]
+    notes = [
+        f"No new record is predicted for {listing(absent)}, for want of "
+        + ("time." if budget.spent() else "a value for its noise, or of a settled fit.")
+        for absent in [[name for name in wanted if name not in found]]
+        if absent
+    ]
+    predictions = Frozen((name, found[name]) for name in wanted if name in found)
+    return replace(result, predictions=predictions, notes=(*result.notes, *notes))
+
+
+def _formulas(
+    within: ConfidenceSet, scale: str, steps: int
+) -> tuple[dict[str, NewRecord], dict[str, Node]]:
+    graph, parts = within.likelihood.graph, within.parts
+
+    def spread(name: str) -> Form:
+        if len(parts) == 1 and parts[0].is_least_squares:
+            return graph.number(fmpq(1))
+        if (found := within.spread(name)) is None:
+            raise Stopped
+        return found
+
+    def quantity(x: NewRecord) -> Node:
+        noise = graph.multiply(graph.variable(NEW), graph.apply(SQRT, x.variance))
+        return graph.node(x.outlook.back(graph.sum([x.outlook.mean, noise], [1, 1])))
+
+    records = new_records(within.likelihood, scale, steps, spread)
+    return records, {name: quantity(x) for name, x in records.items()}
+
+
+def _on(
+    view: View, quantities: Mapping[str, Node], records: Mapping[str, NewRecord],
+    within: ConfidenceSet, budget: Budget,
+) -> dict[str, Prediction]:  # fmt: skip
+    graph = within.likelihood.graph
+    own = {name: records[name] for name in quantities}
+    found = {
+        name: _guessed(own[name], *values)
+        for name, values in ends_of(view, quantities, own, graph).items()
+        if all(map(math.isfinite, values))
+    }
+    normal = {name: quantities[name] for name in found if own[name].kind == "normal"}
+    if not normal or budget.spent():
+        return found
+    # No term is negative, so z² is at most the level.
+    reach = exact.significant(near_rational(view.level.hi.sqrt() * 1.01), 2, up=True)
+    terms = Terms([*view.terms.squares, graph.node(graph.variable(NEW))], view.terms.addends)
+    ranges, starts = {**view.ranges, NEW: (-reach, reach)}, [p | {NEW: 0.0} for p in view.starts]
+    proved = extents(terms, ranges, view.level, normal, starts, budget, ranges, ranges)
+    for name, x in ((name, proved[name]) for name in normal):
+        if x.complete:
+            outer = as_extent(x.outer, None, [], (), True, (), None, found[name].estimate).outer
+            found[name] = Prediction(found[name].estimate, outer, True)
+    return found
+
+
+def _guessed(record: NewRecord, estimate: float, lo: float, hi: float) -> Prediction:
+    if record.kind != "normal":
+        least = math.ceil(lo - 1e-6)
+        return Prediction(estimate, Interval(least, max(least, math.floor(hi + 1e-6))), False)
+    ends = as_extent(Enclosure(arb(lo), arb(hi)), None, [], (), False, (), None, estimate).outer
+    return Prediction(estimate, ends, False)
