@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from flint import arb, arb_series, fmpq
@@ -151,6 +152,15 @@ class Derivative(Unary):
         if x.is_empty():
             return EMPTY
         return self._coefficient(x, depth=3) * Enclosure.of(arb.fac_ui(self.order))
+
+    def series(self, s: arb_series) -> arb_series:
+        over = taylor_coefficients(self.function.series, s[0], self.order + s.prec)
+        if over is None:
+            raise ValueError("there is no series here")
+        step, total = arb_series([0, *s.coeffs()[1:]], prec=s.prec), arb_series([], prec=s.prec)
+        for k in reversed(range(s.prec)):
+            total = total * step + over[k + self.order] * math.perm(k + self.order, self.order)
+        return total
 
     def _coefficient(self, x: Enclosure, depth: int) -> Enclosure:
         if not x.is_bounded():

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
+from surefit.arithmetic.elementary import LOG
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 
 _CONSTANT = ""  # the key of g₀
@@ -62,3 +63,19 @@ def _sum(graph: Graph, node: Node, parts: list[Form], with_constant: bool) -> Fo
     whole = [form(graph.node(part)) if len(part.terms) > 1 else part for part in parts]
     terms = [*map(graph.scale, whole, node.weights), *[graph.number(node.constant)] * with_constant]
     return graph.sum(terms, [1] * len(terms))
+
+
+def in_logarithms(roots: Sequence[Node]) -> tuple[list[Node], set[str]]:
+    """The roots with each unknown that occurs only as log q standing for that logarithm, and the
+    names of those. Preserved: the value, wherever each such q is above 0."""
+    nodes, bare = in_order(roots), set(roots)
+    for node in nodes:
+        bare.update(() if node.kind is Kind.FUNCTION and node.function is LOG else node.children)
+    logged = {node for node in nodes if node.kind is Kind.VARIABLE and node not in bare}
+    if not logged:
+        return list(roots), set()
+    graph, done = Graph(longest_opened=1), dict[Node, Form]()
+    for node in nodes:
+        parts = [done[child] for child in node.children]
+        done[node] = like(graph, node, parts) if logged.isdisjoint(node.children) else parts[0]
+    return [graph.node(done[root]) for root in roots], {node.name for node in logged}

@@ -103,8 +103,10 @@ class _Rewriter:
     def __init__(self, box: Box, chained: set[Node], open_domains: bool) -> None:
         self.graph = graph = Graph(longest_opened=1)
         self.box, self.chained, self.open_domains = box, chained, open_domains
-        self.zeros = {
-            graph.node(graph.variable(n)) for n, x in box.items() if x.holds_zero() and x.lo < x.hi
+        self.zeros = {  # an auxiliary unknown, whose name is in brackets, has no pole to follow
+            graph.node(graph.variable(name))
+            for name, x in box.items()
+            if x.holds_zero() and x.lo < x.hi and not name.startswith("[")
         }
         self.extended, self.ratios, self.divides = False, set[Node](), False
         self._signs: dict[Node, tuple[int, bool]] = {}  # its depth, and that it is never negative

@@ -29,7 +29,8 @@ from surefit.reading.problem_file import load
 from surefit.results.claims import NO_DENSITY, is_ahead
 from surefit.results.types import Candidate, CompareResult, Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
-from surefit.tasks.fit.task import Question, answered, read_scale
+from surefit.tasks.fit.question import Question
+from surefit.tasks.fit.task import answered, read_scale
 
 Given = Problem | str | os.PathLike[str]
 _DIGITS = 12

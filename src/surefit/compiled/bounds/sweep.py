@@ -17,6 +17,7 @@ from surefit.compiled.arithmetic.doubles import (
 from surefit.compiled.arithmetic.program import ADDEND, BOUNDED, Machine
 from surefit.compiled.bounds.forms import linearise, seed
 from surefit.compiled.bounds.propagation import backward, confine, forward, load, span
+from surefit.compiled.bounds.tuning import LONGEST_ROW
 from surefit.compiled.loader.kernel import Matrix, inner
 
 
@@ -54,13 +55,18 @@ def sweep(m: Machine, ceiling: float, with_forms: bool) -> float:
         seed(m)
     for i in range(len(m.rows)):
         stop = m.rows[i].stop
-        if not forward(m.steps, m.values, start, stop):
+        # In a long row, such as a whole filter, intervals would explode before forms trimmed them.
+        late = max(start, stop - LONGEST_ROW) if with_forms else start
+        for k in range(start, late):
+            if not (forward(m.steps, m.values, k, k + 1) and linearise(m, k, k + 1, False)):
+                return INF
+        if not forward(m.steps, m.values, late, stop):
             return INF
         floor = _cut(m, i, floor, ceiling)
         if floor == INF or not backward(m.steps, m.values, start, stop):
             return INF
         if with_forms:
-            if not linearise(m, start, stop, False):
+            if not linearise(m, late, stop, False):
                 return INF
             floor = _cut(m, i, floor, ceiling)
         if floor == INF or floor > ceiling:

@@ -22,3 +22,4 @@ MULTIPLIER_TRIALS = 10
 FORMLESS_WEIGHT = 0.3  # a row that has lost its form says little of which side to cut
 WIDTH_WEIGHT = 0.01  # so that no side is neglected for ever
 GEOMETRIC_RATIO, LEAST_CUT = 4.0, 1 / 8  # a side this uneven is cut on the log scale, within reason
+LONGEST_ROW = 48  # steps whose intervals are cut to their row before their forms are taken

@@ -11,7 +11,7 @@ from surefit.compiled.arithmetic.doubles import (
     lesser,
     magnitude,
 )
-from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Machine
+from surefit.compiled.arithmetic.program import ADDEND, LINEAR, SQUARE, Machine
 from surefit.compiled.bounds.adjoint import blame
 from surefit.compiled.bounds.extremes import row_of_side
 from surefit.compiled.bounds.forms import seed
@@ -172,7 +172,8 @@ def choose_cut(
         usable = absolute(span(value))[0] < 1e100 and magnitude(span(value)) > 1e-100
         step = m.steps[row.step]
         a, b = span(m.values[step.a]), span(m.values[step.b])
-        singular = (holds_zero(a) and holds_zero(b)) or magnitude(a) + magnitude(b) == INF
+        both = step.op != LINEAR and step.b != 0 and holds_zero(a) and holds_zero(b)
+        singular = both or magnitude(a) + magnitude(b) == INF
         if singular and value.reach == 0.0 and wide and usable and value.width_blame / total > best:
             side, best = m.unknowns + i, value.width_blame / total
     lo, hi = box[side, 0], box[side, 1]

@@ -66,7 +66,7 @@ def serve(
             out[b, 0] = descend(m, q, boxes[0], points[b], boxes[1], int(number))
     elif request == _SURVEY:
         for b in range(len(boxes)):
-            if survey(m, boxes[b], False):
+            if survey(m, boxes[b], False) and (number == 0.0 or is_regular(m, True)):
                 _write_forms(m, points[b])
     elif request == _PREPARE:
         for b in range(2):  # round the point, and then the whole box
@@ -171,13 +171,14 @@ class CompiledObjective:
         assert out is not None
         return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
 
-    def forms(self, boxes: Boxes) -> Matrix:
+    def forms(self, boxes: Boxes, if_smooth: bool = False) -> Matrix:
         """For each box, row after row: the centre, the error, and for each of the row's symbols its
-        coefficient times its radius, rounded to nearest. NaN where no point is defined."""
+        coefficient times its radius, rounded to nearest. NaN where no point is defined; or, with
+        `if_smooth`, where the program is not proved smooth on the box."""
         steps = self.machine.steps[self.machine.rows["step"]]
         found = np.full((len(boxes), int((steps["stop"] - steps["start"] + 2).sum())), np.nan)
-        self._serve(_SURVEY, np.ascontiguousarray(boxes), found)
-        return found
+        self._serve(_SURVEY, np.ascontiguousarray(boxes), found, float(if_smooth))
+        return found + np.nan if if_smooth and self.program.doubtful else found
 
     def watched(self) -> Vector:
         """A guess at the rows past the terms, where a `descend` of no steps has just been."""

@@ -9,27 +9,16 @@ filtered value, sign and all.
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cache
 from typing import Generic, NamedTuple
 
 from flint import fmpq
 
-from surefit.arithmetic.corners import JUMP, RAMP
 from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, SQRT
-from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
-from surefit.errors import InputError
-from surefit.expression.parser import Parser
-from surefit.expression.syntax import Algebra, Tree, V, evaluate
+from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
+from surefit.expression.calculus import derivative
+from surefit.expression.syntax import Algebra, V
 
 SQUARE = IntegerPower(2)  # the inverse of the sqrt scale
-_DERIVATIVES = {
-    "log": "1/x", "log2": "1/x/log(2)", "log10": "1/x/log(10)", "log1p": "1/(1 + x)",
-    "sqrt": "0.5/y", "expm1": "exp(x)", "sin": "cos(x)", "cos": "-sin(x)", "tan": "1 + y^2",
-    "sinh": "cosh(x)", "cosh": "sinh(x)", "tanh": "1 - y^2", "asin": "1/sqrt(1 - x^2)",
-    "acos": "-1/sqrt(1 - x^2)", "atan": "1/(1 + x^2)", "erf": "2*exp(-x^2)/sqrt(pi)",
-    "lambertw": "exp(-y)/(1 + y)", "abs": "2*jump(x) - 1", RAMP.name: "jump(x)", JUMP.name: "0",
-    "power exp": "y", "power log": "1/x",
-}  # fmt: skip
 _BASES = {FUNCTIONS["log2"]: fmpq(2), FUNCTIONS["log10"]: fmpq(10)}
 
 
@@ -45,11 +34,6 @@ class Factored(NamedTuple, Generic[V]):
     coefficient: Tangent[V] | None
     exponent: Tangent[V] | None = None
     root: Tangent[V] | None = None
-
-
-@cache
-def _derivative(name: str) -> Tree:
-    return Parser(_DERIVATIVES[name], FUNCTIONS | {"jump": JUMP}).expression()
 
 
 class Tangents(Generic[V]):
@@ -166,11 +150,4 @@ class Tangents(Generic[V]):
         value = self.inner.apply(function, x.value)
         if not x.slopes:
             return Tangent(value, {}, x.is_bent)
-        if isinstance(function, Function) or function.name not in _DERIVATIVES:
-            raise InputError(
-                f"The filter needs the slope of {function.name}(...) by a state with noise, and "
-                "has no formula for it. Write that function in elementary ones."
-            )
-        scope = {"x": x.value, "y": value}
-        slope = evaluate(_derivative(function.name), self.inner, lambda use: scope[use.name])
-        return self._chained(value, slope, x)
+        return self._chained(value, derivative(self.inner, function, x.value, value), x)

@@ -32,6 +32,7 @@ from surefit.structure.signs import Signs
 
 LEAST_VARIANCE = fmpq(1, 10**10)  # of its unit
 LEAST_STABILITY = fmpq(1, 10**4)  # 1 - k², for each partial autocorrelation k
+_VAST = 10**6
 _MARGIN = fmpq(1, 32)  # by which a bound that always holds is kept clear of the values
 
 
@@ -70,11 +71,19 @@ class Guards(Hints[Form]):
         return self._floors[node]
 
     def variance(self, value: Form, at_least: Form | None, column: str) -> Form:
-        node = self.graph.node(value)
-        floor = fmpq(0) if at_least is None else self._proved_floor(at_least)
-        if self.signs.over(node).lo > floor:
+        graph, node = self.graph, self.graph.node(value)
+        over = self.signs.over(node)
+        # Where the interval is vast, that of the doubles may reach below 0 by rounding.
+        if not node.variables or 0 < over.hi < over.lo * _VAST:
             return value
-        if not floor:
+        if at_least is not None and at_least != value:
+            low = graph.scale(at_least, 1 - _MARGIN)
+            value = graph.sum(
+                [low, graph.apply(UNLESS_NEGATIVE, graph.subtract(value, low))], [1, 1]
+            )
+        if self.signs.over(graph.node(value)).lo > 0:
+            return value
+        if not (floor := fmpq(0) if at_least is None else self._proved_floor(at_least)):
             floor = LEAST_VARIANCE * self.spreads.units[RECORD, column]
             self.imposed.append(Guard(node, floor, column))
         return self._above(value, floor)

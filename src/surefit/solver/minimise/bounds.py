@@ -13,8 +13,8 @@ from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.graph import Node, depths
+from surefit.rewrite.common_factor import without_common_factor
 from surefit.rewrite.denominators import cleared
-from surefit.rewrite.linear import linear_unknowns
 from surefit.rewrite.magnitudes import by_magnitudes
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
@@ -27,13 +27,9 @@ class Bound(Protocol):
 
 
 def _projected(objective: Objective) -> tuple[Bound, Program] | None:
-    terms, names = objective.terms, objective.names
-    found = set() if terms.addends else linear_unknowns(terms.squares)
-    linear = [name for name in names if name in found]
-    entries = len(terms.squares) * (len(linear) + 1) * (len(names) - len(linear) + 2)
-    if not 0 < len(linear) < len(names) or entries > tuning.MOST_PROJECTED:
+    if objective.terms.addends:
         return None
-    return projection_of(terms.squares, names, linear, objective.whole)
+    return projection_of(objective.terms.squares, objective.roots, objective.names, objective.whole)
 
 
 class _SecondOpinion:
@@ -52,23 +48,36 @@ def _second_opinion(
     return _SecondOpinion(), Program(rows, objective.names, memory=tuning.MEMORY)
 
 
+def _sample(objective: Objective) -> list[Node]:
+    return objective.terms.nodes[:: -1 - len(objective.terms.nodes) // 12]
+
+
+def _is_curve(objective: Objective) -> bool:
+    return max(depths(_sample(objective)).values()) <= tuning.DEEPEST_CURVE
+
+
+def _row_by_row(objective: Objective) -> tuple[Bound, Program] | None:
+    terms = objective.terms
+    is_plain = _is_curve(objective) or objective.linear
+    squares = None if is_plain else without_common_factor(terms.squares, objective.whole)
+    return _second_opinion(objective, squares, terms.addends) if squares else None
+
+
 def _cleared(objective: Objective) -> tuple[Bound, Program] | None:
-    squares = cleared(objective.terms.squares)
+    squares = cleared(objective.terms.squares) if _is_curve(objective) else None
     return _second_opinion(objective, squares, objective.terms.addends) if squares else None
 
 
 def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
     terms, count = objective.terms, len(objective.terms.squares)
-    some = terms.nodes[:: -1 - len(terms.nodes) // 12]
-    if max(depths(some).values()) > tuning.DEEPEST_CURVE or not by_magnitudes(
-        some, objective.whole
-    ):
+    if not (_is_curve(objective) and by_magnitudes(_sample(objective), objective.whole)):
         return None
     roots = by_magnitudes(terms.nodes, objective.whole)
     return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
 
 
 FURTHER_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [
+    _row_by_row,
     _cleared,
     _projected,
     _by_magnitudes,

@@ -19,9 +19,9 @@ from surefit.solver.minimise import tuning
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.frontier import Frontier
 from surefit.solver.minimise.objective import Objective
-from surefit.solver.minimise.pruning import Pruner
-from surefit.solver.minimise.stationarity import confined
-from surefit.solver.workspaces import places
+from surefit.solver.minimise.pruning import Pruner, compiled_objective
+from surefit.solver.minimise.stationarity import confined, gradient_program, is_saddle
+from surefit.solver.workspaces import Workspaces, places
 
 
 class LocalMinimisation:
@@ -40,6 +40,7 @@ class LocalMinimisation:
         self.minimisers, self.is_complete = list[Minimiser](), False
         self._finest = np.array([float(eps[name]) for name in objective.names]) * tuning.FINEST
         self._pruner, self._sides = Pruner(objective), objective.sides(self._finest, 1)
+        self._gradient = Workspaces(gradient_program(objective), compiled_objective)
         self._batch = 1
         budget.store.searches.append(self)
 
@@ -71,7 +72,9 @@ class LocalMinimisation:
 
     def _proved(self, cluster: Matrix) -> bool:
         names, box = self.objective.names, self.objective.box(cluster)
-        if any(inside(box, known.region, names) for known in self.minimisers):
+        if any(inside(box, m.region, names) for m in self.minimisers) or is_saddle(
+            self.objective, cluster
+        ):
             return True
         if (new := Prover(self.objective, self.eps, self.ceiling).around(cluster)) is None:
             return False
@@ -88,28 +91,23 @@ class LocalMinimisation:
         )
         self.open.add(untouched, floors)
         self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
-        boxes, blame = left.boxes.copy(), np.zeros(left.boxes.shape[:2])
+        boxes, blame = left.boxes.copy(), np.zeros((len(left.boxes), n))
         work = partial(confined, np.array([objective.outer, objective.inner]))
-        for piece, found in self._pruner.workspaces.share(work, [boxes], budget):
+        for piece, found in self._gradient.share(work, [boxes], budget):
             boxes[places(piece)], blame[places(piece)] = found
-        budget.charge(len(boxes) * n * tuning.WORK_OF_A_STEP * n * len(objective.program.steps))
+        budget.charge(len(boxes) * tuning.WORK_OF_A_STEP * len(self._gradient.program.steps))
         kept = ~np.isnan(boxes[:, 0, 0])
         before, widths = (np.diff(x[kept, :n])[..., 0] for x in (left.boxes, boxes))
-        boxes, floors, blame = boxes[kept], left.floors[kept], blame[kept, :n]
+        boxes, floors, blame = boxes[kept], left.floors[kept], np.nan_to_num(blame[kept])
         is_wide = widths > np.maximum(self._finest, tuning.FINEST_LOCAL * abs(boxes[:, :n, 0]))
         is_small, has_shrunk = ~is_wide.any(axis=1), (is_wide & (widths < before / 2)).any(axis=1)
         has_shrunk |= ((widths < before / 1000) & (before > self._finest)).any(axis=1)
         self.small.add(boxes[is_small], floors[is_small])
         self.open.add(boxes[has_shrunk & ~is_small], floors[has_shrunk & ~is_small])
         cut, own = ~(is_small | has_shrunk), left.sides[kept]
-        # Where the derivatives are not bounded, the bounds on the values say where to cut.
-        sides = np.where(is_wide, np.nan_to_num(blame) + 1e-300 * widths, -1).argmax(axis=1)
-        middles = boxes[range(len(boxes)), sides].mean(axis=1)
-        is_blind = ~blame.any(axis=1) & (own >= 0)
-        sides, middles = (
-            np.where(is_blind, own, sides),
-            np.where(is_blind, left.cuts[kept], middles),
-        )
+        # The bounds on the values say where to cut, for as long as they are blurred.
+        sides = np.where(is_wide, blame + 1e-300 * widths, -1).argmax(axis=1)
+        sides, middles = np.where(own >= 0, own, sides), np.where(own >= 0, left.cuts[kept], np.nan)
         ends = boxes[range(len(boxes)), sides]
         middles = np.where(
             (ends[:, 0] < middles) & (middles < ends[:, 1]), middles, ends.mean(axis=1)

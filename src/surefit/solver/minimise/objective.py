@@ -24,7 +24,7 @@ from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.rewrite.branches import on_branches
-from surefit.rewrite.linear import linear_unknowns
+from surefit.rewrite.linear import in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
@@ -59,10 +59,11 @@ class Objective:
             roots, self.extended, ratios = regrouped(written, box)
             as_written = roots == written
             last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
+            self.roots = roots
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
             self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
-            self.linear = linear_unknowns(roots) if not terms.addends else set()
+            self.linear = linear_unknowns(in_logarithms(roots)[0]) if not terms.addends else set()
         self.compiled = CompiledObjective(self.program, budget)
         # An end of a range lies between two doubles.
         ends = np.array([[span_of(end) for end in ranges[name]] for name in self.names])

@@ -25,18 +25,19 @@ Every test is a positive comparison, so a NaN only ever keeps a box.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 
 from surefit.arithmetic.enclosure import Box
-from surefit.compiled.arithmetic.doubles import SAFE, ULP
+from surefit.compiled.arithmetic.doubles import SAFE, ULP, float_above, float_below
 from surefit.compiled.arithmetic.program import SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.graph import Node
-from surefit.rewrite.linear import columns
+from surefit.rewrite.linear import columns, in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
 from surefit.solver.minimise import tuning
 
@@ -58,7 +59,14 @@ class _Forms(NamedTuple):
 class Projection:
     """It narrows boxes of all the `names`. It can be pickled, apart from its program."""
 
-    def __init__(self, names: Sequence[str], linear: Sequence[str], program: Program) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        linear: Sequence[str],
+        program: Program,
+        logged: Container[str] = (),
+    ) -> None:
+        self._logged = [k for k, name in enumerate(linear) if name in logged]
         self.linear = [names.index(name) for name in linear]
         self.bent = [names.index(name) for name in program.names]
         # Where `CompiledObjective.forms` has each number; -1 is a 0 that is put after them.
@@ -91,8 +99,12 @@ class Projection:
             _Forms(found[:, :split], found[:, split:-1], found[:, -1]),
             boxes[:, self.linear],
         )
-        floors, narrowed = _bounded(*_with_ranges(forms, sides, ceiling), ceiling)
-        lo, hi = np.fmax(sides[..., 0], narrowed[0]), np.fmin(sides[..., 1], narrowed[1])
+        given = sides.copy()
+        given[:, self._logged] = _mapped(arb.log, sides[:, self._logged])
+        floors, ends = _bounded(*_with_ranges(forms, given, ceiling), ceiling)
+        narrowed = np.stack(ends, axis=-1)
+        narrowed[:, self._logged] = _mapped(arb.exp, narrowed[:, self._logged])
+        lo, hi = np.fmax(sides[..., 0], narrowed[..., 0]), np.fmin(sides[..., 1], narrowed[..., 1])
         is_empty = (lo > hi).any(axis=1)
         boxes[:, self.linear] = np.where(
             is_empty[:, None, None], sides, np.stack([lo, hi], axis=-1)
@@ -101,12 +113,31 @@ class Projection:
 
 
 def projection_of(
-    squares: Sequence[Node], names: Sequence[str], linear: Sequence[str], box: Box
-) -> tuple[Projection, Program]:
+    squares: Sequence[Node], regrouped_squares: Sequence[Node], names: Sequence[str], box: Box
+) -> tuple[Projection, Program] | None:
+    """An unknown that occurs only as its logarithm may be linear in that."""
+    found, logged = linear_unknowns(squares), set[str]()
+    changed, inside = in_logarithms(regrouped_squares)
+    if inside and (more := linear_unknowns(changed)) >= inside | found:
+        squares, found, logged = changed, more, inside
+    linear, bent = ([n for n in names if (n in found) == is_linear] for is_linear in (True, False))
+    if (
+        not (linear and bent)
+        or len(squares) * (len(linear) + 1) * (len(bent) + 2) > tuning.MOST_PROJECTED
+    ):
+        return None
     roots = regrouped([g for row in columns(squares, linear) for g in row], box).roots
-    bent = [name for name in names if name not in linear]
     program = Program([Row(root, SQUARE) for root in roots], bent, memory=tuning.LINKS_IN_COLUMNS)
-    return Projection(names, linear, program), program
+    return Projection(names, linear, program, logged), program
+
+
+def _mapped(function: Callable[[arb], arb], sides: Boxes) -> Boxes:
+    """By a rising function. Arb's balls hold at any precision, so any thread may ask."""
+    found = np.tile([-np.inf, np.inf], (*sides.shape[:-1], 1))
+    for place in zip(*np.nonzero(abs(sides) < 1e300), strict=True):
+        if (y := function(arb(sides[place]))).is_finite():
+            found[place] = float_above(y.upper()) if place[-1] else float_below(y.lower())
+    return found
 
 
 def _row_weights(found: Array) -> Array:

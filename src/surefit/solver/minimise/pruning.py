@@ -22,7 +22,7 @@ from surefit.solver.workspaces import Workspaces, places
 
 class Pruner:
     def __init__(self, objective: Objective) -> None:
-        self.objective, self.workspaces = objective, Workspaces(objective.program, _compiled)
+        self.objective, self._own = objective, Workspaces(objective.program, compiled_objective)
         self._further: list[_Further] = []
         self._is_equipped = False
         self._work = _work_of(objective.program)
@@ -46,7 +46,7 @@ class Pruner:
         self._equip(budget)
         for further in self._further if ceiling < np.inf else ():
             arrays = further.applied(arrays, ceiling, budget)
-        done = self.workspaces.share(partial(_pruned, ceiling, sides), arrays, budget)
+        done = self._own.share(partial(_pruned, ceiling, sides), arrays, budget)
         untouched = np.ones(len(arrays[0]), dtype=bool)
         for piece, _ in done:
             untouched[places(piece)] = False
@@ -71,7 +71,7 @@ class _Further:
     """A further bound, which is used less often while it does little."""
 
     def __init__(self, bound: Bound, program: Program) -> None:
-        self.bound, self.workspaces = bound, Workspaces(program, _compiled)
+        self.bound, self.workspaces = bound, Workspaces(program, compiled_objective)
         self._rest = self._resting = 0  # batches
         self._settled: list[bool] = []
 
@@ -101,7 +101,7 @@ def _work_of(program: Program) -> float:
     return tuning.WORK_OF_A_STEP * (len(program.steps) + len(program.symbols) / 12)
 
 
-def _compiled(program: Program) -> CompiledObjective:
+def compiled_objective(program: Program) -> CompiledObjective:
     return CompiledObjective(program, Budget())
 
 

@@ -44,6 +44,7 @@ TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 # All local minimisers. A box is small at this share of its size, and so many small ones are a
 # ridge.
 FINEST_LOCAL, MOST_FLAT_BOXES = 1e-9, 2000
+MOST_BOXES_OUTSIDE = 20_000  # to show that wider ranges add nothing to a confidence set
 
 # Extents on a sublevel set.
 # Of an end's distance from the estimate: the gap that is left there, and how far a tile sticks out.

@@ -19,6 +19,7 @@ from surefit.search.budget import Budget
 from surefit.solver.clusters import hull, inside, touch
 from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.clusters import Minimiser
+from surefit.solver.minimise.confinement import is_confined
 from surefit.solver.minimise.guesses.local_fits import LocalFits
 from surefit.solver.minimise.guesses.walks import MOST_WALKED, Profiles, directions
 from surefit.solver.minimise.local import LocalMinimisation
@@ -198,6 +199,12 @@ class Block:
             elif not new.value.lo > level:
                 others.append(new)
         return others, is_complete
+
+    def is_confined(self, allowance: Enclosure, within: Ranges) -> bool:
+        """Whether every point within this of the least value is proved to lie in those ranges."""
+        ceiling = float(np.nextafter(float_above((self.minimum() + allowance).hi), np.inf))
+        objective = self.search.objective
+        return not self.reduction.pivots and is_confined(objective, ceiling, within, self.budget)
 
     def root_of(self, minimiser: Minimiser) -> Root:
         return self._root(minimiser.box, minimiser.region, None)

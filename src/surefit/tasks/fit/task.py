@@ -11,8 +11,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -23,7 +23,6 @@ from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import INFINITY, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
-from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.derived import derived_nodes
 from surefit.predict.filter.spreads import title
@@ -48,11 +47,9 @@ from surefit.tasks.fit.guesses.best_point import with_best_point
 from surefit.tasks.fit.guesses.ladder import climbed
 from surefit.tasks.fit.guesses.states import check_bounded, with_states
 from surefit.tasks.fit.guesses.survey import Survey, Surveyor
-from surefit.tasks.fit.intervals import with_intervals
 from surefit.tasks.fit.levels import (
     check_calibration,
     chi_square_quantile,
-    coverage_warnings,
     f_rise,
     has_one_spread,
     read_calibration,
@@ -61,20 +58,10 @@ from surefit.tasks.fit.levels import (
 )
 from surefit.tasks.fit.parts import Part, parts_of
 from surefit.tasks.fit.predictions import with_predictions
-from surefit.tasks.fit.rivals import read_rivals, with_rivals
+from surefit.tasks.fit.question import Question
+from surefit.tasks.fit.rivals import read_rivals
 from surefit.tasks.fit.sets import ConfidenceSet
-
-
-@dataclass(frozen=True)
-class Question:
-    eps: fmpq | None
-    scale: str
-    level: fmpq | None = None
-    steps: int = 0
-    only: Container[str] | None = None  # the records to fit
-    calibration: str = "chi2"
-    rivals: fmpq | None = None
-
+from surefit.tasks.fit.uncertainty import with_uncertainty
 
 # What is added to the result that is returned, and not to that of every rung.
 Finish = Callable[[FitResult, Budget], FitResult]
@@ -127,14 +114,16 @@ def answered(
     """Over the given ranges, or over a ladder of chosen ones."""
 
     def on(ranges: Ranges, survey: Survey, own: Budget | None) -> FitResult:
+        nonlocal latest
         finite = with_ranges(problem, ranges) if ranges else problem
 
         def search() -> FitResult:
-            result, finishes[finite] = _fit(finite, question, survey, own or budget)
+            result, finishes[finite] = _fit(finite, question, survey, latest, own or budget)
             return result
 
         found = long.within(finite.unknowns, search, finite) if long and not own else search()
-        return completed(found, finite)
+        latest = completed(found, finite)
+        return latest
 
     def surveyor() -> Surveyor:
         likelihood, level = Likelihood(setup, question.scale, question.only), question.level
@@ -144,6 +133,7 @@ def answered(
             rise = Enclosure.of((f_rise(level, 1, freedom).hi.expm1() * freedom).mid())
         return Surveyor(likelihood, float(rise.mid()) if rise else None, budget)
 
+    latest: FitResult | None = None
     setup, finishes = ready(problem), dict[Problem | None, Finish]()
     with budget.catching_interrupts(), np.errstate(all="ignore"):
         if setup.open_ends:
@@ -156,7 +146,7 @@ def answered(
 
 
 def _fit(
-    problem: Problem, question: Question, survey: Survey, budget: Budget
+    problem: Problem, question: Question, survey: Survey, narrower: FitResult | None, budget: Budget
 ) -> tuple[FitResult, Finish]:
     setup, level, parts = ready(problem), question.level, list[Part]()
     budget.store.points = [survey.best, *budget.store.points]
@@ -178,7 +168,9 @@ def _fit(
             _check(likelihood, parts, question)  # again, as the search can raise a rank
             if result.status is not Status.NO_SOLUTION:
                 result = with_best_point(with_criteria(result, likelihood, parts), parts, derived)
-                result = _with_uncertainty(result, parts, question, derived | forecasts, budget)
+                result = with_uncertainty(
+                    result, parts, question, derived | forecasts, narrower, budget
+                )
             advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
             gaps, filtered = gap_warnings(setup, result.equations), likelihood.filtered
             result = replace(
@@ -206,22 +198,6 @@ def _fit(
         rivals_within=exact.to_fraction(question.rivals) if question.rivals else None,
         problem=problem,
     ), finish
-
-
-def _with_uncertainty(
-    result: FitResult, parts: Sequence[Part], question: Question, quantities: Mapping[str, Node],
-    budget: Budget,
-) -> FitResult:  # fmt: skip
-    if question.rivals:
-        result = with_rivals(
-            result, parts, question.rivals, budget.share(0.5 if question.level else 1)
-        )
-    if not question.level or result.exact:
-        return result
-    within = ConfidenceSet(parts, rise_of(parts, question.level, question.calibration))
-    result = with_intervals(result, within, quantities, budget)
-    said = coverage_warnings(parts, question.level) if question.calibration == "chi2" else []
-    return replace(result, notes=(*said, *result.notes))
 
 
 def _unsearched(problem: Problem, question: Question, budget: Budget) -> FitResult:
