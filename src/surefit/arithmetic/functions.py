@@ -111,6 +111,9 @@ class RealPower(Unary):
         self.q, self.name = q, name or f"^({q})"
         self.closed = q > 0
 
+    def exactly(self, x: fmpq) -> fmpq | None:
+        return x if self.q == 1 and x >= 0 else None
+
     def enclose(self, x: Enclosure) -> Enclosure:
         x = x & NONNEGATIVE
         if x.is_empty():

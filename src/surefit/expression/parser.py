@@ -1,8 +1,8 @@
 """Text to syntax trees, by recursive descent. Nothing is executed and nothing is simplified."""
 
 import re
-from collections.abc import Container, Mapping
-from functools import cache
+from collections.abc import Callable, Container, Mapping
+from functools import cache, partial
 from itertools import islice
 from typing import NoReturn
 
@@ -26,7 +26,9 @@ from surefit.expression.syntax import (
     Name,
     Pi,
     Power,
+    Switch,
     Tree,
+    difference,
     evaluate,
     names_in,
     parts_of,
@@ -41,18 +43,27 @@ _TOKEN = re.compile(
     r"|\*\*|<-|\.[*/^]|[<>=!:]=|\S"
 )
 _EXTREMES = {"max": 1, "min": -1}
+_SWITCHES = "ifelse", "if_else", "where"
+# Which side is greater where the gap is above 0, and whether the condition holds there.
+_COMPARISONS = {"<": (1, True), ">": (0, True), "<=": (0, False), ">=": (1, False)}
 _FORMULA_DEPTH = 3  # what a function that stands for a formula counts towards the nesting
 
 
 class Parser:
     """Reads one equation. `expression`, `accept` and `finish` consume it from left to right.
 
-    `subscripts` are the letters for which N_t means N[t].
+    `subscripts` are the letters for which N_t means N[t]. `groups` are letters that are no index,
+    but a column with a value of V[g] for each of its levels.
     """
 
     def __init__(
-        self, text: str, functions: Mapping[str, Unary], subscripts: Container[str] = ()
+        self,
+        text: str,
+        functions: Mapping[str, Unary],
+        subscripts: Container[str] = (),
+        groups: Container[str] = (),
     ) -> None:
+        self.groups = groups
         self.where = f"In {quoted(text)}"
         if len(text) > limits.EQUATION_LENGTH:
             raise InputError(
@@ -167,6 +178,8 @@ class Parser:
         token, after = self.peek(), self.peek(1)
         if self.accept(*BRACKETS):
             tree = self.expression()
+            if self.peek() in _COMPARISONS:  # as in R, (x > c) is 1 or 0
+                tree = self.condition(tree)(fmpq(1), fmpq(0))
             self.expect(BRACKETS[token])
             return tree
         if re.match(r"\.?[0-9]", token):
@@ -182,6 +195,15 @@ class Parser:
             return self.indexed(name)  # whatever functions there are
         if after in BRACKETS and (function := self.function_named(token)):
             return self.call(function)
+        if after == "[" and self._group_follows():
+            self.at += 4
+            return Name(f"{name}[{self.peek(-2).strip('`')}]")
+        if (
+            after == "("
+            and spellings.without_module(token) in _SWITCHES
+            and not self._index_follows()
+        ):
+            return self.switch()
         if after == "[" or (after == "(" and self._index_follows()):
             return self.indexed(name)
         if after == "(":
@@ -191,6 +213,41 @@ class Parser:
         if bare == "e" != token:
             return Call(EXP, fmpq(1))
         return Pi() if bare == "pi" else Name(name)
+
+    def _group_follows(self) -> bool:
+        column = self.peek(2)
+        is_index = (
+            len(column) == 1 and column not in self.groups and (column == "t" or not self.letter)
+        )
+        return self.peek(3) == "]" and bool(_NAME.fullmatch(column)) and not is_index
+
+    def condition(self, left: Tree) -> Callable[[Tree, Tree], Switch]:
+        """The rest of a comparison. It gives the switch between what is then and what is else."""
+        if self.peek() == "=":
+            self.fail("compare by <, <=, > or >=. Write x < -1 with a space, as <- assigns.")
+        if self.peek() not in _COMPARISONS:
+            self.unexpected("<, <=, > or >=")
+        greater, holds = _COMPARISONS[self.accept(*_COMPARISONS)]
+        sides = left, self.expression()
+        gap = difference(sides[greater], sides[1 - greater])
+        return lambda then, otherwise: Switch(
+            gap, *((then, otherwise) if holds else (otherwise, then))
+        )
+
+    def switch(self) -> Tree:
+        self.at += 2
+        self.depth += _FORMULA_DEPTH
+        first = self.expression()
+        is_bracketed = isinstance(first, Switch) and self.peek() == ","
+        make = partial(Switch, first) if is_bracketed else self.condition(first)
+        parts = []
+        for _ in range(2):
+            if not self.accept(","):
+                self.unexpected("',', as in ifelse(x <= c, a, b),")
+            parts.append(self.expression())
+        self.expect(")")
+        self.depth -= _FORMULA_DEPTH
+        return make(*parts)
 
     def _index_follows(self) -> bool:
         """As in N(t) and N(t - 1)."""
@@ -209,8 +266,8 @@ class Parser:
             )
         if len(letter) != 1 or not letter.isalpha():
             self.fail(
-                f"an index is one letter, as in {name}[t]. For a value in each group, write "
-                f"{name} alone, list it under by_series, and set series to the groups' column."
+                f"an index is one letter, as in {name}[t]. For a value at each level of a "
+                f"column, write that column alone in the brackets."
             )
         if self.letter not in ("", letter):
             self.fail(f"an equation has one index, and this has {self.letter} and {letter}.")

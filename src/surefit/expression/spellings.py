@@ -11,6 +11,7 @@ _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("÷∕⁄", "/")
+    | {"≤": "<=", "≥": ">="}
     | dict.fromkeys("\ufeff\u200b", " ")
 )
 _RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -49,18 +50,35 @@ FORMULAS = {
     "SSweibull": ("x Asym Drop lrc pwr", "Asym - Drop*exp(-exp(lrc)*x^pwr)"),
 }
 
+_LOGISTIC, _WEIBULL = "/(1 + (x/e)^b)", "*exp(-(x/e)^b)"
+_DOSE_RESPONSES = {
+    "LL.2": "1" + _LOGISTIC, "LL.3": "d" + _LOGISTIC, "LL.4": "c + (d - c)" + _LOGISTIC,
+    "LL.5": f"c + (d - c){_LOGISTIC}^f", "L.3": "d/(1 + exp(b*(x - e)))",
+    "L.4": "c + (d - c)/(1 + exp(b*(x - e)))", "W1.3": "d" + _WEIBULL,
+    "W1.4": "c + (d - c)" + _WEIBULL, "W2.3": "d*(1 - exp(-(x/e)^b))",
+    "W2.4": "c + (d - c)*(1 - exp(-(x/e)^b))", "MM.2": "d*x/(e + x)",
+    "MM.3": "c + (d - c)*x/(e + x)",
+}  # fmt: skip
 CONDITION = (
-    "there are no conditions. Where two pieces meet, use min or max, as in a + b*max(x - c, 0). "
-    "To switch by the data, add a column u of 0 and 1, and write a*u + b*(1 - u)."
+    "write a condition as ifelse(x <= c, a, b), with one of <, <=, > and >=. For two conditions, "
+    "put one ifelse inside another. For a value at each level of a column, write V[column]."
 )
 _OVER_ROWS = "an equation sees one row at a time. Write the value as a number, or add a column."
-_STEPWISE = "a function with jumps cannot be used. If it is of data alone, add it as a column."
+_STEPWISE = "write a jump as ifelse(x <= c, a, b). If it is of data alone, add it as a column."
 REFUSED_CALLS = {
-    **dict.fromkeys(["ifelse", "if_else", "if", "where", "piecewise", "heaviside"], CONDITION),
+    **dict.fromkeys(["if", "piecewise", "heaviside", "case_when"], CONDITION),
     **dict.fromkeys(["sum", "mean", "cumsum", "median", "sd", "std", "len", "length"], _OVER_ROWS),
     **dict.fromkeys(["floor", "ceil", "ceiling", "round", "sign", "int"], _STEPWISE),
     **dict.fromkeys(["nls", "nlsLM", "lm", "drm"], "give the formula alone, as in y ~ a + b*x."),
-    **dict.fromkeys(["dnorm", "dlnorm", "dpois", "normal"], "give the mean alone, as in y = a*x."),
+    **dict.fromkeys(["dnorm", "normal"], "give the mean alone, as in y = a*x."),
+    "dlnorm": "for y ~ dlnorm(m, s), write y = exp(m), and add --noise y=lognormal.",
+    "dpois": "for y ~ dpois(m), write y = m, and add --noise y=poisson.",
+    "dbinom": "for y ~ dbinom(prob = p, size = n), write y = n*p, and add --noise y=binomial:n.",
+    "dnbinom": "for dnbinom(mu = m, size = k), write y = m, and --noise y=negative_binomial:k.",
+    **{
+        name: f"write drc's curve out, with your columns for y and x: y = {curve}"
+        for name, curve in _DOSE_RESPONSES.items()
+    },
     "lag": "write a delay as an index, as in N[t-1].",
     "diff": "write a difference with indices, as in N[t+1] - N[t].",
     "gamma": "write exp(lgamma(x)) for the gamma function, or gamma*(...) for a product.",
@@ -69,8 +87,8 @@ REFUSED_CALLS = {
     "I": "write I*(...) for a product. R's I(...) is not needed: leave out the I.",
 }
 REFUSED_SIGNS = {
-    **dict.fromkeys(["<", ">", "<=", ">=", "==", "!=", "≤", "≥", "?", "if", "&"], CONDITION),
-    "|": "write |x| as abs(x). To fit groups, use series and by_series.",
+    **dict.fromkeys(["<", ">", "<=", ">=", "==", "!=", "?", "if", "&"], CONDITION),
+    "|": "write |x| as abs(x). For a value in each group, write V[group].",
     "√": "write √x as sqrt(x).",
     "\\": "this is not LaTeX. Write \\frac{a}{b} as (a)/(b), and names without the backslash.",
     "%": "write 5% as 0.05. There is no remainder and no matrix product.",

@@ -47,6 +47,13 @@ def to_text(expression: Any, depth: int = 0) -> str:
         return "*".join(inner(part, (sympy.Add,)) for part in expression.args)
     if isinstance(expression, sympy.Pow):
         return "^".join(inner(part, (sympy.Add, sympy.Mul, sympy.Pow)) for part in expression.args)
+    if isinstance(expression, sympy.Piecewise) and expression.args[-1].cond is sympy.true:
+        text = inner(expression.args[-1].expr)
+        for value, condition in expression.args[-2::-1]:
+            text = f"ifelse({inner(condition)}, {inner(value)}, {text})"
+        return text
+    if getattr(expression, "rel_op", "") in ("<", "<=", ">", ">="):
+        return f"{inner(expression.lhs)} {expression.rel_op} {inner(expression.rhs)}"
     if isinstance(expression, sympy.Max | sympy.Min):
         return f"{type(expression).__name__.lower()}({', '.join(map(inner, expression.args))})"
     if isinstance(expression, sympy.Function) and len(expression.args) == 1:

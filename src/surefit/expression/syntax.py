@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from flint import fmpq
 
-from surefit.arithmetic.corners import RAMP
+from surefit.arithmetic.corners import JUMP, RAMP
 from surefit.arithmetic.functions import Unary
 
 V = TypeVar("V")
@@ -68,30 +68,87 @@ class Extreme:
     sign: int
 
 
-Tree = fmpq | Name | Pi | Addition | Multiplication | Power | Call | Extreme
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """`above` where the gap is above 0, and `otherwise` elsewhere."""
+
+    gap: Tree
+    above: Tree
+    otherwise: Tree
 
 
-def evaluate(tree: Tree, algebra: Algebra[V], lookup: Callable[[Name], V]) -> V:
+Tree = fmpq | Name | Pi | Addition | Multiplication | Power | Call | Extreme | Switch
+
+
+def evaluate(
+    tree: Tree, algebra: Algebra[V], lookup: Callable[[Name], V], on: V | None = None
+) -> V:
+    """Inside a branch of a switch, `on` is 1 where that branch is taken and 0 elsewhere. There each
+    function is given an argument in its domain, so that only the branch taken need be defined."""
     if isinstance(tree, Name):
         return lookup(tree)
     if isinstance(tree, Multiplication):
-        product = evaluate(tree.factors[0], algebra, lookup)
+        product = evaluate(tree.factors[0], algebra, lookup, on)
         for factor in tree.factors[1:]:
-            product = algebra.multiply(product, evaluate(factor, algebra, lookup))
+            product = algebra.multiply(product, evaluate(factor, algebra, lookup, on))
         return product
     if isinstance(tree, Addition):
-        return algebra.sum([evaluate(term, algebra, lookup) for term in tree.terms], tree.signs)
+        return algebra.sum([evaluate(term, algebra, lookup, on) for term in tree.terms], tree.signs)
     if isinstance(tree, Call):
-        return algebra.apply(tree.function, evaluate(tree.argument, algebra, lookup))
+        argument = evaluate(tree.argument, algebra, lookup, on)
+        if on is not None and not tree.function.total:
+            argument = _either(algebra, on, argument, algebra.number(_inside(tree.function)))
+        return algebra.apply(tree.function, argument)
     if isinstance(tree, Power):
-        base = evaluate(tree.base, algebra, lookup)
-        return algebra.power(base, evaluate(tree.exponent, algebra, lookup))
+        base = evaluate(tree.base, algebra, lookup, on)
+        if on is not None and not _is_total(tree):
+            base = _either(algebra, on, base, algebra.number(fmpq(1)))
+        return algebra.power(base, evaluate(tree.exponent, algebra, lookup, on))
     if isinstance(tree, Extreme):
-        best = evaluate(tree.terms[0], algebra, lookup)
+        best = evaluate(tree.terms[0], algebra, lookup, on)
         for term in tree.terms[1:]:
-            best = _extreme(algebra, best, evaluate(term, algebra, lookup), tree.sign)
+            best = _extreme(algebra, best, evaluate(term, algebra, lookup, on), tree.sign)
         return best
+    if isinstance(tree, Switch):
+        return _switched(tree, algebra, lookup, on)
     return algebra.pi() if isinstance(tree, Pi) else algebra.number(tree)
+
+
+def _switched(tree: Switch, algebra: Algebra[V], lookup: Callable[[Name], V], on: V | None) -> V:
+    above = algebra.apply(JUMP, evaluate(tree.gap, algebra, lookup, on))
+    one = algebra.number(fmpq(1))
+    for known, branch in ((one, tree.above), (algebra.number(fmpq(0)), tree.otherwise)):
+        if type(above) is type(known) and above == known:
+            return evaluate(branch, algebra, lookup, on)
+    a, b = (
+        evaluate(branch, algebra, lookup, own if on is None else algebra.multiply(on, own))
+        for branch, own in (
+            (tree.above, above),
+            (tree.otherwise, algebra.sum([one, above], [1, -1])),
+        )
+    )
+    return _either(algebra, above, a, b)
+
+
+def _either(algebra: Algebra[V], on: V, a: V, b: V) -> V:
+    """a where `on` is 1, and b where it is 0. Floats would round that, and have `either`
+    instead."""
+    if hasattr(algebra, "either"):
+        return algebra.either(on, a, b)  # type: ignore[no-any-return]
+    return algebra.sum([b, algebra.multiply(on, algebra.sum([a, b], [1, -1]))], [1, 1])
+
+
+def _inside(function: Unary) -> fmpq:
+    lo, hi = function.domain
+    if lo is None:
+        return fmpq(0) if hi is None else hi - 1
+    return lo + 1 if hi is None else (lo + hi) / 2
+
+
+def _is_total(power: Power) -> bool:
+    base, exponent = power.base, power.exponent
+    is_whole = isinstance(exponent, fmpq) and exponent.q == 1 and exponent >= 0
+    return is_whole or (isinstance(base, fmpq) and base > 0)
 
 
 def _extreme(algebra: Algebra[V], a: V, b: V, sign: int) -> V:
@@ -121,6 +178,8 @@ def branches(tree: Tree) -> tuple[Tree, ...]:
         return tree.factors
     if isinstance(tree, Power):
         return tree.base, tree.exponent
+    if isinstance(tree, Switch):
+        return tree.gap, tree.above, tree.otherwise
     return (tree.argument,) if isinstance(tree, Call) else ()
 
 
@@ -144,6 +203,8 @@ def rewritten(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
         tree = Multiplication(tuple(inner))
     elif isinstance(tree, Power):
         tree = Power(*inner)
+    elif isinstance(tree, Switch):
+        tree = Switch(*inner)
     elif isinstance(tree, Call):
         tree = Call(tree.function, inner[0])
     return change(tree)

@@ -31,8 +31,9 @@ from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
 from surefit.predict.filter.kalman import Innovation, Outlook
+from surefit.predict.filter.passes import outlooks
 from surefit.predict.filter.spreads import Key
-from surefit.predict.filter.unrolled import Unrolled, outlooks
+from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.future import future_values
 from surefit.predict.noise import argument_at, needs_own_record
 from surefit.predict.unroll import Prediction, predictions, residuals, runs, sides

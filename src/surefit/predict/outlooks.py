@@ -15,8 +15,8 @@ from flint import fmpq
 from surefit.expression.graph import Form
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import Filter, Outlook
+from surefit.predict.filter.passes import outlooks
 from surefit.predict.filter.plan import Plan
-from surefit.predict.filter.unrolled import outlooks
 from surefit.predict.future import future_rows
 from surefit.predict.likelihood import POOLED, Likelihood
 from surefit.predict.noise import argument_at

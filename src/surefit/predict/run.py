@@ -12,6 +12,7 @@ from surefit.expression.graph import translated
 from surefit.expression.syntax import Algebra, Name, Tree, V, evaluate
 from surefit.predict.zeros import Substitute, Zeros
 from surefit.problem.data import Cell, Series
+from surefit.problem.levels import split
 from surefit.problem.rules import STEP, Rule
 from surefit.search.budget import checkpoint
 
@@ -136,6 +137,8 @@ class Run(Generic[V]):
             return None
         if name == STEP:
             return self._datum(place, fmpq(row))
+        if name.endswith("]"):  # V[state]
+            return cell and self.parameter(f"{cell.text}:{split(name)[0]}")
         if name not in self.series.columns and not (rule and rule.is_state):
             return predicted if rule else self.parameter(name)
         early = rule is not None and rule.is_state and row < rule.first_row

@@ -16,6 +16,7 @@ from surefit.expression.syntax import Algebra, Name, V, evaluate, names_in
 from surefit.predict.run import Carry, Entry, Run
 from surefit.predict.zeros import zeros_of
 from surefit.problem.data import Cell, Series
+from surefit.problem.levels import split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, Rule
 from surefit.problem.setup import Setup, is_complete, needed_rules
@@ -209,6 +210,8 @@ def unknowns_behind(setup: Setup, column: str) -> set[str]:
     names |= symbols | {
         f"{s.label}:{n}" for n in symbols & setup.varies_by_series for s in everything
     }
+    grouped = {split(name)[0] for name in symbols if split(name)[1]}
+    names |= {name for name in setup.parameters if name.rpartition(":")[2] in grouped}
     names |= {name + part for name in names & set(setup.discs) for part in PARTS}
     return {name for name in names if name in setup.parameters or name in setup.starts}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -16,11 +17,14 @@ from surefit.expression.syntax import (
     Call,
     Name,
     Power,
+    Switch,
     Tree,
     V,
     branches,
     evaluate,
     names_in,
+    renamed,
+    rewritten,
 )
 from surefit.problem.model import dynamics
 from surefit.problem.rules import Dynamics
@@ -92,7 +96,7 @@ class Zeros:
                     uses[self._label(use)] = use
                     return variable(self._label(use))
 
-                return self._inlined(tree, algebra, leaf)
+                return self._inlined(tree, zeros, algebra, leaf)
 
             with precision():
                 limit = limit_at_zero(formula, [self._label(use) for use in zeros], self.box)
@@ -104,7 +108,9 @@ class Zeros:
     def _label(self, use: Name) -> str:
         return use.name if use.name in self.dynamics.fixed else f"{use.name}[{use.lag}]"
 
-    def _inlined(self, tree: Tree, algebra: Algebra[V], leaf: Callable[[Name], V]) -> V:
+    def _inlined(
+        self, tree: Tree, zeros: tuple[Name, ...], algebra: Algebra[V], leaf: Callable[[Name], V]
+    ) -> V:
         """The value of a tree, with each named quantity worked out once, without recursion."""
         done: dict[Name, V] = {}
 
@@ -112,7 +118,14 @@ class Zeros:
             return Name(use.name, 0 if use.name in self.dynamics.fixed else use.lag + back)
 
         def value(tree: Tree, back: int) -> V:
-            return evaluate(tree, algebra, lambda use: done[moved(use, back)])
+            def at_zero(part: Tree) -> Tree:
+                """A condition is asked at the datum itself, and not on the way to it."""
+                if not isinstance(part, Switch):
+                    return part
+                gap = renamed(part.gap, lambda use: fmpq(0) if moved(use, back) in zeros else use)
+                return replace(part, gap=gap)
+
+            return evaluate(rewritten(tree, at_zero), algebra, lambda use: done[moved(use, back)])
 
         stack = [moved(use, 0) for use in names_in(tree)]
         while stack:

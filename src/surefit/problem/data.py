@@ -13,6 +13,7 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
+from surefit.frozen import Frozen
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table import timeline
 from surefit.problem.table.columns import ELAPSED, Table
@@ -99,8 +100,15 @@ class Layout:
     exclude: Any = None
 
 
-def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: bool) -> Data:
-    """`found` gives the column of each name; `dynamic` says that the order of rows matters."""
+def read_data(
+    table: Table,
+    found: Mapping[str, int],
+    layout: Layout,
+    dynamic: bool,
+    levels: Mapping[str, tuple[str, int]] = Frozen(),
+) -> Data:
+    """`found` gives the column of each name; `dynamic` says that the order of rows matters.
+    `levels` has, for each name such as V[state], the name and the place of its column."""
     rows = _matching(table, list(range(len(table))), layout.select or {}, "select")
     if layout.time is not None or not dynamic:
         blank = set(table.blank_rows())
@@ -137,6 +145,11 @@ def read_data(table: Table, found: Mapping[str, int], layout: Layout, dynamic: b
             data.warnings.append(doubt)
     else:
         steps = _steps(table, rows, list(groups.values()), layout, data)
+    for name, (header, column) in levels.items():
+        labels = dict(zip(kept, table.labels(column, kept), strict=True))
+        own = data.written.setdefault(header, [labels.get(row) for row in rows])
+        cells[name] = [Cell(fmpq(1), re.sub(r"^(-?\d+)\.0$", r"\1", x)) if x else None for x in own]
+        data.columns_read.add(column)
     for label, group in groups.items():
         places: list[int | None] = [None] * (max((steps[k] for k in group), default=-1) + 1)
         for k in group:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 from surefit.arithmetic.elementary import FUNCTIONS
@@ -74,6 +74,18 @@ def in_context(model: Model, context: Context, predict: str | None = None) -> Mo
     read = object.__new__(Model)
     vars(read).update(vars(model))
     read._settle(context, model.predict if predict is None else predict)
+    return read
+
+
+def with_groups(model: Model, letters: Container[str]) -> Model:
+    """The same equations, with these letters read as columns where they stand in brackets."""
+    read, table = object.__new__(Model), function_table(model.functions)
+    vars(read).update(vars(model))
+    subscripts = subscript_letters(model.equations)
+    read._written = tuple(
+        _read(Parser(text, table, subscripts, letters), text) for text in model.equations
+    )
+    read._settle(Context(final=False), model.predict)
     return read
 
 

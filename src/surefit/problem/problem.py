@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -18,6 +18,7 @@ from surefit.problem import checks, names
 from surefit.problem.bounds import read_bounds
 from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
+from surefit.problem.levels import group_columns, natural_order, split, with_levels
 from surefit.problem.meanings import check_meanings
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.noise import Noise, check_noise, read_noise
@@ -85,7 +86,10 @@ class Problem:
             encoding=encoding, empty_rows=empty_rows,
         )  # fmt: skip
         shared, each = read_section(parameters, "parameters"), read_section(by_series, "by_series")
-        listed = _listed(shared, each)
+        model = with_levels(model, source)
+        met = [use.name for equation in written(model) for use in equation.names]
+        grouped = {split(name)[0] for name in met if split(name)[1]}
+        listed = _listed(shared, each, grouped)
         bounds, starts = mapping(errors, "errors"), mapping(initial, "initial")
         check_keys(bounds, ["measurement", "process"], "errors")
 
@@ -94,6 +98,9 @@ class Problem:
         scatter = read_noise(noise, model, possible)
         steps = read_noise(process_noise, model, possible, "process_noise")
         in_noise = [name for entry in (*scatter.values(), *steps.values()) for name in entry.names]
+        groups = group_columns(met, model, source, renamed, each)
+        unused = {split(name)[1] for name in groups}.difference(met, in_noise)
+        renamed = {name: header for name, header in renamed.items() if name not in unused}
         found = names.find_columns(model, listed, source, renamed, time, in_noise)
         taken = {*found, *listed, *model.states, *model.outputs}
         stationary = tuple(
@@ -115,8 +122,9 @@ class Problem:
             formulas |= {
                 f"{section}.{n}": [u for u in x.names if u != TIME] for n, x in kinds.items()
             }
+        formulas |= {f"In {name}": [split(name)[0]] for name in groups}
         context = Context(
-            columns=found,
+            columns=found | groups,
             listed={name: shared[name].known if name in shared else None for name in listed},
             started=started_names([*starts, *mapping(bounds.get("process"), "errors.process")]),
             elsewhere=[name for uses in formulas.values() for name in uses],
@@ -132,12 +140,12 @@ class Problem:
             } | shared
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
-        read = _read_rows(model, source, found, layout)
+        read = _read_rows(model, source, found, groups, layout)
         read.labels = _labels(mapping(labels, "labels"), model, source, found, read)
         spare = [h for k, h in enumerate(source.headers) if k not in read.columns_read]
         check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
-        names.check_listed(model, _listed(shared, each), used, source)
-        inputs = tuple(name for name in model.symbols if name in found)
+        names.check_listed(model, _listed(shared, each, grouped), used, source)
+        inputs = tuple(name for name in model.symbols if name in found | groups)
         recorded = tuple(
             name
             for name in model.states + model.outputs
@@ -267,7 +275,7 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
             "initial"
             if name in setup.starts
             else "parameters"
-            if name in setup.shared
+            if name.rpartition(":")[2] not in setup.varies_by_series
             else "by_series"
         )
         state["document"][section][name] = [exact.rational_text(end) for end in ends]
@@ -290,17 +298,23 @@ def _table(data: Any, *context: Any, **reading: Any) -> Table:
     return found
 
 
-def _listed(shared: Mapping[str, Value], each: Mapping[str, Value]) -> dict[str, str]:
-    """The section that lists each parameter."""
+def _listed(
+    shared: Mapping[str, Value], each: Mapping[str, Value], grouped: Container[str]
+) -> dict[str, str]:
+    """The section that lists each parameter. One that is `grouped` may be listed level by level."""
     varying = dict.fromkeys((key.rpartition(":")[2] for key in each), "by_series")
     for name in varying.keys() & shared.keys():
         raise InputError(f"{quoted(name)} is under both parameters and by_series. Remove one.")
-    return dict.fromkeys(shared, "parameters") | varying
+    stems = (key.rpartition(":")[2] if key.rpartition(":")[2] in grouped else key for key in shared)
+    return dict.fromkeys(stems, "parameters") | varying
 
 
-def _read_rows(model: Model, table: Table, found: Mapping[str, int], layout: Layout) -> Data:
+def _read_rows(
+    model: Model, table: Table, found: Mapping[str, int], groups: Mapping[str, int], layout: Layout
+) -> Data:
     delays, step = names.has_delays(model), names.uses_step(model)
-    data = read_data(table, found, layout, dynamic=delays or step)
+    levels = {name: (split(name)[1], column) for name, column in groups.items()}
+    data = read_data(table, found, layout, delays or step, levels)
     is_curve = step and not delays and layout.time is None and layout.series is None
     if is_curve and (doubt := doubt_about_t(table, range(len(table)))):
         data.warnings[:] = [doubt]  # and not a doubt about the order of rows as well
@@ -319,8 +333,26 @@ def _labels(
     return {name: text for name, text in (headers | dict(given)).items() if text not in ("", name)}
 
 
+def _by_levels(setup: Setup) -> dict[str, Value]:
+    """The shared parameters, with one for each level in place of each that is written V[state]."""
+    values, inputs = dict[str, Value](), {split(n)[0]: n for n in setup.inputs if split(n)[1]}
+    for key, value in setup.shared.items():
+        if (name := key.rpartition(":")[2]) not in inputs:
+            values[key] = value
+            continue
+        cells = (cell for series in setup.data.series for cell in series.columns[inputs[name]])
+        levels = sorted({cell.text for cell in cells if cell}, key=natural_order)
+        if key not in (name, *(f"{level}:{name}" for level in levels)):
+            raise InputError(
+                f"parameters: {quoted(key)} names no level. They are: {listing(levels)}."
+            )
+        for own in (f"{level}:{name}" for level in levels):
+            values[own] = setup.shared.get(own, setup.shared.get(name, ANY_NUMBER))
+    return values
+
+
 def _place_parameters(setup: Setup) -> None:
-    values, labels = dict(setup.shared), [series.label for series in setup.data.series]
+    values, labels = _by_levels(setup), [series.label for series in setup.data.series]
     if setup.by_series and "series" not in setup.data.settings:
         raise InputError('by_series needs the column that tells the series apart: series = "...".')
     for key in setup.by_series:

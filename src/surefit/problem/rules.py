@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NamedTuple
 
 from flint import fmpq
@@ -16,7 +17,18 @@ from surefit import limits
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
 from surefit.expression.spellings import is_name, with_constants
-from surefit.expression.syntax import Addition, Name, Pi, Power, Tree, names_in, parts_of, renamed
+from surefit.expression.syntax import (
+    Addition,
+    Name,
+    Pi,
+    Power,
+    Switch,
+    Tree,
+    names_in,
+    parts_of,
+    renamed,
+    rewritten,
+)
 from surefit.problem.ordering import a_circle, components, on_circles
 
 TIME = "t"
@@ -104,7 +116,36 @@ def bind(equations: Sequence[Written], context: Context) -> Dynamics:
         _check_circles(rules, {n: uses for n, uses in same_row.items() if n not in columns})
     circles = on_circles(same_row)
     implicit = frozenset(name for group in circles for name in group) & columns
+    if context.final:
+        rules = _with_open_branches(rules, columns)
     return Dynamics(rules, names, columns, fixed, implicit, _solitary(rules, circles, columns))
+
+
+def _with_open_branches(rules: Mapping[str, Rule], columns: frozenset[str]) -> dict[str, Rule]:
+    """With each named quantity inside a switch written out, so that it need be defined only where
+    its branch is taken."""
+
+    def written_out(use: Name) -> Tree:
+        if use.name not in found or found[use.name].is_state or use.name in columns:
+            return use
+        if use.name not in trees:
+            trees[use.name] = renamed(found[use.name].tree, written_out)
+            if next(islice(parts_of(trees[use.name]), limits.EQUATION_LENGTH, None), None):
+                raise InputError(f"Written out inside a switch, '{use.name}' is too long.")
+        return renamed(
+            trees[use.name], lambda x: x._replace(lag=x.lag + use.lag * (x.name in timed))
+        )
+
+    def opened(tree: Tree) -> Tree:
+        return rewritten(tree, lambda x: renamed(x, written_out) if isinstance(x, Switch) else x)
+
+    found, trees, timed = dict(rules), dict[str, Tree](), {STEP, *columns, *rules}
+    for name, rule in rules.items():
+        if any(isinstance(part, Switch) for part in parts_of(rule.tree)):
+            tree, sides = opened(rule.tree), rule.sides and (rule.sides[0], opened(rule.sides[1]))
+            uses = tuple(dict.fromkeys([*rule.uses, *names_in(tree)]))
+            found[name] = replace(rule, tree=tree, uses=uses, sides=sides)
+    return found
 
 
 def _solitary(

@@ -11,6 +11,7 @@ from typing import Any
 
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
+from surefit.problem.levels import split
 from surefit.problem.model import Model, written
 from surefit.problem.problem import Problem, SomeOf
 from surefit.problem.settings import mapping
@@ -169,7 +170,7 @@ def table_for(
 
     _check_texts(reading, ["delimiter", "decimal", "encoding", "empty_rows"])
     renamed = mapping(layout.get("columns"), "columns")
-    names = {use.name for equation in written(model) for use in equation.names}
+    names = {split(u.name)[1] or u.name for equation in written(model) for u in equation.names}
     names -= {*mapping(parameters, "parameters"), *mapping(by_series, "by_series")}
     all_listed = parameters is not None and not isinstance(parameters, SomeOf)
     possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)

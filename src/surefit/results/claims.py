@@ -7,6 +7,7 @@ import math
 from surefit.results.types import Candidate, FitResult, Status
 
 UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
+CHOSEN = "These ranges were chosen"  # begins the warning that lists them
 NO_DENSITY = "There is no log-likelihood or AIC"  # begins the note that says why
 
 
@@ -29,3 +30,12 @@ def is_ahead(a: Candidate, b: Candidate) -> bool:
     if b.status is Status.NO_SOLUTION:
         return bool(a.aic and a.aic.hi < math.inf)
     return bool(a.aic and b.aic and a.aic.hi + 2 * a.uncounted < b.aic.lo)
+
+
+def has_run_off(result: FitResult) -> bool:
+    """Whether the search ended because only the way to a limit was left."""
+    return (
+        bool(result.runs_off)
+        and is_settled(result)
+        and all(x.complete for x in result.intervals.values())
+    )

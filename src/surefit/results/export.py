@@ -63,6 +63,17 @@ def _rows(result: Result) -> Iterator[list[str]]:
     if isinstance(result, FitResult):
         yield from sides("criterion", _criteria(result))
         yield from sides("spread", result.spreads)
+        yield from sides("process spread", result.process_spreads)
+        for k, rival in enumerate(result.rivals, 1):
+            yield from sides(
+                f"rival {k}", {**rival.box, "log-likelihood below the best": rival.difference}
+            )
+            yield from sides(f"rival {k} spread", rival.spreads)
+            yield from sides(f"rival {k} process spread", rival.process_spreads)
+        for name, new in result.predictions.items():
+            yield from sides(
+                "new record", {name: new.interval}, "" if new.proved else "not certified"
+            )
         if result.confidence:
             yield from sides("confidence", {"level": Interval(*[result.confidence] * 2)})
     if isinstance(result, FitResult | EncloseResult):
@@ -80,6 +91,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
             )
     if isinstance(result, FitResult):
         floats = {"best": result.best, "standard error": result.standard_errors}
+        floats["central prediction"] = {name: x.estimate for name, x in result.predictions.items()}
         residual = "residual" if result.noise else f"residual ({result.scale})"
         for label, values in (floats | {residual: result.residuals}).items():
             for name, x in values.items():

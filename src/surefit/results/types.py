@@ -245,6 +245,7 @@ class FitResult(Boxes):
     confidence: Fraction | None = None
     intervals: Mapping[str, Extent] = field(default_factory=Frozen)
     forecasts: tuple[str, ...] = ()  # those of the intervals that are of future steps
+    thresholds: tuple[str, ...] = ()  # the unknowns that are determined only between two data
     chosen: tuple[str, ...] = ()  # the unknowns whose ranges were not given whole
     next_ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # of those, not searched
     # Not certified: where the fit seems to go on improving, as "0", "inf" or "-inf".
@@ -257,6 +258,24 @@ class FitResult(Boxes):
     smoothed: Mapping[str, Track] = field(default_factory=Frozen)  # given them all
     # The unknowns that the search had in place of a filter's spreads, at the best point.
     shares: Mapping[str, float] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
+
+    def to_frame(self) -> Any:
+        """A pandas frame, with a row for each quantity: its estimate, the lower and upper ends of
+        its interval if one was asked for, and its standard error."""
+        return _above("show.fitted").as_frame(self)
+
+    @property
+    def fitted(self) -> Mapping[str, float]:
+        """The prediction of each record at the best point, under the names of `residuals`."""
+        return _above("show.fitted").fitted(self)
+
+    def predict(self, inputs: Any) -> dict[str, Any]:
+        """The columns that the fitted model gives for a new table, as arrays of floats."""
+        return _above("show.fitted").predicted(self, inputs)
+
+    def simulate(self, seed: int | None = None) -> dict[str, list[Any]]:
+        """A table like the one that was fitted, with new records from the model and its noise."""
+        return _above("show.fitted").simulated(self, seed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import html
 import textwrap
 
 from surefit.errors import printable
+from surefit.results.claims import CHOSEN
 from surefit.results.types import (
     CompareResult,
     EncloseResult,
@@ -65,7 +66,9 @@ def as_html(result: Result) -> str:
 
 
 def report(result: Result) -> Report:
-    yield from result.warnings
+    # A fit states its chosen ranges beside what it proved.
+    is_stated = isinstance(result, FitResult) and result.chosen
+    yield from (text for text in result.warnings if not (is_stated and text.startswith(CHOSEN)))
     if isinstance(result, EstimateResult):
         yield from estimate_report(result)
     elif isinstance(result, FitResult):

@@ -34,6 +34,7 @@ class Reason(StrEnum):
     SINGULAR = "the Jacobian may be singular here: a multiple root, or roots very close together"
     CURVE = "the roots appear to form a curve or surface (numerical evidence)"
     FLAT = "the sum of squares is not proved smooth and strictly convex here"
+    STRETCH = "a threshold is determined only between two data"
     TOO_FEW = "every root lies here, but with too few equations none can be proved to exist"
     UNSEARCHED = "not yet searched"
 

@@ -27,12 +27,12 @@ from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
 from surefit.reading.problem_file import load
 from surefit.results.claims import NO_DENSITY, is_ahead
-from surefit.results.types import Candidate, CompareResult, Status
+from surefit.results.types import Candidate, CompareResult, FitResult, Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.task import answered, read_scale
 
-Given = Problem | str | os.PathLike[str]
+Given = Problem | FitResult | str | os.PathLike[str]
 _DIGITS = 12
 
 
@@ -44,8 +44,10 @@ def compare(
     progress: Callback | None = None,
 ) -> CompareResult:
     """Fit each problem, or problem file, to the records that all of them predict, and rank them by
-    AIC. A mapping gives them names. `scale` is for those without `noise`; the time is for all."""
-    named, budget = _named(problems), Budget(time_limit, progress)
+    AIC. A fit's result is fitted again only if its records differ. A mapping gives them names.
+    `scale` is for those without `noise`; the time is for all."""
+    given, budget = _named(problems), Budget(time_limit, progress)
+    named = {name: _problem_of(name, one) for name, one in given.items()}
     read_scale(scale)
     with budget.catching_interrupts():
         try:
@@ -58,7 +60,10 @@ def compare(
             share = budget.share(1 / left)
             own = "linear" if ready(problem).noise else scale
             with _blamed(name):
-                fit = answered(problem, Question(None, own, only=common[name]), share)
+                fit = given[name]
+                if not (isinstance(fit, FitResult) and set(fit.equations) == common[name]):
+                    own = fit.scale if isinstance(fit, FitResult) else own
+                    fit = answered(problem, Question(None, own, only=common[name]), share)
                 if fit.exact:
                     raise InputError(
                         f"The model fits {listing(fit.exact)} exactly, to twelve digits of the "
@@ -68,7 +73,7 @@ def compare(
                 for note in fit.notes if fit.aic is None else ():
                     if note.startswith(NO_DENSITY):
                         raise InputError(f"{note} Choose another scale or noise.")
-            fits.append(Candidate(**vars(fit), file=name))
+            fits.append(Candidate(**vars(fit) | {"file": name}))
     ranked = _ranked(fits)
     is_open = any(fit.status is Status.INCOMPLETE for fit in fits)
     return CompareResult(
@@ -88,7 +93,7 @@ def _blamed(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def _named(problems: Any) -> dict[str, Problem]:
+def _named(problems: Any) -> dict[str, Given]:
     if isinstance(problems, Problem | str | os.PathLike) or not isinstance(problems, Iterable):
         problems = [problems]
     pairs = (
@@ -101,14 +106,23 @@ def _named(problems: Any) -> dict[str, Problem]:
     )
     if len(pairs) < 2:
         raise InputError("compare needs two or more problems. For one, use fit.")
-    named: dict[str, Problem] = {}
+    named: dict[str, Given] = {}
     for name, one in pairs:
         if name in named:
             raise InputError(f"{name} is given twice.")
-        named[name] = load(one) if isinstance(one, str | os.PathLike) else one
-        with _blamed(name):
-            require_real(ready(named[name]), "compare")
+        named[name] = one
     return named
+
+
+def _problem_of(name: str, given: Given) -> Problem:
+    problem = load(given) if isinstance(given, str | os.PathLike) else given
+    with _blamed(name):
+        if isinstance(problem, FitResult):
+            if problem.problem is None:
+                raise InputError("It does not hold its problem. Write it with --save, not --json.")
+            problem = problem.problem
+        require_real(ready(problem), "compare")
+    return problem
 
 
 def _columns(setup: Setup) -> dict[str, Hashable]:

@@ -45,7 +45,11 @@ def given_variance(setup: Setup, section: str, name: str, run: Run[V], row: int)
     noise, algebra = (setup.process_noise if section == PROCESS else setup.noise)[name], run.algebra
     if (spread := argument_at(noise, run, row)) is None:
         return None
-    return algebra.power(algebra.apply(UNLESS_NEGATIVE, spread), algebra.number(fmpq(2)))
+    own = setup.parameters.get(
+        setup.parameter_name(run.series, str(noise.argument and noise.argument.text))
+    )
+    spread = spread if own and own[0] >= 0 else algebra.apply(UNLESS_NEGATIVE, spread)
+    return algebra.power(spread, algebra.number(fmpq(2)))
 
 
 class Spreads(Generic[V]):

@@ -9,7 +9,6 @@ limit.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from flint import fmpq
@@ -19,14 +18,11 @@ from surefit.arithmetic.functions import UNLESS_NEGATIVE
 from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Form, Graph, Node
-from surefit.expression.syntax import V
 from surefit.predict.filter.gaussian import Hints
-from surefit.predict.filter.kalman import RECORD, Filter, Innovation, Outlook
-from surefit.predict.filter.plan import Plan
+from surefit.predict.filter.kalman import RECORD, Filter
+from surefit.predict.filter.passes import innovations, plan_of
 from surefit.predict.filter.spreads import Spreads
-from surefit.predict.future import forecast_columns, future_rows, missing
 from surefit.predict.unroll import runs
-from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
 from surefit.structure.signs import Signs
 
@@ -100,35 +96,6 @@ class Guards(Hints[Form]):
             return value
         self.imposed.append(Guard(node, LEAST_STABILITY, ""))
         return self._above(value, LEAST_STABILITY)
-
-
-def plan_of(setup: Setup) -> Plan:
-    return Plan(dynamics(setup.model), setup.process_noise, setup.noise)
-
-
-def innovations(filter: Filter[V]) -> Iterator[Innovation[V]]:
-    """Up to the last record."""
-    setup, series = filter.setup, filter.series
-    leads = [filter.plan.leads.get(name, 0) for name in setup.recorded]
-    end = future_rows(setup, series, 0).start + max(leads)
-    while filter.row < end:
-        yield from filter.advance()
-
-
-def outlooks(filters: Sequence[Filter[V]], steps: int) -> dict[str, tuple[str, Outlook[V]]]:
-    """By names such as N[27], each with its column. The filters must have passed their records."""
-    found = {}
-    for own in filters if steps else ():
-        setup, series = own.setup, own.series
-        rows, leads = future_rows(setup, series, steps), own.plan.leads
-        places = [(row, column) for row in rows for column in forecast_columns(setup)]
-        for row, column in sorted(places, key=lambda place: place[0] + leads[place[1]]):
-            while own.row <= row + leads[column]:
-                list(own.advance())
-            if (outlook := own.outlook(column, row)) is None:
-                raise missing(setup, series, column, row, rows.start)
-            found[series.name(column, row)] = column, outlook
-    return found
 
 
 class Unrolled:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from surefit.expression.complexes import Complex
 from surefit.expression.syntax import evaluate
+from surefit.predict.filter.kalman import Innovation
+from surefit.predict.guesses.filtering import Filtering
 from surefit.predict.guesses.floats import Array, Floats, Points, count_of, stacked
 from surefit.predict.run import Run
 from surefit.predict.unroll import runs
@@ -26,6 +29,8 @@ class Curves:
         self.setup, self.known = setup, dynamics(setup.model)
         self._latest: tuple[Points | None, dict[str, Run[Any]]] = None, {}
 
+        self._filter: tuple[object, Mapping[str, Innovation[Any]]] = None, {}
+
     def _run(self, series: Series, points: Points) -> Run[Any]:
         """The runs at the latest points are kept, since all series are made at once."""
         if self._latest[0] is not points:
@@ -36,6 +41,8 @@ class Curves:
     def at_rows(self, series: Series, column: str, rows: Sequence[int]) -> Curve:
         """As the model predicts: from the records before, or along a trajectory."""
         rule, setup = self.known.rules[column], self.setup
+        if setup.process_noise:
+            return partial(self._filtered, [series.name(column, row) for row in rows])
 
         def one(run: Run[Any], row: int) -> Any:
             is_stepped = series.cell(column, row) and series.cell(column, row + 1)
@@ -50,13 +57,26 @@ class Curves:
 
         return curve
 
+    def _filtered(self, names: Sequence[str], points: Points) -> Array:
+        """A filter's predictions of these records."""
+        found = []
+        for point in (
+            tuple((n, float(x[k])) for n, x in points.items()) for k in range(count_of(points))
+        ):
+            if point != self._filter[0]:
+                self._filter = point, Filtering(self.setup, dict(point)).innovations
+            known = self._filter[1]
+            found.append([known[name].predicted if name in known else np.nan for name in names])
+        return np.array(found, dtype=float).T
+
     def at_inputs(self, series: Series, column: str, given: Mapping[str, Any]) -> Curve:
         """A rule, where its columns and states have these values, whatever their lags. Each is a
-        number, or a matrix of one column with a row for each place."""
+        number, or a matrix of one column with a row for each place; or the name of a parameter."""
 
         @np.errstate(all="ignore")
         def curve(points: Points) -> Array:
-            run, values = self._run(series, points), dict(given)
+            run = self._run(series, points)
+            values = {n: run.parameter(x) if isinstance(x, str) else x for n, x in given.items()}
 
             def value(name: str) -> Any:
                 return evaluate(self.known.rules[name].tree, Floats(), lambda use: values[use.name])

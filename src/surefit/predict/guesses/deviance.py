@@ -29,7 +29,7 @@ class Deviance:
     """
 
     def __init__(self, likelihood: Likelihood, others: Mapping[str, Node]) -> None:
-        self.records, ranges = likelihood.records, likelihood.setup.unknowns
+        self.records, ranges = likelihood.records, likelihood.signs.ranges
         records, self.names = self.records, list(ranges)
         self.lo, self.hi = np.array([list(map(as_float, r)) for r in ranges.values()]).T
         squares = [node for record in records for node in record.squares]

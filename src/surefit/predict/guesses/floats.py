@@ -83,6 +83,9 @@ class Floats:
     def multiply(self, a: Any, b: Any) -> Any:
         return a * b
 
+    def either(self, on: Any, a: Any, b: Any) -> Any:
+        return np.where(on > 0, a, b) + 0 * on
+
     def power(self, base: Any, exponent: Any) -> Any:
         return base**exponent
 

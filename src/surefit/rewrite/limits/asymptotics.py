@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from surefit.arithmetic.corners import Corner
+from surefit.arithmetic.corners import JUMP, Corner
 from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, POWER_EXP, POWER_LOG
 from surefit.arithmetic.functions import RealPower, Unary
 from surefit.expression.graph import Form, Graph, Node
@@ -123,6 +123,8 @@ class Asymptotics:
         if (c := _as_constant(argument)) is not None:
             return constant(self._guarded(self.graph.apply(function, c)))
         one = self.number(_1)
+        if function is JUMP:
+            return self.number(fmpq(int(self.sign_of(argument) > 0)))
         if isinstance(function, RealPower):
             return self.power(argument, self.number(function.q))
         if function in (EXP, POWER_EXP):

@@ -55,7 +55,7 @@ def plot(
         else:
             raise InputError(f"There is no picture for this result of {result.task}.")
         parts = [name for name, panels in picture.parts.items() if panels]
-        figure = page.laid_out(picture, _chosen(show, parts), float(width))
+        figure = page.laid_out(picture, _chosen(show, parts), float(width), show is None)
         if file is not None:
             write_atomically(file, lambda to: figure.savefig(to, dpi=_DOTS_PER_INCH))
     return figure

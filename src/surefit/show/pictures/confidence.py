@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from surefit.predict.guesses.deviance import Deviance, deviance_of
+from surefit.predict.guesses.deviance import deviance_of
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.types import Extent, FitResult
-from surefit.show.pictures.profiles import descended, profiled
+from surefit.show.pictures.profiles import Leg, descended, followed
 from surefit.show.report.extents import size_of
+from surefit.show.report.fit.criteria import named_spreads
 from surefit.solver.minimise.descent import scattered
 
 MOST_UNKNOWNS, MOST_RECORDS, MOST_PROFILES = 40, 5000, 12
+_FEW_PROFILES = 4  # among many unknowns
 _WORK = 4 * 10**6  # nodes times points, in one pass over the sample
-_FEWEST_POINTS, _MOST_POINTS = 200, 3000
+_FEWEST_POINTS, _MOST_POINTS = 120, 3000
 _WALKS, _HALVINGS, _DOUBLINGS = 25, 9, 6
-_PER_SIDE = 14  # points of a profile on each side of the estimate
-_BEYOND = 1.3  # a profile goes so many times as far from the estimate as its interval does
+_PER_SIDE = 12  # points of a profile on each side of the estimate
 _AIMED = 60  # places along a band at which its edges are aimed for
 _DECADES_FOR_LOG = 1.3
 _NEAR = 0.02  # of the largest residual: too little to see
@@ -45,6 +46,10 @@ class ConfidenceSet:
     def __init__(self, setup: Setup, result: FitResult, best: Points, level: float) -> None:
         self.deviance = deviance = deviance_of(setup, result.scale, set(result.equations))
         self.result, self.allowance = result, 2 * float(special.erfinv(level)) ** 2
+        if result.calibration == "F":
+            count = len(result.equations)
+            freedom = count - result.estimated + 1
+            self.allowance = count * float(np.log1p(special.fdtri(1, freedom, level) / freedom))
         self.best = np.array([[best[name][0] for name in deviance.names]])
         self.least = float(deviance(self.best)[0])
         self._rng = np.random.default_rng(0)
@@ -56,12 +61,14 @@ class ConfidenceSet:
     @cached_property
     def _seeds(self) -> Array:
         """The best fits, and the points behind the proved ends."""
-        names, best = self.deviance.names, self.best[0]
         given = [{n: x.mid for n, x in s.box.items()} for s in self.result.solutions[:20]]
         given += [dict(p) for x in self.result.intervals.values() for p in x.points]
-        rows = [[as_float(p.get(n, x)) for n, x in zip(names, best, strict=True)] for p in given]
-        points = np.vstack([self.best, *rows])
-        return np.clip(points, self.deviance.lo, self.deviance.hi)
+        return np.vstack([self.best, *map(self._point, given)])
+
+    def _point(self, given: Mapping[str, Any]) -> Array:
+        pairs = zip(self.deviance.names, self.best[0], strict=True)
+        point = [as_float(given.get(name, x)) for name, x in pairs]
+        return np.clip(point, self.deviance.lo, self.deviance.hi)
 
     @cached_property
     def _first_points(self) -> Array:
@@ -93,18 +100,14 @@ class ConfidenceSet:
     def _profile_points(self) -> dict[str, Array]:
         deviance, intervals = self.deviance, self.result.intervals
         estimates = deviance.with_quantities(self.best)[1][:, 0]
-        grids = {
-            k: _grid(intervals[name], estimates[k])
-            for k, name in enumerate(deviance.quantities)
-            if name in profiled_names(self.result) and np.isfinite(estimates[k])
-        }
-        if not grids:
-            return {}
-        which = np.concatenate([np.full(len(grid), k) for k, grid in grids.items()])
-        slack = np.concatenate([np.gradient(grid) / 4 for grid in grids.values()])
-        targets = np.concatenate(list(grids.values()))
-        found = profiled(deviance, which, targets, slack, self._first_points)
-        return {deviance.quantities[k]: found[which == k] for k in grids}
+        legs, names = list[Leg](), profiled_names(self.result)
+        for k, name in enumerate(deviance.quantities):
+            if name in names and np.isfinite(estimates[k]):
+                ends = [self._point(p) for p in intervals[name].points] or [None, None]
+                legs += map(Leg, [k, k], _grids(intervals[name], estimates[k]), ends)
+        found = followed(deviance, self.best[0], legs, self._seeds) if legs else []
+        pairs = zip(legs[::2], found[::2], found[1::2], strict=True)
+        return {deviance.quantities[leg.quantity]: np.vstack(both) for leg, *both in pairs}
 
     def profile(self, name: str) -> Profile | None:
         if name not in self._profile_points:
@@ -160,20 +163,26 @@ class ConfidenceSet:
         return self.deviance.named(np.vstack([self.points, aimed]))
 
 
-def completed(deviance: Deviance, result: FitResult) -> Points | None:
+def completed(setup: Setup, result: FitResult) -> dict[str, float] | None:
     """The best point, with the undetermined unknowns from local fits; None if these fall short."""
+    if len(setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS:
+        return None
+    if (deviance := deviance_of(setup, result.scale, set(result.equations))).is_slow:
+        return None
     starts = scattered(
         np.column_stack([deviance.lo, deviance.hi]), _STARTS, np.random.default_rng(0)
     )
     for k, name in enumerate(deviance.names):
-        starts[:, k] = result.best.get(name, starts[:, k])
+        starts[:, k] = {**result.best, **result.shares}.get(name, starts[:, k])
     nothing = np.zeros(len(starts))
     found = descended(deviance, starts, nothing, nothing, nothing + np.inf)
     best = found[[deviance(found).argmin()]]
     wanted = abs(np.array([result.residuals[record.name] for record in deviance.records]))
     allowed = _NEAR * wanted.max() + 1e-7 * max(record.size for record in deviance.records)
-    is_near = abs(abs(deviance.residuals(best)[:, 0]) - wanted).max() <= allowed
-    return deviance.named(best) if is_near else None
+    sizes = abs(deviance.residuals(best)[:, 0])
+    sizes *= np.linalg.norm(wanted) / np.linalg.norm(sizes) if result.filter else 1  # standardised
+    is_near = abs(sizes - wanted).max() <= allowed
+    return dict(zip(deviance.names, best[0].tolist(), strict=True)) if is_near else None
 
 
 def profiled_names(result: FitResult) -> list[str]:
@@ -181,18 +190,15 @@ def profiled_names(result: FitResult) -> list[str]:
     return [
         name
         for name, x in result.intervals.items()
-        if name not in result.forecasts
+        if name not in (*result.forecasts, *named_spreads(result))
         and 1e-9 * as_float(size_of(x.outer)) < x.outer.width < 1e300
-    ][:MOST_PROFILES]
+    ][: MOST_PROFILES if len(result.ranges) <= MOST_PROFILES else _FEW_PROFILES]
 
 
-def _grid(x: Extent, estimate: float) -> Array:
+def _grids(x: Extent, estimate: float) -> list[Array]:
+    """From the estimate to each end: the proved one, or the furthest that is known to be
+    reached."""
     to, back = (np.log, np.exp) if is_logarithmic(x) else (np.array, np.array)
-    lo, hi = to([as_float(end) for end in x.outer])
-    middle, shares = to(estimate), np.linspace(0, _BEYOND, _PER_SIDE)
-    parts = [middle + (end - middle) * shares for end in (lo, hi)]
-    for piece in x.pieces[:4]:
-        a, b = to([as_float(end) for end in piece])
-        parts.append((a + b) / 2 + (b - a) / 2 * np.linspace(-_BEYOND, _BEYOND, _PER_SIDE))
-    grid = np.sort(np.concatenate(parts))
-    return back(grid[np.append(True, np.diff(grid) > 1e-6 * (hi - lo))])
+    ends, middle = to([as_float(end) for end in x.inner or x.outer]), to(estimate)
+    count = _PER_SIDE * (3 if x.pieces else 1)
+    return [back(middle + (end - middle) * np.linspace(0, 1, count + 1)[1:]) for end in ends]

@@ -81,9 +81,7 @@ class _Drawing:
         result = self.result
         marks.records(axes, view, self.setup)
         self._bounds(view, axes)
-        marks.forecast(
-            axes, view, result.intervals, result.intervals, "every possible future (proved)"
-        )
+        marks.forecast(axes, view, result.intervals, "every possible future")
         if not result.witness:
             return
         label = "feasible models (sampled)"

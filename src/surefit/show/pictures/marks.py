@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,13 @@ import numpy as np
 from surefit.arithmetic.interval import texts
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
-from surefit.results.types import Extent, Result
+from surefit.results.claims import UNSEARCHED
+from surefit.results.types import Extent, Prediction, Result, Track
 from surefit.show.pictures.page import (
     COLOURS,
     GREY,
     MARKERS,
+    PREDICTED_FILL,
     PROVED,
     SAMPLED,
     SAMPLED_FILL,
@@ -49,8 +51,8 @@ def ranges(result: Result) -> str:
 
 
 def floors(result: Result) -> str:
-    """The warnings that a part of the ranges was left out, where a spread comes near 0."""
-    return " ".join(text for text in result.warnings if "standard deviation" in text)
+    """The warnings that a part of the ranges was left out, as where a spread comes near 0."""
+    return " ".join(text for text in result.warnings if text.endswith(UNSEARCHED))
 
 
 def unbroken(items: Sequence[str]) -> str:
@@ -151,13 +153,45 @@ def rows_ahead(names: Sequence[str]) -> dict[str, int]:
     return last
 
 
-def forecast(
-    axes: Any, view: View, intervals: Mapping[str, Extent], names: Container[str], label: str
-) -> None:
+def states(axes: Any, view: View, filtered: Track, smoothed: Track, percent: str) -> None:
+    x = view.places[: len(smoothed.estimate)]
+    before, middle, lo, hi = (
+        _drawable(view, np.array(y))
+        for y in (filtered.estimate, smoothed.estimate, smoothed.lower, smoothed.upper)
+    )
+    style = {"color": SAMPLED, "zorder": 3}
+    axes.plot(x, middle, label="true value, smoothed", gid="curve", **style)
+    axes.plot(x, before, ":", linewidth=0.8, label="filtered", gid="filtered", **style)
+    label = f"{percent} band of the smoothed value"
+    axes.fill_between(x, lo, hi, color=SAMPLED_FILL, linewidth=0, label=label, gid="band")
+
+
+def predictions(axes: Any, view: View, found: Mapping[str, Prediction], percent: str) -> None:
+    for is_proved in (True, False):
+        rows = [
+            (x, *(as_float(y) / divisor for y in (new.estimate, *new.interval)))
+            for name, (x, divisor) in view.named.items()
+            if (new := found.get(name)) and new.proved is is_proved
+        ]
+        if rows:
+            x, middle, lo, hi = np.array(rows).T
+            label = (
+                f"{percent} interval of a new record ({'proved' if is_proved else 'not proved'})"
+            )
+            colour, width = PREDICTED_FILL if is_proved else "0.8", min(5, max(1, 40 / len(x)))
+            style = {"color": colour, "linewidth": width, "zorder": 3.4, "gid": "prediction"}
+            axes.vlines(x, _drawable(view, lo), _drawable(view, hi), label=label, **style)
+            style = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.6}
+            axes.plot(x, middle, "o", markersize=dot_size(6 * len(x)), zorder=4, **style)
+
+
+def forecast(axes: Any, view: View, intervals: Mapping[str, Extent], label: str) -> None:
+    is_finished = all(x.complete for x in intervals.values())
+    label += " (proved)" if is_finished else " (proved; unfinished, so too wide)"
     found = [
         (x, *(as_float(end) / divisor for end in piece))
         for name, (x, divisor) in view.named.items()
-        if name in names
+        if name in intervals
         for piece in intervals[name].pieces or [intervals[name].outer]
     ]
     if not found:

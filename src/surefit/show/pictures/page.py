@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -32,10 +33,14 @@ SAMPLED, SAMPLED_FILL, PROVED, PROVED_FILL, GREY = (
     "0.45",
 )
 
+PREDICTED_FILL = "#F3B98F"
 _TEXT, _SMALL, _LINE = 8, 7, 1.35
 _MARGIN, _GAP = 4, 7
 _MILLIMETRE = 72 / 25.4
 _MOST_HEADING_LINES = 8
+_TALLEST = 230 * _MILLIMETRE  # what a journal's page has room for
+_LEAST_SQUEEZE, _LEAST_HEIGHT = 0.62, 42  # of a panel: as a share of its usual height, and at all
+_DISPENSABLE = "pairs", "map", "residuals", "profiles"  # in the order in which they are left out
 
 Panel = Callable[[Any], None]  # draws on the axes
 
@@ -94,18 +99,66 @@ def wrapped(text: str, width: float, size: float = _TEXT) -> list[str]:
     return [line.replace("\xa0", " ") for line in lines if line]
 
 
-def laid_out(picture: Picture, shown: Sequence[str], millimetres: float) -> Figure:
-    page = _Page(millimetres * _MILLIMETRE)
+def laid_out(
+    picture: Picture, shown: Sequence[str], millimetres: float, is_default: bool
+) -> Figure:
+    """A default picture is squeezed to fit a page, and then loses parts. Its height is guessed
+    first, since drawing is slow."""
+    width, shown, left_out = millimetres * _MILLIMETRE, list(shown), list[str]()
+    spare = [name for name in _DISPENSABLE if name in shown and is_default]
+    excess = 0.0  # by which the guess has been seen to fall short
+    while True:
+        fixed, panels = _guessed_height(picture, shown, width - 2 * _MARGIN)
+        squeeze = min(1, (_TALLEST - fixed - excess) / panels) if is_default else 1
+        if squeeze < _LEAST_SQUEEZE and spare and set(shown) - {spare[0], "text"}:
+            left_out.append(spare.pop(0))
+            shown.remove(left_out[-1])
+            continue
+        page = _filled(picture, shown, left_out, _Page(width, max(squeeze, _LEAST_SQUEEZE)))
+        if not is_default or page.depth + _MARGIN <= _TALLEST or squeeze < _LEAST_SQUEEZE:
+            return page.finished()
+        excess += page.depth + _MARGIN - _TALLEST + _GAP
+
+
+def _guessed_height(picture: Picture, shown: Sequence[str], width: float) -> tuple[float, float]:
+    """Of the text and the labels, and of the panels' frames."""
+    texts = [*picture.heading, " ".join(picture.caption.get(part, "") for part in ["", *shown])]
+    fixed, frames = (
+        sum(1 + len(text) * 0.52 * _TEXT // width for text in texts) * _TEXT * _LINE,
+        0.0,
+    )
+    for section in _sections(picture, shown, width):
+        panels, across = _arranged(section, width)
+        rows, wide = math.ceil(len(panels) / across), min(width / across - 38, section.widest)
+        fixed += 30 + 39 * rows
+        frames += rows * min(max(wide * section.shape, min(wide, 60)), section.tallest)
+    return fixed + 30, frames
+
+
+def _arranged(section: Panels, width: float) -> tuple[Sequence[Panel | None], int]:
+    """The panels, and how many go in a row."""
+    most = max(1, int(width // section.least_width))
+    if 0 < section.across <= most:
+        return section.panels, section.across
+    panels = section.fallback or section.panels
+    return panels, math.ceil(len(panels) / math.ceil(len(panels) / most))
+
+
+def _filled(picture: Picture, shown: Sequence[str], left_out: Sequence[str], page: _Page) -> _Page:
     if "text" in shown:
         for text in picture.heading:
             page.write(text, _TEXT, "black", _MOST_HEADING_LINES)
-    for panels in _sections(picture, shown, page.width):
+    sections = list(_sections(picture, shown, page.width))
+    if sum(map(bool, (panel for section in sections for panel in section.panels))) > 1:
+        page.letters = (a + b for a in ["", *ascii_lowercase] for b in ascii_lowercase)
+    for panels in sections:
         page.draw(panels)
     if "text" in shown:
         page.depth += _GAP
-        said = (text for part, text in picture.caption.items() if not part or part in shown)
+        said = [text for part, text in picture.caption.items() if not part or part in shown]
+        said += [f"Left out to fit the page: {', '.join(left_out)}."] * bool(left_out)
         page.write(" ".join(" ".join(said).split()), _SMALL, "0.25")
-    return page.finished()
+    return page
 
 
 def _sections(picture: Picture, shown: Sequence[str], width: float) -> Iterator[Panels]:
@@ -123,7 +176,8 @@ def _sections(picture: Picture, shown: Sequence[str], width: float) -> Iterator[
 class _Page:
     """Filled from the top. Things get their places last, when the height is known."""
 
-    def __init__(self, width: float) -> None:
+    def __init__(self, width: float, squeeze: float) -> None:
+        self.squeeze, self.letters = squeeze, iter(list[str]())
         self.figure = Figure(figsize=(width / 72, 10), dpi=144)
         self.full, self.width, self.depth = width, width - 2 * _MARGIN, float(_MARGIN)
         self._frames: list[tuple[Any, float, float, float, float]] = []
@@ -140,12 +194,7 @@ class _Page:
             self._texts.append((made, self.depth - 0.3 * size))
 
     def draw(self, section: Panels) -> None:
-        panels, most = section.panels, max(1, int(self.width // section.least_width))
-        across = section.across
-        if not 0 < across <= most:
-            panels = section.fallback or panels
-            rows = math.ceil(len(panels) / most)
-            across = math.ceil(len(panels) / rows)
+        panels, across = _arranged(section, self.width)
         cell = self.width / across
         made = [panel and self._axes(panel, cell) for panel in panels]
         self.depth += _GAP
@@ -157,6 +206,7 @@ class _Page:
             width = (self.width - sum(lefts)) / across - 2 * _MARGIN
             width = min(max(width, 20), section.widest)
             height = min(max(width * section.shape, min(width, 60)), section.tallest)
+            height = max(height * self.squeeze, min(height, _LEAST_HEIGHT))
             for axes in filter(None, made):
                 axes.set_position([0.1, 0.1, width / self.full, height / 720])
                 _wrap_labels(axes, width, height)
@@ -178,6 +228,14 @@ class _Page:
         axes.tick_params(labelsize=ticks.SIZE, length=2.5, width=0.6, pad=2)
         axes.tick_params(which="minor", length=1.3, width=0.4)
         panel(axes)
+        if letter := next(self.letters, ""):
+            style = {
+                "textcoords": "offset points",
+                "weight": "bold",
+                "ha": "right",
+                "gid": "letter",
+            }
+            axes.annotate(letter, (0, 1), (-6, 6), xycoords="axes fraction", **style)
         return axes
 
     def _overhang(self, axes: Any) -> tuple[float, float, float]:

@@ -54,6 +54,8 @@ def residual_panels(views: Views, result: FitResult, best: Points) -> Panels | N
 
 
 def _kind(views: Views, result: FitResult, column: str) -> str:
+    if result.filter:
+        return "innovation / its s.d."
     noise = views.setup.noise.get(column)
     scale = noise.scale if noise else result.scale
     if scale is None or (noise and noise.argument):

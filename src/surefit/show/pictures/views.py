@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from surefit.expression.syntax import Call, Name
 from surefit.predict.guesses.curves import Curve, Curves
 from surefit.predict.guesses.floats import Array, Points, as_float, count_of
 from surefit.problem.data import Series
+from surefit.problem.levels import split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup
 from surefit.show.pictures.places import CURVE_POINTS, input_grid, time_axis
 
-MOST_PANELS, _MOST_INPUTS = 18, 3
+MOST_PANELS, _MOST_INPUTS = 12, 3
+_SOME = 6  # panels, where there is no room for all
 
 
 class Records(NamedTuple):
@@ -54,7 +56,7 @@ class Views:
 
     def __init__(self, setup: Setup, scale: str = "linear", ahead: Mapping[str, int] | None = None):
         self.setup, self.scale, self.ahead = setup, scale, ahead or {}
-        self.known, self.left_out = dynamics(setup.model), 0
+        self.known, self.left_out, self._shown = dynamics(setup.model), 0, 0
         self.curves = Curves(setup)
         self.hidden = [
             name
@@ -70,23 +72,37 @@ class Views:
         everything = self.setup.data.series
         rows = [[view for view in self._of(series) if view] for series in everything[:MOST_PANELS]]
         each = len(rows[0])
-        kept = max(1, MOST_PANELS // max(1, each))
+        kept = max(
+            1, (MOST_PANELS if len(everything) * each <= MOST_PANELS else _SOME) // max(1, each)
+        )
         views = [view for row in rows[:kept] for view in row][:MOST_PANELS]
-        self.left_out = each * len(everything) - len(views)
+        self.left_out = max(each * len(everything), sum(map(len, rows))) - len(views)
+        self._shown = len({view.records[0].series.label for view in views})
         return views, each
 
     def remark(self) -> str:
+        if 0 < self._shown < (count := len(self.setup.data.series)):
+            return f"The data of {self._shown} of the {count:,} series are drawn."
         return f"{self.left_out:,} more panels of data are left out." * bool(self.left_out)
 
     def _of(self, series: Series) -> Iterator[View]:
         for column in self.setup.recorded:
-            inputs = self._arguments(column)
+            every = self._arguments(column) or []
+            inputs = [name for name in every if not split(name)[1]]
             if not inputs:
                 yield self._along_time(series, column)
             else:
                 ranked = sorted(inputs, key=lambda name: -len(set(self._values(series, name))))
-                yield from (self._against(series, column, x, inputs) for x in ranked[:_MOST_INPUTS])
+                for levels in self._levels(series, [name for name in every if name not in inputs]):
+                    for x in ranked[:_MOST_INPUTS]:
+                        yield self._against(series, column, x, inputs, levels)
         yield from (self._along_time(series, name) for name in self.hidden)
+
+    def _levels(self, series: Series, names: Sequence[str]) -> list[dict[str, str]]:
+        """The levels that occur together, for names such as V[state]."""
+        rows = zip(*(series.columns[name] for name in names), strict=True)
+        found = dict.fromkeys(tuple(cell.text for cell in row if cell) for row in rows if all(row))
+        return [dict(zip(names, own, strict=True)) for own in found] if names else [{}]
 
     def _same_as(self, column: str) -> str:
         """The state that an output only renames, or else the column."""
@@ -162,6 +178,7 @@ class Views:
         name, places = time_axis(self.setup, series, np.arange(count, dtype=float))
         is_hidden = column not in self.setup.recorded
         on_record = any(n in self.setup.recorded and lag > 0 for n, lag in self._leaves(column))
+        on_record |= bool(self.setup.process_noise)
         return View(
             column, name, self.label(column) + " (not recorded)" * is_hidden,
             [self._records(series, places, self._values(series, column))],
@@ -171,11 +188,22 @@ class Views:
             is_one_step=on_record and not is_hidden and not self.setup.trajectory,
         )  # fmt: skip
 
-    def _against(self, series: Series, column: str, name: str, inputs: Sequence[str]) -> View:
+    def _against(
+        self,
+        series: Series,
+        column: str,
+        name: str,
+        inputs: Sequence[str],
+        levels: Mapping[str, str],
+    ) -> View:
         total, y = self._total(column), self._values(series, column)
         shares = self._values(series, total) if total else np.ones(len(y))
         x, everything = self._values(series, name), self.setup.data.series
+        for other, level in levels.items():
+            cells = (series.cell(other, row) for row in range(len(x)))
+            x = np.where([bool(cell and cell.text == level) for cell in cells], x, np.nan)
         records = self._records(series, x, y / shares)
+        titles = [self._title(series), *(f"{split(n)[1]} {level}" for n, level in levels.items())]
         scale, grid = input_grid(np.concatenate([self._values(s, name) for s in everything]))
         grid = grid[(grid >= x[records.rows].min(initial=np.inf))] if name == STEP else grid
         held = {
@@ -183,7 +211,8 @@ class Views:
             for other in [*inputs, *filter(None, [total])]
             if other != name
         }
-        given = {other: np.float64(x) for other, x in held.items()} | {name: grid[:, None]}
+        given: dict[str, Any] = {other: np.float64(x) for other, x in held.items()}
+        given |= {name: grid[:, None]} | {n: f"{own}:{split(n)[0]}" for n, own in levels.items()}
         whole, divisor = self.curves.at_inputs(series, column, given), held.pop(total or "", 1)
         each = self.curves.at_rows(series, column, records.rows)
         is_implicit, label, places = column in self.known.implicit, self.label(name), grid
@@ -197,8 +226,8 @@ class Views:
 
         return View(
             column, label, self.label(column) + (f" / {self.label(total)}" if total else ""),
-            [records], places, lambda points: curve(points) / divisor, self._title(series),
-            scale, self.y_scale(column),
+            [records], places, lambda points: curve(points) / divisor,
+            ", ".join(filter(None, titles)), scale, self.y_scale(column),
             held={"t" if n == STEP else self.label(n): x for n, x in held.items()},
             named=self._named(series, column, x, shares),
             own=(lambda p: each(p) / shares[records.rows, None]) if held or is_implicit else None,
@@ -215,7 +244,7 @@ class Views:
             return []
         column, views = columns[0], list[View]()
         apart = bool(setup.varies_by_series)
-        for group in [[s] for s in everything[:MOST_PANELS]] if apart else [everything]:
+        for group in [[s] for s in everything[: _SOME // 2]] if apart else [everything]:
             values = [self._values(series, column) for series in group]
             records = [
                 self._records(series, np.append(np.nan, y[:-1]), y)

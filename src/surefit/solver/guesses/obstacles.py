@@ -6,7 +6,7 @@ Each diagnosis takes the boxes that it explains, and the next looks at the rest.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ from surefit.errors import listing
 from surefit.expression.graph import Kind, Node, depths
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
-from surefit.search.budget import Stopped, checkpoint
+from surefit.search.budget import Budget, Stopped, checkpoint
 from surefit.solver.contraction import hull
 
 _SAMPLED, _PROBED = 2000, 16  # boxes: for statistics, and in Arb
@@ -31,7 +31,7 @@ _NOTABLE = 0.2  # share of the boxes
 _NEAR_ZERO = 0.01  # of the best value, or for want of one of the range
 _FAR = 4.0  # times the best value
 _RUN = 20  # levels of nesting: a model that is run forward has more
-_GROWTH, _BESIDE_VALUES = 6.0, 20.0  # of the late slopes in chaos, over the early and the values
+_GROWTH, _BESIDE_VALUES = 2.5, 20.0  # of the slopes in chaos: in a third of the rows, and in all
 _SHORT_OF_CHAOS = 0.6  # of the way from a calm point, where a range is advised to end
 _THIN = 0.06  # least eigenvalue of the rank correlations, on a ridge
 _WIDE = 0.3  # of an unknown's size, that most boxes span unless the search is closing in
@@ -46,6 +46,8 @@ class Remainder(NamedTuple):
     boxes: Boxes
     best: Vector | None = None
     is_set: bool = False  # then `best` is any point of it, and far boxes may well belong to it
+    # Whether a brief search does better on these ranges, and loses nothing that matters.
+    trial: Callable[[Ranges, Budget], bool] | None = None
 
 
 class Diagnosis(NamedTuple):
@@ -55,11 +57,15 @@ class Diagnosis(NamedTuple):
     ranges: Mapping[str, tuple[float | None, float | None]]  # advised; None keeps an end
 
 
-def diagnosed(remainder: Remainder, shown: Container[str]) -> list[Diagnosis]:
-    """Only the `shown` unknowns are named. A checkpoint may cut the work in Arb short."""
+def diagnosed(
+    remainder: Remainder, shown: Container[str]
+) -> tuple[list[Diagnosis], Diagnosis | None]:
+    """The particular causes, and what can always be said. Only the `shown` unknowns are named. A
+    checkpoint may cut the work in Arb short."""
     sample, found = _Sample(remainder, shown), list[Diagnosis]()
     if not sample.columns:
-        return found
+        return found, None
+    general = _breadth(sample)
     for diagnose in (_poles_at_zero, _chaos, _other_poles, _ridge, _far_off):
         try:
             if sample.open.mean() >= _NOTABLE:
@@ -68,7 +74,7 @@ def diagnosed(remainder: Remainder, shown: Container[str]) -> list[Diagnosis]:
             pass
     if not found or sample.open.mean() > 0.5:
         found.append(_breadth(sample))
-    return found
+    return found, general
 
 
 class _Sample:
@@ -175,11 +181,15 @@ def _is_chaotic(sample: _Sample, point: Vector) -> bool:
         if g
     ]
     values, slopes = np.array([row for row in rows if np.isfinite(row).all()]).reshape(-1, 2).T
-    return len(values) >= 6 and bool(
-        slopes.max()
-        > max(
-            _GROWTH * np.median(slopes), _BESIDE_VALUES * values.max(), _GROWTH * slopes[:3].max()
-        )
+    if len(values) < 9:
+        return False
+    # A transient, or a drift of phase, does not multiply the slopes again and again.
+    early, middle, late = (part.max() for part in np.array_split(slopes, 3))
+    is_bounded = values[-len(values) // 3 :].max() < _GROWTH * values[: -len(values) // 3].max()
+    return bool(
+        is_bounded
+        and late > _GROWTH * middle > _GROWTH**2 * early
+        and late > _BESIDE_VALUES * values.max()
     )
 
 

@@ -148,7 +148,14 @@ class _Tiling:
             return None
         best = points[0] if len(points) else None
         nodes = objective.terms.nodes
-        return Remainder(nodes, objective.ranges, objective.names, self.tiles, best, is_set=True)
+        return Remainder(
+            nodes, objective.ranges, objective.names, self.tiles, best, True, self._keeps
+        )
+
+    def _keeps(self, ranges: Ranges, _: Budget) -> bool:
+        """Whether advice leaves in every point that is known to be in the set."""
+        lo, hi = np.array([list(map(float, ranges[name])) for name in self.objective.names]).T
+        return bool(((lo <= self.reached.points) & (self.reached.points <= hi)).all())
 
     def figures(self) -> dict[str, float]:
         if not (len(self.reached.values) and len(self.tiles)):

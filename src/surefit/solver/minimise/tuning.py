@@ -36,6 +36,7 @@ FINEST = 1 / 64  # of eps: a side this narrow is not cut
 CORNER_RESOLUTIONS = 1e-3, 3e-5, 1e-6  # relative widths at which proofs are tried first
 MOST_CLUSTERED = 512  # boxes; more are covered by so many first
 MOST_PENDING = 64
+NEARLY_AS_GOOD = 4  # a rise of -2·log L: advice may cut off no fit that is within it
 MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
 MOST_DRAWINGS = 3  # of a box towards the faces that hold its least point
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point

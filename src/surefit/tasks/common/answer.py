@@ -12,6 +12,7 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
+from surefit.predict.cautions import BOTH_SIDES
 from surefit.predict.derived import derived_nodes, enclose_derived
 from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
@@ -51,6 +52,7 @@ def completed(result: Any, problem: Problem) -> Any:
     if isinstance(result, EstimateResult):
         result = within_discs(result, setup.discs)
     warnings = tuple(dict.fromkeys([*setup.data.warnings, *result.warnings]))
+    warnings = tuple(sorted(warnings, key=lambda text: BOTH_SIDES not in text))
     notes = tuple(dict.fromkeys([*warnings, *result.notes]))
     if isinstance(result, FitResult):
         notes += tuple(

@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from flint import arb, fmpq
 
+from surefit.arithmetic import interval
 from surefit.arithmetic.enclosure import INFINITY, Box, Enclosure, Ranges
 from surefit.arithmetic.exact import to_fraction
-from surefit.arithmetic.interval import exact_ends
+from surefit.arithmetic.interval import Interval, exact_ends
 from surefit.compiled.arithmetic.doubles import float_above
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
 from surefit.frozen import Frozen
 from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
+from surefit.rewrite.thresholds import Thresholds, index_of, size_for
 from surefit.search.budget import Budget
 from surefit.solver.clusters import hull, inside, touch
 from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.clusters import Minimiser
 from surefit.solver.minimise.confinement import is_confined
+from surefit.solver.minimise.descent import Incumbent
 from surefit.solver.minimise.guesses.local_fits import LocalFits
 from surefit.solver.minimise.guesses.walks import MOST_WALKED, Profiles, directions
 from surefit.solver.minimise.local import LocalMinimisation
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
-from surefit.solver.outcome import Outcome, Reason, Root, cover
+from surefit.solver.outcome import ExactBox, Outcome, Reason, Root, as_intervals, cover
 from surefit.solver.settings import eps_for
 from surefit.structure.square import Choice, choose_square
 
@@ -40,9 +43,19 @@ class Block:
     """The unknowns in `hidden` are left out of its outcome. Making one may raise `Stopped`."""
 
     def __init__(
-        self, terms: Terms, ranges: Ranges, eps: fmpq | None, budget: Budget, hidden: Container[str]
+        self,
+        terms: Terms,
+        ranges: Ranges,
+        eps: fmpq | None,
+        budget: Budget,
+        hidden: Collection[str],
     ) -> None:
         self.terms, self.whole, self.budget, self.hidden = terms, ranges, budget, hidden
+        self.thresholds = Thresholds(terms.nodes, ranges)
+        if self.thresholds.cuts:
+            terms, ranges = self._by_cells(), self.thresholds.new_ranges
+            self.hidden = {*hidden, *map(index_of, self.thresholds.cuts)}
+        self._stated = terms, ranges
         self.reduction = Reduction(dict(ranges), {}, [])
         self.rank, self.loose = len(ranges), list[str]()
         """The unknowns that the data do not appear to determine, and no combination stands for."""
@@ -50,6 +63,15 @@ class Block:
         self._begin(terms, eps)
         self._unreduced, self._was_stopped = self.search, True
         self._reduce(eps)
+
+    def _by_cells(self) -> Terms:
+        """With an index in place of each threshold."""
+        terms, store, count = self.terms, self.budget.store, len(self.terms.squares)
+        store.points = [*store.points, *map(self.thresholds.indexed, store.points)]
+        incumbent = Incumbent(Objective(terms, self.whole, self.budget), self.budget)
+        incumbent.explore()
+        nodes, squares = self.thresholds.rewritten(terms.nodes, size_for(incumbent.value))
+        return Terms([*nodes[:count], *squares], nodes[count:])
 
     def _begin(self, terms: Terms, eps: fmpq | None) -> None:
         self._searched, self.eps = terms, eps_for(self.reduction.ranges, eps)
@@ -71,17 +93,17 @@ class Block:
 
     def _reduce(self, eps: fmpq | None) -> None:
         """Where the rank is short, let combinations such as a*b stand for their unknowns."""
-        ranges, budget = self.whole, self.budget
-        choice = self._ranked(self.terms, ranges)
+        (terms, ranges), budget = self._stated, self.budget
+        choice = self._ranked(terms, ranges)
         if not choice.finished or len(choice.equations) == len(ranges):
             return
         self.rank = len(choice.equations)
-        reduced = reduce_by_symmetry(self.terms.nodes, ranges, budget)
+        reduced = reduce_by_symmetry(terms.nodes, ranges, budget)
         moderate = all(abs(end) <= LARGEST_END for ends in reduced.ranges.values() for end in ends)
         if reduced.pivots and moderate:
             fixed = {name: reduced.ranges[name][0] for name in reduced.pivots}
             self.reduction = reduced
-            nodes, count = substituted(self.terms.nodes, fixed), len(self.terms.squares)
+            nodes, count = substituted(terms.nodes, fixed), len(terms.squares)
             self._begin(Terms(nodes[:count], nodes[count:]), eps)
         if self.rank < len(self.ranges):
             determined = choice.determined(list(ranges))
@@ -125,7 +147,7 @@ class Block:
 
     def _is_attained(self, box: Box) -> bool:
         """Combinations may have been searched over more than the unknowns' ranges can give."""
-        return self.reduction.attained or bool(is_attained(self.reduction, self.whole, box))
+        return self.reduction.attained or bool(is_attained(self.reduction, self._stated[1], box))
 
     def minimum(self) -> Enclosure:
         search, found = self.search, self.search.minimum()
@@ -142,14 +164,32 @@ class Block:
         search = self.search
         boxes = [m.box for m in search.minimisers] + [box for box, _ in search.undecided]
         boxes += search.pending()
-        return hull(boxes) if boxes and all(map(self._is_attained, boxes)) else {}
+        return self.as_written(hull(boxes)) if boxes and all(map(self._is_attained, boxes)) else {}
+
+    def _stretches(self, box: Box) -> dict[str, tuple[fmpq, fmpq]]:
+        cells = self.thresholds
+        return {n: cells.stretch(n, box[index_of(n)]) for n in cells.cuts if index_of(n) in box}
+
+    def as_written(self, box: Box) -> Box:
+        return {**box, **{n: Enclosure.between(*ends) for n, ends in self._stretches(box).items()}}
+
+    def _cover(self, box: Box) -> ExactBox:
+        eps = {name: x for name, x in self.eps.items() if name not in self.hidden}
+        return {**cover(box, self.ranges, eps), **self._shown_stretches(box)}
+
+    def _shown_stretches(self, box: Box) -> ExactBox:
+        sides = as_intervals(self._stretches(box)).items()
+        return {
+            n: interval.clipped(interval.rounded(x, 12), Interval(*self.whole[n])) for n, x in sides
+        }
 
     def best_points(self) -> list[dict[str, float]]:
         """In all the block's unknowns, the best first. Not certified."""
         search, names = self._unreduced, self._unreduced.objective.names
         points = [{n: float(m.box[n].mid()) for n in names} for m in search.minimisers]
         best = search.best_point()
-        return points if best is None else [dict(zip(names, best.tolist(), strict=True)), *points]
+        points = points if best is None else [dict(zip(names, best.tolist(), strict=True)), *points]
+        return list(map(self.thresholds.written, points))
 
     def is_best_point_least(self) -> bool:
         """It is only a local fit where combinations were searched in place of the unknowns."""
@@ -157,12 +197,12 @@ class Block:
         return self._unreduced is self.search or bool(self.minimum().hi >= value * (1 - 1e-12))
 
     def outcome(self) -> Outcome:
-        search, eps = self.search, {n: x for n, x in self.eps.items() if n not in self.hidden}
+        search = self.search
         boxes = [m.box for m in search.minimisers] + [box for box, _ in search.undecided]
         if not all(map(self._is_attained, boxes)) or not (boxes or self.reduction.attained):
             # The best fit over the true ranges may then be anywhere.
             whole = {name: Enclosure.between(*ends) for name, ends in self.ranges.items()}
-            return Outcome([], [cover(whole, self.ranges, eps)], [], False, [])
+            return Outcome([], [self._cover(whole)], [], False, [])
         if self.loose:
             whole = hull(boxes + search.pending())
             shown = {name: x for name, x in whole.items() if name not in self.loose}
@@ -172,9 +212,12 @@ class Block:
         roots += [self._root(box, None, Reason.FLAT) for box, _ in search.undecided]
         roots.sort(key=lambda root: [side.lo for side in root.box.values()])
         narrow = all(
-            x.width < to_fraction(self.eps[n]) for root in roots for n, x in root.box.items()
+            x.width < to_fraction(self.eps[n])
+            for root in roots
+            for n, x in root.box.items()
+            if n in self.eps
         )
-        pending = [cover(box, self.ranges, eps) for box in search.pending()]
+        pending = list(map(self._cover, search.pending()))
         return Outcome(roots, pending, [], narrow and not pending, [])
 
     def lesser_minimisers(self, allowance: Enclosure) -> tuple[list[Minimiser], bool]:
@@ -204,6 +247,8 @@ class Block:
         """Whether every point within this of the least value is proved to lie in those ranges."""
         ceiling = float(np.nextafter(float_above((self.minimum() + allowance).hi), np.inf))
         objective = self.search.objective
+        if any(within[name] != self.whole[name] for name in self.thresholds.cuts):
+            return False
         return not self.reduction.pivots and is_confined(objective, ceiling, within, self.budget)
 
     def root_of(self, minimiser: Minimiser) -> Root:
@@ -224,4 +269,6 @@ class Block:
             while region and not holds(exact_ends(region[name]), padded(side, place)):
                 place -= 1
             sides[name] = clipped(padded(side, place), self.ranges[name])
-        return Root.of(sides, core, reason, self.ranges)
+        stretches = {name: interval.ends(x) for name, x in self._shown_stretches(box).items()}
+        reason = reason or (Reason.STRETCH if stretches else None)
+        return Root.of(sides | stretches, core | stretches, reason, {**self.whole, **self.ranges})

@@ -21,7 +21,7 @@ from surefit.predict.likelihood import POOLED, Likelihood
 from surefit.results.from_extents import as_extent
 from surefit.results.types import Extent, FitResult, Status
 from surefit.search.budget import Budget
-from surefit.solver.minimise.extents import extents
+from surefit.solver.minimise.stretches import extents_by_cells
 from surefit.tasks.fit.sets import ConfidenceSet, Owners
 
 _LEAST_SHARE = 0.5  # of the time that is left, for one search
@@ -55,7 +55,7 @@ def with_intervals(
             budget.share(max(1 / left, _LEAST_SHARE)),
             within.astray <= {*owners.blocks},
         )
-        for name, x in extents(
+        for name, x in extents_by_cells(
             view.terms, view.ranges, view.level, own, view.starts, share,
             unwanted=view.ranges.keys() - kept, auxiliary=view.ranges.keys() - ranges.keys(),
         ).items():  # fmt: skip

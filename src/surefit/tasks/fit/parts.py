@@ -200,13 +200,18 @@ class Part:
             (rise.lo / n).expm1().lower(), (rise.hi / n).expm1().upper()
         )
 
-    def weighted(self) -> Weighted | None:
-        """On the scale of -2·log L, so that parts can be added. None if no σ₀ is known yet."""
+    def weighted(self, rise: Enclosure) -> Weighted | None:
+        """On the scale of -2·log L, so that parts can be added. None if no σ₀ is known yet.
+
+        For least squares, v ≤ 1 admits every σ that is within the rise, and not only the best ones:
+        with x = σ̂/σ, the rise is at least n·(x² - 1 - 2·log x) ≥ n·(x - 1)².
+        """
         least = self._least
         if self.is_least_squares:
             if not (floor := self.minimum().lo) > 0:
                 return None
-            least = {self.spreads[0].unknown: _below(floor, len(self.records))}
+            most = 1 + (rise.hi / len(self.records)).sqrt()
+            least = {self.spreads[0].unknown: _below(floor / most**2, len(self.records))}
         return Weighted(_terms(self.graph, self.records, least), least, self._offset(least))
 
     def hull(self, at: Choice = _GLOBAL) -> Box:
@@ -214,7 +219,9 @@ class Part:
         return {
             name: side
             for block in self.blocks
-            for name, side in (at[block].box if block in at else block.hull()).items()
+            for name, side in (
+                block.as_written(at[block].box) if block in at else block.hull()
+            ).items()
             if name not in block.reduction.labels
         }
 

@@ -27,8 +27,8 @@ from surefit.results.from_extents import as_extent
 from surefit.results.types import FitResult, Prediction
 from surefit.search.budget import Budget, Stopped
 from surefit.search.store import Store
-from surefit.solver.minimise.extents import extents
 from surefit.solver.minimise.objective import Terms
+from surefit.solver.minimise.stretches import extents_by_cells
 from surefit.tasks.fit.guesses.new_records import NEW, ends_of
 from surefit.tasks.fit.sets import ConfidenceSet, View
 
@@ -101,7 +101,7 @@ def _on(
     reach = exact.significant(near_rational(view.level.hi.sqrt() * 1.01), 2, up=True)
     terms = Terms([*view.terms.squares, graph.node(graph.variable(NEW))], view.terms.addends)
     ranges, starts = {**view.ranges, NEW: (-reach, reach)}, [p | {NEW: 0.0} for p in view.starts]
-    proved = extents(terms, ranges, view.level, normal, starts, budget, ranges, ranges)
+    proved = extents_by_cells(terms, ranges, view.level, normal, starts, budget, ranges, ranges)
     for name, x in ((name, proved[name]) for name in normal):
         if x.complete:
             outer = as_extent(x.outer, None, [], (), True, (), None, found[name].estimate).outer

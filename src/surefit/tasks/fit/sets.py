@@ -68,7 +68,7 @@ class ConfidenceSet:
         """An estimated spread, σ₀/v, as a quantity. None while there is no σ₀."""
         graph = self.likelihood.graph
         part, own = next((p, s) for p in self.parts for s in p.spreads if s.name == name)
-        if (weighted := part.weighted()) is None:
+        if (weighted := part.weighted(self.rise)) is None:
             return None
         inverse = graph.power(graph.variable(own.unknown), graph.number(fmpq(-1)))
         return graph.scale(inverse, weighted.weights[own.unknown])
@@ -92,7 +92,7 @@ class ConfidenceSet:
             level = sum((block.minimum() for block in blocks), allowance)
             pieces = [block.terms for block in blocks]
         else:
-            weighted = [found for part in parts if (found := part.weighted())]
+            weighted = [found for part in parts if (found := part.weighted(self.rise))]
             if len(weighted) < len(parts):
                 return None
             pairs = zip(parts, weighted, strict=True)

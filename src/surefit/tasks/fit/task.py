@@ -24,10 +24,10 @@ from surefit.arithmetic.enclosure import INFINITY, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
 from surefit.frozen import Frozen
+from surefit.predict.cautions import cautions
 from surefit.predict.derived import derived_nodes
 from surefit.predict.filter.spreads import title
 from surefit.predict.future import read_steps
-from surefit.predict.gaps import gap_warnings
 from surefit.predict.guesses.hidden_states import hidden_state_notes
 from surefit.predict.likelihood import Likelihood
 from surefit.predict.unroll import data_notes
@@ -172,13 +172,13 @@ def _fit(
                     result, parts, question, derived | forecasts, narrower, budget
                 )
             advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
-            gaps, filtered = gap_warnings(setup, result.equations), likelihood.filtered
+            said, filtered = cautions(setup, result.equations), likelihood.filtered
             result = replace(
                 result,
                 forecasts=tuple(name for name in forecasts if name in result.intervals),
                 filter=filtered and ("exact" if filtered.is_exact else "extended"),
-                warnings=(*result.warnings, *gaps),
-                notes=(*result.notes, *gaps, *advice, *notes),
+                warnings=(*said, *result.warnings),
+                notes=(*result.notes, *said, *advice, *notes),
             )
 
     def finish(result: FitResult, budget: Budget) -> FitResult:
@@ -251,6 +251,8 @@ def _minimised(
             return FitResult(status=Status.NO_SOLUTION, equations=names)
     labels = {name: label for block in blocks for name, label in block.reduction.labels.items()}
     shown = {name for block in blocks for name in block.ranges if name not in block.loose}
+    thresholds = [name for block in blocks for name in block.thresholds.cuts]
+    shown.update(thresholds)
     result = gathered(
         FitResult, [block.outcome() for block in blocks], list(unknowns), budget, labels
     )
@@ -267,5 +269,6 @@ def _minimised(
         else (as_solution(Root({}, {}, Reason.TOO_FEW if unknowns else None, False)),),
         undetermined=undetermined,
         equations=names,
+        thresholds=tuple(filter(thresholds.__contains__, unknowns)),
         runs_off=Frozen((n, way) for block in blocks for n, way in block.runs_off.items()),
     )

@@ -1,47 +1,36 @@
-"""The claims of a fit: each minimiser, the values there, and the points behind the intervals."""
+"""The claims of a fit, and of a comparison."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 from itertools import pairwise
 
-from flint import arb, fmpq
-
-from surefit.arithmetic import exact, interval
+from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
-from surefit.arithmetic.elementary import SQRT
-from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure, Ranges
-from surefit.arithmetic.interval import Interval, to_enclosure
-from surefit.checker.convexity import local_minimiser
-from surefit.checker.jets import Jet, Jets
-from surefit.checker.likelihood import Evaluation
-from surefit.errors import listing
-from surefit.partition import connected
-from surefit.predict.derived import derived_values
-from surefit.predict.future import value_by_name
-from surefit.predict.unroll import predictions, runs, sides
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.types import CompareResult, Extent, FitResult, Proof, Solution, Status
-from surefit.tasks.verify.findings import Findings, Rejected
-
-_MOST_JOINED = 150  # unknowns in one dense Hessian
-_SHRINKING = 10**8  # of a box on which convexity is not seen, round the core
+from surefit.results.types import CompareResult, FitResult, Status
+from surefit.tasks.verify.filtered import FilterCheck
+from surefit.tasks.verify.findings import Findings
+from surefit.tasks.verify.minimisers import Check
 
 
 def check_fit(setup: Setup, result: FitResult, findings: Findings) -> None:
     findings.not_checked += _left_to_the_search(result)
     noise = {name: str(setup.noise[name]) for name in setup.recorded if setup.noise}
-    if result.scale not in KIND_OF_SCALE or dict(result.noise) != noise:
+    steps = {name: str(own) for name, own in setup.process_noise.items()}
+    if result.scale not in KIND_OF_SCALE or (dict(result.noise), dict(result.process_noise)) != (
+        noise,
+        steps,
+    ):
         findings.failed.append("the scale or the noise: it is not that of the saved problem")
         return
     if not result.equations or result.status is Status.NO_SOLUTION:
         return
     ends = [end for s in result.solutions for x in s.box.values() for end in interval.ends(x)]
     with precision(2 * BASE_PRECISION + 2 * max((end.height_bits() for end in ends), default=0)):
-        _Check(setup, result, findings).run()
+        (FilterCheck if setup.process_noise else Check)(setup, result, findings).run()
 
 
 def check_comparison(result: CompareResult, findings: Findings) -> None:
@@ -77,223 +66,13 @@ def _left_to_the_search(result: FitResult) -> Iterator[str]:
         yield "that a range, and not the data, ends an interval"
     if result.undetermined:
         yield "which unknowns are determined, their number, and the boxes without the others"
+    if result.rivals_within:
+        yield "that the rivals are local maxima, and that there are no more"
+    if result.predictions:
+        yield "the predictions of new records"
+    if result.thresholds:
+        yield "that a threshold's box is just the stretch between two data"
     if result.blocks:
         yield "the blocks"
     if result.best:
         yield "the best point, the standard errors and the residuals, which are not certified"
-
-
-class _Check:
-    def __init__(self, setup: Setup, result: FitResult, findings: Findings) -> None:
-        self.setup, self.result, self.findings = setup, result, findings
-        self.ranges, self.records = setup.unknowns, frozenset(result.equations)
-        self.borderline: dict[str, None] = {}
-
-    def run(self) -> None:
-        result, findings, jets = self.result, self.findings, Jets()
-        middle = {name: Jet(Enclosure.of((lo + hi) / 2)) for name, (lo, hi) in self.ranges.items()}
-        predicted = {p.name for p in predictions(self.setup, jets, middle.__getitem__) if sides(p)}
-        if not self.records <= predicted or len(self.records) < len(result.equations):
-            findings.failed.append("the records: the model does not predict them all, once each")
-            return
-        if self.records != predicted:
-            left_out = listing(sorted(predicted - self.records))
-            findings.not_checked.append(f"that {left_out} had to be left out")
-        whole = [s for s in result.solutions if set(s.box) == set(self.ranges)]
-        for k, solution in enumerate(whole, 1):
-            try:
-                self._solution(f"solution {k}", solution)
-            except Rejected as why:
-                findings.failed.append(f"solution {k}: {why}")
-        if not whole:
-            findings.not_checked.append("the minimum, the likelihood, the AIC and the spreads")
-        self._intervals()
-        if self.borderline:
-            findings.not_checked.append(
-                f"that the mean of {listing(self.borderline)} does not pass 0 or its total, which "
-                "it meets within rounding"
-            )
-
-    def _at(self, box: Box, derivatives: bool = False) -> Evaluation:
-        return Evaluation(self.setup, self.result.scale, self.records, box, derivatives)
-
-    def _objective(self, box: Box) -> list[Jet]:
-        """A spread that shares no unknown is left as its sum of squares, which may be 0."""
-        found = self._at(box, derivatives=True)
-        terms = [*found.known, *(group.squares for group in found.groups.values())]
-        groups, parts = list(found.groups.values()), list[Jet]()
-        for mine in connected([term.slopes for term in terms]):
-            own = [
-                terms[k]
-                if k < len(found.known) or len(mine) == 1
-                else groups[k - len(found.known)].profile()
-                for k in mine
-            ]
-            parts += _separated(Jets().sum(own, [1] * len(own)))
-        if any(len(part.slopes) > _MOST_JOINED for part in parts):
-            raise _TooLarge
-        return parts
-
-    def _solution(self, label: str, solution: Solution) -> None:
-        if not all(x in Interval(*self.ranges[name]) for name, x in solution.box.items()):
-            raise Rejected("it does not lie in the ranges")
-        box = {name: interval.ends(solution.box[name]) for name in self.ranges}
-        if solution.on_boundary != any(set(box[n]) & set(self.ranges[n]) for n in box):
-            raise Rejected("what it says of the edge of the ranges is wrong")
-        if not all(n in solution.box and x in solution.box[n] for n, x in solution.core.items()):
-            raise Rejected("its core does not lie in its box")
-        tight = {name: Enclosure.between(*ends) for name, ends in box.items()}
-        if solution.proof is Proof.UNIQUE:
-            tight = self._unique(label, solution, box) or tight
-            if not all(tight[n].touches(to_enclosure(x)) for n, x in solution.core.items()):
-                raise Rejected("its core does not hold the minimiser")
-        else:
-            self.findings.not_checked.append(
-                f"{label}: anything but its values, as it is undecided"
-            )
-        claims = self._values(solution, tight)
-        self.findings.checked.append(f"{label}: the values there agree with {listing(claims)}")
-
-    def _unique(self, label: str, solution: Solution, box: Ranges) -> Box | None:
-        cores = {n: interval.clipped(solution.core.get(n, x), x) for n, x in solution.box.items()}
-        start = {name: exact.to_fmpq(Fraction(x.mid)) for name, x in cores.items()}
-        near = {}
-        for name, (lo, hi) in box.items():
-            reach = (hi - lo) / _SHRINKING + exact.to_fmpq(Fraction(cores[name].width))
-            near[name] = max(lo, start[name] - reach), min(hi, start[name] + reach)
-        claim = "it holds exactly one local minimiser"
-        try:
-            if found := local_minimiser(self._objective, box, self.ranges, start):
-                self.findings.checked.append(f"{label}: {claim}")
-                return found
-            if found := local_minimiser(self._objective, near, self.ranges, start):
-                self.findings.checked.append(f"{label}: it holds a strict local minimiser")
-                self.findings.not_checked.append(f"{label}: that it holds no second one")
-                return found
-            over = self._objective({name: Enclosure.between(*ends) for name, ends in near.items()})
-        except _TooLarge:
-            self.findings.not_checked.append(f"{label}: that {claim}, as it has too many unknowns")
-            return None
-        if all(jet.smooth for jet in over):
-            raise Rejected(f"it could not be proved that {claim}")
-        self.findings.not_checked.append(f"{label}: that {claim}, as the model is not smooth there")
-        return None
-
-    def _values(self, solution: Solution, box: Box) -> list[str]:
-        """The claims that the values over the box bear out."""
-        result, found = self.result, self._at(box)
-        self.borderline |= dict.fromkeys(found.borderline)
-        twice = found.total().interval
-        squares = sum((group.squares.interval for group in found.groups.values()), ZERO)
-        if squares.is_empty() or (twice.is_empty() and not result.exact):
-            raise Rejected("the model is undefined there")
-        k, count = result.estimated, len(self.records)
-        if not result.undetermined and result.aic and k != len(self.ranges) + len(found.groups):
-            raise Rejected("the number of parameters that the AIC counts is wrong")
-        half, aic = twice * Enclosure.of(fmpq(1, 2)), twice + Enclosure.of(2 * k)
-        extra = Enclosure.of(fmpq(2 * k * (k + 1), count - k - 1)) if count > k + 1 else None
-        claims = [("the minimum", result.minimum, half if result.noise else squares)]
-        for name, claim, value in (
-            ("the log-likelihood", result.log_likelihood, -half),
-            ("the AIC", result.aic, aic),
-            ("the AICc", result.aicc, aic + extra if extra else EMPTY),
-        ):
-            claims.append((name, claim, value if found.has_density else EMPTY))
-        if result.exact:  # the logarithm of a sum of squares that may be 0 says nothing
-            claims = [] if result.noise else claims[:1]
-            self.findings.not_checked.append("the likelihood, and that the fit is exact")
-        for column, claim in result.spreads.items():
-            group = found.groups.get(column if result.noise else "")
-            variance = group and group.squares.interval * Enclosure.of(fmpq(1, group.size))
-            claims.append(("the spreads", claim, SQRT.enclose(variance) if variance else EMPTY))
-        derived = derived_values(self.setup, Jets(), lambda name: Jet(box[name]))
-        for name, claim in solution.derived.items():
-            value = derived[name].interval if name in derived else EMPTY
-            claims.append(("the derived quantities", claim, value))
-        for name, claim, value in claims:
-            if claim and (value.is_empty() or not value.touches(to_enclosure(claim))):
-                raise Rejected(f"the value there disagrees with {name}")
-        return list(dict.fromkeys(name for name, claim, _ in claims if claim))
-
-    def _intervals(self) -> None:
-        result, findings, checked, unchecked = self.result, self.findings, list[str](), list[str]()
-        for name, x in result.intervals.items():
-            try:
-                if x.inner and x.inner not in x.outer:
-                    raise Rejected("its inner interval sticks out of its outer one")
-                if x.inner and x.points:
-                    self._ends(name, x)
-                (checked if x.points else unchecked).extend([name] if x.inner else [])
-            except Rejected as why:
-                findings.failed.append(f"the interval of {name}: {why}")
-        if checked:
-            findings.checked.append(
-                f"the inner ends of {listing(checked)}: each is reached at a point whose "
-                "likelihood is near enough to the greatest that the result allows"
-            )
-        if unchecked:
-            findings.not_checked.append(
-                f"the inner ends of {listing(unchecked)}: no points are saved"
-            )
-
-    def _ends(self, name: str, extent: Extent) -> None:
-        result, level = self.result, self.result.confidence
-        if not (
-            level and 0 < level < 1 and result.minimum and extent.inner and len(extent.points) == 2
-        ):
-            raise Rejected("its level or its points are missing")
-        quantile = 2 * arb(exact.to_fmpq(level)).erfinv() ** 2
-        least = to_enclosure(result.minimum).lo
-        for point, end, sign in zip(extent.points, extent.inner, (-1, 1), strict=True):
-            if any(
-                n not in point or point[n] not in Interval(*ends) for n, ends in self.ranges.items()
-            ):
-                raise Rejected("a point does not lie in the ranges")
-            found = self._at({n: Enclosure.of(exact.to_fmpq(point[n])) for n in self.ranges})
-            self.borderline |= dict.fromkeys(found.borderline)
-            if result.noise:
-                value, limit = found.total(), 2 * least + quantile
-            else:
-                value, limit = (
-                    found.groups[""].squares,
-                    least * (quantile / len(self.records)).exp(),
-                )
-            if not (value.defined and value.interval.hi <= limit):
-                raise Rejected("a point could not be proved to lie in the confidence set")
-            reached = self._quantity(name, point)
-            gap = Jets().sum([reached, Jet(exact.to_fmpq(Fraction(end)))], [sign, -sign])
-            if not (gap.defined and gap.interval.lo >= 0):
-                raise Rejected("a point could not be proved to reach its inner end")
-
-    def _quantity(self, name: str, point: Mapping[str, Fraction]) -> Jet:
-        def unknown(name: str) -> Jet:
-            return Jet(exact.to_fmpq(point[name]))
-
-        if name in self.ranges:
-            return unknown(name)
-        if name in self.result.forecasts:
-            value = value_by_name(self.setup, runs(self.setup, Jets(), unknown), name)
-        else:
-            value = derived_values(self.setup, Jets(), unknown).get(name)
-        if value is None:
-            raise Rejected("the problem has no such quantity")
-        return value
-
-
-class _TooLarge(Exception):
-    pass
-
-
-def _separated(jet: Jet) -> Sequence[Jet]:
-    """Its derivatives, in the groups of unknowns that the Hessian joins."""
-    pairs = [*((name, name) for name in jet.slopes), *jet.bends]
-    return [
-        Jet(
-            ZERO,
-            {pairs[k][0]: jet.slopes[pairs[k][0]] for k in mine if k < len(jet.slopes)},
-            {pairs[k]: jet.bends[pairs[k]] for k in mine if k >= len(jet.slopes)},
-            jet.defined,
-            jet.smooth,
-        )
-        for mine in connected(pairs)
-    ] or [jet]

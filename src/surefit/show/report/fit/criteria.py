@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
-from surefit.results.types import FitResult
+from surefit.results.types import FitResult, Rival
 from surefit.show.report.extents import (
     PLAIN_DIGITS,
     at_place,
@@ -41,11 +41,31 @@ def criteria_report(result: FitResult) -> Report:
                 counts += f" (numerical evidence; at most {result.estimated + result.uncounted})"
             said.append(f"{name} {criterion(x)}{counts * (name == 'AIC')}")
     spreads = {n: nearly(x, 3) for n, x in result.spreads.items() if x.hi < math.inf}
-    if spreads and result.noise:
+    if result.filter:
+        own = named_spreads(result).items()
+        said += [f"{name} {nearly(x, 3)}" for name, x in own if x.hi < math.inf]
+    elif spreads and result.noise:
         said.append("spread of " + listing(f"{name} {x}" for name, x in spreads.items()))
     elif spreads:
         said.append(f"spread {next(iter(spreads.values()))}")
     yield from [_sentence(said)] if said else []
+    if names := [name for name, x in result.spreads.items() if result.filter and not x.hi]:
+        yield (
+            f"The spread of {listing(names)} is best at exactly 0: the records are fitted as true "
+            "values, and all the scatter is put in the steps. Short series often give that, even "
+            "where counting error is real."
+        )
+    if names := [name for name, x in result.process_spreads.items() if not x.hi]:
+        yield (
+            f"The process spread of {listing(names)} is best at exactly 0: the steps are fitted as "
+            "free of noise, and all the scatter is put in the records. Short series often give "
+            "that, and forecasts are then likely to be too sure."
+        )
+
+
+def named_spreads(found: FitResult | Rival) -> dict[str, Interval]:
+    steps = {f"process spread of {name}": x for name, x in found.process_spreads.items()}
+    return steps | {f"spread of {name}": x for name, x in found.spreads.items()}
 
 
 def criterion(x: Interval) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from surefit.arithmetic.interval import Interval
+from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.claims import is_settled
 from surefit.results.types import FitResult, Solution
@@ -15,11 +15,13 @@ from surefit.show.report.extents import (
     bounds,
     interval_cell,
     interval_place,
+    nearly,
     place_of,
     remark,
     size_of,
     table,
 )
+from surefit.show.report.fit.criteria import named_spreads
 from surefit.show.report.fit.method import method, percent
 from surefit.show.report.sentences import (
     SHOWN,
@@ -28,6 +30,15 @@ from surefit.show.report.sentences import (
     counted,
     dated,
 )
+
+_COUNTS = "poisson", "binomial", "negative_binomial"
+_ROUGH_DIGITS = 3  # on the way to a limit
+
+
+def _stretch(x: Interval) -> str:
+    if not x.width:
+        return texts(x)[0]
+    return bounds(x, place_of(x.width, 3)) if max(map(len, texts(x))) > 8 else " to ".join(texts(x))
 
 
 def _sides(solution: Solution) -> dict[str, Interval]:
@@ -45,8 +56,10 @@ def _own_solution(result: FitResult) -> Solution | None:
     return min(result.solutions, key=distance) if is_settled(result) else None
 
 
-def _value(result: FitResult, name: str, x: float | Interval) -> str:
+def value_text(result: FitResult, name: str, x: float | Interval) -> str:
     """To the second digit of its standard error, or else to the third of its interval's width."""
+    if name in result.thresholds and isinstance(x, Interval):
+        return _stretch(x)
     places = [place_of(error, 2)] if (error := result.standard_errors.get(name)) else []
     if (extent := result.intervals.get(name)) and extent.inner and extent.inner.width:
         places = [min([interval_place(extent.inner), *places])]
@@ -55,7 +68,7 @@ def _value(result: FitResult, name: str, x: float | Interval) -> str:
     place = (
         max(places[0], place_of(size, 12))
         if places and not result.exact
-        else place_of(size, PLAIN_DIGITS)
+        else place_of(size, _ROUGH_DIGITS if result.runs_off else PLAIN_DIGITS)
     )
     if middle and not (isinstance(x, Interval) and 0 in x):  # a vast error must not make it 0
         place = min(place, place_of(size, 1))
@@ -70,7 +83,12 @@ def estimate_texts(result: FitResult) -> dict[str, str]:
     """Each estimate, as the report prints it."""
     own = _own_solution(result)
     values: Mapping[str, float | Interval] = _sides(own) if own else result.best
-    return {name: _value(result, name, x) for name, x in values.items()}
+    if result.runs_off:  # the box reaches along the way to the limit
+        values = {**values, **result.best}
+    said = {name: value_text(result, name, x) for name, x in values.items()}
+    said |= {name: f"towards {way}" for name, way in result.runs_off.items()}
+    spreads = named_spreads(result).items() if result.intervals and is_settled(result) else ()
+    return said | {name: nearly(x, 3) for name, x in spreads if name in result.intervals}
 
 
 def estimates_report(result: FitResult) -> Report:
@@ -79,6 +97,7 @@ def estimates_report(result: FitResult) -> Report:
     rows = []
     for name in (n for n in {**result.intervals, **values} if n not in hidden):
         error, extent = result.standard_errors.get(name), result.intervals.get(name)
+        error = None if result.runs_off else error
         rows.append([
             name,
             values.get(name, ""),
@@ -89,7 +108,7 @@ def estimates_report(result: FitResult) -> Report:
     level = f"{percent(result)} interval"
     if result.equations:
         title = f"{counted(len(result.equations), 'record')}, by {method(result)}"
-        header = ["", "estimate" if own else "best found", level, "standard error", ""]
+        header = ["", "estimate" if own is not None else "best found", level, "standard error", ""]
         yield from table(f"Fit to {title}:", header, rows)
     if result.undetermined:
         yield f"Not determined (numerical evidence): {listing(result.undetermined, 40)}."
@@ -100,7 +119,7 @@ def estimates_report(result: FitResult) -> Report:
             [
                 n,
                 *(
-                    _value(result, n, _sides(s)[n]) if n in _sides(s) else ""
+                    value_text(result, n, _sides(s)[n]) if n in _sides(s) else ""
                     for s in others[: SHOWN - 1]
                 ),
             ]
@@ -111,12 +130,29 @@ def estimates_report(result: FitResult) -> Report:
         yield from table(
             title, ["", *(f"fit {k + 2}" for k in range(len(others[: SHOWN - 1])))], rows
         )
-    forecasts = zip(dated(result, result.forecasts), result.forecasts, strict=True)
-    yield from table(
-        "Forecast of the path without noise, which new records will scatter about:",
-        ["", level, ""],
-        [
-            [label, interval_cell(result.intervals[name]), remark(result.intervals[name])]
-            for label, name in forecasts
-        ],
-    )
+
+
+def forecasts_report(result: FitResult) -> Report:
+    """New records first, since that is what people mean by a forecast."""
+    level, rows = f"{percent(result)} interval", []
+    for label, name in zip(dated(result, result.forecasts), result.forecasts, strict=True):
+        path, new = result.intervals[name], result.predictions.get(name)
+        place = interval_place(new.interval) if new else 0
+        is_count = result.noise.get(name.rpartition("[")[0].rpartition(":")[2], "").startswith(
+            _COUNTS
+        )
+        rows.append([
+            label,
+            at_place(new.estimate, place) if new else "",
+            bounds(new.interval, 0 if is_count else None) + " *" * (not new.proved) if new else "",
+            interval_cell(path),
+            remark(path),
+        ])  # fmt: skip
+    if result.predictions:
+        title = f"Forecast, with {level}s for a new record and for the path without noise:"
+        yield from table(title, ["", "central", "new record", "path", ""], rows)
+    else:
+        title = "Forecast of the path without noise, which new records will scatter about:"
+        yield from table(title, ["", "", "", level, ""], rows)
+    if not all(new.proved for new in result.predictions.values()):
+        yield "* Found in floating point, and not proved."

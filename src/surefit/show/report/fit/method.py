@@ -16,6 +16,14 @@ _SIGN = re.compile(r"(?::=|<-|←|~|(?<![<>])=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # 
 
 
 def method(result: FitResult) -> str:
+    if result.process_noise:
+        steps, records = (
+            listing(f"{name} ~ {x}" if x != "none" else f"{name} exact" for name, x in own.items())
+            for own in (result.process_noise, result.noise)
+        )
+        kind = "an extended" if result.filter == "extended" else "a"
+        source = f"maximum {goal_of(result)} from {kind} Kalman filter"
+        return f"{source}, with steps {steps} and records {records}"
     if not result.noise:
         left = _left_sides(result)
         if not left:

@@ -6,7 +6,7 @@ import math
 from fractions import Fraction
 
 from surefit.errors import listing
-from surefit.results.claims import is_partial, is_settled
+from surefit.results.claims import is_settled
 from surefit.results.combinations import span
 from surefit.results.types import FitResult, Proof
 from surefit.show.report.extents import (
@@ -14,21 +14,28 @@ from surefit.show.report.extents import (
     edge_advice,
     table,
 )
+from surefit.show.report.fit import ranges
 from surefit.show.report.fit.method import goal_of, percent
 from surefit.show.report.sentences import (
     Report,
     edges_touched,
 )
+from surefit.solver.outcome import Reason
 
 
 def proof_report(result: FitResult) -> Report:
     """A best fit need not exist: the objective may fall towards a point where it is undefined."""
     goal = goal_of(result)
-    where = "in the rest of the ranges" if is_partial(result) else "anywhere in the ranges"
+    where = ranges.where(result)
     covered = (
         f" Each interval holds every value on the {percent(result)} confidence set"
+        + ", at the F level" * (result.calibration == "F")
         + (", and before rounding is at most 0.5% too wide." if _is_tight(result) else ".")
     ) * bool(result.intervals and result.equations)
+    if any(new.proved for new in result.predictions.values()):
+        covered += (
+            " That of a new record holds every value that would leave the fit within the level."
+        )
     if result.equations and result.minimum and result.minimum.hi == math.inf:
         yield f"No point has been proved to give the {goal} a value, so there may be no fit at all."
     if not is_settled(result):
@@ -42,7 +49,12 @@ def proof_report(result: FitResult) -> Report:
         len(result.solutions),
         [s for s in result.solutions if s.proof is not Proof.UNIQUE],
     )
-    if not any(s.box or s.combinations for s in result.solutions):
+    if result.runs_off:
+        value = "log-likelihood" if result.noise else goal
+        yield f"Proved: no fit {where} has a better {value} than that above."
+        return
+    is_empty = not any(s.box or s.combinations for s in result.solutions)
+    if is_empty and (result.undetermined or not result.filter):
         yield f"Underdetermined: the {goal} does not single out a best fit.{covered}"
         return
     these = "the estimates above" if count == 1 else f"one of these {count:,} fits"
@@ -53,7 +65,12 @@ def proof_report(result: FitResult) -> Report:
         yield f"Proved: {scope}any best fit {where} agrees with {these}.{covered}"
     else:
         yield (f"Proved: this is the one best fit {where}, to the digits shown.{covered}")
-    if loose and not result.undetermined:
+    if stretched := [s for s in loose if s.reason == Reason.STRETCH]:
+        yield (
+            f"The data fix {listing(result.thresholds)} only as far as the stretch shown, between "
+            "two of the values that it is compared with. Every value inside it fits alike."
+        )
+    if len(loose) > len(stretched) and not result.undetermined:
         which = "this fit is" if count == 1 else "each of these fits is"
         yield (
             f"Not proved: that {which} a single point, at which the best value is attained. The "
@@ -74,7 +91,7 @@ def edges_report(result: FitResult) -> Report:
         for s in result.solutions
         if s.on_boundary and (s.proof is Proof.UNIQUE or not result.undetermined)
     ]
-    if touching and is_settled(result):
+    if touching and is_settled(result) and not result.runs_off:
         ends = listing(dict.fromkeys(e for s in touching for e in edges_touched(result, s.box)))
         sure = (
             "lies"
@@ -90,13 +107,28 @@ def edges_report(result: FitResult) -> Report:
 
 
 def theory_report(result: FitResult) -> Report:
+    if result.filter == "extended":
+        yield (
+            "The model is not linear on the scales of its noise, so each step was linearised at "
+            "the filtered mean. All that is proved is about the likelihood of that approximation, "
+            "the extended Kalman filter."
+        )
+    if result.smoothed:
+        yield "Not proved: the filtered and smoothed states, which --json and --plot give."
+    theory = (
+        "large-sample theory, as are"
+        if result.calibration != "F"
+        else "exact for a linear model, and otherwise approximate, as are"
+    )
+    if result.thresholds and result.intervals:
+        yield "The χ² and F levels do not hold for a threshold, whose interval may cover much less."
     if result.intervals and result.equations:
         yield (
             f"Not proved: that such intervals cover the truth {percent(result)} of the time. That "
-            "is large-sample theory, as are the standard errors, and it assumes that the model and "
-            "its noise are right."
+            f"is {theory} the standard errors, and it assumes that the model and its noise are "
+            "right."
         )
-    elif result.standard_errors and not result.exact:
+    elif result.standard_errors and not (result.exact or result.runs_off):
         yield (
             "Not proved: the standard errors, which are large-sample approximations. "
             "--confidence 0.95 proves profile-likelihood intervals."

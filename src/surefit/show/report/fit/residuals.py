@@ -38,7 +38,7 @@ def residuals_report(result: FitResult) -> Report:
         correlation = _autocorrelation({place: x / (size or 1) for place, (_, x) in own.items()})
         rows.append([
             column,
-            _kind_of_residual(result.noise.get(column, "")),
+            _kind_of_residual(result, column),
             at_place(size, place_of(size, 3)),
             f"{largest[column][1]:+.3g} at {places[column]}",
             f"{correlation:+.2f}" if in_time and correlation is not None else "",
@@ -47,8 +47,10 @@ def residuals_report(result: FitResult) -> Report:
     yield from table(f"Residuals (recorded - predicted); {WHERE_ALL_ARE}:", header, rows)
 
 
-def _kind_of_residual(noise: str) -> str:
-    kind, known, _ = noise.partition("(")
+def _kind_of_residual(result: FitResult, column: str) -> str:
+    if result.filter:
+        return "standardised innovation"
+    kind, known, _ = result.noise.get(column, "").partition("(")
     scale = {"": "", "normal": "linear", "lognormal": "log", "sqrt": "sqrt"}.get(kind, "deviance")
     return "standardised" if known and scale != "deviance" else scale
 

@@ -12,6 +12,7 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval, from_enclosure
 from surefit.errors import listing
 from surefit.frozen import Frozen
+from surefit.results.claims import has_run_off
 from surefit.results.types import Boxes, EncloseResult, FitResult, Obstacle, Result
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason
@@ -19,7 +20,7 @@ from surefit.solver.outcome import Reason
 if TYPE_CHECKING:
     from surefit.solver.guesses.obstacles import Diagnosis
 
-_SECONDS = 0.3  # past the time limit
+_SECONDS, _TRIALS = 0.3, 0.7  # past the time limit: to diagnose, and to try the advice
 _MOST_SEARCHES = 3
 _BITS = 256  # chaos costs a ball about a bit at each step
 
@@ -29,6 +30,8 @@ def obstacles(
 ) -> tuple[Obstacle, ...]:
     shown = ranges.keys() - set(result.undetermined if isinstance(result, Boxes) else ())
     found = dict[str, Obstacle]()
+    if isinstance(result, FitResult) and has_run_off(result):
+        return ()
     for name, x in getattr(result, "intervals", {}).items():
         if x.inner and not x.complete and x.outer.width == math.inf:
             advice = (
@@ -40,12 +43,13 @@ def obstacles(
         return tuple(found.values())[:_MOST_SEARCHES]
     remainders = [r for search in budget.store.searches if (r := search.remainder())]
     remainders.sort(key=lambda remainder: -len(remainder.boxes))
+    trials = Budget(_SECONDS if budget.interrupted else _SECONDS + _TRIALS)
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
         # A search that has only its first box was not begun, for want of time.
         for remainder in [r for r in remainders if len(r.boxes) > 1][:_MOST_SEARCHES]:
-            from surefit.solver.guesses.obstacles import diagnosed
+            from surefit.solver.guesses.advice import tried
 
-            for diagnosis in diagnosed(remainder, shown):
+            for diagnosis in tried(remainder, shown, [o.ranges for o in found.values()], trials):
                 found.setdefault(diagnosis.advice, _exactly(diagnosis, ranges))
     return tuple(found.values()) or (_as_reported(result, ranges, budget),)
 

@@ -22,6 +22,7 @@ from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.problem.values import Range, Span
+from surefit.results.claims import CHOSEN
 from surefit.results.types import Boxes, EncloseResult, FitResult, Result, Status
 from surefit.search.budget import Budget
 
@@ -176,7 +177,7 @@ def _reached(
 
 def _said(chosen: Mapping[str, Range], reached: Sequence[End]) -> list[str]:
     shown = listing((f"{name} in {Interval(*ends)}" for name, ends in chosen.items()), 20)
-    said = [f"These ranges were chosen, and nothing outside them was searched: {shown}."]
+    said = [f"{CHOSEN}, and nothing outside them was searched: {shown}."]
     if reached:
         ends = listing(f"{name} = {exact.rational_text(chosen[name][k])}" for name, k in reached)
         said.append(

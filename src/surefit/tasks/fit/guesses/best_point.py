@@ -43,10 +43,13 @@ def with_best_point(
             objective, point = block.search.objective, block.search.best_point()
             if point is None:
                 return result
-            best |= zip(objective.names, point.tolist(), strict=True)
+            best |= block.thresholds.written(
+                dict(zip(objective.names, point.tolist(), strict=True))
+            )
             dense = len(block.terms.nodes) * len(point) <= _MOST_DENSE
             values, jacobian = objective.compiled.linearised(point, dense)
-            own |= part.residuals(records, values.tolist(), best)
+            added = len(block.terms.squares) + np.arange(len(block.thresholds.cuts))
+            own |= part.residuals(records, np.delete(values, added).tolist(), best)
             is_bent = block.terms.addends or any(len(record.squares) > 1 for record in records)
             if is_bent or part.likelihood.filtered:
                 roots.append(_from_hessian(block, point))

@@ -104,6 +104,9 @@ def _ranges(survey: Survey, name: str, span: Span) -> list[Range]:
         exact.significant(exact.rational(x, name), 2, up)
         for x, up in ((least, False), (most, True))
     )
+    if name in survey.thresholds:  # beyond the data, all its values are alike
+        ends = lo if span.lo is None else span.lo, hi if span.hi is None else span.hi
+        return [ends] * 5
     given = [abs(end) for end in (span.lo, span.hi) if end is not None]
     near = max(-lo, hi)
     size = exact.rational(abs(survey.best.get(name, 1)), name)

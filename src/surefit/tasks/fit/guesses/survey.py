@@ -10,9 +10,11 @@ from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
+from surefit.arithmetic.enclosure import Ranges
 from surefit.expression.graph import form, independent
 from surefit.predict.guesses.floats import Array
 from surefit.predict.likelihood import Likelihood
+from surefit.rewrite.thresholds import Thresholds
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.guesses.local_fits import LocalFits
@@ -33,6 +35,7 @@ class Survey:
     stretches: dict[str, tuple[float, float]] = field(default_factory=dict)  # for the lowest rung
     runs_off: dict[str, str] = field(default_factory=dict)
     linear: set[str] = field(default_factory=set)
+    thresholds: set[str] = field(default_factory=set)
     work_of_a_box: float = 0.0
     values: list[float] = field(default_factory=list)  # the least, for each group of records
 
@@ -44,6 +47,7 @@ class Surveyor:
         self.rise, self.budget, self.groups = rise, budget, list[LocalFits]()
         self._shares: list[float | None] = []
         self._is_rough = False  # the objective here is only like the true one
+        self._thresholds: dict[str, tuple[fmpq, fmpq]] = {}
         self._hidden: Container[str] = ()
         if likelihood is not None:
             self._divide(likelihood)
@@ -72,10 +76,23 @@ class Surveyor:
                     for is_square in (True, False)
                 ]
                 ranges = {name: likelihood.signs.ranges[name] for name in likelihood.ordered(names)}
-                self.groups.append(LocalFits(Terms(*own), ranges))
+                self.groups.append(
+                    LocalFits(Terms(*own), ranges | self._among_data(Terms(*own), ranges))
+                )
                 self._shares.append(
                     None if None in sizes else 1 / max(1, len(members) - len(names))
                 )
+
+    def _among_data(self, terms: Terms, ranges: Ranges) -> Ranges:
+        """A threshold is sought between the least and the greatest value that it is compared
+        with."""
+        found = {
+            name: (cuts[0].lo, cuts[-1].hi)
+            for name, cuts in Thresholds(terms.nodes, ranges).cuts.items()
+            if cuts[0].lo < cuts[-1].hi
+        }
+        self._ranges, self._thresholds = {**self._ranges, **found}, self._thresholds | found
+        return found
 
     def survey(self, start: Mapping[str, float] | None = None) -> Survey:
         """Afresh, or round a better point than the last."""
@@ -88,6 +105,10 @@ class Surveyor:
                     self._add(found, fits, share, start, budget)
             except Stopped:
                 pass
+        for name, (lo, hi) in self._thresholds.items():
+            found.stretches[name] = float(lo - (hi - lo) / 100), float(hi + (hi - lo) / 100)
+            found.runs_off.pop(name, None)
+            found.thresholds.add(name)
         return found
 
     def _add(
@@ -154,7 +175,7 @@ class Surveyor:
         covered = all(
             lo <= point[name] * factor <= hi
             for name, (lo, hi) in survey.stretches.items()
-            if name in point and name not in self._hidden
+            if name in point and name not in self._hidden and name not in self._thresholds
             for factor in (1.05 / _NEAR, _NEAR / 1.05)
         )
         return (any(gains) or (self._is_rough and not survey.runs_off)) and not (

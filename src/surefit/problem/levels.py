@@ -1,0 +1,61 @@
+"""V[state]: one unknown for each level of a column.
+
+To the rules, `V[state]` is an input. Its cell at a row holds the level, and a run takes the unknown
+of that level for its value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from surefit.errors import InputError, quoted
+from surefit.problem.model import Model, with_groups, written
+from surefit.problem.table.columns import Table
+
+
+def split(name: str) -> tuple[str, str]:
+    """The parameter and the column; or else the name and nothing."""
+    parameter, bracket, column = name.removesuffix("]").partition("[")
+    return (parameter, column) if parameter and bracket else (name, "")
+
+
+def with_levels(model: Model, table: Table) -> Model:
+    """A letter in brackets is an index, unless it is a column and no name that it indexes is."""
+    known = {*table.headers, *model.states, *model.outputs}
+    letters = {
+        equation.letter
+        for equation in written(model)
+        if equation.letter in set(table.headers) - {"t", ""}
+        and not any(use.indexed and (use.lag or use.name in known) for use in equation.names)
+    }
+    return with_groups(model, letters) if letters else model
+
+
+def group_columns(
+    names: Iterable[str], model: Model, table: Table, renamed: Mapping[str, Any],
+    by_series: Collection[str],
+) -> dict[str, int]:  # fmt: skip
+    """The column of each such name among these."""
+    found, names = dict[str, int](), list(dict.fromkeys(names))
+    for name, (parameter, header) in ((name, split(name)) for name in names):
+        if not header:
+            continue
+        if name in (*model.states, *model.outputs):
+            raise InputError(
+                f"{quoted(name)} is on a left side. An index is one letter, as in {parameter}[t+1]."
+            )
+        others = [n for n in names if n != name and split(n)[0] == parameter]
+        if others or parameter in {key.rpartition(":")[2] for key in by_series}:
+            other = quoted(others[0]) if others else "its entry under by_series"
+            raise InputError(
+                f"{quoted(name)} has a value for each {header}, and {other} says otherwise. Write "
+                f"{name} wherever it is meant, or give the other another name."
+            )
+        found[name] = table.require(renamed.get(header, header), name)
+    return found
+
+
+def natural_order(level: str) -> tuple[int, str]:
+    """So that the order of the rows does not change the result, and 2 comes before 10."""
+    return len(level) * level.isdigit(), level

@@ -1,0 +1,61 @@
+"""Advice to narrow a range is given only if it holds together, and has helped in a brief trial."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping
+
+from flint import fmpq
+
+from surefit.arithmetic import exact, interval
+from surefit.arithmetic.enclosure import Ranges
+from surefit.arithmetic.interval import Interval
+from surefit.search.budget import Budget, Stopped
+from surefit.solver.guesses.obstacles import Diagnosis, Remainder, diagnosed
+from surefit.structure.guesses.points import point_in_domain
+
+
+def tried(
+    remainder: Remainder, shown: Container[str], earlier: Iterable[Mapping[str, Interval]],
+    budget: Budget,
+) -> list[Diagnosis]:  # fmt: skip
+    """`earlier` are the ranges that other advice has given."""
+    diagnoses, general = diagnosed(remainder, shown)
+    ranges, kept = dict(remainder.ranges), list[Diagnosis]()
+    for given in earlier:
+        ranges |= {name: interval.ends(side) for name, side in given.items() if name in ranges}
+    for diagnosis in diagnoses:
+        if (narrower := _narrowed(ranges, diagnosis, remainder)) is not None:
+            ranges, kept = narrower, [*kept, diagnosis]
+    if any(diagnosis.ranges for diagnosis in kept) and not _helps(remainder, ranges, budget):
+        kept = [diagnosis for diagnosis in kept if not diagnosis.ranges]
+    return kept or ([general] if general else [])
+
+
+def _narrowed(
+    ranges: Ranges, diagnosis: Diagnosis, remainder: Remainder
+) -> dict[str, tuple[fmpq, fmpq]] | None:
+    """None if that leaves nothing, or leaves out the best point."""
+    found = dict(ranges)
+    for name, ends in diagnosis.ranges.items():
+        lo, hi = (
+            old if new is None else exact.rational(new, name)
+            for old, new in zip(ranges[name], ends, strict=True)
+        )
+        found[name] = max(lo, ranges[name][0]), min(hi, ranges[name][1])
+        best = None if remainder.best is None else remainder.best[list(remainder.names).index(name)]
+        if found[name][0] > found[name][1] or (
+            lo < hi and best is not None and not float(lo) <= best <= float(hi)
+        ):
+            return None
+    return found
+
+
+def _helps(remainder: Remainder, ranges: Ranges, budget: Budget) -> bool:
+    try:
+        with budget.all_or_nothing():
+            if remainder.trial:
+                return remainder.trial(ranges, budget)
+            nodes = [node for node in remainder.nodes[:200] if node.partial]
+            return not nodes or point_in_domain(nodes, ranges, {}, seed=0) is not None
+    except Stopped:
+        return False
