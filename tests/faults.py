@@ -8,8 +8,12 @@ from surefit.compiled.arithmetic import doubles, points, tables
 from surefit.compiled.bounds import extremes, forms, linear, relaxation, sublevel
 from surefit.compiled.loader.kernel import Kernel
 from surefit.expression.complexes import Complexes
+from surefit.expression.graph import Graph, form
+from surefit.predict.filter.gaussian import Gaussian
 from surefit.rewrite import branches, regroup
 from surefit.rewrite.limits import pieces
+from surefit.rewrite.thresholds import Thresholds
+from surefit.solver.minimise import bounds, projection, stationarity
 from surefit.solver.minimise.search import Minimisation
 from surefit.tasks.fit import blocks
 from surefit.tasks.fit.parts import Part
@@ -68,6 +72,36 @@ def forgetful(snapshot):
     return wrong
 
 
+def free_ridge(*arguments, with_ranges=projection._with_ranges):
+    joined, cost = with_ranges(*arguments)
+    return joined, 0 * cost
+
+
+def unblurred_columns(found, *rest, bounded=projection._bounded):
+    return bounded(found._replace(error=0 * found.error, parts=found.parts[:, :1]), *rest)
+
+
+def unblurred_gradient(*arguments, forms=stationarity._forms):
+    centre, slopes, blur = forms(*arguments)
+    return centre, slopes, 0 * blur
+
+
+def doubled(rewrite):
+    def wrong(*arguments):
+        found, graph = rewrite(*arguments), Graph()
+        return found and [graph.node(graph.scale(form(node), fmpq(2))) for node in found]
+
+    return wrong
+
+
+def shifted_cell(self, name, indices, stretch=Thresholds.stretch):
+    return stretch(self, name, indices + enclosure.ONE)
+
+
+def forgetting_variance(self, slopes, noise=None, variance=Gaussian.variance):
+    return variance(self, slopes if len(slopes) < 2 else dict(list(slopes.items())[:1]), noise)
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
@@ -82,6 +116,17 @@ IN_REWRITES = {
     "absolute-tolerance": [(blocks, "_OWN_DIGITS", -99)],
     "boxes-left-unsaved": [(Minimisation, "snapshot", forgetful(Minimisation.snapshot))],
 }
+IN_BOUNDS = {
+    "cost-of-the-ridge": [(projection, "_with_ranges", free_ridge)],
+    "blur-of-the-columns": [(projection, "_bounded", unblurred_columns)],
+    "cleared-denominator": [(bounds, "cleared", doubled(bounds.cleared))],
+    "magnitudes": [(bounds, "by_magnitudes", doubled(bounds.by_magnitudes))],
+    "common-factor": [(bounds, "without_common_factor", doubled(bounds.without_common_factor))],
+    "blur-of-the-gradient": [(stationarity, "_forms", unblurred_gradient)],
+    "set-outside-the-rung": [(blocks, "is_confined", lambda *_: True)],
+    "order-of-the-cells": [(Thresholds, "stretch", shifted_cell)],
+    "covariance-of-delays": [(Gaussian, "variance", forgetting_variance)],
+}
 IN_KERNELS = {
     "nothing": [],  # shows that running the kernels as Python is no fault in itself
     "rounding-of-doubles": [(doubles, "down", lambda x: x)],
@@ -95,7 +140,7 @@ IN_KERNELS = {
     "bounds-of-a-cut": [(relaxation, "add_cut", moved_cut)],
     "rest-of-the-dual": [(linear, "_substitute", without_the_rest)],
 }
-MUTATIONS = IN_ARB | IN_REWRITES | IN_KERNELS
+MUTATIONS = IN_ARB | IN_REWRITES | IN_BOUNDS | IN_KERNELS
 
 
 def plant(mutation):

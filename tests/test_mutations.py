@@ -1,6 +1,7 @@
 """The suite must fail when a step of the proof is taken out. faults.py plants the faults."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,8 @@ PLANTED = "compiled/kernels/test_contractor.py::test_a_planted_point_survives_in
 BOUNDS = "compiled/bounds/test_bounds.py::test_"
 AS_WRITTEN = "rewrite/test_as_written.py::test_a_rewrite_keeps_the_domain_and_the_value"
 WHOLE_FITS = "tasks/fit/test_invariance.py::test_a_"
+FITS, FURTHER = "tasks/fit/test_", "solver/minimise/test_bounds.py::test_"
+KEPT = FURTHER + "a_point_under_the_ceiling_is_kept"
 GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
@@ -35,6 +38,25 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("side-of-a-corner", AS_WRITTEN + "[branches]"),
         ("imaginary-part", AS_WRITTEN + "[complex_parts]"),
         ("offset-of-spreads", AS_WRITTEN + "[spreads]"),
+        ("cost-of-the-ridge", KEPT + "[a*x^k + b*2*x^k]"),
+        ("blur-of-the-columns", KEPT + "[a + b*exp(-k*x)]"),
+        ("cleared-denominator", KEPT + "[(a + b*x)/(1 + k*x)]"),
+        ("magnitudes", KEPT + "[a*exp(-300*k*x)/b]"),
+        ("common-factor", FURTHER + "a_filter_without_its_common_factor_is_no_larger"),
+        (
+            "blur-of-the-gradient",
+            FITS + "rivals.py::test_the_rivals_of_a_wave_are_all_its_lesser_minima",
+        ),
+        (
+            "set-outside-the-rung",
+            FITS
+            + "ladder.py::test_wider_ranges_that_add_to_the_confidence_set_widen_its_intervals",
+        ),
+        ("order-of-the-cells", FITS + "switches.py::test_a_change_point_is_the_best_of_all_cells"),
+        (
+            "covariance-of-delays",
+            "predict/filter/test_likelihood.py::test_a_delayed_model_with_gaps_on_each_scale",
+        ),
         ("absolute-tolerance", WHOLE_FITS + "change_of_unit_scales_the_answer"),
         (
             "boxes-left-unsaved",
@@ -44,7 +66,9 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 )
 def test_the_suite_notices(mutation, test):
     done = run_with(mutation, test)
-    assert done.returncode == 1 and "AssertionError" in done.stdout
+    assert done.returncode == 1 and re.search(
+        r"^E +(assert|AssertionError)", done.stdout, re.MULTILINE
+    )
 
 
 def test_the_kernels_pass_as_plain_python_with_no_fault_planted():

@@ -76,6 +76,8 @@ def regrouping(text, point):
     left = objective.compiled.prune(box, np.zeros(1), np.inf, objective.sides(np.zeros(3)))
     (above,), _ = objective.compiled.descend(start, objective.inner, 0)
     written = as_written(text, point | {"x": "1.5"})
+    if "max" in text and 0 < abs(point["c"]) < 0.07:  # doubles take 0 for a tiny number there
+        reject()
     if written is None:
         return None if above == np.inf else above, None
     assert len(left.floors) and left.floors[0] <= written**2 * (1 + 1e-40) + 1e-100
@@ -97,6 +99,8 @@ def symmetries(text, point):
         {n: abs(x) for n, x in point.items()},
     )
     text = text.replace("a(a*b)s", "abs")
+    if ")^(" in text:  # an exponent with unknowns allows no negative base, even where it is whole
+        reject()
     setup = problem(text, "1.5", dict.fromkeys("abc", (0.0001, 3)))
     node = next(residuals(setup, Graph()))[1]
     reduced = reduce_by_symmetry([node], setup.unknowns, Budget())
@@ -141,7 +145,7 @@ def spreads(text, point):
     total = 0
     for part in parts_of(Likelihood(setup, "linear"), None, Budget()):
         part.blocks and part.is_least_squares and part.blocks[0].run()
-        terms, weights, offset = part.weighted()
+        terms, weights, offset = part.weighted(enclosure(0, 0))
         best = {
             s.unknown: Fraction(str(real(weights[s.unknown]) / mp.sqrt(sums[s.name] / 4)))
             for s in part.spreads
@@ -162,6 +166,9 @@ SOME = {"a": Fraction(33, 32), "b": Fraction(513, 512), "c": Fraction(-4095, 819
 @example("(1 - exp(-a*x))/a + log(b*x*exp(c))", SOME)
 @example("max(a - x, 0)^b + abs(c)", SOME)
 @example("exp(a*c) + x/a", SOME)
+@example("(exp(a*x) - 1)/a + (exp(x*c) - 1)/(exp(c) - 1)", SOME)
+@example("log(c + 1/(1 + x^b))", SOME)
+@example("sqrt(c + 1/(1 + x^b)) + sqrt(c + 1/(1 + x^(-b)) + 1)", SOME)
 def test_a_rewrite_keeps_the_domain_and_the_value(rewrite, text, point):
     try:
         with precision(600), np.errstate(all="ignore"):

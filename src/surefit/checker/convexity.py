@@ -89,6 +89,23 @@ def local_minimiser(
     return {name: x & Enclosure.between(*box[name]) for name, x in found.items()}
 
 
+def sharpened(
+    objective: CompiledObjective, box: Ranges, ranges: Ranges, steps: int
+) -> dict[str, fmpq]:
+    """A guess at the minimiser, by so many steps of Newton's method from the middle of the box."""
+    point = {name: (lo + hi) / 2 for name, (lo, hi) in box.items()}
+    for name, ends in box.items():
+        point[name] = next((end for end in ends if end in ranges[name]), point[name])
+    for _ in range(steps):
+        for jet in objective({name: Enclosure.of(x) for name, x in point.items()}):
+            slopes = {name: x.ball() for name, x in jet.slopes.items()}
+            if not (jet.smooth and all(x.is_finite() for x in slopes.values())):
+                return point
+            moving = {n: x for n, x in slopes.items() if not _is_held(point[n], x, ranges[n])}
+            point |= _newton_step(jet, moving, point, box)
+    return point
+
+
 def _is_held(x: fmpq, slope: arb, ends: tuple[fmpq, fmpq]) -> bool:
     return (x == ends[0] and slope >= 0) or (x == ends[1] and slope <= 0)
 

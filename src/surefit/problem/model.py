@@ -45,6 +45,12 @@ class Model:
         self._dynamics = bind(self._written, context)
         self.states = tuple(rule.name for rule in rules(self) if rule.is_state)
         self.outputs = tuple(rule.name for rule in rules(self) if not rule.is_state)
+        for name in self._dynamics.symbols:
+            if "[" in name and (stem := name.partition("[")[0]) in self._dynamics.rules:
+                raise InputError(
+                    f"In {quoted(name)}: an equation has one index, and '{stem}' is no parameter, "
+                    "to have a value at each level of a column."
+                )
         self.symbols = self._dynamics.symbols
         """The other names, in order of appearance: each is a parameter or an input."""
 

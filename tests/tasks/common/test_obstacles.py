@@ -47,6 +47,25 @@ def test_following_the_advice_lets_the_search_finish(task, problem, names, words
         assert result.best == pytest.approx(stuck.best, rel=1e-4)
 
 
+def test_advice_says_when_it_cuts_off_a_fit_that_is_as_good():
+    with limited(BOXES):
+        assert "cuts off a fit that is about as good" in sf.fit(wave(0.8)).obstacles[0].advice
+
+
+def test_advice_keeps_what_is_known_and_takes_no_transient_for_chaos():
+    catches = [15, 25, 28, 23, 25, 33, 28, 19, 17, 19, 21, 23, 22, 22, 23, 29, 14, 13, 28, 34]
+    index = [62, 79, 56, 45, 57, 38, 34, 36, 42, 37, 36, 39, 34, 38, 34, 36, 30, 35, 36, 34]
+    problem = sf.Problem(
+        "B[t+1] = B + r*B*(1 - B/K) - catch; index = q*B", {"catch": catches, "index": index},
+        {"r": (0.05, 1), "K": (100, 1000), "q": (0.01, 1)}, initial={"B": "K"},
+    )  # fmt: skip
+    with limited(1200):
+        stuck = sf.fit(problem, scale="log", confidence=0.95)
+    assert stuck.obstacles and not any("chaotic" in o.advice for o in stuck.obstacles)
+    for name, side in (pair for o in stuck.obstacles for pair in o.ranges.items()):
+        assert stuck.best[name] in side and (stuck.intervals[name].inner or side) in side
+
+
 def test_fixing_one_unknown_of_a_ridge_lets_the_search_finish():
     ranges = {"a": (0, 100), "b": (0, 3), "c": (0, 100), "d": (0, 3)}
     problem = curve("y = a*exp(-b*x) + c*exp(-d*x)", lambda x: 4 * math.exp(-x), ranges)

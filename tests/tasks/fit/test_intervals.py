@@ -17,7 +17,7 @@ from support import encloses, run, starved
 
 import surefit as sf
 from surefit.arithmetic.context import precision
-from surefit.tasks.fit.intervals import chi_square_quantile
+from surefit.tasks.fit.levels import chi_square_quantile
 
 Q = stats.chi2.ppf(0.95, 1)
 X, Y = np.array([1.0, 2, 3, 4, 5, 6]), np.array([1.2, 4.1, 5.7, 7.4, 10.6, 11.5])

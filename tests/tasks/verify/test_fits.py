@@ -100,4 +100,4 @@ def test_a_left_side_with_an_unknown_has_no_jacobian():
     value = 2.5 * (math.log(2 * math.pi * squares / 5) + 1) + math.log(100 * 52 * 39 * 33)
     assert float(result.minimum) == pytest.approx(value)
     assert sf.verify(result) and not sf.verify(replace(result, minimum=shifted(result.minimum)))
-    assert "pseudo-likelihood" in str(result) and "the estimates and any" in result.notes[0]
+    assert "pseudo-likelihood" in str(result) and "the estimates and any" in result.notes[1]

@@ -60,7 +60,9 @@ def picture(result: FitResult) -> Picture:
     ]
     parts = marks.data_parts(views, drawing.data) | {
         "residuals": residual_panels(views, result, best) if best is not None else None,
-        "profiles": Panels([partial(drawing.profile, n) for n in names], 112, tallest=95)
+        "profiles": Panels(
+            [partial(drawing.profile, n) for n in names], 112, tallest=95, widest=230
+        )
         if names
         else None,
         "pairs": pairs.pairs(sides, drawing.pair) if len(sides) > 1 else None,
@@ -191,7 +193,7 @@ class _Drawing:
         extent, allowance = self.result.intervals[name], self.set.allowance
         scale = "log" if is_logarithmic(extent) else "linear"
         side = pairs.Side(name, extent.outer, scale)
-        marks.frame(axes, side.label, "rise in −2 log L", scale)
+        marks.frame(axes, side.label, "Δ(−2 log L)", scale)
         label, style = self._interval(extent)
         for piece in extent.pieces or [extent.outer]:
             ends = side.at(piece)

@@ -156,7 +156,9 @@ def _filled(picture: Picture, shown: Sequence[str], left_out: Sequence[str], pag
     if "text" in shown:
         page.depth += _GAP
         said = [text for part, text in picture.caption.items() if not part or part in shown]
-        said += [f"Left out to fit the page: {', '.join(left_out)}."] * bool(left_out)
+        said += [
+            f"Left out to fit the page, unless `show` names them: {', '.join(left_out)}."
+        ] * bool(left_out)
         page.write(" ".join(" ".join(said).split()), _SMALL, "0.25")
     return page
 

@@ -75,7 +75,8 @@ class _Roomy(ticker.Locator):
                 digits = [(1, 2, 5), (1, 3), (1,)][min(k, 2)]
                 found = [d * 10.0**p for p in powers if not p % stride for d in digits]
                 yield [0.0] * (scale != "log") + [x for x in found if x >= least]
-            return
+            if scale != "log" or hi > 30 * lo:
+                return
         for bins in range(8, 0, -1):
             steps = [1, 2, 5, 10]
             yield ticker.MaxNLocator(bins, steps=steps, integer=self.whole).tick_values(lo, hi)

@@ -26,8 +26,10 @@ def tried(
     for diagnosis in diagnoses:
         if (narrower := _narrowed(ranges, diagnosis, remainder)) is not None:
             ranges, kept = narrower, [*kept, diagnosis]
-    if any(diagnosis.ranges for diagnosis in kept) and not _helps(remainder, ranges, budget):
-        kept = [diagnosis for diagnosis in kept if not diagnosis.ranges]
+    if advised := [k for k, diagnosis in enumerate(kept) if diagnosis.ranges]:
+        loss, last = _trial(remainder, ranges, budget), kept[advised[-1]]
+        kept[advised[-1]] = last._replace(advice=f"{last.advice} {loss}".strip())
+        kept = [diagnosis for diagnosis in kept if loss is not None or not diagnosis.ranges]
     return kept or ([general] if general else [])
 
 
@@ -50,12 +52,12 @@ def _narrowed(
     return found
 
 
-def _helps(remainder: Remainder, ranges: Ranges, budget: Budget) -> bool:
+def _trial(remainder: Remainder, ranges: Ranges, budget: Budget) -> str | None:
     try:
         with budget.all_or_nothing():
             if remainder.trial:
                 return remainder.trial(ranges, budget)
             nodes = [node for node in remainder.nodes[:200] if node.partial]
-            return not nodes or point_in_domain(nodes, ranges, {}, seed=0) is not None
+            return None if nodes and point_in_domain(nodes, ranges, {}, seed=0) is None else ""
     except Stopped:
-        return False
+        return None

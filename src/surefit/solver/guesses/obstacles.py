@@ -46,8 +46,8 @@ class Remainder(NamedTuple):
     boxes: Boxes
     best: Vector | None = None
     is_set: bool = False  # then `best` is any point of it, and far boxes may well belong to it
-    # Whether a brief search does better on these ranges, and loses nothing that matters.
-    trial: Callable[[Ranges, Budget], bool] | None = None
+    # None unless a brief search does better on these ranges; and then what they would lose.
+    trial: Callable[[Ranges, Budget], str | None] | None = None
 
 
 class Diagnosis(NamedTuple):
@@ -65,7 +65,7 @@ def diagnosed(
     sample, found = _Sample(remainder, shown), list[Diagnosis]()
     if not sample.columns:
         return found, None
-    general = _breadth(sample)
+    general = _breadth(_Sample(remainder, shown))
     for diagnose in (_poles_at_zero, _chaos, _other_poles, _ridge, _far_off):
         try:
             if sample.open.mean() >= _NOTABLE:

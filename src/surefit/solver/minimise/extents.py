@@ -152,10 +152,10 @@ class _Tiling:
             nodes, objective.ranges, objective.names, self.tiles, best, True, self._keeps
         )
 
-    def _keeps(self, ranges: Ranges, _: Budget) -> bool:
-        """Whether advice leaves in every point that is known to be in the set."""
+    def _keeps(self, ranges: Ranges, _: Budget) -> str | None:
+        """None if advice would leave out a point that is known to be in the set."""
         lo, hi = np.array([list(map(float, ranges[name])) for name in self.objective.names]).T
-        return bool(((lo <= self.reached.points) & (self.reached.points <= hi)).all())
+        return "" if ((lo <= self.reached.points) & (self.reached.points <= hi)).all() else None
 
     def figures(self) -> dict[str, float]:
         if not (len(self.reached.values) and len(self.tiles)):

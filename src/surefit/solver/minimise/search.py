@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from flint import arb, fmpq
 
-from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.compiled.arithmetic.doubles import float_above, float_below
 from surefit.compiled.kernels.objective import Pruned
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
-from surefit.expression.graph import substituted
 from surefit.search.budget import Budget, Stopped
 from surefit.search.loop import advance
 from surefit.search.store import Snapshot
@@ -24,7 +23,8 @@ from surefit.solver.minimise import tuning
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
 from surefit.solver.minimise.frontier import Frontier
-from surefit.solver.minimise.objective import Objective, Terms
+from surefit.solver.minimise.guesses.trial import tried_on
+from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.outcome import ExactBox
 
@@ -194,32 +194,8 @@ class Minimisation:
             objective.names,
             boxes,
             best,
-            trial=self._is_helped_by,
+            trial=partial(tried_on, self),
         )
-
-    def _is_helped_by(self, ranges: Ranges, budget: Budget) -> bool:
-        """Whether a brief search on those ranges gets further than this one has, and they cut off
-        no other fit that is nearly as good. It is only advice."""
-        objective, best = self.objective, self.incumbent
-        fixed = {name: lo for name, (lo, hi) in ranges.items() if lo == hi}
-        free = {name: ends for name, ends in ranges.items() if name not in fixed}
-        nodes, count = substituted(objective.terms.nodes, fixed), len(objective.terms.squares)
-        if not free:
-            return False
-        limits = np.array([list(map(float, ranges[name])) for name in objective.names])
-        starts = self.frontier.contents()[0][:, : len(limits)].mean(axis=2)
-        starts = starts[:: 1 + len(starts) // tuning.MOST_STARTS]
-        values, points = objective.compiled.descend(starts, objective.inner, tuning.ROUGH_STEPS)
-        is_cut = ((points < limits[:, 0]) | (points > limits[:, 1])).any(axis=1)
-        slack = tuning.NEARLY_AS_GOOD * (1 if objective.terms.addends else best.value / count)
-        if not fixed and (values[is_cut] < best.value + slack).any():
-            return False
-        budget.store.points = [dict(zip(objective.names, best.point.tolist(), strict=True))]
-        narrower = Objective(Terms(nodes[:count], nodes[count:]), free, budget)
-        search = Minimisation(narrower, self.eps, budget)
-        search.run()
-        is_further = not len(search.frontier) or search.frontier.least() > self.frontier.least()
-        return is_further and search.incumbent.value < best.value + slack
 
     def _certified(self, cluster: Matrix) -> bool:
         names = self.objective.names

@@ -70,7 +70,13 @@ class Block:
         store.points = [*store.points, *map(self.thresholds.indexed, store.points)]
         incumbent = Incumbent(Objective(terms, self.whole, self.budget), self.budget)
         incumbent.explore()
-        nodes, squares = self.thresholds.rewritten(terms.nodes, size_for(incumbent.value))
+        # An exact fit gives no size, but the same fit in another cell does.
+        objective, point = incumbent.objective, incumbent.point
+        is_cut = np.isin(objective.names, list(self.thresholds.cuts))
+        moved = np.where(is_cut, objective.inner.T, point)
+        others = objective.compiled.descend(moved, objective.inner, 0)[0]
+        size = size_for(max(incumbent.value, others[others < np.inf].max(initial=0) / 1000))
+        nodes, squares = self.thresholds.rewritten(terms.nodes, size)
         return Terms([*nodes[:count], *squares], nodes[count:])
 
     def _begin(self, terms: Terms, eps: fmpq | None) -> None:

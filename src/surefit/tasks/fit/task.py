@@ -151,6 +151,8 @@ def _fit(
     setup, level, parts = ready(problem), question.level, list[Part]()
     budget.store.points = [survey.best, *budget.store.points]
     bits = _suited_bits(setup.unknowns, question.eps)
+    if setup.process_noise:  # a filter's balls can lose a bit or two at each row
+        bits += 2 * max(series.length for series in setup.data.series)
     with precision(bits):
         try:
             with budget.all_or_nothing():

@@ -35,7 +35,7 @@ def with_uncertainty(
         if level:
             result = with_intervals(result, ConfidenceSet(parts, rise), quantities, budget)
     said = coverage_warnings(parts, level) if level and question.calibration == "chi2" else []
-    return replace(result, notes=(*said, *result.notes))
+    return replace(result, notes=(*result.notes, *said))
 
 
 def _is_the_same(

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from flint import fmpq
+from flint import arb, ctx, fmpq
 
 from surefit.arithmetic import exact, interval
+from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import SQRT
-from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
+from surefit.arithmetic.enclosure import EMPTY, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, near_rational
+from surefit.checker.convexity import local_minimiser, sharpened
 from surefit.checker.filtered import Filtered
 from surefit.checker.jets import Jet, Jets
 from surefit.expression.numbers import Numbers
@@ -18,10 +20,11 @@ from surefit.predict.filter.kalman import PROCESS
 from surefit.predict.filter.passes import outlooks, plan_of
 from surefit.predict.filter.spreads import Spreads, estimated, title
 from surefit.problem.setup import Setup
-from surefit.results.types import FitResult, Rival, Solution
+from surefit.results.types import FitResult, Proof, Rival, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
 from surefit.tasks.verify.minimisers import Check
 
+_BITS_PER_ROW, _MOST_ROWS = 6, 400
 _VAST = fmpq(10**400)
 _ROOM = fmpq(1, 10**11)  # round a variance, for its rounding
 
@@ -30,7 +33,14 @@ class FilterCheck(Check):
     def __init__(self, setup: Setup, result: FitResult, findings: Findings) -> None:
         super().__init__(setup, result, findings)
         self.keys = {title(key): key for key in estimated(setup)}
+        self.lost = _BITS_PER_ROW * max(series.length for series in setup.data.series)
         self.ranges = self.ranges | dict.fromkeys(self.keys, (fmpq(0), _VAST))
+
+    def run(self) -> None:
+        """Plain intervals lose a few bits at each row, so all is checked at points, or near
+        them."""
+        with precision(ctx.prec + 2 * self.lost):
+            super().run()
 
     def _at(self, box: Box, derivatives: bool = False) -> Filtered:
         return Filtered(self.setup, self.records, box, derivatives)
@@ -58,24 +68,41 @@ class FilterCheck(Check):
 
     def _rival(self, label: str, rival: Rival) -> None:
         try:
-            super()._rival(label, rival)
+            box = self._sides(rival)
         except Rejected as why:
             self.findings.failed.append(f"{label}: {why}")
+            return
+        value = self._at({n: Enclosure.of((lo + hi) / 2) for n, (lo, hi) in box.items()}).total()
+        self._agrees(label, rival, value.interval.inflated(arb(1e-6)) if value.defined else EMPTY)
 
     def _solution(self, label: str, solution: Solution) -> None:
         result = self.result
         if result.exact or result.pending or result.solutions[1:] or result.undetermined:
             self.findings.not_checked.append(f"{label}: its spreads are not given by themselves")
-            return
-        super()._solution(label, solution)
+        elif solution.proof is not Proof.UNIQUE or self.lost > _BITS_PER_ROW * _MOST_ROWS:
+            self.findings.not_checked.append(f"{label}: it is undecided, or its series is too long")
+        else:
+            super()._solution(label, solution)
 
     def _unique(self, label: str, solution: Solution, box: Ranges) -> Box | None:
-        tight = super()._unique(label, solution, box)
-        for name, (section, own) in self.keys.items() if tight else ():
+        point = sharpened(self._objective, box, self.ranges, (self.lost // 16 + 8).bit_length() + 1)
+        near = {}
+        for name, (lo, hi) in box.items():
+            reach = (hi - lo) / 2**self.lost
+            near[name] = max(lo, point[name] - reach), min(hi, point[name] + reach)
+        if (tight := local_minimiser(self._objective, near, self.ranges, point)) is None:
+            at = self._objective({name: Enclosure.of(x) for name, x in point.items()})
+            if all(jet.smooth for jet in at):
+                raise Rejected("it could not be proved that it holds a local minimiser")
+            self.findings.not_checked.append(f"{label}: its minimiser, as it is not smooth there")
+            return None
+        self.findings.checked.append(f"{label}: it holds a strict local minimiser")
+        self.findings.not_checked.append(f"{label}: that it holds no second one")
+        for name, (section, own) in self.keys.items():
             claim = (self.result.process_spreads if section == PROCESS else self.result.spreads)[
                 own
             ]
-            if tight and not SQRT.enclose(tight[name]).touches(interval.to_enclosure(claim)):
+            if not SQRT.enclose(tight[name]).touches(interval.to_enclosure(claim)):
                 raise Rejected(f"the {name} is not that at the maximum")
         return tight
 

@@ -73,13 +73,18 @@ class Check:
         }
 
     def _rival(self, label: str, rival: Rival) -> None:
-        if rival.log_likelihood and set(rival.box) == set(self.setup.unknowns):
+        if set(rival.box) == set(self.setup.unknowns):
             box = {name: Enclosure.between(*ends) for name, ends in self._sides(rival).items()}
-            value = self._at(box).total().interval * Enclosure.of(fmpq(-1, 2))
-            if not value.is_empty() and value.touches(to_enclosure(rival.log_likelihood)):
-                self.findings.checked.append(f"{label}: the value there agrees with its own")
-            else:
-                self.findings.failed.append(f"{label}: the value there disagrees with its own")
+            self._agrees(label, rival, self._at(box).total().interval)
+
+    def _agrees(self, label: str, rival: Rival, twice: Enclosure) -> None:
+        if rival.log_likelihood is None:
+            return
+        claim = to_enclosure(rival.log_likelihood) * Enclosure.of(-2)
+        if not twice.is_empty() and twice.touches(claim):
+            self.findings.checked.append(f"{label}: the value there agrees with its own")
+        else:
+            self.findings.failed.append(f"{label}: the value there disagrees with its own")
 
     def _at(self, box: Box, derivatives: bool = False) -> Evaluation:
         return Evaluation(self.setup, self.result.scale, self.records, box, derivatives)
@@ -123,7 +128,6 @@ class Check:
 
     def _unique(self, label: str, solution: Solution, box: Ranges) -> Box | None:
         cores = {n: interval.clipped(solution.core.get(n, x), x) for n, x in solution.box.items()}
-        cores |= {name: Interval(*ends) for name, ends in box.items() if name not in cores}
         start = {name: exact.to_fmpq(Fraction(x.mid)) for name, x in cores.items()}
         near = {}
         for name, (lo, hi) in box.items():

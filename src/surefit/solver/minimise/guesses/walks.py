@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
+from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.predict.guesses.floats import Array
 from surefit.solver.minimise.guesses.local_fits import LocalFits
+from surefit.solver.minimise.reached import defined_values
 
 _FACTOR, _FITTING_STEPS = 3.0, 25
 _POWERS = *range(1, 17), 20, 28, 44, 76, 140, 268, 524  # of the factor, at each step
@@ -106,11 +109,19 @@ class Profiles:
                     and self._may_reach(j, way)
                 ):
                     found[j] = way
-        at_zero = np.where(np.eye(len(self.best))[list(found)], 0, self.best)
-        is_defined = self.fits.solved(at_zero, np.ones(at_zero.shape))[0] < np.inf if found else []
         if OUTWARD in found.values():
             return found
-        return {j: INWARD for j, defined in zip(found, is_defined, strict=True) if not defined}
+        point = {
+            n: Enclosure.of(arb(x))
+            for n, x in zip(self.fits.names, self.best.tolist(), strict=True)
+        }
+        at_zero = ({**point, self.fits.names[j]: ZERO} for j in found)
+        nodes = self.fits.terms.nodes
+        return {
+            j: INWARD
+            for j, box in zip(found, at_zero, strict=True)
+            if not defined_values(nodes, box)
+        }
 
     def _may_reach(self, j: int, way: int) -> bool:
         """A best value on a given end is at an edge, unless the profile is level before it."""

@@ -20,7 +20,7 @@ from surefit.solver.outcome import Reason
 if TYPE_CHECKING:
     from surefit.solver.guesses.obstacles import Diagnosis
 
-_SECONDS, _TRIALS = 0.3, 0.7  # past the time limit: to diagnose, and to try the advice
+_SECONDS, _TRIALS = 0.3, 0.8  # past the time limit: to diagnose, and to try the advice
 _MOST_SEARCHES = 3
 _BITS = 256  # chaos costs a ball about a bit at each step
 
@@ -43,7 +43,10 @@ def obstacles(
         return tuple(found.values())[:_MOST_SEARCHES]
     remainders = [r for search in budget.store.searches if (r := search.remainder())]
     remainders.sort(key=lambda remainder: -len(remainder.boxes))
-    trials = Budget(_SECONDS if budget.interrupted else _SECONDS + _TRIALS)
+    trials = Budget(
+        _SECONDS if budget.interrupted else max(_SECONDS + _TRIALS, budget.seconds_left)
+    )
+    trials.allowance = _TRIALS
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
         # A search that has only its first box was not begun, for want of time.
         for remainder in [r for r in remainders if len(r.boxes) > 1][:_MOST_SEARCHES]:
