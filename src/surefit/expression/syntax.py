@@ -134,7 +134,7 @@ def _either(algebra: Algebra[V], on: V, a: V, b: V) -> V:
     """a where `on` is 1, and b where it is 0. Floats would round that, and have `either`
     instead."""
     if hasattr(algebra, "either"):
-        return algebra.either(on, a, b)  # type: ignore[no-any-return]
+        return algebra.either(on, a, b)
     return algebra.sum([b, algebra.multiply(on, algebra.sum([a, b], [1, -1]))], [1, 1])
 
 

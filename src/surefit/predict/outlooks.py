@@ -57,7 +57,7 @@ def new_records(
 
     def variance(_: str, column: str, run: Run[Form], row: int) -> Form | None:
         own, name = noise[column], column if setup.noise else POOLED
-        argument = own.argument and argument_at(own, run, row)
+        argument = argument_at(own, run, row) if own.argument else None
         if own.scale:
             size = argument if own.argument else spread(name) if name in with_spreads else None
             return size and graph.power(size, two)
@@ -86,6 +86,6 @@ def new_records(
             kind, row = noise[column], int(name.rpartition("[")[2][:-1])
             found[name] = NewRecord(x, graph.sum(terms, [1] * len(terms)), "normal")
             if kind.scale is None:
-                argument = kind.argument and argument_at(kind, run, row)
+                argument = argument_at(kind, run, row) if kind.argument else None
                 found[name] = found[name]._replace(kind=kind.kind, own=x.noise, argument=argument)
     return found

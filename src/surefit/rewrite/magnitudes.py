@@ -148,7 +148,7 @@ class _Magnitudes:
 
     def _raised(self, term: _Term, n: int) -> _Term:
         graph, powers = self.graph, {name: n * power for name, power in term.powers.items()}
-        logs, exponent = (graph.scale(part, fmpq(n)) for part in term[2:])  # type: ignore[arg-type]
+        logs, exponent = (graph.scale(part, fmpq(n)) for part in term[2:])
         return _Term(graph.power(term.cofactor, graph.number(fmpq(n))), powers, logs, exponent)
 
     def _factored(self, node: Node, by_growth: bool) -> _Term:

@@ -141,8 +141,8 @@ class Thresholds:
             return graph.apply(JUMP, graph.scale(gap, fmpq(sign)))
 
         def within(name: str) -> Form:
-            ends = [self.ranges[name][0], *self.cuts[name], self.ranges[name][1]]
-            values = [x.at if isinstance(x, Cut) else graph.number(x) for x in ends]
+            first, last = map(graph.number, self.ranges[name])
+            values = [first, *(cut.at for cut in self.cuts[name]), last]
             steps = [graph.subtract(b, a) for a, b in pairwise(values)]
             lo, hi = (
                 graph.sum([values[k], *passed], [1] * (len(passed) + 1))

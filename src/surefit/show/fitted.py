@@ -26,7 +26,7 @@ def best_point(setup: Setup, result: FitResult) -> dict[str, float] | None:
         return None
     if result.best.keys() == setup.unknowns.keys():
         return {**result.best, **result.shares}
-    from surefit.show.pictures.confidence import completed
+    from surefit.show.descent import completed  # it loads the search
 
     return completed(setup, result)
 

@@ -73,7 +73,7 @@ def compare(
                 for note in fit.notes if fit.aic is None else ():
                     if note.startswith(NO_DENSITY):
                         raise InputError(f"{note} Choose another scale or noise.")
-            fits.append(Candidate(**vars(fit) | {"file": name}))
+            fits.append(replace(Candidate(**vars(fit)), file=name))
     ranked = _ranked(fits)
     is_open = any(fit.status is Status.INCOMPLETE for fit in fits)
     return CompareResult(

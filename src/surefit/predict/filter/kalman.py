@@ -271,7 +271,7 @@ class Filter(Generic[V]):
         def back(x: V) -> V:
             x = self.algebra.apply(RAMP, x) if measure.scale == "sqrt" else x
             result: Any = self._on_scale(measure.back, Factored(Tangent(x)), run, row)
-            return result.value  # type: ignore[no-any-return]
+            return result.value
 
         noise = None
         if name in self.plan.noise and self.plan.noise[name].kind != EXACT:

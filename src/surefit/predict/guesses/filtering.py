@@ -27,7 +27,7 @@ Law = tuple[float, float]  # a mean and a variance, on the filter's scale
 
 def near_guards(guards: Sequence[Guard], point: Mapping[str, Any], factor: float) -> list[Guard]:
     """Those that the point passes by less than this factor."""
-    values = Formulas([guard.node for guard in guards])(one_point(point))[:, 0] if guards else []
+    values = Formulas([guard.node for guard in guards])(one_point(point))[:, 0]
     return [g for g, x in zip(guards, values, strict=True) if x < factor * as_float(g.floor)]
 
 
@@ -113,4 +113,4 @@ def smoothed(history: Sequence[Added[Any] | Observed[Any]]) -> dict[Hashable, La
             back = np.delete(back, keys.index(step.key), axis=0)
             slope, curvature = back @ slope, back @ curvature @ back.T
             keys.remove(step.key)
-    return laws  # type: ignore[return-value]
+    return laws

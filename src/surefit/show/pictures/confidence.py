@@ -13,12 +13,11 @@ from surefit.predict.guesses.deviance import deviance_of
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.types import Extent, FitResult
-from surefit.show.pictures.profiles import Leg, descended, followed
+from surefit.show.pictures.profiles import Leg, followed
 from surefit.show.report.extents import size_of
 from surefit.show.report.fit.criteria import named_spreads
-from surefit.solver.minimise.descent import scattered
 
-MOST_UNKNOWNS, MOST_RECORDS, MOST_PROFILES = 40, 5000, 12
+MOST_PROFILES = 12
 _FEW_PROFILES = 4  # among many unknowns
 _WORK = 4 * 10**6  # nodes times points, in one pass over the sample
 _FEWEST_POINTS, _MOST_POINTS = 120, 3000
@@ -26,8 +25,6 @@ _WALKS, _HALVINGS, _DOUBLINGS = 25, 9, 6
 _PER_SIDE = 12  # points of a profile on each side of the estimate
 _AIMED = 60  # places along a band at which its edges are aimed for
 _DECADES_FOR_LOG = 1.3
-_NEAR = 0.02  # of the largest residual: too little to see
-_STARTS = 40  # of local fits for undetermined unknowns
 
 
 class Profile(NamedTuple):
@@ -103,7 +100,7 @@ class ConfidenceSet:
         legs, names = list[Leg](), profiled_names(self.result)
         for k, name in enumerate(deviance.quantities):
             if name in names and np.isfinite(estimates[k]):
-                ends = [self._point(p) for p in intervals[name].points] or [None, None]
+                ends = [self._point(p) for p in intervals[name].points] or [self.best[0]] * 2
                 legs += map(Leg, [k, k], _grids(intervals[name], estimates[k]), ends)
         found = followed(deviance, self.best[0], legs, self._seeds) if legs else []
         pairs = zip(legs[::2], found[::2], found[1::2], strict=True)
@@ -161,28 +158,6 @@ class ConfidenceSet:
         angles = np.linspace(0, np.pi, _AIMED, endpoint=False)[:, None]
         aimed = self._aimed(np.cos(angles) * x + np.sin(angles) * y / (y.std() or 1))
         return self.deviance.named(np.vstack([self.points, aimed]))
-
-
-def completed(setup: Setup, result: FitResult) -> dict[str, float] | None:
-    """The best point, with the undetermined unknowns from local fits; None if these fall short."""
-    if len(setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS:
-        return None
-    if (deviance := deviance_of(setup, result.scale, set(result.equations))).is_slow:
-        return None
-    starts = scattered(
-        np.column_stack([deviance.lo, deviance.hi]), _STARTS, np.random.default_rng(0)
-    )
-    for k, name in enumerate(deviance.names):
-        starts[:, k] = {**result.best, **result.shares}.get(name, starts[:, k])
-    nothing = np.zeros(len(starts))
-    found = descended(deviance, starts, nothing, nothing, nothing + np.inf)
-    best = found[[deviance(found).argmin()]]
-    wanted = abs(np.array([result.residuals[record.name] for record in deviance.records]))
-    allowed = _NEAR * wanted.max() + 1e-7 * max(record.size for record in deviance.records)
-    sizes = abs(deviance.residuals(best)[:, 0])
-    sizes *= np.linalg.norm(wanted) / np.linalg.norm(sizes) if result.filter else 1  # standardised
-    is_near = abs(sizes - wanted).max() <= allowed
-    return dict(zip(deviance.names, best[0].tolist(), strict=True)) if is_near else None
 
 
 def profiled_names(result: FitResult) -> list[str]:

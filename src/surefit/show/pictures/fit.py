@@ -15,14 +15,9 @@ from surefit.problem.setup import Setup
 from surefit.results.claims import is_settled
 from surefit.results.types import Extent, FitResult, Status
 from surefit.show import fitted
+from surefit.show.descent import MOST_RECORDS, MOST_UNKNOWNS
 from surefit.show.pictures import marks, pairs
-from surefit.show.pictures.confidence import (
-    MOST_RECORDS,
-    MOST_UNKNOWNS,
-    ConfidenceSet,
-    is_logarithmic,
-    profiled_names,
-)  # fmt: skip
+from surefit.show.pictures.confidence import ConfidenceSet, is_logarithmic, profiled_names
 from surefit.show.pictures.page import (
     GREY,
     PROVED,
@@ -169,7 +164,7 @@ class _Drawing:
     def data(self, view: View, axes: Any) -> None:
         result = self.result
         marks.records(axes, view, self.setup)
-        state = view.series and view.series.name(view.column, 0).removesuffix("[0]")
+        state = view.series.name(view.column, 0).removesuffix("[0]") if view.series else ""
         if state in result.smoothed:
             marks.states(axes, view, result.filtered[state], result.smoothed[state], self.percent)
         elif self.best is not None:

@@ -231,7 +231,7 @@ class _Page:
         axes.tick_params(which="minor", length=1.3, width=0.4)
         panel(axes)
         if letter := next(self.letters, ""):
-            style = {
+            style: dict[str, Any] = {
                 "textcoords": "offset points",
                 "weight": "bold",
                 "ha": "right",

@@ -105,7 +105,7 @@ class Projection:
         narrowed = np.stack(ends, axis=-1)
         narrowed[:, self._logged] = _mapped(arb.exp, narrowed[:, self._logged])
         lo, hi = np.fmax(sides[..., 0], narrowed[..., 0]), np.fmin(sides[..., 1], narrowed[..., 1])
-        is_empty = (lo > hi).any(axis=1)
+        is_empty = np.asarray((lo > hi).any(axis=1))
         boxes[:, self.linear] = np.where(
             is_empty[:, None, None], sides, np.stack([lo, hi], axis=-1)
         )

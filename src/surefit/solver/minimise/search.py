@@ -230,7 +230,7 @@ class Minimisation:
             points = [
                 np.array([float(m.box[name].mid()) for name in names])
                 for m in tied
-                if m.value.lo <= min(tied[0].value.hi, self.incumbent.value)
+                if m.value.lo <= min(tied[0].value.hi, arb(self.incumbent.value))
             ]
             if points:  # of equals, the one that was suggested
                 return min(points, key=lambda x: 0 if hint is None else _distance(x, hint))

@@ -73,7 +73,7 @@ class Block:
         # An exact fit gives no size, but the same fit in another cell does.
         objective, point = incumbent.objective, incumbent.point
         is_cut = np.isin(objective.names, list(self.thresholds.cuts))
-        moved = np.where(is_cut, objective.inner.T, point)
+        moved = np.where(is_cut, objective.inner.T, point).copy()
         others = objective.compiled.descend(moved, objective.inner, 0)[0]
         size = size_for(max(incumbent.value, others[others < np.inf].max(initial=0) / 1000))
         nodes, squares = self.thresholds.rewritten(terms.nodes, size)

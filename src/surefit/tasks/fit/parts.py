@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,6 @@ from surefit.arithmetic.enclosure import INFINITY, NONNEGATIVE, ONE, WHOLE, ZERO
 from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Node, form, independent
-from surefit.frozen import Frozen
 from surefit.partition import connected
 from surefit.predict.likelihood import Likelihood, Record
 from surefit.search.budget import Budget, Stopped
@@ -41,7 +41,7 @@ _NEAR_ENOUGH = 0.7  # of the least sum of squares
 
 
 Choice = Mapping[Block, Minimiser]  # local minimisers, in place of some blocks' global ones
-_GLOBAL: Choice = Frozen()
+_GLOBAL: Choice = MappingProxyType({})
 
 
 class Weighted(NamedTuple):

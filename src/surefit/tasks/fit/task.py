@@ -113,6 +113,8 @@ def answered(
 ) -> FitResult:
     """Over the given ranges, or over a ladder of chosen ones."""
 
+    latest: FitResult | None = None
+
     def on(ranges: Ranges, survey: Survey, own: Budget | None) -> FitResult:
         nonlocal latest
         finite = with_ranges(problem, ranges) if ranges else problem
@@ -133,7 +135,6 @@ def answered(
             rise = Enclosure.of((f_rise(level, 1, freedom).hi.expm1() * freedom).mid())
         return Surveyor(likelihood, float(rise.mid()) if rise else None, budget)
 
-    latest: FitResult | None = None
     setup, finishes = ready(problem), dict[Problem | None, Finish]()
     with budget.catching_interrupts(), np.errstate(all="ignore"):
         if setup.open_ends:
@@ -178,7 +179,7 @@ def _fit(
             result = replace(
                 result,
                 forecasts=tuple(name for name in forecasts if name in result.intervals),
-                filter=filtered and ("exact" if filtered.is_exact else "extended"),
+                filter=("exact" if filtered.is_exact else "extended") if filtered else None,
                 warnings=(*said, *result.warnings),
                 notes=(*result.notes, *said, *advice, *notes),
             )

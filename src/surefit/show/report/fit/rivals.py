@@ -31,7 +31,7 @@ def rivals_report(result: FitResult) -> Report:
         [name, best.get(name, ""), *(value_text(result, name, r.box[name]) for r in rivals)]
         for name in rivals[0].box
     ]
-    spreads = [_spreads(one) for one in (result, *rivals)]
+    spreads = [_spreads(result), *map(_spreads, rivals)]
     rows += [[name, *(own.get(name, "") for own in spreads)] for name in spreads[0]]
     rows.append(
         ["log-likelihood below the best", "0", *(_difference(r.difference) for r in rivals)]

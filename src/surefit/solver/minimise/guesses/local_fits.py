@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from surefit.arithmetic.enclosure import Ranges
@@ -103,7 +105,7 @@ def sizes_of(x: Array) -> Array:
     return np.where(x == 0, 1e-3, abs(x))
 
 
-def _least_squares(matrix: Array, offset: Array, start: Array, fixed: Array) -> Array:
+def _least_squares(matrix: Array, offset: Array, start: Array, fixed: Any) -> Array:
     """The normal equations, scaled and refined once. A column of 0 gets 0."""
     best, free = np.where(fixed, start, 0), np.where(fixed[:, None], 0, matrix)
     norms = np.linalg.norm(free, axis=1) + 1e-150

@@ -102,7 +102,7 @@ def _local_minima(fits: LocalFits, points: Array, rng: np.random.Generator) -> t
 def _mutated(fits: LocalFits, kept: Array, fresh: Array, rng: np.random.Generator) -> Array:
     """Often one or two of a good point's coordinates, or their signs, are all that is wrong."""
     parents = kept[(rng.random(len(fresh)) ** 2 * len(kept)).astype(int)]
-    changed = rng.random(fresh.shape) < 0.7 / len(fits.bent)
+    changed = np.less(rng.random(fresh.shape), 0.7 / len(fits.bent))
     changed[range(len(fresh)), rng.choice(fits.bent, len(fresh))] = True
     kind = rng.random((len(fresh), 1))
     other = np.where(kind < 0.2, -parents, parents * 10 ** rng.normal(0, 0.5, fresh.shape))

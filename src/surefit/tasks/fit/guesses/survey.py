@@ -83,7 +83,7 @@ class Surveyor:
                     None if None in sizes else 1 / max(1, len(members) - len(names))
                 )
 
-    def _among_data(self, terms: Terms, ranges: Ranges) -> Ranges:
+    def _among_data(self, terms: Terms, ranges: Ranges) -> dict[str, tuple[fmpq, fmpq]]:
         """A threshold is sought between the least and the greatest value that it is compared
         with."""
         found = {
@@ -134,6 +134,7 @@ class Surveyor:
             if (better := profiles.better_point()) is None:
                 break
             starts = better[None]
+        best = profiles.best
         runs_off = {
             j: way for j, way in profiles.runs_off().items() if names[j] not in self._hidden
         }
