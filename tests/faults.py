@@ -113,7 +113,7 @@ IN_REWRITES = {
     "side-of-a-corner": [(branches, "_branch", halved(branches._branch))],
     "imaginary-part": [(Complexes, "multiply", conjugated(Complexes.multiply))],
     "offset-of-spreads": [(Part, "_offset", lambda self, least: enclosure.ZERO)],
-    "absolute-tolerance": [(blocks, "_OWN_DIGITS", -99)],
+    "absolute-tolerance": [(blocks, "last_place", lambda width: -10)],
     "boxes-left-unsaved": [(Minimisation, "snapshot", forgetful(Minimisation.snapshot))],
 }
 IN_BOUNDS = {

@@ -38,7 +38,7 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("side-of-a-corner", AS_WRITTEN + "[branches]"),
         ("imaginary-part", AS_WRITTEN + "[complex_parts]"),
         ("offset-of-spreads", AS_WRITTEN + "[spreads]"),
-        ("cost-of-the-ridge", KEPT + "[a*x^k + b*2*x^k]"),
+        ("cost-of-the-ridge", FURTHER + "the_ridge_is_paid_for_at_the_corner_of_the_linear_ranges"),
         ("blur-of-the-columns", KEPT + "[a + b*exp(-k*x)]"),
         ("cleared-denominator", KEPT + "[(a + b*x)/(1 + k*x)]"),
         ("magnitudes", KEPT + "[a*exp(-300*k*x)/b]"),

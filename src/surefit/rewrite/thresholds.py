@@ -45,6 +45,10 @@ def index_of(name: str) -> str:
     return f"[cell of {name}]"  # no name can be written so
 
 
+def is_index(name: str) -> bool:
+    return name.startswith("[cell of ")
+
+
 def share_of(name: str) -> str:
     return f"[share of the cell of {name}]"
 

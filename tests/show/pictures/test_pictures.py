@@ -106,7 +106,7 @@ def test_a_log_fit_has_log_axes_named_by_its_columns_even_when_it_was_saved(fold
         ("year", "birds"), ("birds at t", "birds at t + 1"),
         ("fitted birds", "log residual"), ("year", "log residual"),
         ("normal quantile", "log residual"),
-        ("r", "rise in −2 log L"), ("K", "rise in −2 log L"), ("r", "K"),
+        ("r", "Δ(−2 log L)"), ("K", "Δ(−2 log L)"), ("r", "K"),
     ]  # fmt: skip
     path, step = figure.axes[:2]
     assert path.get_yscale() == step.get_xscale() == step.get_yscale() == "log"

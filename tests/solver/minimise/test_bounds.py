@@ -88,6 +88,16 @@ def test_a_point_under_the_ceiling_is_kept(make, text, drawn, is_dependent):
     assert floor <= value and all(left[n][0] <= x <= left[n][1] for n, x in point.items())
 
 
+def test_the_ridge_is_paid_for_at_the_corner_of_the_linear_ranges():
+    """The best a and b lie far from the middle of their box, and the columns are dependent."""
+    text, point = "a*x^k + b*2*x^k", {"a": Fraction(2), "b": Fraction(0), "k": Fraction(-5, 8)}
+    for width in (10, 1e3, 1e5):
+        box = {"a": (2, width), "b": (0, width), "k": (-0.625, -0.624)}
+        with precision():
+            floor, _ = narrowed(bounds._projected, curve(text), box, 1e4)
+        assert floor <= squares(text, point)
+
+
 def least_squares(columns):
     design, ys = mp.matrix(columns).T, mp.matrix(list(map(real, DATA["y"])))
     best, size = mp.qr_solve(design, ys)

@@ -26,6 +26,7 @@ from surefit.expression.graph import Node
 from surefit.rewrite.branches import on_branches
 from surefit.rewrite.linear import in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
+from surefit.rewrite.thresholds import is_index
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 
@@ -72,6 +73,7 @@ class Objective:
 
         self.has_corners = bool(np.isin(self.program.steps["op"], [ABS, RAMP]).any())
         self.has_branches = self.has_corners or JUMP in self.program.steps["op"]
+        self.indices = [k for k, name in enumerate(self.names) if is_index(name)]
         self._extra_sides = len(last) + len(ratios)
 
     def on_branches(self, box: Box) -> Objective:

@@ -124,6 +124,9 @@ class Minimisation:
         frontier.add(untouched, kept)
         self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
         self._count += len(boxes)
+        for k in self.objective.indices:  # under an exact fit's ceiling, no cut seems to help
+            whole = (left.sides < 0) & (np.diff(left.boxes[:, k])[:, 0] > 0.75)
+            left.sides[whole], left.cuts[whole] = k, left.boxes[whole, k].mean(axis=1)
         cut = (left.sides >= 0) & ~(left.floors > self.ceiling * (1 - self.tolerance))
         small.add(left.boxes[~cut], left.floors[~cut])
         frontier.add(
