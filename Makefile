@@ -4,6 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-long lint benchmarks
 
 demo: .venv/.installed
+	$(BIN)/surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv
 	$(BIN)/surefit estimate src/surefit/examples/lpa.toml
 
 test: .venv/.installed-test
@@ -22,7 +23,7 @@ lint: .venv/.installed-test .venv/.installed-lint
 benchmarks: .venv/.installed-bench
 	for name in start_up scaling peers paper three_species bounded sharing; do \
 	  $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
-	for name in searches intervals; do \
+	for name in searches unranged intervals censuses; do \
 	  $(BIN)/python benchmarks/$$name.py $(or $(DATA),data) $(FLAGS) || exit; done
 
 $(BIN)/python:

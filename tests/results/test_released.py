@@ -1,4 +1,7 @@
-"""Files and pickles that version 0.1.0 wrote, and pickles of today."""
+"""Files and pickles that earlier releases wrote, and pickles of today.
+
+`released` and `format1` are from cf0b25f, and the folder `0d78b58` from that commit.
+"""
 
 import json
 import pickle
@@ -13,7 +16,8 @@ from support import ROOT
 import surefit as sf
 
 RELEASED = ROOT / "tests" / "results" / "released"
-NAMES = ["enclose", "estimate", "fit", "hidden", "identify", "solve"]
+LATER = RELEASED.with_name("0d78b58")
+FILES = sorted([*RELEASED.glob("*.json"), *LATER.glob("*.json")])
 
 
 def unpickled(name):
@@ -28,14 +32,35 @@ def holds_all_of(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_released_pickle_and_file_hold_the_same_result(folder, name):
-    saved = json.loads((RELEASED / f"{name}.json").read_text())
-    for result in (unpickled(name), sf.load_result(RELEASED / f"{name}.json")):
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_released_pickle_and_file_hold_the_same_result(folder, path):
+    saved = json.loads(path.read_text())
+    for result in (pickle.loads(path.with_suffix(".pickle").read_bytes()), sf.load_result(path)):
         result.save("again.json")
         assert holds_all_of(json.loads((folder / "again.json").read_text()), saved)
         assert str(result) and pickle.loads(pickle.dumps(result)) == result
         assert result.problem is None or sf.verify(result).failed == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "task", "keywords"),
+    [
+        ("fit", sf.fit, {}),
+        ("intervals", sf.fit, {"confidence": 0.95}),
+        ("enclose", sf.enclose, {}),
+        ("estimate", sf.estimate, {}),
+    ],
+)
+def test_a_search_that_a_release_stopped_is_finished(name, task, keywords):
+    stopped = sf.load_result(LATER / f"stopped_{name}.json")
+    resumed, whole = (task(stopped.problem, resume=x, **keywords) for x in (stopped, None))
+    assert (stopped.status, resumed.status) == ("incomplete", "complete")
+    if task is sf.enclose:
+        assert all(whole.inner[n] in resumed.hull[n] for n in whole.inner)
+        return
+    assert [s.box for s in resumed.solutions] == [s.box for s in whole.solutions]
+    for n in whole.intervals if keywords else ():
+        assert whole.intervals[n].inner in resumed.intervals[n].outer
 
 
 def test_released_parts_load_and_pickle_again():

@@ -59,8 +59,10 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     has_growths = divides and _has_ratio_of_growths(nodes)
     if not (chained or LOG in functions or has_poles or has_growths):
         return Regrouped(list(roots), False, [])
-    # Where every domain is open, each point of it is a limit of points off the hyperplanes.
-    rewriter = _Rewriter(box, chained, not any(f.closed or f is POWER_LOG for f in functions))
+    # Where every domain is open, each point of it is a limit of points off the hyperplanes. A
+    # switch on a hyperplane would give it a value that no such limit has.
+    is_open = not any(f.closed or f is POWER_LOG or f is JUMP for f in functions)
+    rewriter = _Rewriter(box, chained, is_open)
     rewriter.divides = has_growths
     done: dict[Node, Form] = {}
     for node in nodes:

@@ -5,8 +5,9 @@ changes within a cell. So c is replaced by an index j, whose switches are at the
 whole numbers, and the square (λ·sin πj)² is added, which is 0 just where j is whole.
 
 Preserved: at each whole j, the value and the domain that the terms have in cell j. At any other j
-the new sum is above that of the nearest whole one. So the minimisers, global and local, are those
-of the cells, and a sublevel set takes the same values in the other unknowns.
+the new sum is above that of the nearest whole one. So the global minimisers are those of the
+cells, and so are the local ones, in cells wider than a point; and a sublevel set takes the same
+values in the other unknowns.
 """
 
 from __future__ import annotations

@@ -145,3 +145,17 @@ def test_a_missing_spread_leaves_out_only_the_new_record():
     assert (
         result.forecasts == ("y[6]",) and not result.predictions and "No new record" in str(result)
     )
+
+
+@pytest.mark.parametrize("unit", [0.01, 100])
+@pytest.mark.parametrize(("noise", "reach"), [({"normal": 0.1}, 0.1959964), ("poisson", None)])
+def test_a_new_record_is_not_in_the_units_of_another_column(unit, noise, reach):
+    data = {"x": [*range(1, 8)], "w": [2, 4, 6, 8, 10, 12, None], "y": [*(YS * unit), None]}
+    problem = sf.Problem(
+        "w = 2*x; y = a*x", data, {"a": (0, 500)}, noise={"w": noise, "y": "normal"}
+    )
+    found = sf.fit(problem, forecast=1).predictions["w[6]"].interval
+    if reach is None:  # 2·(y·log(y/14) - y + 14) is 3.84 at y = 7.4 and 21.9
+        assert found == sf.Interval(8, 21)
+    else:
+        assert is_barely_wider(found, 14, 14 - reach, 14 + reach)

@@ -159,3 +159,17 @@ def test_the_new_words_are_still_names():
     problem = sf.Problem("y = where*ifelse + lambertw", {"ifelse": [1, 2], "y": [3, 5]})
     (found,) = sf.fit(problem).solutions
     assert 2 in found["where"] and 1 in found["lambertw"]
+
+
+def test_a_switch_at_the_zero_of_a_divisor_keeps_that_point():
+    data = {"x": [1, 2, 3, 4, 5], "y": [2.0, 4.1, 5.9, 8.0, 10.1]}
+    model = "y = ifelse(a > 0, 100, 0) - 19.8*a + a*b/(a*x + b) + (b + 1)*x"
+    result = sf.fit(sf.Problem(model, data, dict.fromkeys("ab", (0, 5))), time_limit=1)
+    assert Fraction(149, 5500) in result.minimum and result.minimum.hi < 0.03  # at a = 0
+
+
+def test_a_cell_of_one_point_is_not_called_a_local_maximum():
+    data = {"x": [1, 2, 3, 4, 5], "y": [0, 0.1, 0.2, 9, 9.1]}
+    problem = sf.Problem("y = ifelse(x < c, 0, ifelse(x <= c, 5, 9))", data, {"c": (2.5, 3.5)})
+    result = sf.fit(problem, rivals=50)
+    assert [r.box["c"] for r in result.rivals] == [sf.Interval(2.5, 3)] and not result.all_rivals

@@ -134,12 +134,16 @@ def start_compiler(module: str, kernel: str, folder: Path, kind: str) -> Any:
     import subprocess
 
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
-    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    # The path is set after the start, since pip's isolated builds refuse a longer PYTHONPATH.
+    script = (
+        f"import runpy, sys; sys.path[:] = {list(map(os.path.abspath, sys.path))!a}; "
+        "runpy.run_module('surefit.compiled.build', run_name='__main__')"
+    )
     # numba would optimise each function again inside each of its callers. Once is enough.
     environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0"}
     with (folder / "log").open("wb") as log:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "surefit.compiled.build", module, kernel, kind],
+            [sys.executable, "-P", "-c", script, module, kernel, kind],
             stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=folder, env=environment,
             start_new_session=True,
         )  # fmt: skip

@@ -80,7 +80,7 @@ class Tangents(Generic[V]):
 
     def power(self, base: Factored[V], exponent: Factored[V]) -> Factored[V]:
         q, inner = self.plain(exponent), self.inner
-        if q.slopes:
+        if q.slopes or q.is_bent:
             return Factored(None, self._times(q, self.scaled(base, "log")))
         if rest := self._without_growth(base):
             value, slope = inner.power(rest.value, q.value), q.value

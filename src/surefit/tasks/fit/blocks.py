@@ -246,7 +246,10 @@ class Block:
                     near[0].box, new.region, names
                 )
             elif not new.value.lo > level:
-                others.append(new)
+                # A cell that is one point may have a better one on each side of it.
+                is_wide = all(lo < hi for lo, hi in self._stretches(new.box).values())
+                others += [new] * is_wide
+                is_complete &= is_wide
         return others, is_complete
 
     def is_confined(self, allowance: Enclosure, within: Ranges) -> bool:

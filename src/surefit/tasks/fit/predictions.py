@@ -3,8 +3,8 @@ level.
 
 A new record with the mean m and the variance v on its scale is m + z·√v, and adds z² to the terms.
 So its interval is that of a quantity on a confidence set with the one more unknown z. For least
-squares, z is in the units of the residuals. The ends are found in floating point, and then a proof
-is tried with a fixed effort. A count's ends come from its deviance, and are not proved.
+squares alone, z is in the units of the residuals. The ends are found in floating point, and then a
+proof is tried with a fixed effort. A count's ends come from its deviance, and are not proved.
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ def with_predictions(
         with budget.all_or_nothing():
             records, quantities = _formulas(within, result.scale, steps)
             for owners, own in within.grouped(quantities).items():
-                if view := within.view(owners, own):
+                if view := within.view(owners, own, as_deviance=not _is_pooled(within)):
                     found |= _on(view, own, records, within, proofs)
     except Stopped:
         pass
@@ -63,13 +63,21 @@ def with_predictions(
     return replace(result, predictions=predictions, notes=(*result.notes, *notes))
 
 
+def _is_pooled(within: ConfidenceSet) -> bool:
+    """Whether every new record has the one estimated spread, so that z can be in its units."""
+    setup = within.likelihood.setup
+    noises = [setup.noise[name] for name in setup.recorded if name in setup.noise]
+    is_given = any(noise.argument or noise.is_count for noise in noises)
+    return len(within.parts) == 1 and within.parts[0].is_least_squares and not is_given
+
+
 def _formulas(
     within: ConfidenceSet, scale: str, steps: int
 ) -> tuple[dict[str, NewRecord], dict[str, Node]]:
-    graph, parts = within.likelihood.graph, within.parts
+    graph = within.likelihood.graph
 
     def spread(name: str) -> Form:
-        if len(parts) == 1 and parts[0].is_least_squares:
+        if _is_pooled(within):
             return graph.number(fmpq(1))
         if (found := within.spread(name)) is None:
             raise Stopped

@@ -82,12 +82,16 @@ class ConfidenceSet:
             groups[Owners(blocks, tuple(filter(parts.__contains__, self.parts)))][name] = node
         return groups
 
-    def view(self, owners: Owners, quantities: Mapping[str, Node]) -> View | None:
-        """None while there is no bound on the level."""
+    def view(
+        self, owners: Owners, quantities: Mapping[str, Node], as_deviance: bool = False
+    ) -> View | None:
+        """None while there is no bound on the level. The terms of least squares are in the units
+        of its column, unless they are wanted `as_deviance`, on the scale of -2·log L."""
         blocks = list(owners.blocks)
         parts = list(dict.fromkeys([*(self.part_of[block] for block in blocks), *owners.parts]))
         weights, start = dict[str, fmpq](), dict[str, float]()
-        if len(parts) <= 1 and not owners.parts:
+        is_rescaled = as_deviance and (parts or self.parts)[0].is_least_squares
+        if len(parts) <= 1 and not owners.parts and not is_rescaled:
             allowance = (parts or self.parts)[0].allowance(self.rise)
             level = sum((block.minimum() for block in blocks), allowance)
             pieces = [block.terms for block in blocks]
