@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test test-long lint benchmarks
 
 demo: .venv/.installed
-	$(BIN)/surefit fit "N[t+1] = N*exp(r*(1 - N/K))" counts.csv
+	$(BIN)/surefit fit "N[t+1] = N*exp(r*(1 - N/K))" notes/counts.csv \
+	  --time year --predict trajectory --confidence 0.95
 	$(BIN)/surefit estimate src/surefit/examples/lpa.toml
 
 test: .venv/.installed-test

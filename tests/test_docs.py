@@ -46,3 +46,8 @@ def test_examples_and_links(page, folder):
 def test_every_public_name_is_documented():
     text = (ROOT / "notes" / "python.md").read_text(encoding="utf-8")
     assert all(f"`{name}" in text and getattr(sf, name) for name in sf.__all__)
+
+
+def test_the_demo_fits_the_table_of_the_readme():
+    table = (ROOT / "notes" / "counts.csv").read_text()
+    assert f'title="counts.csv"\n{table}```' in PAGES[0].read_text(encoding="utf-8")

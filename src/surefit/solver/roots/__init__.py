@@ -1,6 +1,6 @@
 """Every root of a square system in a box: the paper's Algorithm 1. Start at `algorithm`.
 
-    algorithm     halve E until the boxes are narrow, in one `part` of a system (`workers`: in all)
+    algorithm     halve E until the boxes are narrow, in one `part` of a system (`parts`: in all)
       rounds        one value of E: take each box through the blocks of the part
         elimination   narrow by the linear structure
         search        branch and prune, with
@@ -11,6 +11,6 @@
       coefficients  the range of a root as interval coefficients move
       reported      short decimal boxes that keep their proofs
 
-`tuning`, `curves` and `digits` only say how long to go on and how much to show. No proof rests on
-them, so an audit can skip them.
+`tuning`, `guesses` and `digits` only say how long to go on and how much to show. No proof rests on
+them.
 """
