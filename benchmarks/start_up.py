@@ -1,4 +1,5 @@
-"""Whole commands: the first run on a machine, which compiles, and the runs after it."""
+"""Whole commands: the first run on a machine, which compiles in a checkout, and the runs after
+it."""
 
 import os
 import subprocess
@@ -7,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from clock import timed
-from common import median, options, with_bar, write
+from common import HERE, median, options, with_bar, write
 
 import surefit as sf
 
@@ -40,6 +41,10 @@ def main():
             "estimate, LPA": ["estimate", Path(sf.__file__).parent / "examples" / "lpa.toml"],
         }
         if not chosen.quick:
+            commands["fit, the README's"] = [
+                *("fit", "N[t+1] = N*exp(r*(1 - N/K))", HERE.parent / "notes" / "counts.csv"),
+                *("--time", "year", "--predict", "trajectory", "--confidence", "0.95"),
+            ]
             commands["fit, a decay"] = ["fit", folder / "decay.toml"]
             commands["enclose, a decay"] = ["enclose", folder / "bounded.toml"]
         for k, (label, arguments) in with_bar(enumerate(commands.items()), "commands"):

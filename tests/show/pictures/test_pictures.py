@@ -319,3 +319,9 @@ def test_the_command_draws_a_saved_result(folder, suffix, start):
         run("plot", "fit.json", f"fit.{suffix}", "--show", "data,text", "--width", "85").code == 0
     )
     assert (folder / f"fit.{suffix}").read_bytes().startswith(start)
+
+
+def test_exact_records_are_drawn_on_the_scale_of_their_steps():
+    noises = {"process_noise": {"N": "lognormal"}, "noise": {"N": "none"}}
+    problem = sf.Problem("N[t+1] = N*exp(mu)", {"N": [9, 20, 35, 90]}, {"mu": (0, 2)}, **noises)
+    assert sf.fit(problem).plot(show="data").axes[0].get_yscale() == "log"

@@ -16,6 +16,7 @@ from surefit.predict.guesses.floats import Array, Points, as_float, count_of
 from surefit.problem.data import Series
 from surefit.problem.levels import split
 from surefit.problem.model import dynamics
+from surefit.problem.noise import EXACT
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup
 from surefit.show.pictures.places import CURVE_POINTS, input_grid, time_axis
@@ -147,6 +148,8 @@ class Views:
         """That on which the residuals are taken, if it is a log."""
         noise, sides = self.setup.noise.get(column), self.known.rules[column].sides
         left = sides[0] if sides else None
+        if noise and noise.kind == EXACT:
+            noise = self.setup.process_noise.get(column, noise)
         is_log = (noise.scale if noise else self.scale) == "log" or (
             isinstance(left, Call) and left.function.name in ("log", "log2", "log10")
         )
