@@ -6,7 +6,7 @@ from pathlib import Path
 
 from clock import timed
 from common import median, options, write
-from families import member
+from groups import simulated
 
 import surefit as sf
 from surefit.compiled.kernels.objective import serve
@@ -17,7 +17,8 @@ def main():
     chosen = options(__doc__)
     if chosen.quick:
         return  # compiling takes a minute
-    problem, rows = member(11).problem("across 0"), []
+    fit, rows = next(one for one in simulated() if "chaotic" in one.name), []
+    problem = sf.Problem(fit.equations, fit.data, fit.ranges, initial=fit.initial)
     with tempfile.TemporaryDirectory() as name:
         built, objects.SHIPPED = Path(name), Path(name) / "shipped"
         with objects.start_compiler(serve.function.__module__, "serve", built, "portable") as build:
@@ -27,7 +28,7 @@ def main():
             if (file := built / objects.file_name(serve.name, target)).exists():
                 shutil.copy(file, objects.SHIPPED)
             serve._code = None  # so that it is linked again
-            runs = [timed(sf.fit, problem, confidence=0.95)[0] for _ in range(5)]
+            runs = [timed(sf.fit, problem, scale=fit.scale)[0] for _ in range(5)]
             rows.append({"code": target.processor, "seconds": median(runs)})
     write(chosen.out, "portable", [r | {"ratio": r["seconds"] / rows[0]["seconds"]} for r in rows])
 

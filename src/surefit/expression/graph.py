@@ -6,7 +6,7 @@ a product, and 0*log(x) keeps its logarithm with the weight 0.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -46,7 +46,9 @@ class Node:
 
     def __init__(self, kind: Kind, children: tuple[Node, ...] = ()) -> None:
         self.kind, self.children = kind, children
-        self.partial: bool = any(child.partial for child in children)  # may be undefined
+        self.partial = False  # may be undefined
+        for child in children:
+            self.partial |= child.partial
         # Testing this for emptiness is free. Reading it takes time in proportion to its size.
         self.variables: Set[str] = (
             children[0].variables
@@ -274,9 +276,10 @@ def _is_number(value: Form) -> bool:
 
 
 def _is_huge(value: Form) -> bool:
-    return value.constant.height_bits() > limits.EXACT_BITS or any(
-        weight.height_bits() > limits.EXACT_BITS for weight in value.terms.values()
-    )
+    for weight in value.terms.values():
+        if weight.height_bits() > limits.EXACT_BITS:
+            return True
+    return value.constant.height_bits() > limits.EXACT_BITS
 
 
 def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] = ()) -> list[Node]:
@@ -286,21 +289,30 @@ def in_order(roots: Iterable[Node], known: Iterable[Node] | dict[Node, object] =
     """
     seen: dict[Node, None] = {}
     for root in roots:
-        stack = [root]
-        while stack:
-            node = stack[-1]
-            waiting = [c for c in node.children if c not in seen and c not in known]
-            if waiting:
-                stack += waiting[::-1]
-            elif stack.pop() not in known:
+        if root in seen or root in known:
+            continue
+        node, rest, above = root, iter(root.children), list[tuple[Node, Iterator[Node]]]()
+        while True:
+            for child in rest:
+                if child not in seen and child not in known:
+                    above.append((node, rest))
+                    node, rest = child, iter(child.children)
+                    break
+            else:
                 seen[node] = None
-                if not len(seen) % 1024:
+                if not len(seen) & 1023:
                     checkpoint()
+                if not above:
+                    break
+                node, rest = above.pop()
     return list(seen)
 
 
 def independent(roots: Sequence[Node]) -> list[tuple[list[int], set[str]]]:
     """The roots in groups that share no variable: their places and their variables. Linear time."""
+    first = roots[0].variables if roots else None
+    if first and all(type(r.variables) is frozenset and r.variables == first for r in roots):
+        return [(list(range(len(roots))), set(first))]
     nodes = [node for node in in_order(roots) if node.variables]
     links: list[list[Node]] = [[root] if root.variables else [] for root in roots]
     links += [[node, *(c for c in node.children if c.variables)] for node in nodes]

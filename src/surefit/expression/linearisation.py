@@ -34,22 +34,21 @@ class Linearisation:
                 value = self.point[node.name]
                 done[node] = value, {node.name: _1} if node.name in self.unknowns else {}
                 continue
-            parts = [done[child] for child in node.children]
             if node.kind is SUM:
-                slopes = [arb(weight) for weight in node.weights]
-                value = sum(
-                    (s * p[0] for s, p in zip(slopes, parts, strict=True)), arb(node.constant)
-                )
+                value, slopes = arb(node.constant), list(map(arb, node.weights))
+                for slope, child in zip(slopes, node.children, strict=True):
+                    value += slope * done[child][0]
             elif node.kind is PRODUCT:
-                value, slopes = parts[0][0] * parts[1][0], [parts[1][0], parts[0][0]]
+                slopes = [done[node.children[1]][0], done[node.children[0]][0]]
+                value = slopes[0] * slopes[1]
             else:
-                x = Enclosure.of(parts[0][0])
+                x = Enclosure.of(done[node.children[0]][0])
                 y = node.function.enclose(x)
                 smooth = x.is_bounded() and not y.is_empty() and node.function.smooth(x, y)
                 value = y.ball() if smooth else _NAN
                 slopes = [node.function.slope(x, y).ball() if smooth else _NAN]
-            for slope, (_, inner) in zip(slopes, parts, strict=True):
-                for name, d in inner.items():
+            for slope, child in zip(slopes, node.children, strict=True):
+                for name, d in done[child][1].items():
                     gradient[name] = gradient[name] + slope * d if name in gradient else slope * d
             done[node] = value, gradient
         return done[root]

@@ -279,7 +279,12 @@ class Likelihood:
         residual = graph.subtract(recorded, self._scaled(model, scale))
         self._add_jacobian(p, scale)
         if noise.argument is None:
-            over = self.signs.over(graph.node(recorded))
+            is_number = not recorded.terms
+            over = (
+                Enclosure.of(recorded.constant)
+                if is_number
+                else self.signs.over(graph.node(recorded))
+            )
             size = float(over.magnitude()) if over.is_bounded() else 0.0
             spread = p.column if self.noise else POOLED
             return Record(p.name, p.column, [graph.node(residual)], spread=spread, size=size)
@@ -320,6 +325,8 @@ class Likelihood:
     def _add_jacobian(self, p: Prediction[Form], scale: str | None) -> None:
         """The density of a record is that of its residual, times |d residual/d record|."""
         known, y = dynamics(self.setup.model), arb(p.recorded.value)
+        if scale == "linear" and known.rules[p.column].sides is None and not known.implicit:
+            return
         slope = arb(1) if scale == "linear" else 1 / y if scale == "log" else 0.5 / y.sqrt()
         if known.rules[p.column].sides is not None:
             pair = sides(p, self.graph.variable(_RECORD))

@@ -64,7 +64,10 @@ class Objective:
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
             self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
-            self.linear = linear_unknowns(in_logarithms(roots)[0]) if not terms.addends else set()
+            is_narrow = len(self.names) <= tuning.FEW_UNKNOWNS
+            some = roots[:: 1 + is_narrow * len(roots) // tuning.SAMPLED_ROWS]
+            self.linear = linear_unknowns(in_logarithms(some)[0]) if not terms.addends else set()
+            """The unknowns that appear to enter linearly. It only steers the search."""
         self.compiled = CompiledObjective(self.program, budget)
         # An end of a range lies between two doubles.
         ends = np.array([[span_of(end) for end in ranges[name]] for name in self.names])

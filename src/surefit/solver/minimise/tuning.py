@@ -2,6 +2,7 @@
 
 MOST_NUMBERS_HELD = 60_000_000  # in boxes that wait: about half a gigabyte
 MEMORY = 8  # links whose errors a later one keeps apart: several states feed each other
+SAMPLED_ROWS = 1000  # that say which of a few unknowns are linear
 FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
