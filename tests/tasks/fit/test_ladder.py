@@ -9,10 +9,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from long_problems import limited
 from scipy import optimize
 from support import run
 
 import surefit as sf
+from surefit.arithmetic.context import precision
+from surefit.predict.likelihood import Likelihood
+from surefit.problem.problem import setup_of
+from surefit.solver.minimise.guesses.local_fits import LocalFits
+from surefit.solver.minimise.guesses.walks import Profiles
+from surefit.solver.minimise.objective import Terms
 from surefit.tasks.fit.guesses import ladder
 
 XS = np.arange(1, 15) / 2
@@ -111,3 +118,39 @@ def test_a_fit_that_only_tends_to_its_best_says_so(model, ys, ranges, way):
     report = str(result)
     assert result.runs_off == way and result.minimum.width < result.minimum.hi * 1e-5
     assert ("appears to be no best fit" in report) == ("towards" in report) == bool(way)
+
+
+def test_a_recursion_that_is_linear_in_all_but_one_unknown_needs_few_boxes():
+    ys = [
+        round(6 + 0.15 * t + 0.3 * math.sin(t / 2.1) + 0.1 * math.sin(t * t), 3) for t in range(30)
+    ]
+    mean = "c + p1*y[t-1] + p2*y[t-2] + p3*y[t-3] + q*e[t-1]"
+    ranges = dict.fromkeys(["c", "p1", "p2", "p3"], (-6, 6)) | {"q": (-1, 1)}
+    model = [f"y[t] = {mean}", f"e[t] = y[t] - ({mean})"]
+    with limited(3000):
+        result = sf.fit(sf.Problem(model, {"y": ys}, ranges, initial={"e[2]": 0}))
+
+    def least(q):
+        rows, last = [], np.zeros(5)
+        for t in range(3, 30):
+            rows.append(last := np.array([ys[t], 1, *ys[t - 3 : t]]) - q * last)
+        return np.linalg.lstsq(np.array(rows)[:, 1:], np.array(rows)[:, 0], rcond=None)[1][0]
+
+    assert result.status == "complete"
+    assert float(result.minimum) == pytest.approx(min(map(least, np.linspace(-1, 1, 2001))), 1e-4)
+
+
+def test_a_walk_leaves_a_ridge_for_a_slightly_better_dip():
+    """From next to the limit h = 0, where a local fit stalls, the best fit is under 1% better."""
+    xs = np.linspace(0.5, 2, 12)
+    ys = np.round(4 * (1 - xs**-0.25) + 0.45 * np.sin(7 * np.arange(12) ** 2), 3)
+    setup = setup_of(sf.Problem("y = r*(x^h - 1)", {"x": xs.round(3), "y": ys}))
+    with precision(), np.errstate(all="ignore"):
+        likelihood = Likelihood(setup, "linear")
+        terms = Terms([record.squares[0] for record in likelihood.records])
+        fits = LocalFits(terms, {name: setup.unknowns[name] for name in "rh"})
+        stalled = fits.solved(np.array([[1.0, 1e-4]]), np.array([[0.0, 1]]))[2][0]
+        profiles = Profiles(fits, stalled, 0, 0.5)
+        lowest = min(w.values.min() for pair in profiles.walks for w in pair)
+        assert 0.99 * profiles.least < lowest < 0.999 * profiles.least
+        assert 0.05 < abs(profiles.better_point()[1]) < 2

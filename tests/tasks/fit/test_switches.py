@@ -173,3 +173,9 @@ def test_a_cell_of_one_point_is_not_called_a_local_maximum():
     problem = sf.Problem("y = ifelse(x < c, 0, ifelse(x <= c, 5, 9))", data, {"c": (2.5, 3.5)})
     result = sf.fit(problem, rivals=50)
     assert [r.box["c"] for r in result.rivals] == [sf.Interval(2.5, 3)] and not result.all_rivals
+
+
+def test_a_change_point_with_no_ranges_stops_short_of_the_rung_that_doubles_blur():
+    result = sf.fit(sf.Problem("y = ifelse(x <= c, a, b)", STEP))
+    assert result.status == "complete" and not result.next_ranges
+    assert 150 <= result.ranges["a"].hi < 1e4 and result.solutions[0]["c"] == sf.Interval(4, 5)

@@ -92,8 +92,11 @@ class Objective:
             [boxes, np.tile([-np.inf, np.inf], (len(boxes), self._extra_sides, 1))], axis=1
         )
 
-    def sides(self, least_widths: Vector, linear: float = tuning.LINEAR_PRIORITY) -> Matrix:
+    def sides(self, least_widths: Vector, linear: float | None = None) -> Matrix:
         """The table that `CompiledObjective.prune` cuts by."""
+        if linear is None:
+            is_line = len(self.names) - len(self.linear) == 1
+            linear = tuning.LINEAR_PRIORITY_BESIDE_ONE if is_line else tuning.LINEAR_PRIORITY
         priority = [linear if name in self.linear else 1 for name in self.names]
         return np.column_stack([least_widths, priority, self.outer[:, 1] - self.outer[:, 0]])
 

@@ -7,6 +7,7 @@ FEW_UNKNOWNS = 8  # up to here their order does not matter
 
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
 LINEAR_PRIORITY = 0.4
+LINEAR_PRIORITY_BESIDE_ONE = 1e-4  # other unknown: cutting that until the projection tells is cheap
 BOXES_BEFORE_MORE_BOUNDS = 60
 LEAST_BATCH, LONGEST_BATCH = 48, 0.1  # boxes, unless they are more work than this
 DEEPEST_CURVE = 24  # levels of nesting: a model that is run forward has more

@@ -83,15 +83,15 @@ class Profiles:
         return self.least * (1 + _LEVEL)
 
     def better_point(self) -> Array | None:
-        """One that a walk met within the ranges."""
-        points = np.vstack([walk.points for pair in self.walks for walk in pair])
-        values = np.concatenate([walk.values for pair in self.walks for walk in pair])
-        values[((points < self.fits.lo) | (points > self.fits.hi)).any(axis=1)] = np.inf
-        return (
-            points[values.argmin()]
-            if values.min() < self.least * (1 - 10 * _NEAR_THE_LIMIT)
-            else None
-        )
+        """One that a walk met within the ranges. A slight gain counts only in a dip: on the way to
+        a limit there is always more to gain."""
+        walks = [walk for pair in self.walks for walk in pair]
+        points, values = np.vstack([w.points for w in walks]), np.hstack([w.values for w in walks])
+        ahead = np.hstack([np.maximum.accumulate(w.values[::-1])[::-1] for w in walks])
+        gains = np.where(ahead > self.least, 1, 10) * _NEAR_THE_LIMIT
+        is_inside = ((points >= self.fits.lo) & (points <= self.fits.hi)).all(axis=1)
+        values = np.where(is_inside & (values < self.least * (1 - gains)), values, np.inf)
+        return points[values.argmin()] if values.min() < np.inf else None
 
     def runs_off(self) -> dict[int, int]:
         """The unknowns whose profile never rises one way, and does the other, with that way. A

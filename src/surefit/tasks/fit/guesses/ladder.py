@@ -111,7 +111,8 @@ def _ranges(survey: Survey, name: str, span: Span) -> list[Range]:
     near = max(-lo, hi)
     size = exact.rational(abs(survey.best.get(name, 1)), name)
     far = exact.significant(max(_FAR * max([size, *given]), near * _FAR / _NEAR / 2), 1, up=True)
-    widest = max(FAR, far) if name in survey.linear else far
+    # In doubles, a branch that is not taken still adds its rounding.
+    widest = max(FAR, far) if name in survey.linear and not survey.thresholds else far
     ranges = [
         (lo, hi),
         (min(lo, fmpq(0)), max(hi, fmpq(0))),

@@ -133,7 +133,7 @@ class Surveyor:
             profiles = Profiles(fits, best, *((rise, 0) if share is None else (0, rise * share)))
             if (better := profiles.better_point()) is None:
                 break
-            starts = better[None]
+            starts = np.vstack([best, better])
         best = profiles.best
         runs_off = {
             j: way for j, way in profiles.runs_off().items() if names[j] not in self._hidden
