@@ -5,7 +5,7 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from support import RICKER, covered, decimals, holds, only_hit, real, starved, trajectory, value_of
@@ -39,6 +39,7 @@ def local_minimum(formula, x, y, start):
     st.sampled_from([0, 30, 60, 100, 400]),
     st.sampled_from(["linear", "log"]),
 )
+@example("a*N/(1 + b*N)", 3, 1, 400, "log")  # rounding puts the minimiser 1e-41 inside the edge
 def test_a_planted_minimiser_of_a_trajectory_survives_any_budget(rule, a, b, polls, scale):
     model = [f"N[t+1] = {rule}", "y = N"]
     y = trajectory(model, {"a": a, "b": b}, {"N": 0.2}, 9, digits=40)["y"]

@@ -269,9 +269,9 @@ class Block:
         sides = {}
         for name, side in core.items():
             # Rounding must not bring a side to 0, or to an end of its range, if it is clear of it.
-            gaps = [
-                min(abs(x - y) for x in side) for y in self.ranges[name] if not holds(side, (y, y))
-            ]
+            # A gap past the 15th digit of an end is only the rounding of the data.
+            ends = [y for y in self.ranges[name] if not holds(side, (y, y))]
+            gaps = [gap for y in ends if (gap := min(abs(x - y) for x in side)) > abs(y) / 10**15]
             gaps += [min(map(abs, side)) / 10**_OWN_DIGITS] if side[0] * side[1] > 0 else []
             place = last_place(max(min([self.eps[name], *gaps]), (side[1] - side[0]) / 100))
             # The proof holds within the region, which the core is strictly inside.
