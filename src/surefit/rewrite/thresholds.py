@@ -113,15 +113,11 @@ class Thresholds:
         """-1 if all the range is above the cut, 1 if it is below, and 0 if it is cut in two."""
         lo, hi = self.ranges[name]
         if cut.lo < cut.hi:
-            return (
-                -1
-                if cut.hi < lo
-                else 1
-                if hi < cut.lo
-                else 0
-                if lo < cut.lo and cut.hi < hi
-                else None
-            )
+            if cut.hi < lo:
+                return -1
+            if hi < cut.lo:
+                return 1
+            return 0 if lo < cut.lo and cut.hi < hi else None
         if cut.is_after:
             return -1 if cut.lo < lo else 1 if cut.lo >= hi else 0
         return -1 if cut.lo <= lo else 1 if cut.lo > hi else 0

@@ -18,7 +18,7 @@ from surefit.predict.filter.kalman import Added, Filter, Observed
 from surefit.predict.filter.passes import innovations, plan_of
 from surefit.predict.filter.spreads import Spreads
 from surefit.predict.filter.unrolled import Guard
-from surefit.predict.guesses.floats import Array, Floats, Formulas, as_float, one_point
+from surefit.predict.guesses.floats import Array, Floats, Formulas, as_float, one_point, unknowns_at
 from surefit.predict.unroll import runs
 from surefit.problem.setup import Setup
 
@@ -36,9 +36,7 @@ class Filtering:
 
     @np.errstate(all="ignore")
     def __init__(self, setup: Setup, point: Mapping[str, float]) -> None:
-        def unknown(name: str) -> Any:
-            return np.float64(point.get(name, np.nan))
-
+        unknown = unknowns_at(point)
         self.setup, self.plan, algebra = setup, plan_of(setup), Floats()
         self.spreads = Spreads(setup, self.plan, algebra, unknown)
         self.filters = [

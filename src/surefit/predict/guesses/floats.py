@@ -155,3 +155,7 @@ class Formulas:
             else:
                 values[node] = algebra.apply(node.function, parts[0])
         return stacked([values[root] for root in self.roots], count_of(points))
+
+
+def unknowns_at(point: Mapping[str, float]) -> Callable[[str], Any]:
+    return lambda name: np.float64(point.get(name, np.nan))

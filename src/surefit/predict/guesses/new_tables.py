@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from surefit.errors import InputError, listing, quoted
 from surefit.predict.guesses.filtering import Filtering
-from surefit.predict.guesses.floats import Array, Floats, as_float
+from surefit.predict.guesses.floats import Array, Floats, as_float, unknowns_at
 from surefit.predict.unroll import predictions, runs
 from surefit.problem.data import Layout, read_data
 from surefit.problem.levels import split
@@ -19,10 +19,6 @@ from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, TIME
 from surefit.problem.setup import Setup, needed_rules
 from surefit.problem.table.columns import as_table
-
-
-def unknowns_at(point: Mapping[str, float]) -> Callable[[str], Any]:
-    return lambda name: np.float64(point.get(name, math.nan))
 
 
 @np.errstate(all="ignore")

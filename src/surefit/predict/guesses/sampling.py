@@ -16,8 +16,7 @@ from surefit.predict.filter.passes import innovations
 from surefit.predict.filter.plan import NOISE, OWN, formula, with_noise
 from surefit.predict.filter.tangents import Factored
 from surefit.predict.guesses.filtering import Filtering
-from surefit.predict.guesses.floats import Floats, as_float
-from surefit.predict.guesses.new_tables import unknowns_at
+from surefit.predict.guesses.floats import Floats, as_float, unknowns_at
 from surefit.predict.noise import argument_at
 from surefit.predict.run import Entry, Run
 from surefit.predict.unroll import predictions, runs

@@ -84,7 +84,6 @@ class Projection:
         layers = max(count, *(layer for layer, _, _ in places)) + 2
         self._places = np.full((layers, len(steps) // width, width), -1)
         self._places[tuple(np.array(list(places)).T)] = list(places.values())
-        self.size = self._places.size
 
     @np.errstate(all="ignore")
     def narrow(self, compiled: CompiledObjective, boxes: Boxes, ceiling: float) -> Vector:

@@ -33,8 +33,7 @@ def best_point(
         Incumbent(objective, budget),
         [list(ranges).index(n) for n in objective.names],
     )
-    fits = LocalFits(_some_rows(terms), ranges)
-    if starts is None and len(fits.bent) <= _MOST_BENT:
+    if starts is None and len((fits := LocalFits(_some_rows(terms), ranges)).bent) <= _MOST_BENT:
         starts = budget.unless_stopped(lambda: _bred(fits, np.random.default_rng(0)), None)
     for start in () if starts is None else starts:
         # Doubles can mistake rounding for a good fit, and the compiled core cannot.
