@@ -73,6 +73,7 @@ class _Moved(ModuleType):
         home, names = _MOVED[self.__name__.removeprefix("surefit.")]
         if name not in names.split():
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        home = "results.fit" if name == "FitResult" else home
         return getattr(import_module(f"surefit.{home}"), name)
 
 

@@ -137,3 +137,11 @@ def rational_text(value: fmpq) -> str:
 def significant(value: fmpq, digits: int, up: bool) -> fmpq:
     """Rounded to so many significant digits, in the direction given."""
     return (round_up if up else round_down)(value, decade(value) - digits + 1) if value else value
+
+
+def as_float(x: Any) -> float:
+    """Of an exact number, which may lie beyond the doubles."""
+    try:
+        return float(x)
+    except OverflowError:
+        return float("inf" if x > 0 else "-inf")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,6 +37,14 @@ class Series:
     def cell(self, column: str, row: int) -> Cell | None:
         cells = self.columns.get(column)
         return cells[row] if cells is not None and 0 <= row < len(cells) else None
+
+    def floats(self, column: str) -> Sequence[float]:
+        """The nearest doubles, with nan for an empty cell. No proof may use them."""
+        return [exact.as_float(cell.value) if cell else math.nan for cell in self.columns[column]]
+
+    def texts(self, column: str) -> Sequence[str | None]:
+        """The cells as written; for a name such as V[state], the levels."""
+        return [cell and cell.text for cell in self.columns[column]]
 
     def name(self, column: str, row: int) -> str:
         return f"{self.label}:{column}[{row}]" if self.label else f"{column}[{row}]"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from surefit.results.types import Candidate, FitResult, Status
+from surefit.results.fit import Candidate, FitResult
+from surefit.results.types import Status
 
 UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
 CHOSEN = "These ranges were chosen"  # begins the warning that lists them

@@ -5,14 +5,8 @@ import io
 from collections.abc import Iterator, Mapping
 
 from surefit.arithmetic.interval import Interval, texts
-from surefit.results.types import (
-    Boxes,
-    CompareResult,
-    EncloseResult,
-    FitResult,
-    IdentifyResult,
-    Result,
-)
+from surefit.results.fit import CompareResult, FitResult
+from surefit.results.types import Boxes, EncloseResult, IdentifyResult, Result
 
 FIRST_HEADERS = "box,parameter,"
 

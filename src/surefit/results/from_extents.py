@@ -11,7 +11,7 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
-from surefit.results.types import Extent
+from surefit.results.extent import Extent
 
 _DIGITS = 6  # that an end shows, of the width or of its distance from the estimate
 

@@ -22,15 +22,17 @@ from surefit.errors import InputError, quoted
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem, as_document
 from surefit.reading.files import as_path, decode, read_bytes, write_text
+from surefit.results import fit
 from surefit.results import types as results
-from surefit.results.types import Result, Saved
+from surefit.results.record import Saved
+from surefit.results.types import Result
 
 FORMAT = 1
 _CLASSES = {
     cls.task: cls
     for cls in (
-        results.EstimateResult, results.SolveResult, results.FitResult, results.EncloseResult,
-        results.IdentifyResult, results.CompareResult,
+        results.EstimateResult, results.SolveResult, fit.FitResult, results.EncloseResult,
+        results.IdentifyResult, fit.CompareResult,
     )
 }  # fmt: skip
 

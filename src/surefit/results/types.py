@@ -7,21 +7,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
-from importlib import import_module
 from typing import Any, ClassVar
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import printable
 from surefit.frozen import Frozen
 from surefit.problem.problem import Problem
+from surefit.results.extent import Extent
+from surefit.results.record import SAVED_ONLY, Saved, above
 
 Path = str | os.PathLike[str]
-SAVED_ONLY = {"saved_only": True}  # what a proof needs goes into a saved file, not into --json
-
-
-def _above(module: str) -> Any:
-    """What saves or shows a result stands above these types, and is found when it is first used."""
-    return import_module(f"surefit.{module}")
 
 
 class Status(StrEnum):
@@ -34,22 +29,6 @@ class Status(StrEnum):
 class Proof(StrEnum):
     UNIQUE = "unique"
     UNDECIDED = "undecided"
-
-
-class Saved:
-    """A dataclass that pickles as its saved document, which outlives any layout of the code."""
-
-    kinds: ClassVar[dict[str, type[Saved]]] = {}  # by the name that a pickle gives
-
-    def __init_subclass__(cls) -> None:
-        Saved.kinds[cls.__name__] = cls
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _above("results.saved").as_pickled(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1.0 pickled the fields themselves. Those added since get their defaults."""
-        vars(self).update(vars(type(self)(**state)))
 
 
 @dataclass(frozen=True)
@@ -116,11 +95,11 @@ class Result(Saved):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""
-        return _above("results.saved").as_json(self)
+        return above("results.saved").as_json(self)
 
     def save(self, path: Path) -> None:
         """Write the result with its problem and proofs as JSON; or a table, to a .csv path."""
-        _above("results.saved").save(self, path)
+        above("results.saved").save(self, path)
 
     def plot(
         self,
@@ -131,13 +110,13 @@ class Result(Saved):
     ) -> Any:
         """A matplotlib figure, which is also written to `path` if one is given. `show` names the
         parts to draw, such as ["data", "profiles"], and `width` is in millimetres."""
-        return _above("show.pictures").plot(self, path, show, width)
+        return above("show.pictures").plot(self, path, show, width)
 
     def __str__(self) -> str:
-        return _above("show.render").as_text(self)
+        return above("show.render").as_text(self)
 
     def _repr_html_(self) -> str:
-        return _above("show.render").as_html(self)
+        return above("show.render").as_html(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -176,123 +155,6 @@ class EstimateResult(Boxes):
 @dataclass(frozen=True, kw_only=True)
 class SolveResult(EstimateResult):
     task = "solve"
-
-
-@dataclass(frozen=True)
-class Extent(Saved):
-    """The values that a quantity takes on a confidence set, or on a feasible set."""
-
-    outer: Interval  # holds them all
-    inner: Interval | None = None  # both ends are proved to be reached or passed
-    at_edge: tuple[str, ...] = ()  # "lower", "upper": a range ends it there, and not the data
-    pieces: tuple[Interval, ...] = ()  # where there are gaps, the parts that hold them all
-    complete: bool = False  # the inner interval spans nearly all of the outer
-    # The points of the set that reach the two inner ends.
-    points: tuple[Mapping[str, Fraction], ...] = field(default=(), repr=False, metadata=SAVED_ONLY)
-
-
-@dataclass(frozen=True)
-class Rival(Saved):
-    """A local maximum of the likelihood that is not the greatest."""
-
-    box: Mapping[str, Interval]
-    log_likelihood: Interval | None
-    difference: Interval  # by which it is below the greatest
-    on_boundary: bool = False
-    spreads: Mapping[str, Interval] = field(default_factory=Frozen)
-    process_spreads: Mapping[str, Interval] = field(default_factory=Frozen)
-
-
-@dataclass(frozen=True)
-class Prediction(Saved):
-    """Of a new record."""
-
-    estimate: float  # at the best point, with no noise
-    interval: Interval  # the values that, as one more record, leave the fit within the level
-    proved: bool  # the interval holds them all; otherwise its ends were found in floating point
-
-
-@dataclass(frozen=True)
-class Track(Saved):
-    """The true values of a state, row by row, with a band. Not certified. nan is no value."""
-
-    estimate: tuple[float, ...]
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class FitResult(Boxes):
-    task = "fit"
-    scale: str = "linear"
-    noise: Mapping[str, str] = field(default_factory=Frozen)  # by column; empty for least squares
-    minimum: Interval | None = None  # of the sum of squares; with noise, of -log L
-    log_likelihood: Interval | None = None  # the greatest, of the records as written
-    aic: Interval | None = None
-    aicc: Interval | None = None
-    estimated: int = 0  # the parameters that those count, spreads included
-    uncounted: int = 0  # how many more there may be: only numerical evidence leaves them out
-    spreads: Mapping[str, Interval] = field(default_factory=Frozen)  # by column
-    process_noise: Mapping[str, str] = field(default_factory=Frozen)  # by state
-    process_spreads: Mapping[str, Interval] = field(default_factory=Frozen)
-    filter: str | None = None  # "exact" or "extended", with process noise
-    rivals_within: Fraction | None = None  # of the greatest log-likelihood
-    rivals: tuple[Rival, ...] = ()  # the best first
-    all_rivals: bool = False  # it is proved that there are no more
-    calibration: str = "chi2"  # or "F"
-    predictions: Mapping[str, Prediction] = field(default_factory=Frozen)
-    exact: tuple[str, ...] = ()  # columns that are fitted so exactly that their spread is nil
-    confidence: Fraction | None = None
-    intervals: Mapping[str, Extent] = field(default_factory=Frozen)
-    forecasts: tuple[str, ...] = ()  # those of the intervals that are of future steps
-    thresholds: tuple[str, ...] = ()  # the unknowns that are determined only between two data
-    chosen: tuple[str, ...] = ()  # the unknowns whose ranges were not given whole
-    next_ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # of those, not searched
-    # Not certified: where the fit seems to go on improving, as "0", "inf" or "-inf".
-    runs_off: Mapping[str, str] = field(default_factory=Frozen)
-    # Not certified: floating point, at the first solution or else at the best point found.
-    best: Mapping[str, float] = field(default_factory=Frozen)
-    standard_errors: Mapping[str, float] = field(default_factory=Frozen)
-    residuals: Mapping[str, float] = field(default_factory=Frozen)
-    filtered: Mapping[str, Track] = field(default_factory=Frozen)  # given the records up to a row
-    smoothed: Mapping[str, Track] = field(default_factory=Frozen)  # given them all
-    # The unknowns that the search had in place of a filter's spreads, at the best point.
-    shares: Mapping[str, float] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
-
-    def to_frame(self) -> Any:
-        """A pandas frame, with a row for each quantity: its estimate, the lower and upper ends of
-        its interval if one was asked for, and its standard error."""
-        return _above("show.fitted").as_frame(self)
-
-    @property
-    def fitted(self) -> Mapping[str, float]:
-        """The prediction of each record at the best point, under the names of `residuals`."""
-        return _above("show.fitted").fitted(self)
-
-    def predict(self, inputs: Any) -> dict[str, Any]:
-        """The columns that the fitted model gives for a new table, as arrays of floats."""
-        return _above("show.fitted").predicted(self, inputs)
-
-    def simulate(self, seed: int | None = None) -> dict[str, list[Any]]:
-        """A table like the one that was fitted, with new records from the model and its noise."""
-        return _above("show.fitted").simulated(self, seed)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Candidate(FitResult):
-    """One fit of a comparison."""
-
-    file: str = ""  # or the name that it was given
-    difference: Interval | None = None  # its AIC less the least
-    weight: Interval | None = None  # Akaike's
-
-
-@dataclass(frozen=True, kw_only=True)
-class CompareResult(Result):
-    task = "compare"
-    observations: int = 0  # the records that every model predicts
-    results: tuple[Candidate, ...] = ()  # the least AIC first
-    order_proved: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from surefit.predict.guesses.deviance import Deviance, deviance_of
 from surefit.predict.guesses.floats import Array
 from surefit.problem.setup import Setup
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.solver.minimise.descent import scattered
 
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0, 100.0])  # all are tried at each step

@@ -16,7 +16,7 @@ from surefit.predict.guesses.new_tables import fitted_values, predicted_columns
 from surefit.predict.guesses.sampling import sampled_table
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.show.report.fit.criteria import named_spreads
 
 

@@ -5,14 +5,8 @@ import textwrap
 
 from surefit.errors import printable
 from surefit.results.claims import CHOSEN
-from surefit.results.types import (
-    CompareResult,
-    EncloseResult,
-    EstimateResult,
-    FitResult,
-    IdentifyResult,
-    Result,
-)
+from surefit.results.fit import CompareResult, FitResult
+from surefit.results.types import EncloseResult, EstimateResult, IdentifyResult, Result
 from surefit.show.report.compare import compare_report
 from surefit.show.report.enclose import enclose_report
 from surefit.show.report.estimate import estimate_report

@@ -27,7 +27,8 @@ from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
 from surefit.reading.problem_file import load
 from surefit.results.claims import NO_DENSITY, is_ahead
-from surefit.results.types import Candidate, CompareResult, FitResult, Status
+from surefit.results.fit import Candidate, CompareResult, FitResult
+from surefit.results.types import Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.task import answered, read_scale

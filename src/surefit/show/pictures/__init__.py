@@ -12,7 +12,8 @@ import numpy as np
 
 from surefit.errors import InputError, listing, missing_extra, quoted, suggestion
 from surefit.reading.files import as_path, check_writable, write_atomically
-from surefit.results.types import CompareResult, EncloseResult, EstimateResult, FitResult, Result
+from surefit.results.fit import CompareResult, FitResult
+from surefit.results.types import EncloseResult, EstimateResult, Result
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 PAGE, NARROWEST, WIDEST = 180, 50, 600  # millimetres

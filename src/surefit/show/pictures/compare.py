@@ -12,7 +12,7 @@ import numpy as np
 from surefit.predict.guesses.floats import Points, as_float
 from surefit.problem.problem import setup_of
 from surefit.results.claims import is_settled
-from surefit.results.types import CompareResult
+from surefit.results.fit import CompareResult
 from surefit.show.pictures import marks
 from surefit.show.pictures.fit import best_point
 from surefit.show.pictures.page import COLOURS, DASHES, GREY, MARKERS, Panels, Picture, wrapped

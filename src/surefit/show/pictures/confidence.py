@@ -12,7 +12,8 @@ from scipy import special
 from surefit.predict.guesses.deviance import deviance_of
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
-from surefit.results.types import Extent, FitResult
+from surefit.results.extent import Extent
+from surefit.results.fit import FitResult
 from surefit.show.pictures.profiles import Leg, followed
 from surefit.show.report.extents import size_of
 from surefit.show.report.fit.criteria import named_spreads

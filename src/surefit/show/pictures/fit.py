@@ -13,7 +13,9 @@ from surefit.predict.guesses.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.claims import is_settled
-from surefit.results.types import Extent, FitResult, Status
+from surefit.results.extent import Extent
+from surefit.results.fit import FitResult
+from surefit.results.types import Status
 from surefit.show import fitted
 from surefit.show.descent import MOST_RECORDS, MOST_UNKNOWNS
 from surefit.show.pictures import marks, pairs

@@ -13,7 +13,9 @@ from surefit.arithmetic.interval import texts
 from surefit.predict.guesses.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.claims import UNSEARCHED
-from surefit.results.types import Extent, Prediction, Result, Track
+from surefit.results.extent import Extent
+from surefit.results.fit import Prediction, Track
+from surefit.results.types import Result
 from surefit.show.pictures.page import (
     COLOURS,
     GREY,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from surefit.predict.guesses.floats import Array, Points
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.show.pictures.marks import dot_size, frame, series_style
 from surefit.show.pictures.page import GREY, Panel, Panels
 from surefit.show.pictures.places import time_axis

@@ -9,7 +9,8 @@ from itertools import pairwise
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
 from surefit.results.claims import is_ahead, is_partial
-from surefit.results.types import Candidate, CompareResult, Status
+from surefit.results.fit import Candidate, CompareResult
+from surefit.results.types import Status
 from surefit.show.report.extents import at_place, bounds, table
 from surefit.show.report.fit.criteria import criterion
 from surefit.show.report.fit.method import method

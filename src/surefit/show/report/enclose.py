@@ -6,10 +6,7 @@ import math
 
 from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
-from surefit.results.types import (
-    EncloseResult,
-    Status,
-)
+from surefit.results.types import EncloseResult, Status
 from surefit.show.report.sentences import (
     SHOWN,
     Grid,

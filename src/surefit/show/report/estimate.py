@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 from surefit.errors import listing
-from surefit.results.types import (
-    EstimateResult,
-    Proof,
-    Status,
-)
+from surefit.results.types import EstimateResult, Proof, Status
 from surefit.show.report.sentences import (
     Report,
     counted,

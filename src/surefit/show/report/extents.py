@@ -9,7 +9,8 @@ from fractions import Fraction
 
 from surefit.arithmetic.interval import Bound, Interval
 from surefit.errors import listing
-from surefit.results.types import EncloseResult, Extent
+from surefit.results.extent import Extent
+from surefit.results.types import EncloseResult
 from surefit.show.report.sentences import WHERE_ALL_ARE, Grid, Report, counted
 
 MOST_ROWS = 60

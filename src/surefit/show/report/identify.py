@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from surefit.errors import listing
-from surefit.results.types import (
-    IdentifyResult,
-    Status,
-)
+from surefit.results.types import IdentifyResult, Status
 from surefit.show.report.sentences import (
     Grid,
     Report,

@@ -12,13 +12,7 @@ from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.problem.problem import setup_of
 from surefit.results.combinations import span
-from surefit.results.types import (
-    Boxes,
-    Proof,
-    Result,
-    Solution,
-    Status,
-)
+from surefit.results.types import Boxes, Proof, Result, Solution, Status
 
 SHOWN = 8  # solutions or pieces
 WHERE_ALL_ARE = "--json or the Python result has them all"

@@ -18,7 +18,8 @@ from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
 from surefit.problem.problem import Problem, setup_of, with_ranges
 from surefit.problem.setup import Setup
-from surefit.results.types import Boxes, EncloseResult, EstimateResult, FitResult, Result, Solution
+from surefit.results.fit import FitResult
+from surefit.results.types import Boxes, EncloseResult, EstimateResult, Result, Solution
 from surefit.search.budget import Budget
 from surefit.tasks.common.discs import within_discs
 from surefit.tasks.common.guesses.ranges import R, over_chosen_ranges

@@ -10,7 +10,8 @@ from surefit.arithmetic import interval
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, listing
 from surefit.problem.problem import Problem, as_document, setup_of, with_ranges
-from surefit.results.types import Boxes, EncloseResult, FitResult, Path, Result, Status
+from surefit.results.fit import FitResult
+from surefit.results.types import Boxes, EncloseResult, Path, Result, Status
 from surefit.search.store import Store
 from surefit.tasks.common.guesses.ranges import R
 

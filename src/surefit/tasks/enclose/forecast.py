@@ -24,8 +24,9 @@ from surefit.errors import listing
 from surefit.expression.graph import Constraint, Node, form, in_order
 from surefit.frozen import Frozen
 from surefit.predict.constraints import Constraints
+from surefit.results.extent import Extent
 from surefit.results.from_extents import as_extent
-from surefit.results.types import EncloseResult, Extent, Status
+from surefit.results.types import EncloseResult, Status
 from surefit.search.budget import Budget, Stopped
 from surefit.solver import resumption
 from surefit.solver.feasible.frame import Frame

@@ -17,7 +17,7 @@ from surefit.predict.filter.spreads import Key
 from surefit.predict.filter.unrolled import LEAST_STABILITY, LEAST_VARIANCE
 from surefit.predict.likelihood import Likelihood
 from surefit.results.claims import NO_DENSITY, UNSEARCHED
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.structure.signs import Signs
 from surefit.tasks.fit.parts import Choice, Part
 

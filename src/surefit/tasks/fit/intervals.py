@@ -18,8 +18,10 @@ from surefit.predict.derived import enclose_derived
 from surefit.predict.filter.spreads import title
 from surefit.predict.guesses.filtering import near_guards
 from surefit.predict.likelihood import POOLED, Likelihood
+from surefit.results.extent import Extent
+from surefit.results.fit import FitResult
 from surefit.results.from_extents import as_extent
-from surefit.results.types import Extent, FitResult, Status
+from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.solver.minimise.stretches import extents_by_cells
 from surefit.tasks.fit.sets import ConfidenceSet, Owners

@@ -23,8 +23,8 @@ from surefit.errors import InputError, listing
 from surefit.expression.graph import Form, Node
 from surefit.frozen import Frozen
 from surefit.predict.outlooks import NewRecord, new_records
+from surefit.results.fit import FitResult, Prediction
 from surefit.results.from_extents import as_extent
-from surefit.results.types import FitResult, Prediction
 from surefit.search.budget import Budget, Stopped
 from surefit.search.store import Store
 from surefit.solver.minimise.objective import Terms

@@ -16,7 +16,8 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import NONNEGATIVE, ZERO, Enclosure
 from surefit.errors import InputError, quoted
 from surefit.frozen import Frozen
-from surefit.results.types import FitResult, Rival, Status
+from surefit.results.fit import FitResult, Rival
+from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.tasks.fit.criteria import shown, spreads_at
 from surefit.tasks.fit.parts import Choice, Part

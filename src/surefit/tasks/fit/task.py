@@ -33,8 +33,10 @@ from surefit.predict.likelihood import Likelihood
 from surefit.predict.unroll import data_notes
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, ready, setup_of, with_ranges
+from surefit.results.extent import Extent
+from surefit.results.fit import FitResult
 from surefit.results.from_outcomes import as_solution, gathered
-from surefit.results.types import Extent, FitResult, Status
+from surefit.results.types import Status
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason, Root
 from surefit.solver.settings import eps_for, read_eps

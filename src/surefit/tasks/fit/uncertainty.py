@@ -8,7 +8,8 @@ from dataclasses import replace
 from surefit.arithmetic import interval
 from surefit.arithmetic.enclosure import ZERO, Enclosure
 from surefit.expression.graph import Node
-from surefit.results.types import FitResult, Status
+from surefit.results.fit import FitResult
+from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.tasks.fit.intervals import with_intervals
 from surefit.tasks.fit.levels import coverage_warnings, rise_of

@@ -20,7 +20,8 @@ from surefit.predict.filter.kalman import PROCESS
 from surefit.predict.filter.passes import outlooks, plan_of
 from surefit.predict.filter.spreads import Spreads, estimated, title
 from surefit.problem.setup import Setup
-from surefit.results.types import FitResult, Proof, Rival, Solution
+from surefit.results.fit import FitResult, Rival
+from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
 from surefit.tasks.verify.minimisers import Check
 

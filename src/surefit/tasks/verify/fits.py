@@ -10,7 +10,8 @@ from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.types import CompareResult, FitResult, Status
+from surefit.results.fit import CompareResult, FitResult
+from surefit.results.types import Status
 from surefit.tasks.verify.filtered import FilterCheck
 from surefit.tasks.verify.findings import Findings
 from surefit.tasks.verify.minimisers import Check

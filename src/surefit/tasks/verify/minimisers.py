@@ -20,7 +20,9 @@ from surefit.predict.derived import derived_values
 from surefit.predict.future import value_by_name
 from surefit.predict.unroll import predictions, runs, sides
 from surefit.problem.setup import Setup
-from surefit.results.types import Extent, FitResult, Proof, Rival, Solution
+from surefit.results.extent import Extent
+from surefit.results.fit import FitResult, Rival
+from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
 
 _MOST_JOINED = 150  # unknowns in one dense Hessian

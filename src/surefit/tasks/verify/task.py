@@ -9,14 +9,8 @@ import os
 
 from surefit.errors import InputError
 from surefit.problem.problem import setup_of
-from surefit.results.types import (
-    CompareResult,
-    EncloseResult,
-    EstimateResult,
-    FitResult,
-    Result,
-    Verdict,
-)
+from surefit.results.fit import CompareResult, FitResult
+from surefit.results.types import EncloseResult, EstimateResult, Result, Verdict
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Stopped
 from surefit.tasks.verify.enclosures import check_enclosure
 from surefit.tasks.verify.estimates import check_estimate

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
-from surefit.results.types import FitResult, Rival
+from surefit.results.fit import FitResult, Rival
 from surefit.show.report.extents import (
     PLAIN_DIGITS,
     at_place,

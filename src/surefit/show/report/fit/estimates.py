@@ -8,7 +8,8 @@ from fractions import Fraction
 from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.claims import is_settled
-from surefit.results.types import FitResult, Solution
+from surefit.results.fit import FitResult
+from surefit.results.types import Solution
 from surefit.show.report.extents import (
     PLAIN_DIGITS,
     at_place,

@@ -10,7 +10,7 @@ from surefit.errors import listing
 from surefit.problem.model import dynamics
 from surefit.problem.problem import setup_of
 from surefit.results.claims import NO_DENSITY
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 
 _SIGN = re.compile(r"(?::=|<-|←|~|(?<![<>])=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 

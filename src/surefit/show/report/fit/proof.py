@@ -8,7 +8,8 @@ from fractions import Fraction
 from surefit.errors import listing
 from surefit.results.claims import is_settled
 from surefit.results.combinations import span
-from surefit.results.types import FitResult, Proof
+from surefit.results.fit import FitResult
+from surefit.results.types import Proof
 from surefit.show.report.extents import (
     bounds,
     edge_advice,

@@ -7,7 +7,7 @@ import shlex
 from surefit.arithmetic.interval import texts
 from surefit.errors import listing
 from surefit.results.claims import is_partial
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.show.report.sentences import Report
 
 _MOST_NAMED = 12

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from surefit.results.claims import has_run_off, is_partial, is_settled
-from surefit.results.types import FitResult, Status
+from surefit.results.fit import FitResult
+from surefit.results.types import Status
 from surefit.show.report.fit.criteria import criteria_report
 from surefit.show.report.fit.estimates import estimates_report, forecasts_report
 from surefit.show.report.fit.proof import edges_report, proof_report, theory_report

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from surefit.problem.problem import setup_of
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.show.report.extents import (
     at_place,
     place_of,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
-from surefit.results.types import FitResult, Rival
+from surefit.results.fit import FitResult, Rival
 from surefit.show.report.extents import at_place, nearly, table
 from surefit.show.report.fit.criteria import named_spreads
 from surefit.show.report.fit.estimates import estimate_texts, value_text

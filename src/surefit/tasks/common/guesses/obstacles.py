@@ -13,7 +13,8 @@ from surefit.arithmetic.interval import Interval, from_enclosure
 from surefit.errors import listing
 from surefit.frozen import Frozen
 from surefit.results.claims import has_run_off
-from surefit.results.types import Boxes, EncloseResult, FitResult, Obstacle, Result
+from surefit.results.fit import FitResult
+from surefit.results.types import Boxes, EncloseResult, Obstacle, Result
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason
 

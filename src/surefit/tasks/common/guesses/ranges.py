@@ -23,7 +23,8 @@ from surefit.expression.tape import Tape, evaluate
 from surefit.frozen import Frozen
 from surefit.problem.values import Range, Span
 from surefit.results.claims import CHOSEN
-from surefit.results.types import Boxes, EncloseResult, FitResult, Result, Status
+from surefit.results.fit import FitResult
+from surefit.results.types import Boxes, EncloseResult, Result, Status
 from surefit.search.budget import Budget
 
 R = TypeVar("R", bound=Result)

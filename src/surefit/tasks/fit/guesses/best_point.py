@@ -17,7 +17,7 @@ from surefit.compiled.loader.kernel import Matrix, Vector
 from surefit.expression.graph import Node
 from surefit.expression.linearisation import Linearisation
 from surefit.frozen import Frozen
-from surefit.results.types import FitResult
+from surefit.results.fit import FitResult
 from surefit.tasks.fit.blocks import Block
 from surefit.tasks.fit.parts import Part
 

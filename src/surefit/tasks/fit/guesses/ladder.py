@@ -15,7 +15,8 @@ from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
 from surefit.problem.setup import Setup
 from surefit.problem.values import FAR, Range, Span
-from surefit.results.types import FitResult, Status
+from surefit.results.fit import FitResult
+from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.search.store import Store
 from surefit.tasks.common.guesses.ranges import with_warnings

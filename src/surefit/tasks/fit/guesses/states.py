@@ -12,7 +12,7 @@ from surefit.frozen import Frozen
 from surefit.predict.guesses.filtering import Filtering, filtered, near_guards, smoothed
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
-from surefit.results.types import FitResult, Track
+from surefit.results.fit import FitResult, Track
 from surefit.tasks.fit.parts import Part
 
 _AT_THE_FLOOR = 30  # times the least variance that is admitted
