@@ -24,6 +24,7 @@ class Status(StrEnum):
     NO_SOLUTION = "no_solution"
     INCOMPLETE = "incomplete"
     UNDERDETERMINED = "underdetermined"
+    UNPROVED = "unproved"  # a fit that was asked for no proof
 
 
 class Proof(StrEnum):
@@ -39,6 +40,8 @@ class Round(Saved):
     degree: int  # the highest used
     precision: int  # bits
     width: Fraction | float  # of the widest box afterwards
+    # The points about which the Taylor enclosures were expanded.
+    centres: Mapping[str, Fraction] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
 
 
 @dataclass(frozen=True)
