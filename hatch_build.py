@@ -1,5 +1,6 @@
 """Compiles the kernels into a wheel. An editable install gets numba instead, and compiles later."""
 
+import platform
 import shutil
 import sys
 import sysconfig
@@ -12,6 +13,14 @@ KERNELS = {
     "surefit.compiled.kernels.objective": "serve",
     "surefit.compiled.kernels.contractor": "examine",
 }
+
+
+def platform_tag(python_platform, machine):
+    """A Mac's Python may name a minor release, which pip refuses, or both kinds of processor, of
+    which the code suits one. The code itself asks nothing of the system's release."""
+    if python_platform.startswith("macosx"):
+        return f"macosx_11_0_{machine}"
+    return python_platform.replace("-", "_").replace(".", "_")
 
 
 class CompileKernels(BuildHookInterface):
@@ -35,8 +44,8 @@ class CompileKernels(BuildHookInterface):
             for file in folder.glob("*.o"):
                 build_data["force_include"][str(file)] = f"surefit/compiled/objects/{file.name}"
         # The code calls nothing of Python's, so it suits any version.
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
+        tag = platform_tag(sysconfig.get_platform(), platform.machine())
+        build_data.update(pure_python=False, tag=f"py3-none-{tag}")
 
     def finalize(self, version, build_data, artifact_path):
         if self.scratch:

@@ -107,12 +107,21 @@ def _teach_foreign_calls() -> None:
 
 
 def _end_with_the_caller() -> None:
-    os.read(0, 1)
-    os._exit(1)
+    """The caller holds our input open. It is read through a copy, since on Windows a library that
+    looks at the standard input while it loads, as scipy's do, waits for any read of it to end."""
+    caller = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
+    def watch() -> None:
+        os.read(caller, 1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_the_caller, daemon=True).start()
+    _end_with_the_caller()
     gc.disable()
     _kernel = getattr(import_module(sys.argv[1]), sys.argv[2])
     _text = assembly(_kernel)

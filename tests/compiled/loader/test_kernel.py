@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from probes import probe
 
+from surefit.compiled.loader import objects
 from surefit.compiled.loader.kernel import Kernel
 from surefit.search.budget import Budget, Stopped
 
@@ -106,3 +107,9 @@ def test_a_source_that_changes_after_its_import_is_not_compiled(folder, start):
     environment = os.environ | {"SUREFIT_CACHE": str(folder / "cache")}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert b"has changed since it was imported" in done.stderr and not (folder / "cache").exists()
+
+
+def test_systems_that_share_a_cache_do_not_share_code(monkeypatch):
+    ours = objects.file_name("kernel", objects.host())
+    monkeypatch.setattr(sys, "platform", "another")
+    assert objects.file_name("kernel", objects.host()) != ours

@@ -1,7 +1,9 @@
 """One search, shared out, gives the answer that it gives alone."""
 
+import ctypes
 import math
 import os
+import platform
 import signal
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache
@@ -150,3 +152,18 @@ def test_a_users_function_is_rebuilt_in_each_worker(dask):
 def test_bad_pools_are_refused(options):
     with pytest.raises(sf.InputError, match="jobs"):
         sf.fit(ricker(), **options)
+
+
+@pytest.mark.skipif(
+    (platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="the mode's number"
+)
+def test_a_worker_whose_rounding_changes_after_its_first_piece_is_not_believed():
+    def round_upward(count):
+        if count == 1:  # it has the program by now
+            pool.submit(ctypes.CDLL("libm.so.6").fesetround, 0x800).result()
+
+    with ThreadPoolExecutor(1) as pool, limited():
+        result = TASKS["solve"](executor=(watched := Watched(pool, round_upward)))
+    assert watched.answered() == 1 < len(watched.futures)
+    assert any("how the processor rounds" in note for note in result.notes)
+    assert_same_answer(result, alone("solve")[0])

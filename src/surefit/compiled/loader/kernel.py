@@ -68,8 +68,10 @@ class Kernel(Generic[P]):
             self.load(Budget())
         answer, failure = ctypes.c_int64(), ctypes.c_void_p()
         words = [w for pair in zip(args, self.parameters, strict=True) for w in _words(*pair)]
+        _check_rounding()  # each thread has its own mode, which any library may change at any time
         if self._code[1](ctypes.byref(answer), ctypes.byref(failure), *words):
             raise SurefitError(f"The kernel {self.function.__name__} failed.")
+        _check_rounding()  # and so may a user's function that the kernel has called
         return answer.value
 
 

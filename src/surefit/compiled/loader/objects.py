@@ -41,7 +41,9 @@ class Target(NamedTuple):
 
     @property
     def label(self) -> str:
-        return _digest(repr((_llvm().get_process_triple().partition("-")[0], *self)).encode())[:8]
+        """Systems that share a home folder differ in their object files and in how they call."""
+        architecture = _llvm().get_process_triple().partition("-")[0]
+        return _digest(repr((architecture, sys.platform, *self)).encode())[:8]
 
     def machine(self) -> Any:
         llvm = _llvm()
