@@ -63,6 +63,46 @@ def test_a_scheduler_or_a_closed_terminal_gets_the_report_and_the_file(folder, n
     assert process.returncode == 4 and sf.load_result("r.json").best
 
 
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_program_saves_and_then_ends_as_the_signal_asks(folder, name):
+    script = f"""
+import os, signal, surefit as sf
+signal.signal(signal.{name}, signal.SIG_DFL)
+def send(progress):
+    if progress.boxes and not sent:
+        sent.append(os.kill(os.getpid(), signal.{name}))
+sent = []
+sf.solve("sin(1/x) = 0.5", {{"x": (0, 1)}}, save="r.json", progress=send)
+print("It survived.")
+"""
+    process = started("-c", script)
+    assert not process.communicate()[0] and process.returncode == -getattr(signal, name)
+    assert "stopped by an interrupt" in " ".join(sf.load_result("r.json").notes)
+
+
+def test_a_pool_of_the_standard_library_can_end_its_workers(folder):
+    script = """
+import multiprocessing, surefit as sf
+context = multiprocessing.get_context("fork")
+busy = context.Event()
+def work(_):
+    while True:
+        sf.solve("sin(1/x) = 0.5", {"x": (0, 1)}, progress=lambda p: p.boxes and busy.set())
+with context.Pool(1) as pool:
+    pool.map_async(work, [0])
+    busy.wait()
+print("left")
+"""
+    assert started("-c", script).communicate(timeout=100)[0] == "left\n"
+
+
+def test_jobs_end_where_there_is_neither_pgrep_nor_psutil(folder):
+    start = "import os, sys; os.environ['PATH'] = ''; sys.modules['psutil'] = None\n"
+    script = start + BLOCKS % (0.1, 0.1) + "print(sf.estimate(problem, jobs=2).status)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=100)
+    assert (done.stdout, done.stderr) == (b"complete\n", b"")
+
+
 def test_jobs_work_in_a_script_without_a_guard_whatever_the_start_method(folder):
     start = "import multiprocessing; multiprocessing.set_start_method('spawn')\n"
     end = "print(sf.estimate(problem, jobs=2) == sf.estimate(problem))"

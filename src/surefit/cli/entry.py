@@ -24,6 +24,7 @@ from surefit.cli.running import (
     INTERRUPTED,
 )
 from surefit.errors import SurefitError, printable
+from surefit.search.signals import about_to_end
 
 
 @click.group(
@@ -57,15 +58,35 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console that cannot show α
     try:
-        code = command.main(prog_name="surefit", standalone_mode=False)
-    except SurefitError as error:
-        click.echo("\n".join(map(printable, f"Error: {error}".split("\n"))), err=True)
+        with about_to_end():
+            code = _outcome()
+    except OSError:  # not even the error can be written
         code = BAD_INPUT
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # or Python would try again as it ends, and change the exit code
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(code)
+
+
+def _outcome() -> int:
+    try:
+        return command.main(prog_name="surefit", standalone_mode=False)
+    except SurefitError as error:
+        return _failed(str(error))
+    except OSError as error:
+        what = f"use {error.filename}" if error.filename else "write the output"
+        return _failed(f"Cannot {what}: {error.strerror or error}.")
     except click.ClickException as error:
         vars(error)["message"] = printable(error.message)
         error.show()
-        code = error.exit_code
+        return error.exit_code
     except click.Abort:
         click.echo("Interrupted.", err=True)
-        code = INTERRUPTED
-    sys.exit(code)
+        return INTERRUPTED
+
+
+def _failed(message: str) -> int:
+    click.echo("\n".join(map(printable, f"Error: {message}".split("\n"))), err=True)
+    return BAD_INPUT

@@ -15,7 +15,7 @@ from surefit.errors import InputError, printable, quoted
 from surefit.problem.model import equation_texts
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, SomeOf, as_document, setup_of
-from surefit.reading.files import check_writable
+from surefit.reading.files import check_writable, write_new
 from surefit.reading.problem_file import from_document
 
 _PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)")
@@ -119,8 +119,7 @@ def _write(path: Path, table: Path, document: Mapping[str, Any]) -> None:
     text = "\n\n".join(blocks) + "\n"
     try:
         if not path.is_file() or path.read_bytes() != text.encode():
-            with path.open("xb") as file:
-                file.write(text.encode())
+            write_new(path, text.encode())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from surefit.errors import InputError, quoted, suggestion
+from surefit.reading.files import write_new
 
 FOLDER = Path(__file__).parent
 
@@ -23,10 +24,9 @@ def copy_out(name: str, destination: Path | None) -> tuple[Path, str]:
         hint = suggestion(name, entries) or f" The examples are: {', '.join(entries)}."
         raise InputError(f"There is no example {quoted(name)}.{hint}")
     path = destination or Path()
-    path = path / f"{name}.toml" if path.is_dir() else path
     try:
-        with path.open("xb") as file:
-            file.write((FOLDER / f"{name}.toml").read_bytes())
+        path = path / f"{name}.toml" if path.is_dir() else path
+        write_new(path, (FOLDER / f"{name}.toml").read_bytes())
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Give another destination."

@@ -4,6 +4,7 @@ import codecs
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from surefit.errors import InputError, quoted
@@ -54,21 +55,23 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> tuple[str, bo
 
 def check_writable(path: Path) -> None:
     """Fail before a long run, not after it."""
-    if path.is_dir() or not path.absolute().parent.is_dir():
-        why = "it is a folder" if path.is_dir() else "its folder does not exist"
-        raise InputError(f"Cannot write {path}: {why}.")
-    if path.is_file() or not path.exists():  # a device or a pipe is written in place
-        try:
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()  # a name that is too long, or a loop of links
+        if path.is_dir() or not path.absolute().parent.is_dir():
+            why = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise InputError(f"Cannot write {path}: {why}.")
+        if path.is_file() or not path.exists():  # a device or a pipe is written in place
             tempfile.TemporaryFile(dir=path.resolve().parent).close()
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
     """Write beside the file and then rename, so that a failure leaves the old one whole."""
     check_writable(path)
     target = path.resolve()  # keep a link a link
-    scratch = target.with_name(f".{os.urandom(6).hex()}.tmp{target.suffix}")
+    scratch = target.with_name(f".{os.urandom(6).hex()}.tmp{target.suffix[:16]}")
     try:
         if target.exists() and not target.is_file():  # a device or a pipe cannot be replaced
             write(path)
@@ -87,3 +90,20 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     write_atomically(path, lambda scratch: scratch.write_bytes(text.encode(encoding)))
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """Where no file is yet. If the disk is full, none is left to stand in the way of a retry."""
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except OSError:
+        path.unlink(missing_ok=True)
+        raise
+
+
+def inert(text: str) -> str:
+    """A spreadsheet would run a label such as =A1 as a formula. An apostrophe stops it."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" + text if is_formula else text

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator, Mapping
 
 from surefit.arithmetic.interval import Interval, texts
+from surefit.reading.files import inert
 from surefit.results.fit import CompareResult, FitResult
 from surefit.results.types import Boxes, EncloseResult, IdentifyResult, Result
 
@@ -19,13 +20,6 @@ def as_csv(result: Result) -> str:
     return out.getvalue()
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a series label such as =A1 as a formula. An apostrophe stops it."""
-    return (
-        "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
-    )
-
-
 def _criteria(fit: FitResult) -> dict[str, Interval]:
     found = {"log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc}
     return {name: x for name, x in found.items() if x}
@@ -38,7 +32,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
         for name, side in (box or {}).items():
             yield [
                 label,
-                _as_text(name),
+                inert(name),
                 *texts(side),
                 proof,
                 "" if agrees is None else str(agrees).lower(),
@@ -81,7 +75,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
         for fit in result.results:
             shares = {"difference": fit.difference, "weight": fit.weight}
             yield from sides(
-                _as_text(fit.file), _criteria(fit) | {n: x for n, x in shares.items() if x}
+                inert(fit.file), _criteria(fit) | {n: x for n, x in shares.items() if x}
             )
     if isinstance(result, FitResult):
         floats = {"best": result.best, "standard error": result.standard_errors}
@@ -89,7 +83,7 @@ def _rows(result: Result) -> Iterator[list[str]]:
         residual = "residual" if result.noise else f"residual ({result.scale})"
         for label, values in (floats | {residual: result.residuals}).items():
             for name, x in values.items():
-                yield [label, _as_text(name), repr(x), repr(x), "not certified", ""]
+                yield [label, inert(name), repr(x), repr(x), "not certified", ""]
     if isinstance(result, EncloseResult):
         yield from sides("hull", result.hull)
         yield from sides("derived", result.derived)
@@ -99,10 +93,8 @@ def _rows(result: Result) -> Iterator[list[str]]:
             yield from sides(f"piece {k}", piece.hull)
         yield from sides("factor", {"on the bounds": result.factor} if result.factor else None)
     if isinstance(result, IdentifyResult):
-        yield from (["determined", _as_text(name), "", "", "", ""] for name in result.determined)
+        yield from (["determined", inert(name), "", "", "", ""] for name in result.determined)
     if isinstance(result, Boxes | IdentifyResult):
-        yield from (
-            ["undetermined", _as_text(name), "", "", "", ""] for name in result.undetermined
-        )
+        yield from (["undetermined", inert(name), "", "", "", ""] for name in result.undetermined)
     if result.status == "no_solution":
         yield ["none", "", "", "", "", ""]

@@ -91,7 +91,7 @@ def check_replaceable(path: Path) -> None:
 
     if path.suffix.lower() in (".xlsx", ".xls", ".tsv", ".png", ".pdf", ".svg"):
         raise InputError(f"Cannot save to {path}: a result is saved as .json, or as a .csv table.")
-    if path.is_file():
+    if os.path.isfile(path):
         start = "".join(read_bytes(path)[:200].decode("utf-8-sig", "replace").split())
         if start and not start.startswith(('{"format":', FIRST_HEADERS)):
             raise InputError(

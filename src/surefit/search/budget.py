@@ -2,18 +2,18 @@
 the pool that shares its searches, and their store."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
 from surefit.arithmetic.context import released
 from surefit.errors import InputError, quoted
+from surefit.search import signals
 from surefit.search.pools import Pool
 from surefit.search.store import Store
 
@@ -24,9 +24,6 @@ DEFAULT_SECONDS = 60.0
 _REPORT_EVERY = 0.1  # seconds
 _WORK_OF_A_CHECKPOINT = 2e-5
 _MEASURE_EVERY = 0.25  # a figure may take a pass over all the boxes
-_STOPPING: dict[str, Any] = {
-    "SIGINT": signal.default_int_handler, "SIGTERM": signal.SIG_DFL, "SIGHUP": signal.SIG_DFL,
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -191,27 +188,7 @@ class Budget:
         finally:
             _abandonable.reset(token)
 
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Turn the first Ctrl-C, SIGTERM or SIGHUP into a request to stop. A second of the same
-        kind acts as usual, but for SIGHUP, which a closing terminal may send twice. A signal that
-        the program ignores or handles itself is left alone."""
-        usual = {
-            getattr(signal, name): handler
-            for name, handler in _STOPPING.items()
-            if threading.current_thread() is threading.main_thread() and hasattr(signal, name)
-            if signal.getsignal(getattr(signal, name)) == handler
-        }
-
-        def request_stop(number: int, _: object) -> None:
-            self.interrupted = True
-            if number != getattr(signal, "SIGHUP", None):
-                signal.signal(number, usual[number])
-
-        for number in usual:
-            signal.signal(number, request_stop)
-        try:
-            yield
-        finally:
-            for number, handler in usual.items():
-                signal.signal(number, handler)
+    def catching_interrupts(self) -> AbstractContextManager[None]:
+        """Ctrl-C, SIGTERM and SIGHUP spend the budget. The last two then end the program as the
+        outermost such block is left, so save inside it: see `signals.deferred`."""
+        return signals.deferred(partial(setattr, self, "interrupted", True))

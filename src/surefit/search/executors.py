@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,7 +20,6 @@ T = TypeVar("T")
 
 SLICE = 1.0  # seconds for which a worker has a part, before it hands back what is left
 _GRACE = 1.5 * SLICE  # that those who have begun get for this, once the budget is spent
-_WATCH_EVERY = 0.2
 
 
 def gather(
@@ -80,26 +76,10 @@ def executor_for(executor: Executor | None, jobs: Any) -> Iterator[Executor | No
     if count == 1:
         yield executor
         return
-    # Unlike the standard library's, its workers do not run the user's script again.
-    from loky import ProcessPoolExecutor
+    from surefit.search.processes import local_pool  # loky takes time to load
 
-    pool = ProcessPoolExecutor(count, initializer=_serve_only, initargs=(os.getpid(),))
+    pool = local_pool(count)
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)  # whatever still runs is no longer wanted
-
-
-def _serve_only(parent: int) -> None:
-    """A worker leaves stopping to its parent, and ends with it however that ends."""
-    for name in "SIGINT", "SIGTERM", "SIGHUP":
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_EVERY)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere a launcher may stand between the two
-        threading.Thread(target=watch, daemon=True).start()

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import csv
+import io
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -14,6 +18,8 @@ from surefit.cli.running import (
     print_json,
 )
 from surefit.errors import printable
+
+_NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
 
 
 @click.command(short_help="Make data from given parameters.")
@@ -47,6 +53,16 @@ def simulate(
     if as_json:
         print_json({"format": FORMAT, "task": "simulate", "status": "complete", "data": columns})
     else:
-        rows = [columns, *zip(*columns.values(), strict=True)]
-        click.echo("\n".join(",".join(printable(cell or "NA") for cell in row) for row in rows))
+        click.echo(_as_csv([columns, *zip(*columns.values(), strict=True)]), nl=False)
     return 0
+
+
+def _as_csv(rows: Iterable[Iterable[str | None]]) -> str:
+    from surefit.reading.files import inert
+
+    def written(cell: str) -> str:
+        return cell if _NUMBER.fullmatch(cell) else inert(printable(cell))
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows([written(c or "NA") for c in r] for r in rows)
+    return out.getvalue()

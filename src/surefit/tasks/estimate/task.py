@@ -56,7 +56,7 @@ def estimate(
     tolerance, given = read_eps(eps), Options(**options)
     ready(problem)
     search = long_search(BLANK, problem, given)
-    with executor_for(given.executor, given.jobs) as pool:
+    with search.budget.catching_interrupts(), executor_for(given.executor, given.jobs) as pool:
         return search.answer(problem, lambda p: run(p, tolerance, fixed, search.budget, pool))
 
 
