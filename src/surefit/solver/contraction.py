@@ -101,7 +101,9 @@ def steer(
 
 
 def halves(boxes: Boxes, sides: Indices, cuts: Any) -> tuple[Boxes, Boxes]:
+    """They cover the boxes wherever the cuts are: one that is outside, or NaN, goes to an end."""
     below, above, each = boxes.copy(), boxes.copy(), np.arange(len(boxes))
+    cuts = np.fmin(np.fmax(cuts, boxes[each, sides, 0]), boxes[each, sides, 1])
     below[each, sides, 1] = above[each, sides, 0] = cuts
     return below, above
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from flint import arb
+from flint import arb, fmpq
 
 from surefit import limits
 from surefit.arithmetic.context import BASE_PRECISION, precision, working_bits
@@ -178,7 +178,7 @@ class _Trials:
         self.latest = choice = Choice([], Echelon())
         matching, self.skipped = Matching(self.unknowns), []
         with precision(self.bits):
-            centre = {name: arb(x) for name, x in point.items()}
+            centre = {name: arb(self.within_range(name, x)) for name, x in point.items()}
             at = Linearisation(centre | {n: x.ball() for n, x in self.near.items()}, self.unknowns)
             for equation in self.equations(at):
                 checkpoint()
@@ -191,6 +191,11 @@ class _Trials:
         if (lost := self.bits - choice.echelon.accuracy) > _HARMLESS_LOSS:
             choice.bits = min(-(-(2 * lost + 96) // 64) * 64, limits.PRECISION)
         return choice
+
+    def within_range(self, name: str, x: fmpq) -> fmpq:
+        """The point is a guess, and a rank outside the ranges would say nothing of them."""
+        lo, hi = self.ranges.get(name, (x, x))
+        return min(max(x, lo), hi)
 
     def consider(self, equation: Equation, at: Linearisation, matching: Matching) -> None:
         choice, variables = self.latest, equation.node.variables

@@ -136,7 +136,7 @@ def add_squares(
         if row.kind == SQUARE and value.reach > 0.0:
             blur = value.blur * value.blur
             omega = lesser(allowance / (allowance + blur), most)
-            if omega > 0.0:
+            if 0.0 < omega < 1.0:
                 v = row.dual if row.dual != 0.0 else clipped(0.0, value.lo, value.hi)
                 constant += add_product(m, q, omega, row.step, v, row.step, v)
                 loss += blur * omega / (1.0 - omega)

@@ -137,6 +137,8 @@ def _credit(z: Relation, amount: float) -> float:
 @inner
 def _subtract_cut(lp: Linear, c: int, y: float) -> float:
     """Take y·cut from the adjoints. Returns a lower bound on y·cut, less all rounding."""
+    if not 0 <= c < lp.tableau.counts[0].cuts:  # any other is left over from another box
+        return 0.0
     cut = lp.cuts[c]
     z, least = lp.relations[cut.step], lesser(y * cut.lo, y * cut.hi)
     rounding = abs(least) + _credit(lp.relations[cut.i], -y * cut.p)
@@ -218,7 +220,7 @@ def minimise(
         if counts.work > counts.limit or counts.rows == len(t.basic):
             break
         row, norm = stray_row(t), 1.0
-        if row >= 0:
+        if 0 <= row < counts.rows:
             owner = t.basic[row]
             value, lo, hi = t.variables[owner].value, t.variables[owner].lo, t.variables[owner].hi
         else:
@@ -231,7 +233,7 @@ def minimise(
             lo, hi = value + (lp.cuts[c].lo - there) / norm, value + (lp.cuts[c].hi - there) / norm
         rising = value < lo
         q = entering(t, (lo if rising else hi) - value)
-        if q < 0:  # the row and the columns' cuts add up to a contradiction, if 0 > 0 follows
+        if not 0 <= q < counts.columns:  # the row and the columns' cuts may add up to 0 > 0
             side = 1.0 if rising else -1.0
             for j in range(counts.columns):
                 t.columns[j].cost = -side * t.alpha[j]

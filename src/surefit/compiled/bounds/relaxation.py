@@ -80,7 +80,7 @@ def relax(m: Machine, lp: Linear, least_bend: float, tolerance: float) -> None:
             slack = greater(_INTERVAL_TOLERANCE * (hi - lo), _TOO_FINE * z.size)
             if z.is_free or hi - lo < 1.99 * z.reach:
                 add_cut(lp, k, own, k, 1.0 - own, 0, 0.0, lo, hi, slack, z.size)
-            if value.bend > least_bend * z.size:
+            if value.bend > greater(0.0, least_bend * z.size):
                 if step.op == PRODUCT or step.op == QUOTIENT:
                     _product_cuts(m, lp, k, around(base, slop), tolerance * value.bend)
                 else:

@@ -67,7 +67,7 @@ def _choose_duals(m: Machine, q: Quadratic, share: float) -> None:
     for j in range(n):
         q.unit[j], q.lo[j], q.hi[j] = m.radii[j + 1], -1.0, 1.0
         q.at[j] = q.at[j] if share else 0.0
-    rounds = FORGIVING_ROUNDS if share else 1
+    rounds = max(1, FORGIVING_ROUNDS) if share else 1
     for attempt in range(rounds + 1):
         fill(q.matrix, 0.0)
         fill(q.linear, 0.0)
@@ -98,7 +98,8 @@ def _convexify(q: Quadratic) -> bool:
     fill(q.held, 0.0)
     for share in SHIFT_SHARES:
         for j in range(len(q.first)):
-            q.shift[j] = share * q.work[j] + 1e-13 * abs(q.matrix[q.row[j] + j]) + 1e-200
+            alpha = greater(0.0, share * q.work[j])  # a negative one would lift q above F
+            q.shift[j] = alpha + 1e-13 * abs(q.matrix[q.row[j] + j]) + 1e-200
         if factorise(q):
             return True
     return False

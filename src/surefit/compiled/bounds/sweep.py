@@ -56,7 +56,7 @@ def sweep(m: Machine, ceiling: float, with_forms: bool) -> float:
     for i in range(len(m.rows)):
         stop = m.rows[i].stop
         # In a long row, such as a whole filter, intervals would explode before forms trimmed them.
-        late = max(start, stop - LONGEST_ROW) if with_forms else start
+        late = max(start, stop - max(0, LONGEST_ROW)) if with_forms else start
         for k in range(start, late):
             if not (forward(m.steps, m.values, k, k + 1) and linearise(m, k, k + 1, False)):
                 return INF

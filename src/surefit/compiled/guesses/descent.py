@@ -1,29 +1,11 @@
-"""Local fits. They only guess at a point; the bound on its value is proved."""
+"""Local fits. They only guess at a point: the kernel bounds the objective there afresh."""
 
-from surefit.compiled.arithmetic.doubles import INF, clipped, greater, square, sum_up
+from surefit.compiled.arithmetic.doubles import INF, clipped, greater
 from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Machine
 from surefit.compiled.bounds.lagrangian import add_product, first_order, second_order
-from surefit.compiled.bounds.propagation import is_regular, span
 from surefit.compiled.bounds.quadratic import Quadratic, evaluate, fill, minimise
-from surefit.compiled.bounds.sweep import survey
+from surefit.compiled.bounds.upper import upper_bound
 from surefit.compiled.loader.kernel import Matrix, Vector, inner
-
-
-@inner
-def upper_bound(m: Machine, box: Matrix) -> float:
-    """On the objective over a box; inf unless it is proved defined there, with every row within
-    its target."""
-    if not (survey(m, box, True) and is_regular(m, False)):
-        return INF
-    total = 0.0
-    for i in range(len(m.rows)):
-        row = m.rows[i]
-        x = span(m.values[row.step])
-        if x[0] < row.lo or x[1] > row.hi:
-            return INF
-        if row.kind == SQUARE or row.kind == ADDEND:
-            total = sum_up(total, square(x)[1] if row.kind == SQUARE else x[1])
-    return total
 
 
 @inner
@@ -46,8 +28,8 @@ def local_model(m: Machine, q: Quadratic, newton: bool) -> None:
 def descend(
     m: Machine, q: Quadratic, ranges: Matrix, point: Vector, trial: Matrix, steps: int
 ) -> float:
-    """Levenberg and Marquardt's method within the ranges. Moves the point, and returns a proved
-    upper bound on the objective there. `trial` is workspace."""
+    """Levenberg and Marquardt's method within the ranges. Moves the point, and returns the
+    objective there. `trial` is workspace."""
     n, best, damping, newton = m.unknowns, INF, 1e-3, False
     for j in range(n):
         trial[j, 0] = trial[j, 1] = clipped(point[j], ranges[j, 0], ranges[j, 1])

@@ -130,7 +130,7 @@ def _relaxed(s: System, aim: int, effort: Effort, point: Vector) -> bool:
     score(s, effort, _LINKS_FIRST)
     for _ in range(effort.probes):
         j = take_best(s)
-        if j < 0 or _is_late(s):
+        if not 0 <= j < len(s.sides) or _is_late(s):
             break
         if not _probe(s, j, effort.slack, patience, 0.0 if aim >= 0 else 1.0):
             return False
@@ -144,7 +144,7 @@ def _shave(s: System, box: Matrix, j: int, slices: int) -> bool:
     lo, hi = box[j, 0], box[j, 1]
     for i in range(s.m.unknowns):
         s.sides[i].lo, s.sides[i].hi = INF, -INF
-    end = lo
+    end, slices = lo, max(1, slices)
     for n in range(1, slices + 1):
         start, end = end, hi if n == slices else clipped(lo + (hi - lo) * n / slices, end, hi)
         box[j, 0], box[j, 1] = start, end
@@ -238,11 +238,11 @@ def examine(
             continue
         verdict.is_rough, bent = _condition(s)
         j, verdict.side = take_best(s), UNCUT
-        if j >= 0:
+        if 0 <= j < len(s.sides):
             verdict.at = cut_point(box[j, 0], box[j, 1], verdict.is_rough)
             if bent and box[j, 0] < verdict.at < box[j, 1]:
                 verdict.side = j
         c = constraint_to_decide(s, point, spare, verdict.side == UNCUT) if spare else -1
-        if c >= 0:
+        if 0 <= c < len(s.targets):
             verdict.side, verdict.at = len(s.sides) + c, 0.5
     return len(boxes)

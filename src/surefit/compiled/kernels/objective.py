@@ -27,6 +27,7 @@ from surefit.compiled.bounds.curvature import (
 from surefit.compiled.bounds.propagation import is_regular, span
 from surefit.compiled.bounds.quadratic import Quadratic, workspace
 from surefit.compiled.bounds.sweep import survey
+from surefit.compiled.bounds.upper import upper_bound_at
 from surefit.compiled.guesses.descent import descend
 from surefit.compiled.kernels.branching import choose_cut, promise, prune
 from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector, inner
@@ -63,7 +64,9 @@ def serve(
                 out[b, _SIDE] = -1 if sharp else side
     elif request == _DESCEND:
         for b in range(len(points)):
-            out[b, 0] = descend(m, q, boxes[0], points[b], boxes[1], int(number))
+            out[b, 0] = INF
+            if number == 0.0 or descend(m, q, boxes[0], points[b], boxes[1], int(number)) < INF:
+                out[b, 0] = upper_bound_at(m, boxes[0], points[b], boxes[1])
     elif request == _SURVEY:
         for b in range(len(boxes)):
             if survey(m, boxes[b], False) and (number == 0.0 or is_regular(m, True)):
@@ -169,6 +172,7 @@ class CompiledObjective:
         points = np.array(starts, dtype=float)
         out = self._serve(_DESCEND, np.array([ranges, ranges]), points, steps)
         assert out is not None
+        points = np.fmin(np.fmax(points, ranges[:, 0]), ranges[:, 1])  # those without a bound too
         return np.full(len(out), INF) if self.program.doubtful else out[:, 0], points
 
     def forms(self, boxes: Boxes, if_smooth: bool = False) -> Matrix:

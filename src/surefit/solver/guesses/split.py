@@ -1,4 +1,4 @@
-"""Where to cut a box in two. Any choice is sound."""
+"""Where to cut a box in two. `bisection` checks each choice, and makes the cut."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,18 +10,9 @@ OFF_CENTRE = 0.4873  # round numbers, where roots like to sit, then fall inside 
 MANY_DECADES = 1000
 
 
-def halves(box: Box, name: str, cut: arb | None = None) -> list[Box]:
-    """Two boxes that cover this one, or none if the side is too narrow for the precision."""
-    x = box[name]
-    cut = _cut(x) if cut is None else cut
-    if not x.lo < cut < x.hi:
-        return []
-    return [box | {name: Enclosure(x.lo, cut)}, box | {name: Enclosure(cut, x.hi)}]
-
-
-def _cut(x: Enclosure) -> arb:
+def cut_point(x: Enclosure) -> arb:
     if x.hi < 0:
-        return (-_cut(-x)).mid()
+        return (-cut_point(-x)).mid()
     if x.lo > 0 and x.hi > x.lo * MANY_DECADES:
         # A lower end that contraction has left at 1e-300 should not cost a thousand cuts.
         return max(((x.lo * x.hi).sqrt() * (2 * OFF_CENTRE)).mid(), (x.hi * 2.0**-12).mid())

@@ -11,6 +11,6 @@
       coefficients  the range of a root as interval coefficients move
       reported      short decimal boxes that keep their proofs
 
-`tuning`, `guesses` and `digits` only say how long to go on and how much to show. No proof rests on
-them.
+`effort` is what a round hands to its searches, and `digits` narrows a tiny root further. `tuning`
+and `guesses` only say how long to go on. No proof rests on those two.
 """

@@ -25,6 +25,7 @@ from surefit.solver.roots import tuning
 from surefit.solver.roots.coefficients import sharpened
 from surefit.solver.roots.cover import Cover
 from surefit.solver.roots.digits import with_own_digits
+from surefit.solver.roots.effort import Level
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.reported import decimal_boxes, near_ranges, with_margin
 from surefit.solver.roots.rounds import Rounds, with_the_rest_pending
@@ -32,7 +33,7 @@ from surefit.solver.roots.rounds import Rounds, with_the_rest_pending
 
 def solve_part(part: Part, budget: Budget, known: Sequence[ExactBox] = ()) -> Outcome:
     """What comes back is exact, so it can leave its process. Any `known` boxes hold every root."""
-    level = tuning.Level(part.bits)
+    level = Level(part.bits)
     with precision(level.bits):
         is_open_ended = part.fixed is None and part.blur is Reason.ROUNDING
         kept = Cover(part, budget, known) if is_open_ended else None

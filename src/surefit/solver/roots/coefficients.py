@@ -12,7 +12,7 @@ from surefit.expression.derivatives import gradients
 from surefit.expression.system import System
 from surefit.expression.tape import evaluate
 from surefit.search.budget import Budget
-from surefit.solver.guesses.split import halves
+from surefit.solver.bisection import halves
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.tuning import COEFFICIENT_SPLITS
 from surefit.taylor.widened import WithinTolerance

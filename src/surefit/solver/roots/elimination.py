@@ -21,8 +21,8 @@ from surefit.rewrite.atoms import Atom, Rewriter, Row, Style
 from surefit.solver.outcome import Reason
 from surefit.solver.roots import tuning
 from surefit.solver.roots.cover import beside
+from surefit.solver.roots.effort import Effort
 from surefit.solver.roots.search import Finding, search
-from surefit.solver.roots.tuning import Effort
 from surefit.structure.echelon import Echelon
 
 

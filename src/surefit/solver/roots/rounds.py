@@ -16,11 +16,11 @@ from surefit.solver.clusters import clusters, hull
 from surefit.solver.outcome import Pass, Reason, first_reason
 from surefit.solver.roots import tuning
 from surefit.solver.roots.cover import Cover, beside
+from surefit.solver.roots.effort import Effort, Level, closer, effort_for, goal
 from surefit.solver.roots.elimination import narrow_linearly
 from surefit.solver.roots.newton import tighten
 from surefit.solver.roots.part import Part
 from surefit.solver.roots.search import Finding, search
-from surefit.solver.roots.tuning import Effort, Level
 from surefit.taylor.widened import FixedDegree, WithinTolerance
 
 
@@ -83,7 +83,7 @@ class Rounds:
         if approximation is None:
             self.candidates = [unsearched(c.box) for c in self.candidates]
             return
-        effort = tuning.effort_for(part, self.domain, level, approximation, budget)
+        effort = effort_for(part, self.domain, level, approximation, budget)
         if not self.passes:
             effort = replace(effort, cover=self.cover)
         survivors = []
@@ -116,7 +116,7 @@ class Rounds:
         blocks, budget = self.part.blocks, self.budget
         was_narrow = bool(self.passes) and not self.excess_of(candidate.box)
         if was_narrow and not candidate.unique:
-            effort = tuning.closer(effort, candidate.box)
+            effort = closer(effort, candidate.box)
         proved = next((k for k, r in enumerate(candidate.regions) if r is None), len(blocks))
         box = dict(candidate.box)
         for block in blocks[:proved]:
@@ -185,7 +185,7 @@ class Rounds:
 
     def excess_of(self, box: Box) -> int:
         """How many halvings the box is from its goal."""
-        ratio = max((box[n].width() / tuning.goal(self.part, n)).upper() for n in self.part.eps)
+        ratio = max((box[n].width() / goal(self.part, n)).upper() for n in self.part.eps)
         return 0 if ratio < 1 else int(float(ratio.log_base(2))) + 1
 
     def excess(self) -> int:
@@ -211,9 +211,7 @@ class Rounds:
         Rounding breaks up the cluster at a multiple root, so undecided ones need only be near."""
         part = self.part
         undecided = [c for c in candidates if not c.pending and not c.unique]
-        nearby = [
-            {n: c.box[n].inflated(tuning.goal(part, n) / 8) for n in part.eps} for c in undecided
-        ]
+        nearby = [{n: c.box[n].inflated(goal(part, n) / 8) for n in part.eps} for c in undecided]
         settled = [c for c in candidates if c.unique] + self.joined(undecided, nearby)
         return self.joined(settled, [c.box for c in settled]) + [c for c in candidates if c.pending]
 

@@ -14,13 +14,13 @@ from surefit.arithmetic.enclosure import Box
 from surefit.expression.propagation import contract, shrank
 from surefit.expression.system import System
 from surefit.expression.tape import FUNCTION
+from surefit.solver.bisection import best_halves, halves
 from surefit.solver.clusters import clusters, coarsened, hull, inside, touch
-from surefit.solver.guesses.split import halves, most_effective
 from surefit.solver.outcome import Reason, first_reason
 from surefit.solver.roots import poles, tuning
+from surefit.solver.roots.effort import Effort
 from surefit.solver.roots.guesses.curves import point_on_curve
 from surefit.solver.roots.newton import NewtonStep, UniqueRoot, newton_step, prove, tighten
-from surefit.solver.roots.tuning import Effort
 from surefit.taylor.univariate import taylor_form
 from surefit.taylor.widened import WidenedSystem
 
@@ -190,9 +190,7 @@ class _Search:
             for j, name in enumerate(system.unknowns)
             if name in wide and step.matters(j, box[name].width() * effort.sharpness)
         ]
-        parts = (
-            halves(box, most_effective(box, sides, step.jacobian, effort.scale)) if sides else []
-        )
+        parts = best_halves(box, sides, step.jacobian, effort.scale)
         return parts or self.give_up(box, effort.blur if wide else Reason.SINGULAR)
 
     def split_rough(self, box: Box, widened: WidenedSystem) -> list[Box]:
@@ -205,7 +203,7 @@ class _Search:
         if self.count > tuning.ROUGH_PATIENCE:
             # No cut along the other sides will take the box away from the trouble.
             sides = [name for name in sides if name in culprits]
-        parts = halves(box, most_effective(box, sides, [], self.effort.scale)) if sides else []
+        parts = best_halves(box, sides, [], self.effort.scale)
         return parts or self.give_up(box, Reason.NOT_SMOOTH)
 
     def rough_variables(self, widened: WidenedSystem) -> set[str]:

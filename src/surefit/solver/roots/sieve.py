@@ -20,8 +20,8 @@ from surefit.expression.system import System
 from surefit.rewrite.parabolas import with_squares
 from surefit.search.loop import advance
 from surefit.solver.contraction import Contractor, as_array, covering, halves
+from surefit.solver.roots.effort import Effort
 from surefit.solver.roots.guesses.curves import point_on_curve
-from surefit.solver.roots.tuning import Effort
 
 # Tuning: any values give true answers.
 EFFORT = Narrowing(

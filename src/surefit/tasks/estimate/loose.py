@@ -24,8 +24,9 @@ from surefit.search.budget import Budget
 from surefit.solver.clusters import hull
 from surefit.solver.decimals import clipped, last_place, padded, sides_of
 from surefit.solver.outcome import Outcome, Reason, Root
+from surefit.solver.roots.effort import Effort
 from surefit.solver.roots.elimination import narrow_linearly
-from surefit.solver.roots.tuning import FIRST_TOLERANCE, Effort
+from surefit.solver.roots.tuning import FIRST_TOLERANCE
 from surefit.solver.settings import eps_for
 from surefit.tasks.estimate.plan import Plan
 from surefit.taylor.widened import WithinTolerance

@@ -1,6 +1,6 @@
 """A dense dual simplex method for bounded variables, whose rows are added as they are broken.
 
-It only guesses: `relaxation` checks what it suggests. The tableau gives each basic variable in
+It only guesses: `linear` checks what it suggests. The tableau gives each basic variable in
 terms of the columns. A column is a variable, or a cut that is held at one of its bounds; a cut that
 leaves its column is forgotten until it is broken again. A column that costs nothing stays where it
 is, so with no objective the method changes few variables, and little.
