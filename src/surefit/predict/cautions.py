@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import numpy as np
+
 from surefit.errors import listing, quoted
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
@@ -11,7 +13,8 @@ from surefit.problem.setup import Setup
 BOTH_SIDES = "What follows is the best fit of that regression"  # a report leads with this
 
 
-def cautions(setup: Setup, records: Collection[str]) -> list[str]:
+def cautions(setup: Setup, records: Collection[str] | None = None) -> list[str]:
+    """`records` are the names of those that are fitted, if not all are."""
     return [*_implicit_curves(setup), *_gaps(setup, records)]
 
 
@@ -29,18 +32,16 @@ def _implicit_curves(setup: Setup) -> list[str]:
     ]
 
 
-def _gaps(setup: Setup, records: Collection[str]) -> list[str]:
+def _gaps(setup: Setup, records: Collection[str] | None) -> list[str]:
     if setup.trajectory or setup.process_noise:
         return []
-    rules, fitted, across = dynamics(setup.model).rules, set(records), list[str]()
+    rules, fitted, across = dynamics(setup.model).rules, set(records or ()), list[str]()
     states = [name for name in setup.recorded if rules[name].is_state]
     for series, name in ((series, name) for series in setup.data.series for name in states):
-        cells = series.columns[name]
-        across += [
-            series.name(name, row)
-            for row in range(rules[name].first_row + 1, len(cells))
-            if cells[row] and not cells[row - 1] and series.name(name, row) in fitted
-        ]
+        filled = series.filled(name)
+        rows = (np.flatnonzero(filled[1:] & ~filled[:-1]) + 1).tolist()
+        names = (series.name(name, row) for row in rows if row > rules[name].first_row)
+        across += names if records is None else filter(fitted.__contains__, names)
     if not across:
         return []
     name = across[0].rpartition("[")[0].rpartition(":")[2]

@@ -7,7 +7,9 @@ from collections.abc import Callable, Collection, Container, Iterator
 from functools import cache, partial
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from surefit.errors import listing, quoted
 from surefit.expression.complexes import PARTS, Complex, Complexes
@@ -234,10 +236,9 @@ def data_notes(setup: Setup) -> list[str]:
     active = needed_rules(setup, setup.recorded)
     if setup.process_noise or _is_plain(setup, active):
         return notes
-    used, limits = set[str](), dict[tuple[str, tuple[Name, ...]], Any]()
-    for p in predictions(setup, _Presence(), bool):
-        used.add(p.series.name(p.column, p.row))
-        limits |= p.run.limits_used
+    everything = runs(setup, _Presence(), bool)
+    unused = _unpredicted(everything, active)
+    limits = {key: one for run in everything for key, one in run.limits_used.items()}
     for (text, zeros), substitute in limits.items():
         names = " and ".join(dict.fromkeys("t" if z.name == STEP else z.name for z in zeros))
         turns_on = listing(
@@ -250,16 +251,53 @@ def data_notes(setup: Setup) -> list[str]:
             f"At {names} = 0, {quoted(text)} is undefined, so its limit from above was used."
             + left_out * bool(turns_on)
         )
-    unused = [
-        series.name(rule.name, row)
-        for series in setup.data.series
-        for rule in active
-        for row, cell in enumerate(series.columns.get(rule.name, []))
-        if cell and row >= rule.first_row and series.name(rule.name, row) not in used
-    ]
     why = "because an input or a starting value is missing"
     notes += [f"The model cannot predict {listing(unused)}, {why}."] if unused else []
     return list(dict.fromkeys(notes))
+
+
+def _unpredicted(everything: list[Run[Any]], active: list[Rule]) -> list[str]:
+    """The records that have no prediction."""
+    lengths = [run.series.length for run in everything]
+    owners = np.repeat(np.arange(len(lengths)), lengths)
+    rows = np.concatenate([np.arange(length) for length in lengths])
+    like = _rows_alike(everything, rows)
+    missed = {rule.name: np.zeros(len(rows), bool) for rule in active}
+    for k in np.flatnonzero(like == np.arange(len(rows))).tolist():
+        checkpoint()
+        run, row = everything[owners[k]], int(rows[k])
+        for rule in sorted(active, key=lambda rule: not rule.is_state):
+            if row >= rule.first_row and run.series.cell(rule.name, row):
+                missed[rule.name][k] = run.predicted(rule, row) is None
+    found = [(k, name) for name, flags in missed.items() for k in np.flatnonzero(flags[like])]
+    found.sort(key=lambda pair: owners[pair[0]])
+    return [everything[owners[k]].series.name(name, rows[k]) for k, name in found]
+
+
+def _rows_alike(everything: list[Run[Any]], rows: NDArray[Any]) -> Any:
+    """For each row of all the series, the first that has gaps and zeros in the same cells, as far
+    back as the model looks. A row that goes on from a prediction is like no other."""
+    run, places = everything[0], np.arange(len(rows))
+    rules = run.dynamics.rules
+    uses = [use for rule in rules.values() for use in rule.uses]
+    depth = max(rule.first_row for rule in rules.values())
+    if any(use.lag < 0 for use in uses) or (run.trajectory and depth):
+        return places
+    own, kinds = rows < depth, np.minimum(rows, depth + 1)
+    carried = {use.name for use in uses if use.name in rules}
+    if any(rules[name].is_state for name in carried - run.series.columns.keys()):
+        return places
+    for name in run.series.columns:
+        values = np.concatenate([one.series.floats(name) for one in everything])
+        cells = np.isnan(values) + 2 * (values == 0)
+        for lag in range(depth + 1):
+            checkpoint()
+            own |= np.roll(cells == 1, lag) & (lag > 0 and name in carried)
+            kinds = 3 * kinds + np.roll(cells, lag)
+            if kinds.max(initial=0) > 2**60:
+                kinds = np.unique(kinds, return_inverse=True)[1]
+    _, firsts, kinds = np.unique(np.where(own, -1, kinds), return_index=True, return_inverse=True)
+    return np.where(own, places, firsts[kinds])
 
 
 def _is_plain(setup: Setup, active: list[Rule]) -> bool:
@@ -271,12 +309,15 @@ def _is_plain(setup: Setup, active: list[Rule]) -> bool:
         if not known.is_named(rule.name)
         for use in zeros_of(setup).exposed(rule.tree)
     }
+    on_record = exposed - set(setup.model.states * setup.trajectory)
     return (
         STEP not in exposed
         and not any(use.lag < 0 for rule in active for use in rule.uses)
         and all(is_complete(setup, name) for name in [*setup.inputs, *known.implicit])
         and not any(
-            c and not c.value for s in everything for n in exposed for c in s.columns.get(n, ())
+            (s.floats(n)[: None if n in on_record else setup.first_row(n)] == 0).any()
+            for s in everything
+            for n in exposed & s.columns.keys()
         )
         and not (exposed and any(not lo and not hi for lo, hi in setup.starts.values()))
         and all(

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from flint import fmpq
+import math
+
+import numpy as np
+from flint import arb, fmpq
 
 from surefit.arithmetic.context import precision
-from surefit.arithmetic.enclosure import EMPTY
+from surefit.arithmetic.enclosure import EMPTY, Enclosure
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
-from surefit.expression.numbers import Numbers
-from surefit.expression.syntax import Name, evaluate, names_in
+from surefit.expression.numbers import Number, Numbers
+from surefit.expression.syntax import Name, Tree, evaluate, names_in
+from surefit.problem.data import Series
 from surefit.problem.formulas import Formula
 from surefit.problem.model import dynamics, rules
 from surefit.problem.names import near_misses, no_column
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup, starts_read
 from surefit.problem.table.columns import Table
+from surefit.problem.table.numbers import Floats
 
 
 def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
@@ -97,23 +102,51 @@ def check_left_sides(setup: Setup) -> None:
         left = rule.sides[0]
         there_and_back = solved_for(Name(rule.name), left, left) or left
         for series in setup.data.series:
-            for row in range(series.length):
-                scope = {}
-                for use in names_in(left):
-                    if use.name == STEP:
-                        scope[use] = fmpq(row - use.lag)
-                    elif cell := series.cell(use.name, row - use.lag):
-                        scope[use] = cell.value
-                    elif ends := setup.parameters.get(setup.parameter_name(series, use.name)):
-                        scope[use] = ends[0]
-                    else:
-                        break
-                else:
-                    with precision():
-                        if evaluate(there_and_back, Numbers(), scope.__getitem__) is EMPTY:
-                            raise InputError(
-                                f"In {setup.data.place(series, row)}, the left side of "
-                                f"{quoted(rule.text)} is undefined, or says nothing of "
-                                f"'{rule.name}'. Leave that row out with exclude, or put "
-                                f"{rule.name} alone on the left."
-                            )
+            if (row := _first_undefined(there_and_back, setup, series)) is not None:
+                raise InputError(
+                    f"In {setup.data.place(series, row)}, the left side of {quoted(rule.text)} is "
+                    f"undefined, or says nothing of '{rule.name}'. Leave that row out with "
+                    f"exclude, or put {rule.name} alone on the left."
+                )
+
+
+def _first_undefined(tree: Tree, setup: Setup, series: Series) -> int | None:
+    """Rows are halved until the formula is defined on the hull of their values."""
+    steps = np.arange(series.length)
+    known: dict[Name, Number] = {}
+    varying: dict[Name, Floats] = {}
+    for use in names_in(tree):
+        at = steps - use.lag
+        if use.name == STEP:
+            varying[use] = at.astype(float)
+        elif use.name in series.columns:
+            values = series.floats(use.name).take(at, mode="clip") if len(at) else at
+            varying[use] = np.where((at >= 0) & (at < len(at)), values, np.nan)
+        elif ends := setup.parameters.get(setup.parameter_name(series, use.name)):
+            known[use] = ends[0]
+        else:
+            return None
+    blocks = [steps[~np.isnan([*varying.values()]).any(axis=0)]]
+    while blocks:
+        rows, algebra = blocks.pop(), Numbers()
+        if not len(rows):
+            continue
+        scope = dict(known)
+        with precision():
+            for use, values in varying.items():
+                row = int(rows[0]) - use.lag
+                cell = series.cell(use.name, row)
+                first = cell.value if cell else fmpq(row)
+                scope[use] = _hull(values[rows]) if len(rows) > 1 else first
+            is_empty = evaluate(tree, algebra, scope.__getitem__) is EMPTY
+        if is_empty:
+            return int(rows[0])
+        if algebra.doubtful and len(rows) > 1:
+            blocks += np.array_split(rows, min(len(rows), 8))[::-1]
+    return None
+
+
+def _hull(doubles: Floats) -> Enclosure:
+    """Holds every number that one of these is nearest to."""
+    lo, hi = math.nextafter(doubles.min(), -math.inf), math.nextafter(doubles.max(), math.inf)
+    return Enclosure(arb(lo), arb(hi))

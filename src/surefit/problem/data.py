@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
+from functools import cached_property
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
+import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
@@ -19,6 +21,7 @@ from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table import timeline
 from surefit.problem.table.columns import ELAPSED, Table
 from surefit.problem.table.elapsed import may_pass_midnight
+from surefit.problem.table.numbers import Floats, NumberColumn, Rows, taken
 from surefit.problem.table.row_order import doubt_about_order
 
 
@@ -27,24 +30,72 @@ class Cell(NamedTuple):
     text: str  # keeps the digits as written, which the bound "rounded" needs
 
 
+class Cells(Sequence[Cell | None]):
+    """A column at the steps of one series. An exact cell is made when it is first asked for."""
+
+    def __init__(self, written: Sequence[str | None], places: Rows) -> None:
+        """`written` has numbers, or else levels. A step with no row has the place -1."""
+        self._written, self._places = written, places
+        self._made: dict[int, Cell | None] = {}
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self[k] for k in range(len(self))[row]]
+        if row not in self._made:
+            text = None if (k := self._places[row]) < 0 else self._written[k]
+            is_number = isinstance(self._written, NumberColumn)
+            value = exact.read(text, "")[0] if text and is_number else fmpq(1)
+            self._made[row] = Cell(value, text) if text else None
+        return self._made[row]
+
+    def __iter__(self) -> Iterator[Cell | None]:
+        return map(self.__getitem__, range(len(self)))
+
+    @cached_property
+    def floats(self) -> Floats:
+        if isinstance(self._written, NumberColumn):
+            values = np.where(self._places < 0, np.nan, self._written.floats[self._places])
+        else:
+            values = np.where(np.fromiter(map(bool, self.texts), bool, len(self)), 1.0, np.nan)
+        values.flags.writeable = False  # every caller gets this one array
+        return values
+
+    @cached_property
+    def texts(self) -> list[str | None]:
+        texts = list(taken(self._written, self._places))
+        for gap in np.flatnonzero(self._places < 0).tolist():
+            texts[gap] = None
+        return texts
+
+
 @dataclass
 class Series:
     label: str
     length: int
-    columns: dict[str, list[Cell | None]]
-    rows: list[int | None]  # for each step, its place in `Data.written`
+    columns: dict[str, Sequence[Cell | None]]
+    rows: Sequence[int | None]  # for each step, its place in `Data.written`
 
     def cell(self, column: str, row: int) -> Cell | None:
         cells = self.columns.get(column)
         return cells[row] if cells is not None and 0 <= row < len(cells) else None
 
-    def floats(self, column: str) -> Sequence[float]:
-        """The nearest doubles, with nan for an empty cell. No proof may use them."""
-        return [exact.as_float(cell.value) if cell else math.nan for cell in self.columns[column]]
+    def floats(self, column: str) -> Floats:
+        """The nearest doubles, with nan for an empty cell. No proof may use their values."""
+        if isinstance(cells := self.columns[column], Cells):
+            return cells.floats
+        return np.array([exact.as_float(c.value) if c else np.nan for c in cells], float)
+
+    def filled(self, column: str) -> NDArray[np.bool_]:
+        return ~np.isnan(self.floats(column))
 
     def texts(self, column: str) -> Sequence[str | None]:
         """The cells as written; for a name such as V[state], the levels."""
-        return [cell and cell.text for cell in self.columns[column]]
+        if isinstance(cells := self.columns[column], Cells):
+            return cells.texts
+        return [cell and cell.text for cell in cells]
 
     def name(self, column: str, row: int) -> str:
         return f"{self.label}:{column}[{row}]" if self.label else f"{column}[{row}]"
@@ -53,10 +104,10 @@ class Series:
 @dataclass
 class Data:
     series: list[Series]
-    written: dict[str, list[str | None]]  # the columns in use, as plain text: what a result saves
+    written: dict[str, Sequence[str | None]]  # the columns in use, as text: what a result saves
     settings: dict[str, str]  # `time`, `step` and `series`, to read `written` again
     source: str
-    lines: list[int] | None
+    lines: Sequence[int] | None
     notes: list[str]
     warnings: list[str] = field(default_factory=list)  # notes that a report puts first
     time_parts: list[str] = field(default_factory=list)  # the columns that the time was made of
@@ -66,9 +117,10 @@ class Data:
     def document(self) -> dict[str, Any]:
         """As [data] of a problem file."""
         settings = {**self.settings, **({"labels": self.labels} if self.labels else {})}
+        values = {name: list(texts) for name, texts in self.written.items()}
         if not self.time_parts:
-            return {**settings, "values": self.written}
-        values = {n: texts for n, texts in self.written.items() if n != self.settings["time"]}
+            return {**settings, "values": values}
+        del values[self.settings["time"]]
         return {**settings, "time": self.time_parts, "values": values}
 
     def time_of(self, name: str) -> str | None:
@@ -118,58 +170,64 @@ def read_data(
 ) -> Data:
     """`found` gives the column of each name; `dynamic` says that the order of rows matters.
     `levels` has, for each name such as V[state], the name and the place of its column."""
-    rows = _matching(table, list(range(len(table))), layout.select or {}, "select")
+    rows = _matching(table, layout.select or {}, "select")
+    is_blank = np.isin(rows, table.blank_rows())
     if layout.time is not None or not dynamic:
-        blank = set(table.blank_rows())
-        rows = [row for row in rows if row not in blank]
-    elif blank_rows := sorted(set(table.blank_rows()) & set(rows)):
+        rows = rows[~is_blank]
+    elif len(blank_rows := rows[is_blank]):
         raise InputError(
             f"In {table.source}, {table.row_label(blank_rows[0])} is empty, which is ambiguous: a "
             'step without counts, or only spacing? Set empty_rows = "missing" or "skip", or name '
             'a time column with time = "...".'
         )
-    lines = None if table.lines is None else [table.lines[row] for row in rows]
+    lines = None if table.lines is None else taken(table.lines, rows)
     data = Data([], {}, {}, table.source, lines, [*table.notes], columns_read=set(found.values()))
-    left_out = _excluded(table, layout.exclude, data) & set(rows)
-    kept = [row for row in rows if row not in left_out]
+    is_kept = ~np.isin(rows, _excluded(table, layout.exclude))
+    kept, left_out = rows[is_kept], rows[~is_kept]
     for name, column in found.items():
-        texts = dict(zip(kept, _numbers(table, column, kept, data), strict=True))
-        data.written[name] = [texts.get(row) for row in rows]
-    cells = {name: _cells(table, found[name], rows, data.written[name]) for name in found}
-    if left_out:
-        where = listing(table.row_label(row).removeprefix("row ") for row in sorted(left_out))
+        numbers = _numbers(table, column, kept, data)
+        data.written[name] = numbers.spread(is_kept) if len(left_out) else numbers
+    written = dict(data.written)
+    if len(left_out):
+        where = listing(table.row_label(row).removeprefix("row ") for row in left_out)
         data.notes.append(
             "Excluded, and so taken as missing: "
             f"row{'s' * (len(left_out) > 1)} {where} of {table.source}."
         )
     groups = _groups(table, rows, layout.series, data)
-    if layout.time is None:
-        if layout.step is not None:
-            raise InputError('step needs a time column: add time = "...".')
-        steps = [0] * len(rows)
-        for group in groups.values():
-            for step, k in enumerate(group):
-                steps[k] = step
-        if dynamic and (doubt := doubt_about_order(table, rows, list(groups.values()), found)):
-            data.warnings.append(doubt)
-    else:
+    steps = None
+    if layout.time is not None:
         steps = _steps(table, rows, list(groups.values()), layout, data)
+    elif layout.step is not None:
+        raise InputError('step needs a time column: add time = "...".')
+    elif dynamic and (doubt := doubt_about_order(table, rows, list(groups.values()), found)):
+        data.warnings.append(doubt)
     for name, (header, column) in levels.items():
-        labels = dict(zip(kept, table.labels(column, kept), strict=True))
-        own = data.written.setdefault(header, [labels.get(row) for row in rows])
-        cells[name] = [Cell(fmpq(1), re.sub(r"^(-?\d+)\.0$", r"\1", x)) if x else None for x in own]
+        labels = table.labels(column, rows)
+        for k in np.flatnonzero(~is_kept):
+            labels[k] = None
+        own = list(data.written.setdefault(header, labels))
+        level = {x: x and re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in set(own)}
+        written[name] = list(map(level.__getitem__, own))
         data.columns_read.add(column)
     for label, group in groups.items():
-        places: list[int | None] = [None] * (max((steps[k] for k in group), default=-1) + 1)
-        for k in group:
-            places[steps[k]] = k
-        columns = {n: [None if k is None else c[k] for k in places] for n, c in cells.items()}
-        data.series.append(Series(label, len(places), columns, places))
+        places = group
+        if steps is not None:
+            places = np.full(steps[group].max(initial=-1) + 1, -1)
+            places[steps[group]] = group
+        columns = {name: Cells(texts, places) for name, texts in written.items()}
+        data.series.append(Series(label, len(places), {**columns}, _listed(places)))
     return data
 
 
-def _numbers(table: Table, column: int, rows: Sequence[int], data: Data) -> list[str | None]:
-    texts, unit = table.without_unit(column, rows)
+def _listed(places: Rows) -> Sequence[int | None]:
+    if np.array_equal(places, np.arange(len(places))):
+        return range(len(places))
+    return [None if k < 0 else k for k in places.tolist()]
+
+
+def _numbers(table: Table, column: int, rows: Rows, data: Data) -> NumberColumn:
+    numbers, unit = table.numbers(column, rows)
     note = f"The cells of column {table.title(column)} " + (
         "are elapsed times, which were read as hours."
         if unit == ELAPSED
@@ -177,54 +235,40 @@ def _numbers(table: Table, column: int, rows: Sequence[int], data: Data) -> list
     )
     if unit and note not in data.notes:
         data.notes.append(note)
-        if unit == ELAPSED and may_pass_midnight([exact.read(t, "")[0] for t in texts if t]):
+        if unit == ELAPSED and may_pass_midnight([exact.read(t, "")[0] for t in numbers if t]):
             data.warnings.append(
                 f"Column {table.title(column)} falls by more than 12 hours. If it is a time of day "
                 "that passes midnight, count on from 24:00:00, or give the dates too."
             )
-    return table.numbers(column, rows)
+    return numbers
 
 
-def _cells(
-    table: Table, column: int, rows: Sequence[int], texts: Sequence[str | None]
-) -> list[Cell | None]:
-    cells: list[Cell | None] = []
-    for row, text in zip(rows, texts, strict=True):
-        try:
-            cells.append(None if text is None else Cell(exact.read(text, "")[0], text))
-        except InputError as error:
-            advice = (
-                " It is a formula that no spreadsheet has computed. Open the file in one, "
-                "recalculate it and save it."
-            ) * (text or "").startswith("=")
-            raise InputError(f"{table.cell(column, row)}{error}{advice}") from None
-    return cells
-
-
-def _excluded(table: Table, exclude: Any, data: Data) -> set[int]:
+def _excluded(table: Table, exclude: Any) -> list[int]:
     """The rows that `select` would keep, for one table of values or for any in a list."""
-    rows: set[int] = set()
+    rows: list[int] = []
     for one in exclude if isinstance(exclude, list | tuple) else [exclude]:
         if choice := mapping(one, "exclude"):
-            rows.update(_matching(table, list(range(len(table))), choice, "exclude"))
+            rows += _matching(table, choice, "exclude").tolist()
     return rows
 
 
-def _matching(table: Table, rows: list[int], values: Mapping[str, Any], setting: str) -> list[int]:
+def _matching(table: Table, values: Mapping[str, Any], setting: str) -> Rows:
+    rows = table.all_rows()
     for header, choice in values.items():
         column = table.require(header, setting)
         choices = list(choice) if is_pair(choice) else [choice]
         wanted = {_key(exact.text_of(one)): one for one in choices}
         texts = table.labels(column, rows)
-        keys = [_key(text or "") for text in texts]
-        rows = [row for row, key in zip(rows, keys, strict=True) if key in wanted]
+        keys = {text: _key(text or "") for text in dict.fromkeys(texts)}
+        chosen = {text for text, key in keys.items() if key in wanted}
+        rows = rows[np.fromiter(map(chosen.__contains__, texts), bool, len(texts))]
         # A slip in a value to exclude would leave its row in without a word.
-        absent = wanted.keys() - set(keys) if setting == "exclude" else set()
-        if absent or (not rows and (choices or setting == "select")):
+        absent = wanted.keys() - set(keys.values()) if setting == "exclude" else set()
+        if absent or (not len(rows) and (choices or setting == "select")):
             raise InputError(
                 f"{setting}: no row of {table.source} has {header} = "
                 f"{quoted(wanted[min(absent)] if absent else choice)}. "
-                f"The values are: {listing(dict.fromkeys(filter(None, texts)))}."
+                f"The values are: {listing(filter(None, keys))}."
             )
     return rows
 
@@ -242,7 +286,7 @@ def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) ->
     """Store the time or series column under a name that no other column has."""
     while header in data.written and data.written[header] != texts:
         header += " " + setting
-    data.written[header], data.settings[setting] = list(texts), header
+    data.written[header], data.settings[setting] = texts, header
     return header
 
 
@@ -250,32 +294,36 @@ def _header(table: Table, given: Any, column: int) -> str:
     return given if isinstance(given, str) else table.headers[column] or f"column {column + 1}"
 
 
-def _filled(
-    table: Table, column: int, rows: Sequence[int], texts: Sequence[str | None]
-) -> list[str]:
-    for row, text in zip(rows, texts, strict=True):
-        if text is None:
-            raise InputError(f"{table.cell(column, row)}: this cell must not be empty.")
-    return [text or "" for text in texts]
+def _filled(table: Table, column: int, rows: Rows, texts: list[Any]) -> list[str]:
+    if None in texts:
+        raise _empty(table, column, rows[texts.index(None)])
+    return texts
 
 
-def _groups(table: Table, rows: list[int], series: Any, data: Data) -> dict[str, list[int]]:
+def _empty(table: Table, column: int, row: int) -> InputError:
+    return InputError(f"{table.cell(column, row)}: this cell must not be empty.")
+
+
+def _groups(table: Table, rows: Rows, series: Any, data: Data) -> dict[str, Rows]:
     if series is None:
-        return {"": list(range(len(rows)))}
+        return {"": np.arange(len(rows))}
     column = table.require(series, "series")
     labels = _filled(table, column, rows, table.labels(column, rows))
     _keep(data, "series", _header(table, series, column), labels)
     data.columns_read.add(column)
-    groups: dict[str, list[int]] = {}
-    for k, label in enumerate(labels):
-        groups.setdefault(label, []).append(k)
     # By label, so that the order of the rows does not change the result.
-    return dict(sorted(groups.items(), key=lambda item: (len(item[0]), item[0])))
+    return places_of(labels, sorted(set(labels), key=lambda label: (len(label), label)))
 
 
-def _steps(
-    table: Table, rows: list[int], groups: list[list[int]], layout: Layout, data: Data
-) -> list[int]:
+def places_of(labels: Sequence[str], order: Sequence[str]) -> dict[str, Rows]:
+    """Where each label stands."""
+    number = {label: k for k, label in enumerate(order)}
+    codes = np.fromiter(map(number.__getitem__, labels), np.intp, len(labels))
+    ends = np.cumsum(np.bincount(codes, minlength=len(order)))
+    return dict(zip(order, np.split(np.argsort(codes, kind="stable"), ends), strict=False))
+
+
+def _steps(table: Table, rows: Rows, groups: list[Rows], layout: Layout, data: Data) -> Rows:
     named = list(layout.time) if isinstance(layout.time, list | tuple) else [layout.time]
     if not 1 <= len(named) <= 3:
         raise InputError('time is one column, or ["year", "month"], or ["year", "month", "day"].')
@@ -286,9 +334,9 @@ def _steps(
     def where(k: int) -> str:
         return table.cell(columns[-1], rows[k])
 
-    texts = _filled(table, columns[0], rows, table.texts(columns[0], rows))
-    if not texts:
-        return []
+    if not len(rows):
+        return rows
+    texts: Sequence[str | None]
     unit = f"in {quoted(headers[0])}"
     if len(columns) > 1:
         parts = [_filled(table, c, rows, table.texts(c, rows)) for c in columns]
@@ -296,16 +344,16 @@ def _steps(
             headers, parts, layout.step is None, lambda j, k: table.cell(columns[j], rows[k])
         )
         data.time_parts = [_keep(data, "time", *pair) for pair in zip(headers, parts, strict=True)]
-    elif layout.date_format or (
-        timeline.is_date(texts[0]) and not table.without_unit(columns[0], rows[:1])[1]
-    ):
-        dates = timeline.read_dates(texts, layout.date_format, where)
-        times = timeline.date_numbers(dates, by_month=layout.step is None)
-        unit = "days" if times == timeline.date_numbers(dates, by_month=False) else "months"
+    elif layout.date_format or timeline.has_dates(table, columns[0], rows):
+        spelt = _filled(table, columns[0], rows, table.texts(columns[0], rows))
+        dates = timeline.read_dates(spelt, layout.date_format, where)
+        times, unit = timeline.date_numbers(dates, by_month=layout.step is None)
         texts = [date.isoformat().removesuffix("T00:00:00") for date in dates]
     else:
-        texts = _filled(table, columns[0], rows, _numbers(table, columns[0], rows, data))
-        times = [cell.value for cell in _cells(table, columns[0], rows, texts) if cell]
+        texts = numbers = _numbers(table, columns[0], rows, data)
+        for row in rows[np.isnan(numbers.floats)]:
+            raise _empty(table, columns[0], row)
+        times = numbers.ticks()
     steps, length = timeline.step_numbers(times, groups, layout.step, where)
     _keep(data, "time", "-".join(headers), texts)
     if layout.step is not None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from surefit.errors import InputError, quoted
 from surefit.expression.spellings import MODULES, is_name
 from surefit.expression.syntax import Power, parts_of
@@ -14,6 +16,7 @@ from surefit.problem.names import uses_step
 from surefit.problem.rules import TIME
 from surefit.problem.setup import Setup
 from surefit.problem.table.columns import Table, plain
+from surefit.problem.table.numbers import NumberColumn
 
 _MODULE = "(?:" + "|".join(map(re.escape, MODULES)) + r")\."
 _CONSTANT = re.compile(rf"`[^`]*`|(?<![\w.])((?:{_MODULE})?pi|{_MODULE}e)(?!\w|\.\w|\s*[\[(])")
@@ -62,8 +65,9 @@ def _check_step(setup: Setup) -> None:
     steps = met - {*dynamics(setup.model).rules, *setup.model.symbols}
     if TIME in steps and data.settings.get("time") == TIME:
         times = data.written[TIME]
+        values = times.floats if isinstance(times, NumberColumn) else np.full(len(times), np.nan)
         if any(
-            k is not None and (times[k] or "").removesuffix(".0") != str(step)
+            k is not None and values[k] != step
             for series in data.series
             for step, k in enumerate(series.rows)
         ):

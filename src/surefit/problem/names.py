@@ -6,6 +6,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.spellings import as_difference_equation
 from surefit.problem.model import Model, dynamics, rules, written
@@ -49,11 +51,7 @@ def _is_a_time_of_its_own(model: Model, table: Table, column: int) -> bool:
     letters = {equation.letter for equation in written(model)} - {""}
     if letters and TIME not in letters:
         return True
-    counted = [text and text.removesuffix(".0") for text in table.texts(column, range(len(table)))]
-    if all(
-        b in ("0", None) or (a and a.isdigit() and b == str(int(a) + 1))
-        for a, b in zip([None, *counted], counted, strict=False)
-    ):
+    if _counts_steps(table, column):
         return False
     if has_delays(model):
         raise InputError(
@@ -62,6 +60,17 @@ def _is_a_time_of_its_own(model: Model, table: Table, column: int) -> bool:
             'columns = { x = "t" }. To count steps by them, set time = "t".'
         )
     return True
+
+
+def _counts_steps(table: Table, column: int) -> bool:
+    """Whether the column goes 0, 1, 2, ..., perhaps with several starts."""
+    try:
+        numbers, unit = table.numbers(column, table.all_rows())
+    except InputError:
+        return False
+    times = numbers.floats
+    goes_on = np.diff(times, prepend=np.nan) == 1
+    return not unit and bool((goes_on | (times == 0) | np.isnan(times)).all())
 
 
 def has_delays(model: Model) -> bool:

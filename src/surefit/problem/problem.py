@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, check_keys, listing, quoted
 from surefit.expression.parser import is_built_in
@@ -18,7 +18,7 @@ from surefit.problem import checks, names
 from surefit.problem.bounds import read_bounds
 from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula, value_or_formula
-from surefit.problem.levels import group_columns, natural_order, split, with_levels
+from surefit.problem.levels import group_columns, split, with_levels
 from surefit.problem.meanings import check_meanings
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.noise import Noise, check_noise, read_noise
@@ -26,11 +26,11 @@ from surefit.problem.process import STATIONARY, check_process_noise
 from surefit.problem.released import released_state
 from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import mapping
-from surefit.problem.setup import Setup, data_bits, needed_rules
+from surefit.problem.setup import Setup, data_bits, levels_of, needed_rules
 from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
 from surefit.problem.table.columns import Table, as_table
 from surefit.problem.table.row_order import doubt_about_t
-from surefit.problem.values import ANY_NUMBER, Range, Value, read_section
+from surefit.problem.values import ANY_NUMBER, Range, Span, Value, read_section
 
 __all__ = ["Problem", "Range", "Setup", "as_document", "data_bits", "needed_rules", "ready"]
 
@@ -143,13 +143,13 @@ class Problem:
         read = _read_rows(model, source, found, groups, layout)
         read.labels = _labels(mapping(labels, "labels"), model, source, found, read)
         spare = [h for k, h in enumerate(source.headers) if k not in read.columns_read]
-        check_initial(entries, model, [s.label for s in read.series], set(spare) - set(listed))
+        check_initial(entries, model, {s.label for s in read.series}, set(spare) - set(listed))
         names.check_listed(model, _listed(shared, each, grouped), used, source)
         inputs = tuple(name for name in model.symbols if name in found | groups)
         recorded = tuple(
             name
             for name in model.states + model.outputs
-            if name in found and any(text is not None for text in read.written[name])
+            if name in found and any(one.filled(name).any() for one in read.series)
         )
         self._setup = setup = Setup(
             model, read, {}, entries, {}, inputs, recorded,
@@ -269,18 +269,23 @@ def _meaning(problem: Problem) -> dict[str, Any]:
 
 def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
     """The same problem with other ranges for some unknowns."""
-    state, setup = problem.__getstate__(), problem._setup
+    old = problem._setup
+    read = replace(old.data, notes=[], warnings=[])  # what is said of it again is dropped
+    setup = replace(
+        old, data=read, shared={**old.shared}, by_series={**old.by_series}, initial={**old.initial},
+        parameters={}, starts={}, formulas={}, discs={}, open_ends={},
+    )  # fmt: skip
     for name, ends in ranges.items():
-        section = (
-            "initial"
-            if name in setup.starts
-            else "parameters"
-            if name.rpartition(":")[2] not in setup.varies_by_series
-            else "by_series"
-        )
-        state["document"][section][name] = [exact.rational_text(end) for end in ends]
+        varies = name.rpartition(":")[2] in old.varies_by_series
+        if name in old.starts:
+            setup.initial[name] = Span(*ends)
+        else:
+            (setup.by_series if varies else setup.shared)[name] = Span(*ends)
+    _place_parameters(setup)
+    place_starts(setup)
+    read.notes, read.warnings = [*old.data.notes], [*old.data.warnings]
     changed = object.__new__(Problem)
-    changed.__setstate__(state)
+    vars(changed).update(vars(problem), _setup=setup)
     return changed
 
 
@@ -316,7 +321,7 @@ def _read_rows(
     levels = {name: (split(name)[1], column) for name, column in groups.items()}
     data = read_data(table, found, layout, delays or step, levels)
     is_curve = step and not delays and layout.time is None and layout.series is None
-    if is_curve and (doubt := doubt_about_t(table, range(len(table)))):
+    if is_curve and (doubt := doubt_about_t(table)):
         data.warnings[:] = [doubt]  # and not a doubt about the order of rows as well
     return data
 
@@ -335,19 +340,19 @@ def _labels(
 
 def _by_levels(setup: Setup) -> dict[str, Value]:
     """The shared parameters, with one for each level in place of each that is written V[state]."""
-    values, inputs = dict[str, Value](), {split(n)[0]: n for n in setup.inputs if split(n)[1]}
+    levels = {split(name)[0]: levels_of(setup, name) for name in setup.inputs if split(name)[1]}
+    values = dict[str, Value]()
     for key, value in setup.shared.items():
-        if (name := key.rpartition(":")[2]) not in inputs:
+        if (name := key.rpartition(":")[2]) not in levels:
             values[key] = value
-            continue
-        cells = (cell for series in setup.data.series for cell in series.columns[inputs[name]])
-        levels = sorted({cell.text for cell in cells if cell}, key=natural_order)
-        if key not in (name, *(f"{level}:{name}" for level in levels)):
+        elif key not in values and (key == name or key.rpartition(":")[0] in levels[name]):
+            common = setup.shared.get(name, ANY_NUMBER)
+            for own in (f"{level}:{name}" for level in levels[name]):
+                values[own] = setup.shared.get(own, common)
+        elif key not in values:
             raise InputError(
-                f"parameters: {quoted(key)} names no level. They are: {listing(levels)}."
+                f"parameters: {quoted(key)} names no level. They are: {listing(levels[name])}."
             )
-        for own in (f"{level}:{name}" for level in levels):
-            values[own] = setup.shared.get(own, setup.shared.get(name, ANY_NUMBER))
     return values
 
 
@@ -355,9 +360,10 @@ def _place_parameters(setup: Setup) -> None:
     values, labels = _by_levels(setup), [series.label for series in setup.data.series]
     if setup.by_series and "series" not in setup.data.settings:
         raise InputError('by_series needs the column that tells the series apart: series = "...".')
+    known = set(labels)
     for key in setup.by_series:
         label, colon, name = key.rpartition(":")
-        if colon and label not in labels:
+        if colon and label not in known:
             raise InputError(f"by_series: there is no series {quoted(label)}.")
     for name in dict.fromkeys(key.rpartition(":")[2] for key in setup.by_series):
         for key in (f"{label}:{name}" for label in labels):

@@ -10,6 +10,7 @@ from surefit.errors import InputError
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Data, Series
 from surefit.problem.formulas import Formula
+from surefit.problem.levels import natural_order
 from surefit.problem.model import Model, dynamics
 from surefit.problem.noise import Noise
 from surefit.problem.rules import Rule
@@ -119,7 +120,13 @@ def require_real(setup: Setup, task: str) -> None:
 
 
 def is_complete(setup: Setup, column: str) -> bool:
-    return all(column in s.columns and all(s.columns[column]) for s in setup.data.series)
+    return all(column in s.columns and s.filled(column).all() for s in setup.data.series)
+
+
+def levels_of(setup: Setup, name: str) -> list[str]:
+    """Those that a name such as V[state] has, in order."""
+    texts = set[str | None]().union(*(series.texts(name) for series in setup.data.series))
+    return sorted(filter(None, texts), key=natural_order)
 
 
 def data_bits(setup: Setup) -> int:

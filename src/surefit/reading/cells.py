@@ -1,12 +1,14 @@
 """How a file spells its numbers: the decimal mark, and marks between groups of digits."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 from surefit.errors import InputError, quoted
 
 _SPACES = re.compile("(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
+_TWO_POINTS = re.compile(r"\.[0-9]{3}\.")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -20,20 +22,32 @@ _SPELLING = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 class Marks:
     """Decides from the whole file, and refuses to guess where the file does not show which."""
 
-    def __init__(self, decimal: str | None, delimiter: str | None, cells: Iterable[str]) -> None:
-        self.decimal, self.delimiter, self._cells = decimal, delimiter, cells
+    def __init__(self, decimal: str | None, delimiter: str | None, columns: Sequence[Any]) -> None:
+        self.decimal, self.delimiter, self._columns = decimal, delimiter, columns
 
     @cached_property
-    def _evidence(self) -> dict[str, str]:
-        """For each decimal mark, a cell that can be read with that mark alone."""
-        found: dict[str, str] = {}
-        for cell in self._cells:
-            if "," in cell or "." in cell:
+    def _evidence(self) -> set[str]:
+        """Each decimal mark with which alone some cell can be read."""
+        found: set[str] = set()
+        for column in {id(column): column for column in self._columns}.values():
+            cells = [cell for cell in column if type(cell) is str]
+            joined = "\0".join(cells)
+            may_show = {"."} if "," not in joined and not _TWO_POINTS.search(joined) else {*".,"}
+            for cell in cells if "," in joined or "." in joined else ():
+                if may_show <= found:
+                    break
                 text = _tidy(cell)
                 fits = [mark for mark, pattern in _SPELLING.items() if pattern.fullmatch(text)]
                 if len(fits) == 1 and any(c.isdigit() for c in text):
-                    found.setdefault(fits[0], cell)
+                    found.add(fits[0])
         return found
+
+    @property
+    def point_is_decimal(self) -> bool:
+        """Whether even 1.234 is read as it stands."""
+        if self.decimal:
+            return self.decimal == "."
+        return self._evidence == {"."} or (not self._evidence and self.delimiter != ";")
 
     def plain(self, cell: str, where: Callable[[], str]) -> str:
         """The number with a decimal point and no other mark; anything else as it stands."""

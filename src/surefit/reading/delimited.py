@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import re
+from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from surefit import limits
 from surefit.errors import InputError
@@ -24,19 +26,27 @@ from surefit.reading.rows import (
 _DELIMITERS = [",", ";", "\t", "|", " "]
 _DATA_LINE = re.compile(r"\n[^#\n0-9]*[0-9]")
 _TAB_STOPS = (8, 4)
+_HEAD = 2 * HEADER_WITHIN  # rows of a long file that show how it is laid out
+_NO_DATA = re.compile(r"\n[^\w\n]*[#\n]")  # a gap, or what may be a comment
+_BATCH = 500  # rows
+
+
+class Text(NamedTuple):
+    delimiter: str
+    rows: list[Row]
+    rest: list[list[str]]  # by column, the lines that follow these rows
 
 
 def split_text(
-    text: str, path: Path, delimiter: str | None, keys: Keys, line: int | None
-) -> tuple[str, list[Row]]:
+    text: str, path: Path, delimiter: str | None, keys: Keys, line: int | None, by_row: bool
+) -> Text:
+    """Unless `by_row`, the plain lines that make up most of a long file are split by column."""
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text)  # Excel's own hint
     if declared:
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
 
     def rows(mark: str, most: int, strict: bool) -> list[Row]:
-        reader = csv.reader(
-            io.StringIO(text), delimiter=mark, skipinitialspace=mark != "\t", strict=strict
-        )
+        reader = _reader(text, mark, strict)
         found: list[Row] = []
         start = 1
         try:
@@ -64,7 +74,34 @@ def split_text(
         at = header_among(first, keys, line)[1]
         above = (line or HEADER_WITHIN) if at is None else first[at][0]
         check_length(len(_DATA_LINE.findall("\n" + text.split("\n", above)[-1])), path)
-    return delimiter, rows(delimiter, len(text), strict=True)
+    if not by_row and len(head := rows(delimiter, _HEAD, strict=True)) > _HEAD:
+        start, cells = head.pop()
+        if rest := _columns(text.split("\n", start - 1)[-1].rstrip("\n"), delimiter, len(cells)):
+            return Text(delimiter, head, rest)
+    return Text(delimiter, rows(delimiter, len(text), strict=True), [])
+
+
+def _reader(text: str, mark: str, strict: bool) -> Any:
+    lines = io.TextIOWrapper(
+        io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass", "\n"
+    )
+    return csv.reader(lines, delimiter=mark, skipinitialspace=mark != "\t", strict=strict)
+
+
+def _columns(text: str, mark: str, width: int) -> list[list[str]] | None:
+    """If each line is a row of data with so many cells."""
+    if _NO_DATA.search(f"\n{text}\n"):
+        return None
+    columns: list[list[str]] = [[] for _ in range(width)]
+    reader = _reader(text, mark, strict=True)
+    try:
+        while batch := list(islice(reader, _BATCH)):
+            for column, cells in zip(columns, zip(*batch, strict=True), strict=True):
+                column += cells
+    except (csv.Error, ValueError):
+        return None
+    may_line_up = mark in "\t " and any("" in column for column in columns)
+    return columns if len(columns[0]) == reader.line_num and not may_line_up else None
 
 
 def _fitness(rows: list[Row], keys: Keys, line: int | None, mark: str) -> tuple[int, bool, float]:

@@ -10,11 +10,13 @@ from typing import Any
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
-from surefit.problem.table.columns import ELAPSED, Table, plain
+from surefit.problem.table.columns import Table, plain
+from surefit.problem.table.numbers import NumberColumn, Rows
 from surefit.reading.cells import Marks
 from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
 from surefit.reading.rows import (
+    HEADER_WITHIN,
     NUMBER,
     Row,
     check_length,
@@ -32,10 +34,16 @@ class FileTable(Table):
     blanks: Sequence[int] = ()
     guessed_encoding: bool = False
 
-    def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
-        texts, unit = self.without_unit(column, rows)
-        if unit == ELAPSED:
-            return texts
+    def _plain_numbers(self, column: int, rows: Rows) -> NumberColumn | None:
+        found = super()._plain_numbers(column, rows)
+        if found is None or not self.marks:
+            return found
+        found.whole = False
+        is_text = str in set(map(type, found.cells))
+        has_point = is_text and "." in "".join(filter(None, found.cells))
+        return found if not has_point or self.marks.point_is_decimal else None
+
+    def _respelt(self, column: int, rows: Rows, texts: list[str | None]) -> list[str | None]:
         cells = self.columns[column]
         return [
             self.marks.plain(text, lambda row=row: self.cell(column, row))  # type: ignore[misc]
@@ -64,6 +72,7 @@ def read_table(
     encoding: str | None = None,
     empty_rows: str | None = None,
     table: Any = None,
+    by_row: bool = False,
 ) -> Table:
     """`wanted` are the headers that the problem may look for. They show which row is the header.
 
@@ -79,7 +88,7 @@ def read_table(
         else exact.whole_number(header, "header", 1, limits.ROWS)
     )
     number = None if table is None else exact.whole_number(table, "table", 1, limits.ROWS)
-    quoted_lines: set[int] = set()
+    quoted_lines, rest = set[int](), list[list[str]]()
     raw, guessed, keys = read_bytes(path), False, {plain(name): len(name) > 1 for name in possible}
     keys |= {plain(name): True for name in wanted}
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -101,8 +110,10 @@ def read_table(
                 f"[data]: sheet applies only to a workbook, and {path.name} is not one."
             )
         text, guessed = decode(raw, path, encoding)
-        delimiter, rows = split_text(text, path, delimiter, keys, line)
-        quoted_lines = {k for k, one in enumerate(text.split("\n"), 1) if one.startswith('"')}
+        by_row = by_row or number is not None or (line or 0) > HEADER_WITHIN
+        delimiter, rows, rest = split_text(text, path, delimiter, keys, line, by_row)
+        lines = text.split("\n", rows[-1][0] if rows else 0)
+        quoted_lines = {k for k, one in enumerate(lines, 1) if one.startswith('"')}
     at = header_among(rows, keys, line)[1]
     if at is None:
         raise InputError(f"{path} is empty." if line is None else f"{path} has no row {line}.")
@@ -116,18 +127,27 @@ def read_table(
         rows = closed
         notes.append(f"In {path.name}, each run of tabs was taken as one.")
     found = _body(rows, path.name, delimiter, empty_rows, quoted_lines)
-    texts = (
-        cell
-        for _, cells in rows[1:]
-        for cell in cells
-        if isinstance(cell, str) and not is_comment(cells)
-    )
-    found.marks, found.guessed_encoding, found.notes = (
-        Marks(decimal, delimiter, texts),
-        guessed,
-        notes,
-    )
+    if rest and (notes or not _continued(found, rows[-1], rest)):
+        return read_table(
+            path, wanted, possible, sheet, header, delimiter, decimal, encoding, empty_rows,
+            by_row=True,
+        )  # fmt: skip
+    found.marks = Marks(decimal, delimiter, found.columns)
+    found.guessed_encoding, found.notes = guessed, notes
     return found
+
+
+def _continued(table: FileTable, last: Row, rest: list[list[str]]) -> bool:
+    """Add the lines that follow, if they plainly go on from the table's last row."""
+    lines = [*(table.lines or ())]
+    if lines[-1:] != [last[0]] or not len(rest) == len(last[1]) == len(table.columns):
+        return False
+    if any(h and h in cells for h, cells in zip(table.headers[:2], rest, strict=False)):
+        return False  # another table
+    check_length(len(lines) + len(rest[0]), table.source)
+    table.columns = [head + tail for head, tail in zip(table.columns, rest, strict=True)]
+    table.lines = [*lines, *range(last[0] + 1, last[0] + 1 + len(rest[0]))]
+    return True
 
 
 def _body(

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
 from surefit.problem.table import elapsed
+from surefit.problem.table.numbers import NumberColumn, Rows, plain_numbers, taken
 
 ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 
@@ -30,7 +33,7 @@ _WITH_UNIT = re.compile(
 @dataclass
 class Table:
     headers: Sequence[str]
-    columns: Sequence[Sequence[Any]]
+    columns: Sequence[Any]  # lists; or arrays, of machine numbers
     source: str = "the data"
     lines: Sequence[int] | None = None  # in a file, where each row stands
     notes: Sequence[str] = ()  # on how a file was read
@@ -48,29 +51,51 @@ class Table:
     def title(self, column: int) -> str:
         return quoted(self.headers[column]) if self.headers[column] else str(column + 1)
 
-    def texts(self, column: int, rows: Iterable[int]) -> list[str | None]:
-        cells = self.columns[column]
-        texts = [exact.text_of(cells[row]) for row in rows]
+    def all_rows(self) -> Rows:
+        return np.arange(len(self))
+
+    def texts(self, column: int, rows: Rows) -> list[str | None]:
+        texts = _texts(taken(self.columns[column], rows))
         return [None if len(t) < 5 and t.lower() in MISSING else t for t in texts]
 
-    def labels(self, column: int, rows: Iterable[int]) -> list[str | None]:
+    def labels(self, column: int, rows: Rows) -> list[str | None]:
         """The cells of a column of names, in which "NA" or "none" may well be a name."""
-        cells = self.columns[column]
-        texts = [exact.text_of(cells[row]) for row in rows]
-        return [None if text in ("", "None", "nan", "<NA>") else text for text in texts]
+        texts = _texts(taken(self.columns[column], rows))
+        empty = dict.fromkeys(["", "None", "nan", "<NA>"])
+        return list(map(empty.get, texts, texts))
 
-    def numbers(self, column: int, rows: Sequence[int]) -> list[str | None]:
-        """The cells of a numeric column, as text that `exact.read` should accept."""
-        texts, cells = self.without_unit(column, rows)[0], self.columns[column]
+    def numbers(self, column: int, rows: Rows) -> tuple[NumberColumn, str]:
+        """A numeric column, and the unit that was taken off its cells."""
+        if (found := self._plain_numbers(column, rows)) is not None:
+            return found, ""
+        texts, unit = self.without_unit(column, rows)
+        texts = texts if unit == ELAPSED else self._respelt(column, rows, texts)
+        floats = np.full(len(rows), np.nan)
+        for k, text in enumerate(texts):
+            try:
+                floats[k] = np.nan if text is None else exact.as_float(exact.read(text, "")[0])
+            except InputError as error:
+                advice = (
+                    " It is a formula that no spreadsheet has computed. Open the file in one, "
+                    "recalculate it and save it."
+                ) * (text or "").startswith("=")
+                raise InputError(f"{self.cell(column, rows[k])}{error}{advice}") from None
+        return NumberColumn(texts, floats), unit
+
+    def _plain_numbers(self, column: int, rows: Rows) -> NumberColumn | None:
+        return plain_numbers(taken(self.columns[column], rows), MISSING)
+
+    def _respelt(self, column: int, rows: Rows, texts: list[str | None]) -> list[str | None]:
+        """As `exact.read` should accept them."""
+        cells = self.columns[column]
         floats = all(
             t is None or not isinstance(cells[r], str) for t, r in zip(texts, rows, strict=True)
         )
         if floats and all(t is None or t.endswith(".0") for t in texts):
-            # Counts that a gap turned into floats. Their ".0" is not a measured digit.
-            return [t and t[:-2] for t in texts]
+            return [t and t[:-2] for t in texts]  # see `NumberColumn.whole`
         return texts
 
-    def without_unit(self, column: int, rows: Sequence[int]) -> tuple[list[str | None], str]:
+    def without_unit(self, column: int, rows: Rows) -> tuple[list[str | None], str]:
         """The cells, and the unit that they all end in if there is one, which is taken off.
         Elapsed times become hours."""
         texts = self.texts(column, rows)
@@ -112,17 +137,17 @@ class Table:
         """Rows that may be a missing step or only spacing. In memory a row is always meant."""
         return ()
 
-    def find(self, name: str, taken: Collection[str] = (), chosen: bool = False) -> int | None:
+    def find(self, name: str, others: Collection[str] = (), chosen: bool = False) -> int | None:
         """The column for a name, whatever its spaces and letter case.
 
-        `taken` are names that have a meaning of their own; `chosen` says that the user named
+        `others` are names that have a meaning of their own; `chosen` says that the user named
         this very column, which settles a doubt about letter case.
         """
         same = [k for k, header in enumerate(self.headers) if header == name]
         alike = [
             k
             for k, header in enumerate(self.headers)
-            if plain(header) == plain(name) and (header == name or header not in taken)
+            if plain(header) == plain(name) and (header == name or header not in others)
         ]
         found = same if same and (chosen or self.lines is None) else alike
         if len(found) > 1:
@@ -164,6 +189,16 @@ class Table:
         return ""
 
 
+def _texts(cells: Any) -> list[str]:
+    """Each different cell is spelt once."""
+    if isinstance(cells, np.ndarray):
+        values, places = np.unique(cells, return_inverse=True)
+        return list(map([*map(exact.text_of, values)].__getitem__, places.tolist()))
+    if len(set(map(type, cells)) - {type(None)}) == 1 and {str, int} & set(map(type, cells)):
+        return list(map({cell: exact.text_of(cell) for cell in set(cells)}.__getitem__, cells))
+    return list(map(exact.text_of, cells))
+
+
 def plain(header: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", header).split()).casefold()
 
@@ -201,7 +236,7 @@ def as_table(data: Any) -> Table:
     return Table(headers, columns)
 
 
-def _cells(name: str, column: Any) -> Sequence[Any]:
+def _cells(name: str, column: Any) -> Any:
     if isinstance(column, str | bytes | Mapping | set) or not hasattr(column, "__len__"):
         raise InputError(f"In the data, {quoted(name)} must be a sequence of values.")
     if getattr(column, "ndim", 1) != 1:
@@ -210,10 +245,18 @@ def _cells(name: str, column: Any) -> Sequence[Any]:
         raise InputError(f"The data may have at most {limits.ROWS:,} rows.")
     if hasattr(column, "mask") and hasattr(column, "filled"):  # a masked numpy array
         return [None if str(cell) == "--" else cell for cell in column]
+    if _is_numeric(getattr(column, "dtype", None)):
+        return np.array(column)  # a copy, since the texts are made from it later
+    if hasattr(column, "null_count") and re.fullmatch(
+        r"(U?Int|Float)(8|16|32|64)", str(column.dtype)
+    ):
+        is_exact = column.dtype.is_float() or not column.null_count()  # polars
+        return np.array(column.to_numpy()) if is_exact else column.to_list()
     if hasattr(column, "to_numpy") and str(column.dtype).lower() in ("float16", "float32"):
         # Iterating would widen 0.1 to the double 0.10000000149.
         return list(column.to_numpy())
-    cells = list(column)
+    is_text = str(getattr(column, "dtype", "")).startswith(("<U", "str", "object", "category"))
+    cells = column.tolist() if is_text else list(column)
     if cells and isinstance(cells[0], timedelta):  # elapsed times count in days
         tick = timedelta(microseconds=1)
         return [
@@ -221,3 +264,7 @@ def _cells(name: str, column: Any) -> Sequence[Any]:
             for c in cells
         ]
     return cells
+
+
+def _is_numeric(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf" and dtype.itemsize <= 8

@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 
-from flint import fmpq
+import numpy as np
 
-from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 from surefit.problem.table import timeline
 from surefit.problem.table.columns import Table, plain
+from surefit.problem.table.numbers import Rows, Ticks
 
 _TIME_WORDS = {
     "time",
@@ -30,10 +29,10 @@ _CALENDAR = (("year", "yr"), ("month", "mon", "quarter"), ("day",))
 
 
 def doubt_about_order(
-    table: Table, rows: Sequence[int], groups: Sequence[Sequence[int]], found: Mapping[str, int]
+    table: Table, rows: Rows, groups: Sequence[Rows], found: Mapping[str, int]
 ) -> str | None:
     """A warning, if a column that looks like the time is not evenly rising."""
-    for columns, times in _clocks(table, rows, set(found.values())):
+    for columns, (times, _) in _clocks(table, rows, set(found.values())):
         headers = [table.headers[k] or k + 1 for k in columns]
         what = (
             "column " + quoted(headers[0])
@@ -42,30 +41,30 @@ def doubt_about_order(
         )
         setting = f"time = {json.dumps(headers if headers[1:] else headers[0], ensure_ascii=False)}"
         line = f"add {setting} under [data], or --time {','.join(map(str, headers))}"
-        gaps = [times[b] - times[a] for group in groups for a, b in pairwise(group)]
-        if gaps and all(gap < 0 for gap in gaps):
+        gaps = np.concatenate([times[:0], *(np.diff(times[group]) for group in groups)])
+        if len(gaps) and (gaps < 0).all():
             raise InputError(
                 f"In {table.source}, {what} runs backwards, and without a time column the first "
                 f"row is the first step. Set {setting}."
             )
         taken = "Each row was taken as the next step, but"
-        if any(len({times[k] for k in group}) < len(group) for group in groups):
-            if any(gaps) and found.get("t") not in columns:
+        if any((np.diff(np.sort(times[group])) == 0).any() for group in groups):
+            if gaps.any() and found.get("t") not in columns:
                 return (
                     f"{taken} {what} is out of order or repeats. If it is the time, {line}. Rows "
                     'of different series also need series = "...".'
                 )
-        elif any(gap < 0 for gap in gaps):
+        elif (gaps < 0).any():
             return f"{taken} {what} is out of order. If it is the time, {line}."
-        elif any(gap != gaps[0] for gap in gaps) and set(columns).isdisjoint(found.values()):
+        elif (gaps != gaps[:1]).any() and set(columns).isdisjoint(found.values()):
             return f"{taken} {what} is not evenly spaced. If it is the time, {line}."
     return None
 
 
-def doubt_about_t(table: Table, rows: Sequence[int]) -> str | None:
+def doubt_about_t(table: Table) -> str | None:
     """A warning for a curve in t, if the table has a time that is not the count of its rows."""
-    for (column, *others), times in _clocks(table, rows, set()):
-        if not others and any(time != k for k, time in enumerate(times)):
+    for (column, *others), (times, per_unit) in _clocks(table, table.all_rows(), set()):
+        if not others and (per_unit != 1 or (times != np.arange(len(times))).any()):
             header = table.headers[column]
             return (
                 f"t was taken as the number of the row, from 0. If it is {quoted(header)}, add "
@@ -74,9 +73,7 @@ def doubt_about_t(table: Table, rows: Sequence[int]) -> str | None:
     return None
 
 
-def _clocks(
-    table: Table, rows: Sequence[int], used: set[int]
-) -> Iterator[tuple[list[int], list[fmpq]]]:
+def _clocks(table: Table, rows: Rows, used: set[int]) -> Iterator[tuple[list[int], Ticks]]:
     """The columns that may be the time, with their values. A year and its month count as one."""
     words = [next(iter(re.findall(r"[^\W\d_]+", plain(header))), "") for header in table.headers]
     words = [word.removesuffix("s") for word in words]
@@ -85,7 +82,7 @@ def _clocks(
         if not (matches := [k for k, word in enumerate(words) if word in spellings]):
             break
         calendar.append(matches[0])
-    parts = [[text or "" for text in table.texts(k, rows)] for k in calendar]
+    parts = [[text or "" for text in table.texts(k, rows)] for k in calendar if calendar[1:]]
     try:
         headers = [table.headers[k] for k in calendar]
         joined = (
@@ -109,8 +106,11 @@ def _clocks(
                 continue
 
 
-def _times(table: Table, column: int, rows: Sequence[int]) -> list[fmpq]:
-    texts = [text or "" for text in table.texts(column, rows)]
-    if texts and timeline.is_date(texts[0]) and not table.without_unit(column, rows[:1])[1]:
-        return timeline.date_numbers(timeline.read_dates(texts, None, str), by_month=True)
-    return [exact.read(text or "", "")[0] for text in table.numbers(column, rows)]
+def _times(table: Table, column: int, rows: Rows) -> Ticks:
+    if timeline.has_dates(table, column, rows):
+        texts = [text or "" for text in table.texts(column, rows)]
+        return timeline.date_numbers(timeline.read_dates(texts, None, str), by_month=True)[0]
+    numbers = table.numbers(column, rows)[0]
+    if np.isnan(numbers.floats).any():
+        raise InputError("A clock has no gaps.")
+    return numbers.ticks()

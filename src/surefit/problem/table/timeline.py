@@ -1,18 +1,20 @@
 """From a time column to step numbers: numbers or dates, in any order, with gaps."""
 
 import calendar
+import math
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
-from functools import reduce
-from itertools import pairwise
 from typing import Any
 
-from flint import fmpq, fmpz
+import numpy as np
+from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
+from surefit.problem.table.columns import Table
+from surefit.problem.table.numbers import Rows, Ticks
 
 Where = Callable[[int], str]
 _LOOKS_LIKE_DATE = re.compile(
@@ -40,6 +42,12 @@ _NOT_MONTHS = ("week", "wk", "day", "doy", "season", "hour", "time", "period", "
 
 def is_date(text: str) -> bool:
     return _LOOKS_LIKE_DATE.fullmatch(text) is not None
+
+
+def has_dates(table: Table, column: int, rows: Rows) -> bool:
+    """As its first cell shows."""
+    first = table.texts(column, rows[:1])
+    return any(x and is_date(x) for x in first) and not table.without_unit(column, rows[:1])[1]
 
 
 def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> list[datetime]:
@@ -82,16 +90,17 @@ def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> l
     return first
 
 
-def date_numbers(dates: Sequence[datetime], by_month: bool) -> list[fmpq]:
+def date_numbers(dates: Sequence[datetime], by_month: bool) -> tuple[Ticks, str]:
     """Days; or, if allowed, months where all dates fall on one day of the month or on its last."""
     last_days = all(d.day == calendar.monthrange(d.year, d.month)[1] for d in dates)
     monthly = len({d.time() for d in dates}) == 1 and (
         last_days or len({d.day for d in dates}) == 1
     )
     if by_month and monthly:
-        return [fmpq(12 * d.year + d.month) for d in dates]
+        return Ticks(np.array([12 * d.year + d.month for d in dates]), 1), "months"
     tick = timedelta(microseconds=1)
-    return [fmpq((d - datetime.min) // tick, timedelta(days=1) // tick) for d in dates]
+    counts = np.array([(d - datetime.min) // tick for d in dates], np.int64)
+    return Ticks(counts, timedelta(days=1) // tick), "days"
 
 
 def from_parts(
@@ -99,7 +108,7 @@ def from_parts(
     parts: Sequence[Sequence[str]],
     by_month: bool,
     where: Callable[[int, int], str],
-) -> tuple[list[fmpq], list[str], str]:
+) -> tuple[Ticks, list[str], str]:
     """From a year, a month or quarter, and perhaps a day: the times, their texts and their unit."""
     second = headers[1].casefold()
     if any(word in second for word in _NOT_MONTHS):
@@ -130,53 +139,48 @@ def from_parts(
             datetime(year, month, whole(2, k, "day of that month", last) if parts[2:] else 1)
         )
     if len(parts) == 2:
-        times = [fmpq(12 * date.year + date.month - 1, months) for date in dates]
+        times = Ticks(np.array([12 * date.year + date.month - 1 for date in dates]), months)
         return times, [d.isoformat()[:7] for d in dates], "quarters" if months > 1 else "months"
-    times = date_numbers(dates, by_month)
-    unit = "days" if times == date_numbers(dates, by_month=False) else "months"
+    times, unit = date_numbers(dates, by_month)
     return times, [date.isoformat()[:10] for date in dates], unit
 
 
 def step_numbers(
-    times: Sequence[fmpq], groups: Sequence[Sequence[int]], step: Any, where: Where
-) -> tuple[list[int], fmpq]:
+    times: Ticks, groups: Sequence[Rows], step: Any, where: Where
+) -> tuple[Rows, fmpq]:
     """For each entry, the steps since the start of its group; and the length of a step."""
-    gaps = []
+    counts, common = times.counts, 0
     for group in groups:
-        for a, b in pairwise(sorted(group, key=times.__getitem__)):
-            if times[a] == times[b]:
-                raise InputError(
-                    f"{where(b)}: this time is repeated. If the rows belong to different series, "
-                    'name the column that tells them apart with series = "...", or keep one of '
-                    "them with select = { ... }."
-                )
-            gaps.append(times[b] - times[a])
+        order = group[np.argsort(counts[group], kind="stable")]
+        gaps = np.diff(counts[order])
+        for k in order[1:][gaps == 0]:
+            raise InputError(
+                f"{where(k)}: this time is repeated. If the rows belong to different series, "
+                'name the column that tells them apart with series = "...", or keep one of '
+                "them with select = { ... }."
+            )
+        common = math.gcd(common, *map(int, np.unique(gaps)))
     length = (
-        reduce(_gcd, gaps, fmpq(0)) or fmpq(1) if step is None else exact.rational(step, "step")
+        fmpq(common, times.per_unit) or fmpq(1) if step is None else exact.rational(step, "step")
     )
     if length <= 0:
         raise InputError(f"step must be above 0, not {quoted(step)}.")
-    numbers, total = [0] * len(times), 0
+    ticks = length * times.per_unit
+    counts = counts.astype(object) if ticks.height_bits() > 60 else counts
+    numbers, total = np.zeros(len(counts), np.intp), 0
     for group in groups:
-        start = min(times[k] for k in group)
-        for k in group:
-            steps = (times[k] - start) / length
-            if steps.q != 1:
-                raise InputError(
-                    f"{where(k)}: this time is not a whole number of steps of "
-                    f"{exact.rational_text(length)} after the first. Correct it, or change step."
-                )
-            numbers[k] = int(steps.p)
-        last = max(group, key=numbers.__getitem__)
-        total += numbers[last] + 1
+        since = counts[group] - counts[group].min()
+        for k in group[since % int(ticks.p) != 0]:
+            raise InputError(
+                f"{where(k)}: this time is not a whole number of steps of "
+                f"{exact.rational_text(length)} after the first. Correct it, or change step."
+            )
+        total += int(since.max()) // int(ticks.p) * int(ticks.q) + 1
         if total > limits.ROWS:
             raise InputError(
-                f"{where(last)}: with a step of "
+                f"{where(group[since.argmax()])}: with a step of "
                 f"{exact.rational_text(exact.significant(length, 6, up=True))} the data pass "
                 f"the limit of {limits.ROWS:,} rows. Round the times to multiples of one step."
             )
+        numbers[group] = since // int(ticks.p) * int(ticks.q)
     return numbers, length
-
-
-def _gcd(a: fmpq, b: fmpq) -> fmpq:
-    return fmpq(fmpz.gcd(a.p * b.q, b.p * a.q), a.q * b.q)

@@ -6,6 +6,7 @@ import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from flint import arb, fmpq
 
@@ -57,13 +58,13 @@ class Experiment:
         series = []
         for old in setup.data.series:
             checkpoint()
-            columns = {}
+            columns: dict[str, Any] = {}
             for name in dict.fromkeys([*old.columns, *measured]):
                 past = old.columns.get(name, [None] * old.length)
                 if not setup.recorded and name in measured:
                     past = [_TO_COME] * old.length
                 future = _TO_COME if name in measured or name in setup.inputs else None
-                columns[name] = past + [future] * extra
+                columns[name] = [*past, *[future] * extra]
             series.append(Series(old.label, old.length + extra, columns, old.rows))
         recorded = tuple(dict.fromkeys(setup.recorded + measured))
         # A start that is going to be measured is no unknown, unless the run goes on without it.

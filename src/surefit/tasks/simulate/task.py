@@ -67,7 +67,7 @@ def simulate(
     cells = {n: [None if x is None else Cell(x, "") for x in column] for n, column in given.items()}
     for name in dynamics(model).implicit:
         cells[name] = [cell or _NO_GUESS for cell in [*cells.get(name, ()), *[None] * rows]]
-    simulation = _Simulation(model, values, starts, Series("", rows, cells, []), digits)
+    simulation = _Simulation(model, values, starts, Series("", rows, {**cells}, []), digits)
 
     budget, bits = Budget(time_limit), 4 * digits + 64
     while True:
