@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from surefit.predict.guesses.deviance import Deviance, deviance_of
-from surefit.predict.guesses.floats import Array
+from surefit.numeric.deviance import Deviance, deviance_of
+from surefit.numeric.floats import Array
 from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult
 from surefit.solver.minimise.descent import scattered

@@ -11,9 +11,9 @@ import numpy as np
 from surefit.arithmetic import exact
 from surefit.errors import InputError, missing_extra
 from surefit.frozen import Frozen
-from surefit.predict.guesses.floats import as_float
-from surefit.predict.guesses.new_tables import fitted_values, predicted_columns
-from surefit.predict.guesses.sampling import sampled_table
+from surefit.numeric.floats import as_float
+from surefit.numeric.new_tables import fitted_values, predicted_columns
+from surefit.numeric.sampling import sampled_table
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surefit.predict.guesses.floats import Points, as_float
+from surefit.numeric.floats import Points, as_float
 from surefit.problem.problem import setup_of
 from surefit.results.claims import is_settled
 from surefit.results.fit import CompareResult

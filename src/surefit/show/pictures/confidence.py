@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from surefit.predict.guesses.deviance import deviance_of
-from surefit.predict.guesses.floats import Array, Points, as_float
+from surefit.numeric.deviance import deviance_of
+from surefit.numeric.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult

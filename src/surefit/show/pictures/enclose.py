@@ -10,7 +10,7 @@ import numpy as np
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.predict.guesses.floats import Points, as_float, one_point
+from surefit.numeric.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EncloseResult, Status
 from surefit.search.budget import Budget

@@ -8,7 +8,7 @@ from typing import Any
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.interval import Interval
-from surefit.predict.guesses.floats import one_point
+from surefit.numeric.floats import one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EstimateResult, Proof, Solution, Status
 from surefit.show.pictures import marks, pairs

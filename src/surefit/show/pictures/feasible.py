@@ -8,9 +8,9 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
+from surefit.numeric.curves import Curve
+from surefit.numeric.floats import Array, Formulas, Points, count_of, stacked
 from surefit.predict.constraints import Constraints
-from surefit.predict.guesses.curves import Curve
-from surefit.predict.guesses.floats import Array, Formulas, Points, count_of, stacked
 from surefit.predict.unroll import runs
 from surefit.problem.data import Cell, Series
 from surefit.problem.setup import Setup

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import listing
-from surefit.predict.guesses.floats import Points, as_float, one_point
+from surefit.numeric.floats import Points, as_float, one_point
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.claims import is_settled

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from surefit.arithmetic.interval import texts
-from surefit.predict.guesses.floats import Array, Points, as_float
+from surefit.numeric.floats import Array, Points, as_float
 from surefit.problem.setup import Setup
 from surefit.results.claims import UNSEARCHED
 from surefit.results.extent import Extent

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefit.arithmetic.interval import Interval
-from surefit.predict.guesses.floats import Array, as_float
+from surefit.numeric.floats import Array, as_float
 from surefit.show.pictures.marks import frame, padded
 from surefit.show.pictures.page import PROVED, PROVED_FILL, SAMPLED, Panels
 from surefit.show.pictures.ticks import power

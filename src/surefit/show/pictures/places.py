@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from surefit.arithmetic import exact
-from surefit.predict.guesses.floats import Array, as_float
+from surefit.numeric.floats import Array, as_float
 from surefit.problem.data import Series
 from surefit.problem.setup import Setup
 from surefit.problem.table import timeline

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefit.predict.guesses.deviance import Deviance
-from surefit.predict.guesses.floats import Array
+from surefit.numeric.deviance import Deviance
+from surefit.numeric.floats import Array
 from surefit.show.descent import descended, penalised_values
 
 _STEPS_ON_A_RIDGE = 8

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from surefit.predict.guesses.floats import Array, Points
+from surefit.numeric.floats import Array, Points
 from surefit.results.fit import FitResult
 from surefit.show.pictures.marks import dot_size, frame, series_style
 from surefit.show.pictures.page import GREY, Panel, Panels

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefit.expression.syntax import Call, Name
-from surefit.predict.guesses.curves import Curve, Curves
-from surefit.predict.guesses.floats import Array, Points, as_float, count_of
+from surefit.numeric.curves import Curve, Curves
+from surefit.numeric.floats import Array, Points, as_float, count_of
 from surefit.problem.data import Series
 from surefit.problem.levels import split
 from surefit.problem.model import dynamics

@@ -14,9 +14,9 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
+from surefit.numeric.filtering import near_guards
 from surefit.predict.derived import enclose_derived
 from surefit.predict.filter.spreads import title
-from surefit.predict.guesses.filtering import near_guards
 from surefit.predict.likelihood import POOLED, Likelihood
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult

@@ -24,11 +24,11 @@ from surefit.arithmetic.enclosure import INFINITY, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
 from surefit.frozen import Frozen
+from surefit.numeric.hidden_states import hidden_state_notes
 from surefit.predict.cautions import cautions
 from surefit.predict.derived import derived_nodes
 from surefit.predict.filter.spreads import title
 from surefit.predict.future import read_steps
-from surefit.predict.guesses.hidden_states import hidden_state_notes
 from surefit.predict.likelihood import Likelihood
 from surefit.predict.unroll import data_notes
 from surefit.problem.noise import KIND_OF_SCALE

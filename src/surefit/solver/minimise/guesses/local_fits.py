@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from surefit.arithmetic.enclosure import Ranges
-from surefit.predict.guesses.floats import Array, Formulas, as_float
+from surefit.numeric.floats import Array, Formulas, as_float
 from surefit.rewrite.linear import columns, linear_unknowns
 from surefit.search.budget import checkpoint
 from surefit.solver.minimise.objective import Terms

@@ -9,7 +9,7 @@ import numpy as np
 
 from surefit.arithmetic.enclosure import Ranges
 from surefit.expression.graph import Kind, Node, in_order
-from surefit.predict.guesses.floats import Array, as_float
+from surefit.numeric.floats import Array, as_float
 from surefit.search.budget import Budget
 from surefit.solver.minimise.descent import Incumbent, scattered
 from surefit.solver.minimise.guesses.local_fits import LocalFits

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from surefit.arithmetic.enclosure import ZERO, Enclosure
-from surefit.predict.guesses.floats import Array
+from surefit.numeric.floats import Array
 from surefit.solver.minimise.guesses.local_fits import LocalFits
 from surefit.solver.minimise.reached import defined_values
 

@@ -1,7 +1,7 @@
 """What a fit gives in floating point: the best point, its residuals and the standard errors.
 
 These are of one point, and come from the search's compiled program for the same graph that
-`predict.guesses.deviance` evaluates. That has exact derivatives, where the other has differences.
+`numeric.deviance` evaluates. That has exact derivatives, where the other has differences.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from surefit.expression.graph import Graph, Node
-from surefit.predict.guesses.floats import Array, Formulas, as_float
+from surefit.numeric.floats import Array, Formulas, as_float
 from surefit.predict.outlooks import NewRecord
 from surefit.search.budget import checkpoint
 from surefit.tasks.fit.sets import View

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 from surefit.errors import InputError, listing
 from surefit.frozen import Frozen
-from surefit.predict.guesses.filtering import Filtering, filtered, near_guards, smoothed
+from surefit.numeric.filtering import Filtering, filtered, near_guards, smoothed
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult, Track

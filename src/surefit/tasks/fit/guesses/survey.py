@@ -12,7 +12,7 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Ranges
 from surefit.expression.graph import form, independent
-from surefit.predict.guesses.floats import Array
+from surefit.numeric.floats import Array
 from surefit.predict.likelihood import Likelihood
 from surefit.rewrite.thresholds import Thresholds
 from surefit.search.budget import Budget, Stopped

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import surefit as sf
-from surefit.predict.guesses.curves import Curves
-from surefit.predict.guesses.deviance import deviance_of
+from surefit.numeric.curves import Curves
+from surefit.numeric.deviance import deviance_of
 from surefit.problem.problem import setup_of
 
 X, Y = np.arange(1.0, 7), np.array([1, 0, 5, 4, 9, 8])

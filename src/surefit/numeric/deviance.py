@@ -14,8 +14,8 @@ import numpy as np
 
 from surefit.arithmetic.context import precision
 from surefit.expression.graph import Kind, Node
+from surefit.numeric.floats import Array, Formulas, Points, as_float, is_slow
 from surefit.predict.derived import derived_nodes
-from surefit.predict.guesses.floats import Array, Formulas, Points, as_float, is_slow
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
 

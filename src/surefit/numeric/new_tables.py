@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import InputError, listing, quoted
-from surefit.predict.guesses.filtering import Filtering
-from surefit.predict.guesses.floats import Array, Floats, as_float, unknowns_at
+from surefit.numeric.filtering import Filtering
+from surefit.numeric.floats import Array, Floats, as_float, unknowns_at
 from surefit.predict.unroll import predictions, runs
 from surefit.problem.data import Layout, read_data
 from surefit.problem.levels import split

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import InputError
+from surefit.numeric.filtering import Filtering
+from surefit.numeric.floats import Floats, as_float, unknowns_at
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import Filter
 from surefit.predict.filter.passes import innovations
 from surefit.predict.filter.plan import NOISE, OWN, formula, with_noise
 from surefit.predict.filter.tangents import Factored
-from surefit.predict.guesses.filtering import Filtering
-from surefit.predict.guesses.floats import Floats, as_float, unknowns_at
 from surefit.predict.noise import argument_at
 from surefit.predict.run import Entry, Run
 from surefit.predict.unroll import predictions, runs

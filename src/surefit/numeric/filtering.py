@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from surefit.numeric.floats import Array, Floats, Formulas, as_float, one_point, unknowns_at
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import Added, Filter, Observed
 from surefit.predict.filter.passes import innovations, plan_of
 from surefit.predict.filter.spreads import Spreads
 from surefit.predict.filter.unrolled import Guard
-from surefit.predict.guesses.floats import Array, Floats, Formulas, as_float, one_point, unknowns_at
 from surefit.predict.unroll import runs
 from surefit.problem.setup import Setup
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from surefit.predict.guesses.curves import Curves
-from surefit.predict.guesses.floats import one_point
+from surefit.numeric.curves import Curves
+from surefit.numeric.floats import one_point
 from surefit.problem.setup import Setup
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from surefit.expression.complexes import Complex
 from surefit.expression.syntax import evaluate
+from surefit.numeric.filtering import Filtering
+from surefit.numeric.floats import Array, Floats, Points, count_of, stacked
 from surefit.predict.filter.kalman import Innovation
-from surefit.predict.guesses.filtering import Filtering
-from surefit.predict.guesses.floats import Array, Floats, Points, count_of, stacked
 from surefit.predict.run import Run
 from surefit.predict.unroll import runs
 from surefit.problem.data import Series

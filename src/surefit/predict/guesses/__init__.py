@@ -1,1 +1,0 @@
-"""Advice from the model in floating point. No proof rests on it."""
