@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from surefit.arithmetic.functions import Function
     from surefit.arithmetic.interval import Interval
     from surefit.errors import InputError, SurefitError, WorkerError
+    from surefit.problem.file import load
     from surefit.problem.model import Model
     from surefit.problem.problem import Problem
-    from surefit.reading.problem_file import load
     from surefit.results.saved import load_result
     from surefit.results.types import Proof, Result, Solution, Status
     from surefit.tasks.compare import compare
@@ -39,7 +39,7 @@ _HOMES = {
     "arithmetic.functions": "Function",
     "arithmetic.interval": "Interval",
     "errors": "InputError SurefitError WorkerError",
-    "reading.problem_file": "load",
+    "problem.file": "load",
     "results.saved": "load_result",
     "problem.model": "Model",
     "problem.problem": "Problem",

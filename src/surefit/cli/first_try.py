@@ -12,11 +12,11 @@ from typing import Any
 import click
 
 from surefit.errors import InputError, printable, quoted
+from surefit.problem.file import from_document
 from surefit.problem.model import equation_texts
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, SomeOf, as_document, setup_of
 from surefit.reading.files import check_writable, write_new
-from surefit.reading.problem_file import from_document
 
 _PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)")
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from surefit.errors import InputError, quoted, suggestion
 from surefit.problem.data import Series
+from surefit.problem.file import read_document, read_parts
 from surefit.problem.formulas import Formula
 from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Problem, SomeOf, setup_of
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, starts_read
 from surefit.problem.values import Span
-from surefit.reading.problem_file import read_document, read_parts
 from surefit.tasks.simulate.task import simulate
 
 Texts = dict[str, list[str | None]]

@@ -18,7 +18,7 @@ from surefit.problem.levels import split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, TIME
 from surefit.problem.setup import Setup, needed_rules
-from surefit.problem.table.columns import as_table
+from surefit.reading.columns import as_table
 
 
 @np.errstate(all="ignore")

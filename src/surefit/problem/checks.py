@@ -19,8 +19,8 @@ from surefit.problem.model import dynamics, rules
 from surefit.problem.names import near_misses, no_column
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup, starts_read
-from surefit.problem.table.columns import Table
-from surefit.problem.table.numbers import Floats
+from surefit.reading.columns import Table
+from surefit.reading.numbers import Floats
 
 
 def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:

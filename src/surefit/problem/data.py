@@ -19,10 +19,10 @@ from surefit.errors import InputError, listing, quoted
 from surefit.frozen import Frozen
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table import timeline
-from surefit.problem.table.columns import ELAPSED, Table
-from surefit.problem.table.elapsed import may_pass_midnight
-from surefit.problem.table.numbers import Floats, NumberColumn, Rows, taken
 from surefit.problem.table.row_order import doubt_about_order
+from surefit.reading.columns import ELAPSED, Table
+from surefit.reading.elapsed import may_pass_midnight
+from surefit.reading.numbers import Floats, NumberColumn, Rows, taken
 
 
 class Cell(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 from surefit.errors import InputError, quoted
 from surefit.problem.model import Model, with_groups, written
-from surefit.problem.table.columns import Table
+from surefit.reading.columns import Table
 
 
 def split(name: str) -> tuple[str, str]:

@@ -15,8 +15,8 @@ from surefit.problem.model import dynamics, written
 from surefit.problem.names import uses_step
 from surefit.problem.rules import TIME
 from surefit.problem.setup import Setup
-from surefit.problem.table.columns import Table, plain
-from surefit.problem.table.numbers import NumberColumn
+from surefit.reading.columns import Table, plain
+from surefit.reading.numbers import NumberColumn
 
 _MODULE = "(?:" + "|".join(map(re.escape, MODULES)) + r")\."
 _CONSTANT = re.compile(rf"`[^`]*`|(?<![\w.])((?:{_MODULE})?pi|{_MODULE}e)(?!\w|\.\w|\s*[\[(])")

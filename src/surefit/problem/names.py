@@ -12,7 +12,7 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.spellings import as_difference_equation
 from surefit.problem.model import Model, dynamics, rules, written
 from surefit.problem.rules import RESERVED, STEP, TIME
-from surefit.problem.table.columns import Table, plain
+from surefit.reading.columns import Table, plain
 
 _SHORTEST_TYPO = 3  # letters: b1 and b2 are different names on purpose
 

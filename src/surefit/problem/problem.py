@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 from surefit.arithmetic.interval import Interval
@@ -25,18 +24,24 @@ from surefit.problem.noise import Noise, check_noise, read_noise
 from surefit.problem.process import STATIONARY, check_process_noise
 from surefit.problem.released import released_state
 from surefit.problem.rules import TIME, Context
-from surefit.problem.settings import mapping
+from surefit.problem.settings import SomeOf, mapping
 from surefit.problem.setup import Setup, data_bits, levels_of, needed_rules
 from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
-from surefit.problem.table.columns import Table, as_table
 from surefit.problem.table.row_order import doubt_about_t
+from surefit.problem.table.source import table_for
 from surefit.problem.values import ANY_NUMBER, Range, Span, Value, read_section
+from surefit.reading.columns import Table, as_table
 
-__all__ = ["Problem", "Range", "Setup", "as_document", "data_bits", "needed_rules", "ready"]
-
-
-class SomeOf(dict[str, Any]):
-    """Parameters that need not be all: any other name that is not a column is an unknown."""
+__all__ = [
+    "Problem",
+    "Range",
+    "Setup",
+    "SomeOf",
+    "as_document",
+    "data_bits",
+    "needed_rules",
+    "ready",
+]
 
 
 class Problem:
@@ -295,12 +300,8 @@ def _table(data: Any, *context: Any, **reading: Any) -> Table:
         for key in reading:
             raise InputError(f"{key} applies only to a file.")
         return as_table(data)
-    # What reads files stands above a problem, and is found when it is first used.
-    model, *others = context
-    found: Table = import_module("surefit.reading.problem_file").table_for(
-        model, data, *others, reading
-    )
-    return found
+    model, parameters, by_series, layout = context
+    return table_for(model, data, parameters, by_series, layout, reading)
 
 
 def _listed(

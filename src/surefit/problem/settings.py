@@ -6,6 +6,10 @@ from typing import Any
 from surefit.errors import InputError, quoted
 
 
+class SomeOf(dict[str, Any]):
+    """Parameters that need not be all: any other name that is not a column is an unknown."""
+
+
 def mapping(value: Any, where: str) -> dict[str, Any]:
     """A table of settings, whose keys may be sympy symbols."""
     if value is None:
@@ -20,3 +24,7 @@ def is_pair(value: Any) -> bool:
     return not isinstance(value, str | Mapping) and (
         hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
     )
+
+
+def as_list(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]

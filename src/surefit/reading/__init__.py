@@ -1,1 +1,1 @@
-"""Problem files, tables and workbooks."""
+"""Tables as they come: text files, workbooks, frames and arrays."""

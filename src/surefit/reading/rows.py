@@ -8,7 +8,7 @@ from typing import Any
 
 from surefit import limits
 from surefit.errors import InputError
-from surefit.problem.table.columns import plain
+from surefit.reading.columns import plain
 
 Row = tuple[int, list[Any]]  # its line in the file, and its cells
 Keys = dict[str, bool]  # plain headers, and whether each counts even in a row with numbers

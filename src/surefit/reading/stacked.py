@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from surefit.errors import InputError, listing, quoted
-from surefit.problem.table.columns import MISSING, plain
+from surefit.reading.columns import MISSING, plain
 from surefit.reading.rows import Keys, Row, is_comment, is_filled, text_of
 
 _VALUE = re.compile(r"[-+−<>]?[.,]?[0-9]")  # how a number, a time or a date begins

@@ -10,11 +10,11 @@ from typing import Any
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
-from surefit.problem.table.columns import Table, plain
-from surefit.problem.table.numbers import NumberColumn, Rows
 from surefit.reading.cells import Marks
+from surefit.reading.columns import Table, plain
 from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
+from surefit.reading.numbers import NumberColumn, Rows
 from surefit.reading.rows import (
     HEADER_WITHIN,
     NUMBER,

@@ -165,7 +165,7 @@ class _Decoder:
         if isinstance(kind, type) and issubclass(kind, Enum) and value in [m.value for m in kind]:
             return kind(value)
         if kind is Problem and isinstance(value, dict):
-            from surefit.reading.problem_file import from_document
+            from surefit.problem.file import from_document
 
             return from_document(value, None, self.functions)
         if kind is not Interval and is_dataclass(kind) and isinstance(value, dict):

@@ -23,9 +23,9 @@ from surefit.expression.graph import Graph
 from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.unroll import predictions, sides
 from surefit.problem.data import Series
+from surefit.problem.file import load
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
-from surefit.reading.problem_file import load
 from surefit.results.claims import NO_DENSITY, is_ahead
 from surefit.results.fit import Candidate, CompareResult, FitResult
 from surefit.results.types import Status

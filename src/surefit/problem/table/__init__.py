@@ -1,1 +1,1 @@
-"""The columns of a table as they were given, and the time steps of its rows."""
+"""From a table to the rows of a problem: its source, its labels and its time steps."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from surefit.errors import InputError, quoted
 from surefit.problem.table import timeline
-from surefit.problem.table.columns import Table, plain
-from surefit.problem.table.numbers import Rows, Ticks
+from surefit.reading.columns import Table, plain
+from surefit.reading.numbers import Rows, Ticks
 
 _TIME_WORDS = {
     "time",

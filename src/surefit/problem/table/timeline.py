@@ -13,8 +13,8 @@ from flint import fmpq
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
-from surefit.problem.table.columns import Table
-from surefit.problem.table.numbers import Rows, Ticks
+from surefit.reading.columns import Table
+from surefit.reading.numbers import Rows, Ticks
 
 Where = Callable[[int], str]
 _LOOKS_LIKE_DATE = re.compile(

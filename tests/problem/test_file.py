@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import surefit as sf
-from surefit.reading.problem_file import from_document
+from surefit.problem.file import from_document
 
 TEXT = """# Größe
 [model]

@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
-from surefit.problem.levels import split
-from surefit.problem.model import Model, written
-from surefit.problem.problem import Problem, SomeOf
-from surefit.problem.settings import mapping
-from surefit.problem.table.columns import Table, as_table
+from surefit.problem.model import Model
+from surefit.problem.problem import Problem
+from surefit.problem.settings import as_list, mapping
+from surefit.problem.table.source import check_texts, table_for
+from surefit.reading.columns import Table, as_table
 from surefit.reading.files import as_path, decode, read_bytes
 
 FORMAT = 1
@@ -112,10 +112,6 @@ def from_document(
     )
 
 
-def _listed(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-
-
 def read_parts(
     document: dict[str, Any], folder: Path | None, functions: Iterable[Function] = ()
 ) -> tuple[Model, Table, dict[str, Any]]:
@@ -127,7 +123,7 @@ def read_parts(
     if "equations" not in section:
         raise InputError('There is no model. Add [model] with equations = ["..."].')
     model = Model(section["equations"], functions, predict=section.get("predict", "one_step"))
-    for name in _listed(section.get("functions")):
+    for name in as_list(section.get("functions")):
         if name not in [function.name for function in model.functions]:
             raise InputError(
                 f"[model]: {quoted(name)} is a function of your own. Pass it as functions=[...]."
@@ -137,8 +133,8 @@ def read_parts(
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
     layout = {key: data[key] for key in _LAYOUT if key in data}
     reading = {key: data[key] for key in _READING if key in data}
-    _check_texts(data, ["file", "date_format"])
-    for key, given in (("time", _listed(data.get("time"))), ("series", [data.get("series", "")])):
+    check_texts(data, ["file", "date_format"])
+    for key, given in (("time", as_list(data.get("time"))), ("series", [data.get("series", "")])):
         if any(type(column) not in (str, int) for column in given):
             raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
     if "file" not in data:
@@ -153,29 +149,3 @@ def read_parts(
         path = folder / data["file"].replace("\\", "/")
     sections = document.get("parameters"), document.get("by_series")
     return model, table_for(model, path, *sections, layout, reading), layout
-
-
-def _check_texts(settings: Mapping[str, Any], keys: Iterable[str]) -> None:
-    for key in keys:
-        if not isinstance(settings.get(key, ""), str):
-            raise InputError(f"[data]: {key} must be text in quotes, not {quoted(settings[key])}.")
-
-
-def table_for(
-    model: Model, path: object, parameters: Any, by_series: Any,
-    layout: Mapping[str, Any], reading: Mapping[str, Any],
-) -> Table:  # fmt: skip
-    """The table in a file. The names that the problem looks for show where its header is."""
-    from surefit.reading.table_file import read_table
-
-    _check_texts(reading, ["delimiter", "decimal", "encoding", "empty_rows"])
-    renamed = mapping(layout.get("columns"), "columns")
-    names = {split(u.name)[1] or u.name for equation in written(model) for u in equation.names}
-    names -= {*mapping(parameters, "parameters"), *mapping(by_series, "by_series")}
-    all_listed = parameters is not None and not isinstance(parameters, SomeOf)
-    possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)
-    named = [*(renamed.get(name, name) for name in names - possible), *_listed(layout.get("time"))]
-    named += [layout.get("series"), *mapping(layout.get("select"), "select")]
-    named += [key for one in _listed(layout.get("exclude")) for key in mapping(one, "exclude")]
-    wanted = [name for name in named if isinstance(name, str)]
-    return read_table(as_path(path).expanduser(), wanted, possible, **reading)

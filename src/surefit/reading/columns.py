@@ -16,8 +16,8 @@ import numpy as np
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
-from surefit.problem.table import elapsed
-from surefit.problem.table.numbers import NumberColumn, Rows, plain_numbers, taken
+from surefit.reading import elapsed
+from surefit.reading.numbers import NumberColumn, Rows, plain_numbers, taken
 
 ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 
