@@ -30,7 +30,7 @@ from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
-from surefit.predict.filter.kalman import Innovation, Outlook
+from surefit.predict.filter.kalman import Innovation
 from surefit.predict.filter.passes import outlooks
 from surefit.predict.filter.spreads import Key
 from surefit.predict.filter.unrolled import Unrolled
@@ -38,12 +38,11 @@ from surefit.predict.future import future_values
 from surefit.predict.noise import argument_at, needs_own_record
 from surefit.predict.unroll import Prediction, predictions, residuals, runs, sides
 from surefit.problem.model import dynamics
-from surefit.problem.noise import KIND_OF_SCALE, Noise
+from surefit.problem.noise import KIND_OF_SCALE, POOLED, Noise
 from surefit.problem.setup import Setup, require_real
 from surefit.search.budget import checkpoint
 from surefit.structure.signs import Signs
 
-POOLED = ""  # the one spread of a fit without [noise]
 _RECORD = "[record]"  # no name can be written so
 _LOG1P = FUNCTIONS["log1p"]
 _LEAST_SPREAD = -12  # decades below the largest record, and below the spread's greatest value
@@ -106,7 +105,6 @@ class Likelihood:
         floors. A point is admitted only if each record's spread is at or above its own floor."""
         self._decades: dict[str, int] = {}  # of each column's largest record, on its scale
         self.records: list[Record] = []
-        self._outlooks: dict[str, tuple[str, Outlook[Form]]] | None = None
         pooled, self._one = Noise(KIND_OF_SCALE[scale]), graph.number(fmpq(1))
         if filtered:
             self._add_innovations(filtered, only)
@@ -167,17 +165,12 @@ class Likelihood:
             self.no_density = f"the scale of {x.name} has no known finite slope other than 0 there"
             self.lacks_jacobian = True
 
-    def outlooks(self, steps: int) -> dict[str, tuple[str, Outlook[Form]]]:
-        """Of a filter, which passes each row once. So `steps` is the same at each call."""
-        if self._outlooks is None:
-            self._outlooks = outlooks(self.filtered.filters if self.filtered else [], steps)
-        return self._outlooks
-
     def forecasts(self, steps: int) -> dict[str, Node]:
         """The path without noise, by names such as N[27]."""
         setup, graph = self.setup, self.graph
         if self.filtered:
-            return {name: graph.node(x.value) for name, (_, x) in self.outlooks(steps).items()}
+            found = outlooks(self.filtered.filters, steps)
+            return {name: graph.node(x.value) for name, (_, x) in found.items()}
         future = future_values(setup, runs(setup, graph, graph.variable), steps)
         return {name: graph.node(value) for name, value in future.items()}
 

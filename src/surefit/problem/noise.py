@@ -18,6 +18,7 @@ KIND_OF_SCALE = {"linear": "normal", "log": "lognormal", "sqrt": "sqrt"}
 SCALE_OF_KIND = {kind: scale for scale, kind in KIND_OF_SCALE.items()}
 _NEEDED = {"negative_binomial": "k", "binomial": "total"}
 KINDS = (*SCALE_OF_KIND, "poisson", *_NEEDED)
+POOLED = ""  # the name of the one spread of a fit without [noise]
 EXACT = "none"  # the noise of a record that is the true value
 
 

@@ -134,6 +134,20 @@ def test_exact_records_give_a_gap_the_variance_of_its_length():
     assert "N[5], N[12]" in warning and "--process-noise N=lognormal" in warning
 
 
+def test_records_before_a_state_starts_are_named_and_a_start_takes_them_in():
+    def fit(**more):
+        data = {"N": [None, None, 160, 181, 190], "y": [55, 61, 70, 95, 90]}
+        noise = {"noise": {name: {"lognormal": 0.1} for name in "Ny"}}
+        return sf.fit(
+            sf.Problem([DRIFT, "y = 0.5*N"], data, {"mu": (-1, 1)}, **BOTH | noise, **more)
+        )
+
+    (warning,) = fit().warnings
+    assert "y[0], y[1], so" in warning and "[initial]" in warning
+    started = fit(initial={"N": (50, 200)})
+    assert not started.warnings and len(started.equations) == 8
+
+
 def test_a_spread_of_zero_is_a_complete_answer_that_is_explained():
     steps = {"process_noise": {"x": "normal"}, "noise": {"x": "normal"}}
     result = sf.fit(sf.Problem("x[t+1] = x", {"x": [0, 1, 3, 4, 6, 7, 9, 12]}, **steps))

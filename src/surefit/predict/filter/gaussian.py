@@ -50,6 +50,12 @@ class Gaussian(Generic[V]):
         self.covariances: dict[Hashable, dict[Hashable, V]] = {}
         self._own: dict[Hashable, V] = {}  # of a variable's variance, what no record has yet seen
 
+    def copy(self) -> Gaussian[V]:
+        other = Gaussian(self.algebra, self.hints)
+        other.means, other._own = dict(self.means), dict(self._own)
+        other.covariances = {key: dict(row) for key, row in self.covariances.items()}
+        return other
+
     def _total(self, terms: Iterable[V | None]) -> V | None:
         given = [term for term in terms if term is not None]
         return self.algebra.sum(given, [1] * len(given)) if given else None

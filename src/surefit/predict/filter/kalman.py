@@ -3,30 +3,36 @@
 At each row, each carried value is added to a joint normal law, by its formula linearised at the
 filtered means. Each record is then observed in turn, and what no formula will need is forgotten.
 A missing record is no update. A carried value that cannot be predicted is taken from its record.
+
+An exact record of a state whose step has the noise on a left side such as log(C[t+1] - C) is
+observed on that side, as in a fit with no filter. After a gap the earlier values in that side are
+not known, and *anchors* stand for them: the last record, or the floor at which the increment is 0.
+So the scale depends on the data alone, and its Jacobian is a constant.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+import copy
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
 
-from surefit.arithmetic.corners import RAMP
 from surefit.errors import InputError, quoted
 from surefit.expression.syntax import V
 from surefit.predict.filter.gaussian import Gaussian, Hints, Slopes, Update
-from surefit.predict.filter.plan import NOISE, OWN, Formula, Measure, Plan, formula
+from surefit.predict.filter.plan import CENTRE, NOISE, OWN, Formula, Measure, Plan, formula
 from surefit.predict.filter.stationary import Stationary
-from surefit.predict.filter.tangents import Factored, Tangent, Tangents
+from surefit.predict.filter.tangents import Factored, Tangent, Tangents, from_scale
 from surefit.predict.run import Place, Run
-from surefit.problem.noise import EXACT
+from surefit.problem.noise import EXACT, SCALE_OF_KIND
 from surefit.problem.setup import Setup
 from surefit.search.budget import checkpoint
 
 PROCESS, RECORD = "process_noise", "noise"
 # Of the noise of this section and name, at a row of the plain run. None if it is not known.
 Variance = Callable[[str, str, Run[V], int], V | None]
+Scaled = tuple[Tangent[V], Callable[[V], V]]  # a value on some scale, and the way back
 _MOST_STATIONARY = 16  # values, delays included
 
 
@@ -42,6 +48,14 @@ class Innovation(NamedTuple, Generic[V]):
     is_noise_alone: bool  # the true value has no variance
 
 
+class Normal(NamedTuple, Generic[V]):
+    """back(mean + z·√variance), for a standard normal z. `back` is monotone, and may fall."""
+
+    mean: V
+    variance: V
+    back: Callable[[V], V]
+
+
 class Outlook(NamedTuple, Generic[V]):
     """A record that is still to come."""
 
@@ -50,6 +64,7 @@ class Outlook(NamedTuple, Generic[V]):
     steps: V | None  # the variance of the true value there
     noise: V | None  # and of the record about that
     back: Callable[[V], V]  # from that scale
+    state: Normal[V] | None = None  # the path, as far as the last filtered state is uncertain
 
 
 class Added(NamedTuple, Generic[V]):
@@ -60,6 +75,7 @@ class Added(NamedTuple, Generic[V]):
 
 
 class Observed(NamedTuple, Generic[V]):
+    row: int  # that the filter was at
     error: V
     slopes: Slopes[V]
     update: Update[V]
@@ -77,7 +93,10 @@ class Filter(Generic[V]):
         self.tangents, self.law = Tangents(plain.algebra), Gaussian(plain.algebra, hints)
         self.is_linear = True  # so far, and so exact
         self.history: list[Added[V] | Observed[V]] = []  # for a smoother
+        self.unused: list[str] = []  # records that are neither predicted nor taken as given
         self.row, self._random = 0, set[Hashable]()
+        self._anchors: dict[Place, V] = {}
+        self._without_steps: Gaussian[V] | None = None  # the law, were there no further noise
         self._one = self.algebra.number(fmpq(1))
         self._rules = {name: formula(rule.tree) for name, rule in plan.rules.items()}
 
@@ -89,23 +108,45 @@ class Filter(Generic[V]):
                 if (value := self.plain.value(name, at)) is not None:
                     self._add(name, at, Factored(Tangent(value)))
 
+    def ahead(self) -> Filter[V]:
+        """A copy, to go on past the records."""
+        other = copy.copy(self)
+        other.law, other._without_steps, other.history = self.law.copy(), self.law.copy(), []
+        other._random, other._anchors = self._random & other.law.means.keys(), dict(self._anchors)
+        return other
+
     def advance(self) -> Iterator[Innovation[V]]:
         """Take in the next row."""
         checkpoint()
         row, plan, law = self.row, self.plan, self.law
         for key in [key for key in law.means if key[1] < row - plan.reach[key[0]]]:  # type: ignore[index]
             law.forget(key)
+            if self._without_steps:
+                self._without_steps.forget(key)
+        self._anchors = {
+            k: x for k, x in self._anchors.items() if k[1] > row - plan.reach[k[0]] - 2
+        }
         means = self._stationary() if self.setup.stationary and not row else {}
-        given = [name for name in plan.order if not self._step(name, row, means.get(name))]
+        given = []
+        for name in plan.order:
+            if found := self._recorded_step(name, row):
+                yield found
+            if found or not self._step(name, row, means.get(name)):
+                given.append(name)
         for name in self.setup.recorded:
             at = row if name in plan.reach else row - plan.leads.get(name, 0)
             is_due = at >= 0 and name in plan.rules and name not in given
-            if is_due and self.series.cell(name, at) and (found := self._observed(name, at)):
-                yield found
+            if is_due and self.series.cell(name, at):
+                if found := self._observed(name, at):
+                    yield found
+                elif at >= plan.rules[name].first_row:
+                    self.unused.append(self.series.name(name, at))
         self.row += 1
 
-    def _run(self, values: dict[Place, Factored[V]] | None = None) -> Run[Factored[V]]:
-        """Formulas at the filtered means."""
+    def _run(
+        self, values: dict[Place, Factored[V]] | None = None, is_fixed: bool = False
+    ) -> Run[Factored[V]]:
+        """Formulas at the filtered means; with no slopes, if these are taken as fixed."""
         plain, tangents = self.plain, self.tangents
         run = Run[Factored[V]](
             plain.zeros, self.series, tangents,
@@ -115,16 +156,48 @@ class Filter(Generic[V]):
             for key in ((name, at) for at in range(self.row - reach - 1, self.row + 1)):
                 value = (values or {}).get(key)
                 if key in self.law.means:
-                    slopes: Slopes[V] = {key: self._one} if key in self._random else {}
+                    is_random = key in self._random and not is_fixed
+                    slopes: Slopes[V] = {key: self._one} if is_random else {}
                     mean = Tangent(self.law.means[key], slopes)
                     value = tangents.unscaled(mean, self.plan.scales[name])
                 run.give(*key, value)
         return run
 
+    def _anchored(self, name: str, row: int) -> Run[Factored[V]]:
+        """For a left side that is a fixed scale of this one value."""
+        run = self._run(is_fixed=True)
+        for (own, at), value in self._anchors.items():
+            if own == name and at < row:
+                run.give(name, at, Factored(Tangent(value)))
+        return run
+
+    def _anchor(self, name: str, row: int, value: Factored[V], is_random: bool) -> V:
+        if is_random and (floor := self.plan.anchored[name].floor):
+            value = self._anchored(name, row).evaluate(*floor, row) or value
+        elif is_random and (name, row - 1) in self._anchors:
+            return self._anchors[name, row - 1]
+        return self.tangents.plain(value).value
+
     def _stepped(self, run: Run[Factored[V]], name: str, row: int) -> Factored[V] | None:
         noise = Tangent(self.algebra.number(fmpq(0)), {(name, NOISE): self._one})
         run.give(NOISE.name, row, Factored(noise))
         return run.evaluate(*self.plan.steps[name], row, self.plan.rules[name].text)
+
+    def _recorded_step(self, name: str, row: int) -> Innovation[V] | None:
+        """A step whose left side the exact records give. Its own noise is then the record's."""
+        rule, cell = self.plan.rules[name], self.series.cell(name, row)
+        if name not in self.plan.anchored or not cell or row < rule.first_row:
+            return None
+        run = self._run()
+        left = self._recorded(name, row, self.plan.measure(name, "linear"), run)
+        right = run.evaluate(*self.plan.anchored[name].right, row, rule.text)
+        value = self._stepped(run, name, row)
+        if left is None or right is None or value is None or left.slopes.keys() - {OWN}:
+            return None
+        noise = self._known_variance(PROCESS, name, row)
+        found = self._updated(name, row, left, self.tangents.plain(right), noise, value)
+        self._add(name, row, self.tangents.number(cell.value))
+        return found
 
     def _step(self, name: str, row: int, mean: V | None) -> bool:
         """False if the value is not predicted. `mean` is the stationary one, at the start."""
@@ -148,8 +221,12 @@ class Filter(Generic[V]):
             times = self.algebra.multiply
             noise = times(times(loading, loading), self._known_variance(PROCESS, name, row))
         law.add(key, found.value if mean is None else mean, slopes, noise)
+        if self._without_steps:
+            self._without_steps.add(key, law.means[key], slopes, None)
         self.is_linear &= not found.is_bent
         self._random |= {key} if slopes or noise is not None else set()
+        if name in self.plan.anchored:
+            self._anchors[key] = self._anchor(name, row, value, key in self._random)
         self.history.append(Added(key, slopes, law.means[key], dict(law.covariances[key])))
 
     def _known_variance(self, section: str, name: str, row: int) -> V:
@@ -194,6 +271,7 @@ class Filter(Generic[V]):
             noise, measure = self._known_variance(RECORD, name, row), self.plan.measure(name, scale)
             recorded = self._recorded(name, row, measure, self._run())
             if recorded and (measure.scale != scale or self.plan.rules[name].sides):
+                self.is_linear &= not self._is_bent(measure, self._run(), row, [scale])
                 record = Factored(Tangent(algebra.number(value), {OWN: self._one}))
                 slope = self.tangents.scaled(record, scale).slopes[OWN]
                 for factor, power in ((slope, 2), (recorded.slopes[OWN], -2)):
@@ -223,16 +301,29 @@ class Filter(Generic[V]):
         if (found := self._modelled(name, row)) is None:
             return None
         value, measure, run = found
+        run = self._anchored(name, row) if name in self.plan.anchored else run
         recorded = self._recorded(name, row, measure, run)
         modelled = self._on_scale(measure.there, value, run, row)
         if recorded is None or modelled is None:
             return None
+        if recorded.slopes.keys() - {OWN}:
+            self.is_linear &= not self._is_bent(measure, run, row, SCALE_OF_KIND.values())
+        noise = self._known_variance(RECORD, name, row) if self.plan.noise[name].scale else None
+        innovation = self._updated(name, row, recorded, modelled, noise, value)
+        if noise is None and name in self.plan.reach:
+            self._settle(name, row)
+        return innovation
+
+    def _updated(
+        self, name: str, row: int, recorded: Tangent[V], modelled: Tangent[V], noise: V | None,
+        value: Factored[V],
+    ) -> Innovation[V]:  # fmt: skip
+        """`modelled` is the `value` on the record's scale."""
         gap = self.tangents.plain(
             self.tangents.sum([Factored(modelled), Factored(recorded)], [1, -1])
         )
         slopes = {key: slope for key, slope in gap.slopes.items() if key != OWN}
         error = self.algebra.sum([recorded.value, modelled.value], [1, -1])
-        noise = self._known_variance(RECORD, name, row) if self.plan.noise[name].scale else None
         label = self.series.name(name, row)
         if (update := self.law.observe(error, slopes, noise, name)) is None:
             raise InputError(
@@ -241,43 +332,82 @@ class Filter(Generic[V]):
                 f"'{name}' a noise other than \"none\", or give process noise to a state behind it."
             )
         self.is_linear &= not modelled.is_bent
-        self.history.append(Observed(error, slopes, update))
+        self.history.append(Observed(self.row, error, slopes, update))
         jacobian = recorded.slopes.get(OWN, self.algebra.number(fmpq(0)))
-        predicted = self.tangents.plain(value).value
         return Innovation(
-            label,
-            name,
-            row,
-            error,
-            update.variance,
-            recorded.value,
-            jacobian,
-            predicted,
-            not update.links,
-        )
+            label, name, row, error, update.variance, recorded.value, jacobian,
+            self.tangents.plain(value).value, not update.links,
+        )  # fmt: skip
+
+    def _is_bent(
+        self, measure: Measure, run: Run[Factored[V]], row: int, scales: Iterable[str]
+    ) -> bool:
+        """Unless a left side is affine in the states and the record together, on some scale."""
+        record = Tangent(self._one, {OWN: self._one})
+        probes = (self.tangents.unscaled(record, scale) for scale in scales)
+        sides = (self._on_scale(measure.there, probe, run, row) for probe in probes)
+        return all(side is None or side.is_bent for side in sides)
+
+    def _settle(self, name: str, row: int) -> None:
+        """A value is its exact record, which an update on a bent scale only comes near."""
+        key, law, cell = (name, row), self.law, self.series.cell(name, row)
+        self._random.discard(key)
+        if cell and name in self.plan.anchored:
+            self._anchors[key] = self.algebra.number(cell.value)
+            near = law.means[key]
+            law.means[key] = self.tangents.scaled(
+                self.tangents.number(cell.value), self.plan.scales[name]
+            ).value
+            for k in reversed(range(len(self.history))):  # so that a smoother meets it too
+                if isinstance(step := self.history[k], Added) and step.key == key:
+                    mean = self.algebra.sum([step.mean, law.means[key], near], [1, 1, -1])
+                    self.history[k] = step._replace(mean=mean)
+                    break
 
     def outlook(self, name: str, row: int) -> Outlook[V] | None:
         """Of a column, once the filter has just passed the row at which it is known."""
         self.row -= 1
         found = self._modelled(name, row) if name in self.plan.rules else None
+        run = self._anchored(name, row)
         self.row += 1
-        if (
-            found is None
-            or (there := self._on_scale(found[1].there, found[0], found[2], row)) is None
-        ):
+        if found is None or not (scaled := self._normal(found[1], found[0], run, row)):
             return None
-        value, measure, run = found
-
-        def back(x: V) -> V:
-            x = self.algebra.apply(RAMP, x) if measure.scale == "sqrt" else x
-            result: Any = self._on_scale(measure.back, Factored(Tangent(x)), run, row)
-            return result.value
-
+        value, (there, back) = found[0], scaled
         noise = None
         if name in self.plan.noise and self.plan.noise[name].kind != EXACT:
             noise = self._variance(RECORD, name, self.plain, row)
-        steps = self.law.variance(there.slopes)
-        return Outlook(self.tangents.plain(value).value, there.value, steps, noise, back)
+        steps, state = self.law.variance(there.slopes), None
+        if self._without_steps:
+            has_left = self.plan.rules[name].sides and name not in self.plan.reach
+            own, own_back = self._own_scale(value, scaled if has_left else None)
+            if (variance := self._without_steps.variance(own.slopes)) is not None:
+                state = Normal(own.value, variance, own_back)
+        return Outlook(self.tangents.plain(value).value, there.value, steps, noise, back, state)
+
+    def _normal(
+        self, measure: Measure, value: Factored[V], run: Run[Factored[V]], row: int
+    ) -> Scaled[V] | None:
+        if (there := self._on_scale(measure.there, value, run, row)) is None:
+            return None
+        centre = Factored(Tangent(there.value))
+
+        def back(x: V) -> V:
+            run.give(CENTRE.name, row, centre)
+            result: Any = self._on_scale(measure.back, Factored(Tangent(x)), run, row)
+            return result.value
+
+        return there, back
+
+    def _own_scale(self, value: Factored[V], otherwise: Scaled[V] | None) -> Scaled[V]:
+        """That of the one factor of a value which is random, if there is just one."""
+        algebra, tangents, (coefficient, exponent, root) = self.algebra, self.tangents, value
+        random = [x for x in value if x and x.slopes]
+        if len(random) != 1 or random[0] is coefficient:
+            return otherwise or (tangents.plain(value), lambda x: x)
+        is_log = random[0] is exponent
+        rest = Factored(coefficient, None, root) if is_log else Factored(coefficient, exponent)
+        factor, back = tangents.plain(rest).value, from_scale(algebra, "log" if is_log else "sqrt")
+        return random[0], lambda x: algebra.multiply(factor, back(x))
 
     def _stationary(self) -> dict[str, V]:
         """Put the rows before the first under the stationary law. Returns its means."""

@@ -7,16 +7,28 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, SQRT
+from surefit.arithmetic.corners import RAMP
+from surefit.arithmetic.elementary import EXP, LOG, SQRT
 from surefit.expression.inverse import solved_for
-from surefit.expression.syntax import Addition, Call, Name, Power, Tree, names_in, renamed
+from surefit.expression.syntax import (
+    Addition,
+    Call,
+    Multiplication,
+    Name,
+    Power,
+    Tree,
+    names_in,
+    parts_of,
+    renamed,
+    rewritten,
+)
+from surefit.predict.filter.left_sides import LOGS, affine_scale, floor_of, without_earlier
 from surefit.predict.filter.tangents import SQUARE
 from surefit.problem.noise import EXACT, Noise
 from surefit.problem.ordering import components
 from surefit.problem.rules import Dynamics, Rule
 
-NOISE, OWN = Name("[noise]"), Name("[own]")  # no name can be written so
-_LOGS = LOG, FUNCTIONS["log2"], FUNCTIONS["log10"]
+NOISE, OWN, CENTRE = Name("[noise]"), Name("[own]"), Name("[centre]")  # none can be written so
 
 
 class Formula(NamedTuple):
@@ -54,23 +66,37 @@ def with_noise(rule: Rule, scale: str | None, on_left: bool) -> Tree:
 
 
 class Measure(NamedTuple):
-    """How a value OWN is put on the scale of its records' noise, and taken back from there."""
+    """How a value OWN is put on the scale of its records' noise, and taken back from there.
+
+    `back` is monotone. It stops at a root's 0, and at a pole on the side of the mean CENTRE.
+    """
 
     there: Formula
     back: Formula
     scale: str
 
 
-def measure(rule: Rule, scale: str, on_left: bool) -> Measure:
-    """An earlier value of the subject, as in log(N[t+1]/N), belongs to the step, and is put at
-    1."""
-    left: Tree = OWN
-    if rule.sides and on_left:
-        left = renamed(
-            rule.sides[0], lambda u: u if u.name != rule.name else fmpq(1) if u.lag else OWN
-        )
-    back = _solved(OWN, left, unscaled(OWN, scale))
+def measure(name: str, left: Tree, scale: str) -> Measure:
+    left = renamed(left, lambda use: OWN if use.name == name and not use.lag else use)
+    back = rewritten(_solved(OWN, left, unscaled(OWN, scale)), _on_its_branch)
     return Measure(formula(scaled(left, scale)), formula(back), scale)
+
+
+def _on_its_branch(part: Tree) -> Tree:
+    if isinstance(part, Call) and part.function is SQUARE:
+        return Call(SQUARE, Call(RAMP, part.argument))
+    if not (isinstance(part, Power) and part.exponent == fmpq(-1)):
+        return part
+    inner = list(parts_of(part.base))
+    if OWN not in inner or any(isinstance(x, Call) for x in inner):
+        return part
+    over = Power(renamed(part.base, lambda use: CENTRE if use == OWN else use), fmpq(-1))
+    return Multiplication((over, Power(Call(RAMP, Multiplication((part.base, over))), fmpq(-1))))
+
+
+class StepSides(NamedTuple):
+    right: Formula  # on the scale of the step's noise
+    floor: Formula | None  # the value at which the increment on the left is 0
 
 
 class Plan:
@@ -111,6 +137,8 @@ class Plan:
                 self.reach[use.name] = max(self.reach[use.name], lag)
         self.scales = {name: self._scale(name) for name in self.order}
         self.steps = {name: formula(self._step(rules[name])) for name in self.order}
+        self.anchored = {name: x for name in self.order if (x := self._step_sides(name))}
+        """The states whose records are measured on the left side of their step."""
         self._measures: dict[tuple[str, str], Measure] = {}
 
     def _needs(self, carried: set[str]) -> dict[str, set[Name]]:
@@ -135,29 +163,46 @@ class Plan:
     def _scale(self, name: str, copies: int = 0) -> str:
         """That of the process noise, the left side or the records; or of what it is a copy of."""
         rule, noise = self.rules[name], self.process.get(name) or self.noise.get(name)
+        if rule.sides and (not noise or self._is_on_left(noise)):
+            left = scaled(rule.sides[0], noise.scale if noise else None)
+            return affine_scale(name, left) or "linear"
         if noise and noise.scale in ("log", "sqrt"):
             return noise.scale
-        if rule.sides:
-            return self.left_scale(name)
         is_copy = isinstance(rule.tree, Name) and rule.tree.name in self.order
         if is_copy and not (noise and noise.scale) and copies < len(self.order):
             return self._scale(rule.uses[0].name, copies + 1)
         return "linear"
 
+    def _step_sides(self, name: str) -> StepSides | None:
+        """If the records have no noise but the step's, and the state's own scale will not do."""
+        sides, noise = self.rules[name].sides, self.process.get(name, self.noise.get(name))
+        if not (sides and noise and self._is_on_left(noise)):
+            return None
+        left, right = (scaled(side, noise.scale) for side in sides)
+        is_exact = name in self.process and self.noise.get(name) == Noise(EXACT)
+        if not (self._composed or (is_exact and not affine_scale(name, left))):
+            return None
+        floor = floor_of(name, left)
+        return StepSides(formula(right), None if floor is None else formula(floor))
+
     def left_scale(self, name: str) -> str:
         sides = self.rules[name].sides
         outer = sides[0].function if sides and isinstance(sides[0], Call) else None
-        return "log" if outer in _LOGS else "sqrt" if outer is SQRT else "linear"
+        return "log" if outer in LOGS else "sqrt" if outer is SQRT else "linear"
 
     def measure(self, name: str, natural: str) -> Measure:
         """`natural` is the scale on which the model's value is linear, for an exact record."""
         if (name, natural) not in self._measures:
-            rule, noise = self.rules[name], self.noise.get(name, Noise(EXACT))
-            if noise.scale:
-                found = measure(rule, noise.scale, self._is_on_left(noise))
-            elif name in self.scales:
-                found = measure(rule, self.scales[name], False)
+            sides, noise = self.rules[name].sides, self.noise.get(name, Noise(EXACT))
+            left: Tree = Name(name)
+            if sides and name in self.anchored:
+                left, scale = sides[0], self.process.get(name, noise).scale or "linear"
+            elif noise.scale or name not in self.scales:
+                left = (
+                    without_earlier(name, sides[0]) if sides and self._is_on_left(noise) else left
+                )
+                scale = noise.scale or ("linear" if sides else natural)
             else:
-                found = measure(rule, "linear" if rule.sides else natural, True)
-            self._measures[name, natural] = found
+                scale = self.scales[name]
+            self._measures[name, natural] = measure(name, left, scale)
         return self._measures[name, natural]

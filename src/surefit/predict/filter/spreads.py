@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Generic
+from weakref import WeakKeyDictionary
 
 from flint import fmpq
 
@@ -27,6 +28,7 @@ from surefit.problem.setup import Setup
 Key = tuple[str, str]  # a section and a name
 Branch = Key | list["Branch"]
 _TYPICAL_ON_LOG_SCALE = fmpq(1, 10)
+_UNITS: WeakKeyDictionary[Setup, dict[Key, fmpq]] = WeakKeyDictionary()
 
 
 def title(key: Key) -> str:
@@ -38,6 +40,21 @@ def estimated(setup: Setup) -> list[Key]:
     noises = {(PROCESS, n): x for n, x in setup.process_noise.items()}
     noises |= {(RECORD, n): setup.noise[n] for n in setup.recorded}
     return [key for key, noise in noises.items() if noise.scale and not noise.argument]
+
+
+def have_common_scale(setup: Setup) -> bool:
+    noises = [*setup.process_noise.values(), *(setup.noise[n] for n in setup.recorded)]
+    return not any(noise.argument for noise in noises)
+
+
+def shares(setup: Setup) -> list[str]:
+    """The names of the auxiliary unknowns."""
+    count = len(estimated(setup)) - have_common_scale(setup) if setup.process_noise else 0
+    return [_share(k) for k in range(count)]
+
+
+def _share(k: int) -> str:
+    return f"[share {k + 1}]"  # no name can be written so
 
 
 def given_variance(setup: Setup, section: str, name: str, run: Run[V], row: int) -> V | None:
@@ -60,10 +77,11 @@ class Spreads(Generic[V]):
         self.auxiliary: list[str] = []
         self.variances: dict[Key, V] = {}
         """Of the estimated spreads."""
-        noises = [*setup.process_noise.values(), *(setup.noise[n] for n in setup.recorded)]
-        self.have_common_scale = not any(noise.argument for noise in noises)
+        self.have_common_scale = have_common_scale(setup)
         keys, one = estimated(setup), algebra.number(fmpq(1))
-        self.units = _units(setup, plan)
+        if setup not in _UNITS:
+            _UNITS[setup] = _units(setup, plan)
+        self.units = _UNITS[setup]
         if self.have_common_scale:
             self.units = {key: unit / self.units[keys[0]] for key, unit in self.units.items()}
             self._share_out(_branches(keys, plan), one)
@@ -74,7 +92,7 @@ class Spreads(Generic[V]):
             self.variances[key] = algebra.multiply(algebra.number(self.units[key]), odds)
 
     def _new(self) -> V:
-        self.auxiliary.append(f"[share {len(self.auxiliary) + 1}]")  # no name can be written so
+        self.auxiliary.append(_share(len(self.auxiliary)))
         return self._unknown(self.auxiliary[-1])
 
     def _share_out(self, branch: Branch, whole: V) -> None:

@@ -14,6 +14,7 @@ from typing import Generic
 from flint import fmpq
 
 from surefit.expression.syntax import Algebra, V
+from surefit.predict.filter.tangents import is_same
 
 Matrix = list[list[V]]
 
@@ -28,7 +29,7 @@ class Stationary(Generic[V]):
         self._autocovariances = self._autoregression(stable)
 
     def _dot(self, a: Sequence[V], b: Sequence[V]) -> V:
-        pairs = [(x, y) for x, y in zip(a, b, strict=True) if self._zero not in (x, y)]
+        pairs = [p for p in zip(a, b, strict=True) if not any(is_same(x, self._zero) for x in p)]
         terms = [self._zero, *(self.algebra.multiply(x, y) for x, y in pairs)]
         return self.algebra.sum(terms, [1] * len(terms))
 

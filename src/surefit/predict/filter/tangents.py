@@ -8,11 +8,12 @@ filtered value, sign and all.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Generic, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Generic, NamedTuple
 
 from flint import fmpq
 
+from surefit.arithmetic.corners import RAMP
 from surefit.arithmetic.elementary import EXP, FUNCTIONS, LOG, SQRT
 from surefit.arithmetic.functions import IntegerPower, RealPower, Unary
 from surefit.expression.calculus import derivative
@@ -22,10 +23,28 @@ SQUARE = IntegerPower(2)  # the inverse of the sqrt scale
 _BASES = {FUNCTIONS["log2"]: fmpq(2), FUNCTIONS["log10"]: fmpq(10)}
 
 
+def is_same(a: Any, b: Any) -> bool:
+    """Whether two values are plainly equal. Arrays, which stand for many points, never are."""
+    return not (getattr(a, "ndim", 0) or getattr(b, "ndim", 0)) and bool(a == b)
+
+
+def from_scale(algebra: Algebra[V], scale: str) -> Callable[[V], V]:
+    """The way back from a scale. It rises, and so stops at a root's 0."""
+    if scale == "sqrt":
+        return lambda x: algebra.apply(SQUARE, algebra.apply(RAMP, x))
+    return (lambda x: algebra.apply(EXP, x)) if scale == "log" else lambda x: x
+
+
 class Tangent(NamedTuple, Generic[V]):
     value: V
     slopes: Mapping[Hashable, V] = {}
     is_bent: bool = False  # not affine in the random variables, as far as its formula shows
+
+    def __eq__(self, other: object) -> bool:
+        """A run compares values with numbers. One with a slope is no number."""
+        if not isinstance(other, Tangent) or self.slopes or other.slopes:
+            return self is other
+        return self.is_bent == other.is_bent and is_same(self.value, other.value)
 
 
 class Factored(NamedTuple, Generic[V]):
@@ -122,7 +141,7 @@ class Tangents(Generic[V]):
         for key in dict.fromkeys(key for term in terms for key in term.slopes):
             own = [(t.slopes[key], s) for t, s in zip(terms, signs, strict=True) if key in t.slopes]
             slope = inner.sum([x for x, _ in own], [sign for _, sign in own])
-            if slope != self._zero:
+            if not is_same(slope, self._zero):
                 slopes[key] = slope
         value = inner.sum([term.value for term in terms], signs)
         return Tangent(value, slopes, any(term.is_bent for term in terms))

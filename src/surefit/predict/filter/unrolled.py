@@ -9,7 +9,8 @@ limit.
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, cast
 
 from flint import fmpq
 
@@ -18,16 +19,12 @@ from surefit.arithmetic.functions import UNLESS_NEGATIVE
 from surefit.arithmetic.interval import near_rational
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Form, Graph, Node
-from surefit.predict.filter.gaussian import Hints
-from surefit.predict.filter.kalman import RECORD, Filter
-from surefit.predict.filter.passes import innovations, plan_of
-from surefit.predict.filter.spreads import Spreads
-from surefit.predict.unroll import runs
+from surefit.predict.filter.kalman import RECORD
+from surefit.predict.filter.passes import LEAST_STABILITY, Floors, Passed
+from surefit.predict.filter.spreads import Spreads, shares
 from surefit.problem.setup import Setup
 from surefit.structure.signs import Signs
 
-LEAST_VARIANCE = fmpq(1, 10**10)  # of its unit
-LEAST_STABILITY = fmpq(1, 10**4)  # 1 - k², for each partial autocorrelation k
 _VAST = 10**6
 _MARGIN = fmpq(1, 32)  # by which a bound that always holds is kept clear of the values
 
@@ -40,18 +37,15 @@ class Guard(NamedTuple):
     column: str  # whose variance it is; or nothing, for the stability of a start
 
 
-class Guards(Hints[Form]):
+class Guards(Floors[Form]):
     def __init__(self, graph: Graph, signs: Signs, spreads: Spreads[Form]) -> None:
-        self.graph, self.signs, self.spreads = graph, signs, spreads
+        super().__init__(spreads)
+        self.graph, self.signs = graph, signs
         self.imposed: list[Guard] = []
         self._floors: dict[Node, fmpq] = {}
 
     def rational(self, value: Form) -> fmpq | None:
         return None if value.terms else value.constant
-
-    def _above(self, value: Form, floor: fmpq) -> Form:
-        graph, low = self.graph, self.graph.number(floor)
-        return graph.sum([low, graph.apply(UNLESS_NEGATIVE, graph.subtract(value, low))], [1, 1])
 
     def _proved_floor(self, value: Form) -> fmpq:
         node = self.graph.node(value)
@@ -80,40 +74,33 @@ class Guards(Hints[Form]):
         if self.signs.over(graph.node(value)).lo > 0:
             return value
         if not (floor := fmpq(0) if at_least is None else self._proved_floor(at_least)):
-            floor = LEAST_VARIANCE * self.spreads.units[RECORD, column]
+            floor = self.least_variance(column)
             self.imposed.append(Guard(node, floor, column))
-        return self._above(value, floor)
+        return self.above(value, floor)
 
     def share(self, value: Form) -> Form:
         graph, most = self.graph, 1 + 2 * _MARGIN
         if self.signs.over(graph.node(value)).hi < most:
             return value
-        return graph.scale(self._above(graph.scale(value, fmpq(-1)), -most), fmpq(-1))
+        return graph.scale(self.above(graph.scale(value, fmpq(-1)), -most), fmpq(-1))
 
     def stable(self, value: Form) -> Form:
         node = self.graph.node(value)
         if self.signs.over(node).lo > 0:
             return value
         self.imposed.append(Guard(node, LEAST_STABILITY, ""))
-        return self._above(value, LEAST_STABILITY)
+        return self.above(value, LEAST_STABILITY)
 
 
-class Unrolled:
+class Unrolled(Passed[Form]):
     """Make it at a working precision."""
 
     def __init__(self, setup: Setup) -> None:
-        self.graph, self.plan = Graph(), plan_of(setup)
-        graph = self.graph
-        self.spreads = Spreads(setup, self.plan, graph, graph.variable)
-        self.auxiliary = dict.fromkeys(self.spreads.auxiliary, (fmpq(0), fmpq(1)))
+        self.graph = graph = Graph()
+        self.auxiliary = dict.fromkeys(shares(setup), (fmpq(0), fmpq(1)))
         self.signs = Signs(setup.unknowns | self.auxiliary)
-        self.guards = Guards(graph, self.signs, self.spreads)
-        self.filters = [
-            Filter(setup, self.plan, run, self.spreads, self.guards)
-            for run in runs(setup, graph, graph.variable)
-        ]
-        self.innovations = [(own, found) for own in self.filters for found in innovations(own)]
-        self.is_exact = all(own.is_linear for own in self.filters)
+        super().__init__(setup, graph, graph.variable, partial(Guards, graph, self.signs))
+        self.guards = cast(Guards, self.hints)
         self._check_starts(setup)
 
     def _check_starts(self, setup: Setup) -> None:

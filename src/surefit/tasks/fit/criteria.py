@@ -13,8 +13,8 @@ from surefit.arithmetic.interval import Interval, exact_ends
 from surefit.errors import listing
 from surefit.frozen import Frozen
 from surefit.predict.filter.kalman import PROCESS, RECORD
+from surefit.predict.filter.passes import LEAST_STABILITY, LEAST_VARIANCE
 from surefit.predict.filter.spreads import Key
-from surefit.predict.filter.unrolled import LEAST_STABILITY, LEAST_VARIANCE
 from surefit.predict.likelihood import Likelihood
 from surefit.results.claims import NO_DENSITY, UNSEARCHED
 from surefit.results.fit import FitResult

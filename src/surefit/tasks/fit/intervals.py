@@ -17,7 +17,8 @@ from surefit.frozen import Frozen
 from surefit.numeric.filtering import near_guards
 from surefit.predict.derived import enclose_derived
 from surefit.predict.filter.spreads import title
-from surefit.predict.likelihood import POOLED, Likelihood
+from surefit.predict.likelihood import Likelihood
+from surefit.problem.noise import POOLED
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult
 from surefit.results.from_extents import as_extent

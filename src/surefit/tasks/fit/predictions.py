@@ -22,7 +22,7 @@ from surefit.arithmetic.interval import Interval, near_rational
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Form, Node
 from surefit.frozen import Frozen
-from surefit.predict.outlooks import NewRecord, new_records
+from surefit.predict.outlooks import NewRecord, outlooks_of
 from surefit.results.fit import FitResult, Prediction
 from surefit.results.from_extents import as_extent
 from surefit.search.budget import Budget, Stopped
@@ -73,26 +73,29 @@ def _is_pooled(within: ConfidenceSet) -> bool:
 
 def _formulas(
     within: ConfidenceSet, scale: str, steps: int
-) -> tuple[dict[str, NewRecord], dict[str, Node]]:
-    graph = within.likelihood.graph
+) -> tuple[dict[str, NewRecord[Form]], dict[str, Node]]:
+    likelihood, graph = within.likelihood, within.likelihood.graph
+    with_spreads = {record.spread for record in likelihood.records}
 
-    def spread(name: str) -> Form:
-        if _is_pooled(within):
-            return graph.number(fmpq(1))
-        if (found := within.spread(name)) is None:
+    def spread(name: str) -> Form | None:
+        if name not in with_spreads:
+            return None
+        if (found := graph.number(fmpq(1)) if _is_pooled(within) else within.spread(name)) is None:
             raise Stopped
-        return found
+        return graph.multiply(found, likelihood.per_spread)
 
-    def quantity(x: NewRecord) -> Node:
+    def quantity(x: NewRecord[Form]) -> Node:
         noise = graph.multiply(graph.variable(NEW), graph.apply(SQRT, x.variance))
-        return graph.node(x.outlook.back(graph.sum([x.outlook.mean, noise], [1, 1])))
+        return graph.node(x.back(graph.sum([x.mean, noise], [1, 1])))
 
-    records = new_records(within.likelihood, scale, steps, spread)
+    filters = likelihood.filtered.filters if likelihood.filtered else None
+    found = outlooks_of(likelihood.setup, scale, steps, graph, graph.variable, spread, filters)
+    records = {name: x.record for name, x in found.items() if x.record}
     return records, {name: quantity(x) for name, x in records.items()}
 
 
 def _on(
-    view: View, quantities: Mapping[str, Node], records: Mapping[str, NewRecord],
+    view: View, quantities: Mapping[str, Node], records: Mapping[str, NewRecord[Form]],
     within: ConfidenceSet, budget: Budget,
 ) -> dict[str, Prediction]:  # fmt: skip
     graph = within.likelihood.graph
@@ -117,7 +120,7 @@ def _on(
     return found
 
 
-def _guessed(record: NewRecord, estimate: float, lo: float, hi: float) -> Prediction:
+def _guessed(record: NewRecord[Form], estimate: float, lo: float, hi: float) -> Prediction:
     if record.kind != "normal":
         least = math.ceil(lo - 1e-6)
         return Prediction(estimate, Interval(least, max(least, math.floor(hi + 1e-6))), False)

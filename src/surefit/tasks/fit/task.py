@@ -178,6 +178,7 @@ def _fit(
                 )
             advice = [] if budget.spent() else hidden_state_notes(setup, result.best)
             said, filtered = cautions(setup, result.equations), likelihood.filtered
+            said += filtered.warnings() if filtered else []
             result = replace(
                 result,
                 forecasts=tuple(name for name in forecasts if name in result.intervals),

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from surefit.expression.graph import Graph, Node
+from surefit.expression.graph import Form, Graph, Node
 from surefit.numeric.floats import Array, Formulas, as_float
 from surefit.predict.outlooks import NewRecord
 from surefit.search.budget import checkpoint
@@ -24,7 +24,7 @@ _HALVINGS = 52
 
 
 def ends_of(
-    view: View, quantities: Mapping[str, Node], records: Mapping[str, NewRecord], graph: Graph
+    view: View, quantities: Mapping[str, Node], records: Mapping[str, NewRecord[Form]], graph: Graph
 ) -> dict[str, tuple[float, float, float]]:
     """For each record, its central value and its two ends."""
     names, level = list(records), float(view.level.mid())
@@ -46,7 +46,7 @@ def ends_of(
 
 class _Records:
     def __init__(
-        self, view: View, level: float, records: list[tuple[Node, NewRecord]], graph: Graph
+        self, view: View, level: float, records: list[tuple[Node, NewRecord[Form]]], graph: Graph
     ) -> None:
         self.names, self.level, self.count = list(view.ranges), level, len(view.terms.squares)
         ends = [list(map(as_float, ends)) for ends in view.ranges.values()]
@@ -56,7 +56,7 @@ class _Records:
         self.rows = Formulas([
             graph.node(y) if y and x.own else node
             for node, x in records
-            for y in (x.outlook.value, x.variance, x.own, x.argument)
+            for y in (x.mean, x.variance, x.own, x.argument)
         ])  # fmt: skip
 
     def _named(self, points: Array) -> dict[str, Array]:
@@ -70,6 +70,9 @@ class _Records:
         roots[self.count :] = np.sqrt(np.maximum(roots[self.count :], 0))
         z = signs * np.sqrt(self.level - (roots**2).sum(axis=0))
         rows = self.rows(named | {NEW: z}).reshape(len(self.kinds), 4, -1)
+        # A way back from the scale may fall, so an end may lie at either sign.
+        mirrored = self.rows(named | {NEW: -z}).reshape(rows.shape)[:, 0]
+        rows[:, 0] = np.where(signs * (mirrored - rows[:, 0]) > 0, mirrored, rows[:, 0])
         found = [
             mean if kind == "normal" else _count(kind, mean, z * np.sqrt(total / own), argument)
             for kind, (mean, total, own, argument) in zip(self.kinds, rows, strict=True)

@@ -9,7 +9,8 @@ from statistics import NormalDist
 
 from surefit.errors import InputError, listing
 from surefit.frozen import Frozen
-from surefit.numeric.filtering import Filtering, filtered, near_guards, smoothed
+from surefit.numeric.filtering import Filtering, near_guards
+from surefit.predict.filter.smoother import filtered, smoothed
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult, Track
