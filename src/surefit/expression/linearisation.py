@@ -34,21 +34,26 @@ class Linearisation:
                 value = self.point[node.name]
                 done[node] = value, {node.name: _1} if node.name in self.unknowns else {}
                 continue
-            if node.kind is SUM:
-                value, slopes = arb(node.constant), list(map(arb, node.weights))
-                for slope, child in zip(slopes, node.children, strict=True):
-                    value += slope * done[child][0]
-            elif node.kind is PRODUCT:
-                slopes = [done[node.children[1]][0], done[node.children[0]][0]]
-                value = slopes[0] * slopes[1]
-            else:
-                x = Enclosure.of(done[node.children[0]][0])
-                y = node.function.enclose(x)
-                smooth = x.is_bounded() and not y.is_empty() and node.function.smooth(x, y)
-                value = y.ball() if smooth else _NAN
-                slopes = [node.function.slope(x, y).ball() if smooth else _NAN]
+            value, slopes = self.local(node)
             for slope, child in zip(slopes, node.children, strict=True):
                 for name, d in done[child][1].items():
                     gradient[name] = gradient[name] + slope * d if name in gradient else slope * d
             done[node] = value, gradient
         return done[root]
+
+    def local(self, node: Node) -> tuple[arb, list[arb]]:
+        """After `at` for its children: its value, and its derivative by each of them."""
+        done = self._done
+        if node.kind is SUM:
+            value, slopes = arb(node.constant), list(map(arb, node.weights))
+            for slope, child in zip(slopes, node.children, strict=True):
+                value += slope * done[child][0]
+            return value, slopes
+        if node.kind is PRODUCT:
+            slopes = [done[node.children[1]][0], done[node.children[0]][0]]
+            return slopes[0] * slopes[1], slopes
+        x = Enclosure.of(done[node.children[0]][0])
+        y = node.function.enclose(x)
+        if x.is_bounded() and not y.is_empty() and node.function.smooth(x, y):
+            return y.ball(), [node.function.slope(x, y).ball()]
+        return _NAN, [_NAN]

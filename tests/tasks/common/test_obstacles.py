@@ -1,6 +1,8 @@
 """Each obstacle is named, and following its advice lets the search finish with the same boxes."""
 
 import math
+import random
+from unittest import mock
 
 import pytest
 from long_problems import curve, limited, ricker
@@ -9,6 +11,7 @@ from support import starved
 import surefit as sf
 from surefit.arithmetic.interval import ends
 from surefit.problem.problem import with_ranges
+from surefit.solver.guesses import advice
 
 BOXES = 4000
 
@@ -104,3 +107,58 @@ def test_a_quantity_without_a_bound_is_named():
     with limited(150):
         result = sf.fit(problem, confidence=0.95, time_limit=3)
     assert [obstacle.names for obstacle in result.obstacles] == [("w",)]
+
+
+def test_a_run_that_contracts_under_a_rising_input_is_not_chaotic():
+    """Its slopes grow with the input, although each step damps what came before."""
+    noise, inputs, sizes = random.Random(0), [round(1.2**k, 2) for k in range(30)], [1.0]
+    for u in inputs[:-1]:
+        sizes.append(0.5 * sizes[-1] / (1 + sizes[-1] / 40) + 2 * u**0.9)
+    problem = sf.Problem(
+        "x[t+1] = c*x/(1 + x/K) + a*u^p; y = x",
+        {"u": inputs, "y": [round(x + noise.gauss(0, 0.3), 2) for x in sizes]},
+        {"c": (0, 0.9), "K": (1, 500), "a": (0, 9), "p": (0, 2)}, initial={"x": 1},
+    )  # fmt: skip
+    with limited(50):
+        stuck = sf.fit(problem)
+    assert stuck.obstacles and not any("chaotic" in o.advice for o in stuck.obstacles)
+
+
+def test_a_hidden_chaotic_state_gets_no_advice_to_drop_a_setting_that_was_not_made():
+    counts = sf.simulate(sf.models.ricker(), {"r": 2.9, "K": 100}, {"N": 20}, 24, digits=4)["N"]
+    problem = sf.Problem(
+        "N[t+1] = N*exp(r*(1 - N/K)); y = N", {"y": counts}, {"r": (2.8, 3), "K": (90, 110)},
+        initial={"N": 20},
+    )  # fmt: skip
+    with limited(50):
+        (obstacle, *_) = sf.fit(problem).obstacles
+    assert "chaotic here" in obstacle.advice and "predict" not in obstacle.advice
+
+
+def test_boxes_along_a_pole_are_no_ridge():
+    """Muskingum's flood routing has a pole along K*(x - 1) = 3."""
+    flows = {
+        "I": [20, 80, 210, 240, 215, 170, 130, 90, 60, 40, 28, 16],
+        "O": [20, 20, 50, 150, 200, 210, 185, 155, 120, 85, 55, 23],
+    }
+    step = "O[t+1] = (3 - K*x)/D*I[t+1] + (3 + K*x)/D*I + (K - K*x - 3)/D*O; D = K - K*x + 3"
+    problem = sf.Problem(step, flows, {"K": (1, 110), "x": (0.03, 3.2)}, predict="trajectory")
+    with limited(10_000):
+        (pole,) = sf.fit(problem).obstacles
+    assert "a divisor goes to 0" in pole.advice and 0.4 < pole.ranges["x"].hi <= 1.03
+    assert sf.fit(with_ranges(problem, {"x": ends(pole.ranges["x"])})).status == "complete"
+
+
+def test_an_unknown_that_was_set_to_one_value_does_not_hinder_the_advice():
+    """Only b*c shows, so c is fixed for the search."""
+    ranges = {"a": (0, 1.86), "b": (-2.4, 2.4), "c": (2.3, 2.8)}
+    data = {"u": [1.4, 3.3, 3.4, 1.2, 3.7], "y": [0] * 5}
+    with limited(100):
+        result = sf.estimate(sf.Problem("y = sqrt(b*c)*sin(5 + a/u)", data, ranges))
+    assert "Wide stretches of a" in result.obstacles[0].advice
+
+
+def test_an_error_in_the_advice_does_not_lose_the_result():
+    with limited(300), mock.patch.object(advice, "diagnosed", side_effect=KeyError) as broken:
+        result = sf.solve("sin(1/x) = 0.5", {"x": (0, 1)})
+    assert broken.called and result.pending and "resume" in result.obstacles[0].advice

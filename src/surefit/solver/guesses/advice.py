@@ -16,10 +16,10 @@ from surefit.structure.guesses.points import point_in_domain
 
 def tried(
     remainder: Remainder, shown: Container[str], earlier: Iterable[Mapping[str, Interval]],
-    budget: Budget,
+    budget: Budget, is_trajectory: bool,
 ) -> list[Diagnosis]:  # fmt: skip
     """`earlier` are the ranges that other advice has given."""
-    diagnoses, general = diagnosed(remainder, shown)
+    diagnoses, general = diagnosed(remainder, shown, is_trajectory)
     ranges, kept = dict(remainder.ranges), list[Diagnosis]()
     for given in earlier:
         ranges |= {name: interval.ends(side) for name, side in given.items() if name in ranges}

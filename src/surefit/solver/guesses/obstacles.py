@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from surefit.compiled.arithmetic.doubles import as_enclosure
 from surefit.compiled.arithmetic.program import span_of
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.errors import listing
-from surefit.expression.graph import Kind, Node, depths
+from surefit.expression.graph import Kind, Node, depths, in_order
 from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
 from surefit.search.budget import Budget, Stopped, checkpoint
@@ -31,9 +31,17 @@ _NOTABLE = 0.2  # share of the boxes
 _NEAR_ZERO = 0.01  # of the best value, or for want of one of the range
 _FAR = 4.0  # times the best value
 _RUN = 20  # levels of nesting: a model that is run forward has more
-_GROWTH, _BESIDE_VALUES = 2.5, 20.0  # of the slopes in chaos: in a third of the rows, and in all
+_GROWTH = 2.5  # of the values in the last third of the rows: a run that explodes has more
+_SENSITIVE = 5.0  # times a late step's effect, that an early one has. A drift of phase gives 3.
+_NEIGHBOURS = 0.98, 1.02
+_BESIDE, _SMALL = (
+    4.0,
+    0.01,
+)  # widths from a pole, that a box lies; but at most this share of its size
+_SHORT_OF_A_POLE = 0.9  # of the way from the best point
 _SHORT_OF_CHAOS = 0.6  # of the way from a calm point, where a range is advised to end
 _THIN = 0.06  # least eigenvalue of the rank correlations, on a ridge
+_STEEP = 100.0  # times the slopes at the best point: no ridge is so steep
 _WIDE = 0.3  # of an unknown's size, that most boxes span unless the search is closing in
 
 
@@ -58,15 +66,16 @@ class Diagnosis(NamedTuple):
 
 
 def diagnosed(
-    remainder: Remainder, shown: Container[str]
+    remainder: Remainder, shown: Container[str], is_trajectory: bool
 ) -> tuple[list[Diagnosis], Diagnosis | None]:
-    """The particular causes, and what can always be said. Only the `shown` unknowns are named. A
-    checkpoint may cut the work in Arb short."""
+    """The particular causes, and what can always be said. Only the `shown` unknowns are named.
+    `is_trajectory` is the user's setting. A checkpoint may cut the work in Arb short."""
     sample, found = _Sample(remainder, shown), list[Diagnosis]()
     if not sample.columns:
         return found, None
     general = _breadth(_Sample(remainder, shown))
-    for diagnose in (_poles_at_zero, _chaos, _other_poles, _ridge, _far_off):
+    chaos = partial(_chaos, is_trajectory=is_trajectory)
+    for diagnose in (_poles_at_zero, chaos, _other_poles, _ridge, _far_off):
         try:
             if sample.open.mean() >= _NOTABLE:
                 found += diagnose(sample)
@@ -81,6 +90,11 @@ class _Sample:
     def __init__(self, remainder: Remainder, shown: Container[str]) -> None:
         self.names, self.best = list(remainder.names), remainder.best
         self.nodes, self.is_set = remainder.nodes[:_MOST_ROWS], remainder.is_set
+        self.given = {  # coefficients, and unknowns that were set to one value
+            name: arb((lo + hi) / 2)
+            for name, (lo, hi) in remainder.ranges.items()
+            if name not in self.names
+        }
         self.columns = [j for j, name in enumerate(self.names) if name in shown][:_MOST_NAMES]
         ends = [[span_of(end)[0] for end in remainder.ranges[name]] for name in self.names]
         self.ranges: Matrix = np.clip(ends, -1e150, 1e150)
@@ -122,13 +136,27 @@ class _Sample:
     def singular(self, box: Matrix) -> Node | None:
         """The innermost function that is not smooth on the box."""
         checkpoint()
-        values = evaluate(self._tape, dict(zip(self.names, map(as_enclosure, box), strict=True)))
+        sides = dict(zip(self.names, map(as_enclosure, box), strict=True))
+        values = evaluate(self._tape, sides | {n: Enclosure.of(x) for n, x in self.given.items()})
         for step, y in zip(self._tape.steps, values or (), strict=False):
             if step.kind is Kind.FUNCTION and values:
                 x, function = values[step.children[0]], step.node.function
                 if x.is_bounded() and not function.total and not function.smooth(x, y):
                     return step.node
         return None
+
+    def at(self, point: Vector, columns: Sequence[int]) -> Linearisation:
+        checkpoint()
+        place = dict(zip(self.names, map(arb, point.tolist()), strict=True))
+        return Linearisation(place | self.given, [self.names[j] for j in columns])
+
+    def poles(self) -> list[Node | None]:
+        """For each probe, a pole in it or just beside it: small boxes crowd along one."""
+        found = []
+        for box in self.boxes[self.probes()]:
+            reach = np.minimum(_BESIDE * np.ptp(box, axis=1), _SMALL * abs(box).min(axis=1))
+            found.append(self.singular(box + reach[:, None] * (-1, 1)))
+        return found
 
 
 def _cut(name: str, at: float, keep_above: bool) -> tuple[str, tuple[float | None, float | None]]:
@@ -170,40 +198,59 @@ def _poles_at_zero(sample: _Sample) -> Iterator[Diagnosis]:
 
 
 def _is_chaotic(sample: _Sample, point: Vector) -> bool:
-    """Whether slopes keep growing along the rows, while the values do not."""
-    checkpoint()
-    place = {name: j for j, name in enumerate(sample.names)}
-    shown = [sample.names[j] for j in sample.columns]
-    at = Linearisation({name: arb(point[j]) for name, j in place.items()}, shown)
-    rows = [
-        (abs(float(value.mid())), max(abs(float(d.mid()) * point[place[n]]) for n, d in g.items()))
-        for value, g in map(at.at, sample.nodes)
-        if g
-    ]
-    values, slopes = np.array([row for row in rows if np.isfinite(row).all()]).reshape(-1, 2).T
-    if len(values) < 9:
+    """Whether the run is sensitive to its early steps, now with them and now against them, while
+    its values do not grow. Growing slopes are no sign: a rising input gives those to a run that
+    contracts. A stock that collapses is sensitive too, but always in one direction."""
+    at = sample.at(point, sample.columns)
+    values = np.array([abs(float(at.at(node)[0].mid())) for node in sample.nodes])
+    if len(values := values[np.isfinite(values)]) < 9:
         return False
-    # A transient, or a drift of phase, does not multiply the slopes again and again.
-    early, middle, late = (part.max() for part in np.array_split(slopes, 3))
     is_bounded = values[-len(values) // 3 :].max() < _GROWTH * values[: -len(values) // 3].max()
-    return bool(
-        is_bounded
-        and late > _GROWTH * middle > _GROWTH**2 * early
-        and late > _BESIDE_VALUES * values.max()
+    early, _, late = (part.max() for part in np.array_split(_effects(at, sample.nodes), 3))
+    return bool(is_bounded and early > _SENSITIVE * late and _turns(at, sample.nodes) > 2)
+
+
+def _is_calm(sample: _Sample, point: Vector) -> bool:
+    """One short run in chaos may happen to contract, so its neighbours are asked too."""
+    return not _is_chaotic(sample, point) and not all(
+        _is_chaotic(sample, point * factor) for factor in _NEIGHBOURS
     )
 
 
-def _chaos(sample: _Sample) -> Iterator[Diagnosis]:
+def _effects(at: Linearisation, rows: Sequence[Node]) -> Vector:
+    """By depth: how far the deepest row moves with a relative change of one step there."""
+    depth = depths(rows)
+    last = max(rows, key=depth.__getitem__)
+    adjoints, effects = {last: 1.0}, np.zeros(depth[last] + 1)
+    for node in reversed(in_order([last])):
+        if node.children and node.variables:
+            value, slopes = at.local(node)
+            effect = abs(adjoints[node] * float(value.mid()))
+            effects[depth[node]] = max(effects[depth[node]], effect)
+            for child, slope in zip(node.children, slopes, strict=True):
+                adjoints[child] = adjoints.get(child, 0.0) + adjoints[node] * float(slope.mid())
+    return effects
+
+
+def _turns(at: Linearisation, rows: Sequence[Node]) -> int:
+    """How often the slope by some unknown changes its sign along the rows."""
+    slopes = [[float(at.at(row)[1].get(n, arb(0)).mid()) for n in at.unknowns] for row in rows]
+    return max(int((np.diff(x[x != 0]) != 0).sum()) for x in np.sign(slopes).T)
+
+
+def _chaos(sample: _Sample, is_trajectory: bool) -> Iterator[Diagnosis]:
     if max(depths(sample.nodes).values(), default=0) < _RUN:
         return
     points = [*([] if sample.best is None else [sample.best]), *sample.centres[sample.probes()]]
     # With a best point in chaos, no narrower range is worth advising.
     tried = points if sample.best is None else points[:1]
-    calm = next((point for point in tried if not _is_chaotic(sample, point)), None)
+    calm = next((point for point in tried if _is_calm(sample, point)), None)
     if calm is None:
-        advice = (
-            "The trajectory is chaotic here, so no bound stays narrow for long. Predict each "
-            'record from the one before (leave out predict = "trajectory"), or use fewer rows.'
+        advice = "The trajectory is chaotic here, so no bound stays narrow for long. " + (
+            'Predict each record from the one before (leave out predict = "trajectory"), or use '
+            "fewer rows."
+            if is_trajectory
+            else "Use fewer rows."
         )
         yield sample.explain(sample.columns, sample.open, advice)
     else:
@@ -232,9 +279,8 @@ def _onset(sample: _Sample, calm: Vector) -> Iterator[Diagnosis]:
 
 
 def _other_poles(sample: _Sample) -> Iterator[Diagnosis]:
-    probes = sample.probes()
-    nodes = [node for k in probes if (node := sample.singular(sample.boxes[k]))]
-    if len(nodes) >= 0.7 * len(probes):  # a wide box often seems to hold a pole
+    nodes = [node for node in sample.poles() if node]
+    if len(nodes) >= 0.7 * len(sample.probes()):  # a wide box often seems to hold a pole
         node = min(nodes, key=lambda node: len(node.variables))
         if columns := [j for j in sample.columns if sample.names[j] in node.variables]:
             advice = (
@@ -248,7 +294,21 @@ def _other_poles(sample: _Sample) -> Iterator[Diagnosis]:
                         cuts[j] = _cut(sample.names[j], 0, keep_above=sample.best[j] > 0)
             if cuts:
                 advice += f" If the sign is known, {listing([text for text, _ in cuts.values()])}."
+            elif cuts := _short_of(sample, columns):
+                advice += f" To keep the best point, {next(iter(cuts.values()))[0]}."
             yield sample.explain(columns, sample.open, advice, {j: c[1] for j, c in cuts.items()})
+
+
+def _short_of(
+    sample: _Sample, columns: Sequence[int]
+) -> dict[int, tuple[str, tuple[float | None, float | None]]]:
+    """An end that would part the best point from all the open boxes."""
+    lo, hi = hull(sample.boxes[sample.open]).T
+    for j, x in () if sample.best is None else zip(columns, sample.best[columns], strict=True):
+        if not lo[j] <= x <= hi[j]:
+            at = x + _SHORT_OF_A_POLE * (np.clip(x, lo[j], hi[j]) - x)
+            return {j: _cut(sample.names[j], at, keep_above=x > at)}
+    return {}
 
 
 def _spreads(sample: _Sample) -> Vector:
@@ -269,6 +329,8 @@ def _ridge(sample: _Sample) -> Iterator[Diagnosis]:
     weights = abs(directions[:, 0])
     columns = [j for j, w in zip(wide, weights, strict=True) if w > 0.4 * weights.max()]
     if sizes[0] < _THIN and len(columns) > 1:
+        if not _is_flat(sample, columns):
+            return
         # One that is best at an end, often 0, takes its whole term with it.
         best = sample.best
         j = max(
@@ -281,6 +343,21 @@ def _ridge(sample: _Sample) -> Iterator[Diagnosis]:
             f"fix one, say {sample.names[j]} = {x:g}, or narrow its range."
         )
         yield sample.explain(columns, sample.open, advice, {j: (x, x)})
+
+
+def _is_flat(sample: _Sample, columns: Sequence[int]) -> bool:
+    """Boxes also line up along a pole, however few of them touch it. The slopes there are vast
+    beside those at the best point."""
+    if sample.best is None:
+        return sum(map(bool, sample.poles())) < _NOTABLE * len(sample.probes())
+
+    def steepness(point: Vector) -> float:
+        at = sample.at(point, columns)
+        slopes = (d * at.point[n] for node in sample.nodes for n, d in at.at(node)[1].items())
+        return max((abs(float(x.mid())) for x in slopes), default=0.0)
+
+    typical = np.median([steepness(point) for point in sample.centres[sample.probes()[:5]]])
+    return bool(typical <= _STEEP * steepness(sample.best))
 
 
 def _far_off(sample: _Sample) -> Iterator[Diagnosis]:

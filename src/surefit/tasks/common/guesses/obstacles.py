@@ -12,6 +12,7 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval, from_enclosure
 from surefit.errors import listing
 from surefit.frozen import Frozen
+from surefit.problem.problem import setup_of
 from surefit.results.claims import has_run_off
 from surefit.results.fit import FitResult
 from surefit.results.types import Boxes, EncloseResult, Obstacle, Result
@@ -29,10 +30,21 @@ _BITS = 256  # chaos costs a ball about a bit at each step
 def obstacles(
     result: Result, ranges: Mapping[str, Interval], budget: Budget
 ) -> tuple[Obstacle, ...]:
-    shown = ranges.keys() - set(result.undetermined if isinstance(result, Boxes) else ())
-    found = dict[str, Obstacle]()
+    """Advice is never worth a result, so whatever goes wrong in working it out only loses it."""
     if isinstance(result, FitResult) and has_run_off(result):
         return ()
+    for advise in (_diagnosed, _as_reported):
+        with suppress(Exception):
+            if found := advise(result, ranges, budget):
+                return found
+    return ()
+
+
+def _diagnosed(
+    result: Result, ranges: Mapping[str, Interval], budget: Budget
+) -> tuple[Obstacle, ...]:
+    shown = ranges.keys() - set(result.undetermined if isinstance(result, Boxes) else ())
+    found = dict[str, Obstacle]()
     for name, x in getattr(result, "intervals", {}).items():
         if x.inner and not x.complete and x.outer.width == math.inf:
             advice = (
@@ -48,14 +60,16 @@ def obstacles(
         _SECONDS if budget.interrupted else max(_SECONDS + _TRIALS, budget.seconds_left)
     )
     trials.allowance = _TRIALS
+    is_trajectory = result.problem is not None and setup_of(result.problem).trajectory
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
         # A search that has only its first box was not begun, for want of time.
         for remainder in [r for r in remainders if len(r.boxes) > 1][:_MOST_SEARCHES]:
             from surefit.solver.guesses.advice import tried
 
-            for diagnosis in tried(remainder, shown, [o.ranges for o in found.values()], trials):
+            earlier = [obstacle.ranges for obstacle in found.values()]
+            for diagnosis in tried(remainder, shown, earlier, trials, is_trajectory):
                 found.setdefault(diagnosis.advice, _exactly(diagnosis, ranges))
-    return tuple(found.values()) or (_as_reported(result, ranges, budget),)
+    return tuple(found.values())
 
 
 def _exactly(diagnosis: Diagnosis, ranges: Mapping[str, Interval]) -> Obstacle:
@@ -75,7 +89,9 @@ def _exactly(diagnosis: Diagnosis, ranges: Mapping[str, Interval]) -> Obstacle:
     return Obstacle(tuple(diagnosis.names), Frozen(box), diagnosis.advice, Frozen(advised))
 
 
-def _as_reported(result: Result, ranges: Mapping[str, Interval], budget: Budget) -> Obstacle:
+def _as_reported(
+    result: Result, ranges: Mapping[str, Interval], budget: Budget
+) -> tuple[Obstacle, ...]:
     boxes: list[Mapping[str, Interval]] = []
     reasons = list(result.notes)
     if isinstance(result, Boxes):
@@ -105,4 +121,4 @@ def _as_reported(result: Result, ranges: Mapping[str, Interval], budget: Budget)
             f"More time would not narrow {named}: fix one unknown, narrow the ranges, ask for a "
             "larger eps, or raise the degree if you fixed it."
         )
-    return Obstacle(tuple(wide or box), Frozen(box), advice)
+    return (Obstacle(tuple(wide or box), Frozen(box), advice),)
