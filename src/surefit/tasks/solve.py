@@ -30,8 +30,8 @@ from surefit.solver.roots.parts import solve_parts
 from surefit.solver.settings import read_eps
 from surefit.structure.blocks import decompose
 from surefit.tasks.common.discs import within_discs
-from surefit.tasks.common.guesses.ranges import over_chosen_ranges
 from surefit.tasks.common.long_search import LongSearch
+from surefit.tasks.common.open_ends import over_chosen_ranges
 from surefit.tasks.common.options import Keywords, Options, with_options
 
 

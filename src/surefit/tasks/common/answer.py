@@ -22,7 +22,7 @@ from surefit.results.fit import FitResult
 from surefit.results.types import Boxes, EncloseResult, EstimateResult, Result, Solution
 from surefit.search.budget import Budget
 from surefit.tasks.common.discs import within_discs
-from surefit.tasks.common.guesses.ranges import R, over_chosen_ranges
+from surefit.tasks.common.open_ends import R, over_chosen_ranges
 
 
 def answer(problem: Problem, search: Callable[[Problem], R], budget: Budget) -> R:

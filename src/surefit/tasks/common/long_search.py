@@ -20,7 +20,7 @@ from surefit.search.store import Store
 from surefit.tasks.common import resuming
 from surefit.tasks.common.answer import answer
 from surefit.tasks.common.guesses.obstacles import obstacles
-from surefit.tasks.common.guesses.ranges import R
+from surefit.tasks.common.open_ends import R
 from surefit.tasks.common.options import Options
 
 _RESUMED = (

@@ -13,7 +13,7 @@ from surefit.problem.problem import Problem, as_document, setup_of, with_ranges
 from surefit.results.fit import FitResult
 from surefit.results.types import Boxes, EncloseResult, Path, Result, Status
 from surefit.search.store import Store
-from surefit.tasks.common.guesses.ranges import R
+from surefit.tasks.common.open_ends import R
 
 _SETTINGS = "scale", "outliers"  # others, such as eps, leave what was settled as it is
 

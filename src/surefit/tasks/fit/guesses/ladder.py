@@ -19,7 +19,7 @@ from surefit.results.fit import FitResult
 from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.search.store import Store
-from surefit.tasks.common.guesses.ranges import with_warnings
+from surefit.tasks.common.open_ends import with_warnings
 from surefit.tasks.fit.guesses.survey import Survey, Surveyor
 
 Rung = dict[str, Range]
