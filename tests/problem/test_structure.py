@@ -304,8 +304,8 @@ def test_simulate_says_what_it_cannot_solve(model, inputs, words):
 
 
 def test_a_start_that_names_a_column_does_not_become_an_unknown():
-    with pytest.raises(sf.InputError, match="'first' is a column"):
-        sf.Problem("x[t+1] = a*x", {"x": [None, 2], "first": [1, 1]}, initial={"x": "first"})
+    problem = sf.Problem("x[t+1] = a*x", {"x": [None, 2], "first": [1, 1]}, initial={"x": "first"})
+    assert list(problem.unknowns) == ["a"]
 
 
 def test_a_run_goes_on_past_the_last_row():
@@ -326,7 +326,7 @@ def test_a_run_goes_on_past_the_last_row():
         (["x[t+1] = a*u", "u = w[t-9999]", "w = v[t-9999]", "v = x[t-9]"], {}, "delays add up"),
         (["x/a = 2"], {}, "left side is a formula of columns, and 'a'"),
         (["log(x - 1) = a"], {}, "row 0 .* left side .* exclude"),
-        (["x[t+1] = a*x"], {"initial": {"x": "2*x"}}, "formula of the parameters"),
+        (["x[t+1] = a*h", "h[t+1] = h"], {"initial": {"x": "2*h"}}, "formula of the parameters"),
         (["x[t+1] = a*x"], {"initial": {"x": "2*b"}}, "initial.x: unknown name 'b'"),
         (["x[t+1] = a*x"], {"initial": {"x": "2*"}}, "initial.x: In"),
         (["x[t+1] = a*x"], {"predict": "trajectories"}, "Did you mean 'trajectory'"),

@@ -106,8 +106,7 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
 
     def true_value(entry: Entry[Any]) -> Any:
         name, cell, predicted = entry.name, entry.recorded, entry.predicted
-        measurement = setup.measurement.get(entry.column)
-        process = setup.process.get(entry.column, _EXACT)
+        measurement, process = _bounds(setup, entry)
         if entry.column in outputs and predicted is not None:  # it is judged with its prediction
             return run.number(cell.value) if cell and measurement is None else predicted
         if cell is None:
@@ -152,9 +151,9 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
                 continue
             entry = Entry[Any](p.series, p.column, p.row, cell, None)
             true = point.get(p.name, _pinned(setup, entry, cell)) if measured else cell.value
-            require(p.name, p.predicted, setup.process.get(p.column, _EXACT), cell, true, broken)
+            require(p.name, p.predicted, _bounds(setup, p)[1], cell, true, broken)
         elif p.column in outputs:
-            bound = setup.measurement.get(p.column, _EXACT)
+            bound = _bounds(setup, p)[0] or _EXACT
             require(p.name, p.predicted, bound, p.recorded, p.recorded.value, broken)
     return judgement
 
@@ -162,7 +161,7 @@ def _judge(setup: Setup, point: Mapping[str, fmpq], run: Any) -> Judgement:
 def _has_true_value(setup: Setup, p: Prediction[Any], run: Any) -> bool:
     """Whether y = f(y) is proved to hold for some y that the record allows: f is defined, and so
     continuous, on their interval, and y - f(y) changes sign (the intermediate value theorem)."""
-    bound, rule = setup.measurement[p.column], dynamics(setup.model).rules[p.column]
+    bound, rule = _bounds(setup, p)[0] or _EXACT, dynamics(setup.model).rules[p.column]
     errors, record = bound.errors(p.recorded), p.recorded.value
     if not isinstance(run, Numbers) or (bound.relative and errors[0] <= -1):
         return False
@@ -180,6 +179,11 @@ def _has_true_value(setup: Setup, p: Prediction[Any], run: Any) -> bool:
     return bool((a * b).hi <= 0)
 
 
+def _bounds(setup: Setup, at: Entry[Any] | Prediction[Any]) -> tuple[ErrorBound | None, ErrorBound]:
+    measurement, process = setup.bounds_at(at.series, at.column, at.row)
+    return measurement, process or _EXACT
+
+
 def _is_fixed(bound: ErrorBound, cell: Cell) -> bool:
     lo, hi = bound.errors(cell)
     return lo == hi
@@ -194,6 +198,6 @@ def _pinned(setup: Setup, entry: Entry[Number], cell: Cell) -> fmpq:
     """A true value that the point leaves out because only one is possible."""
     if start := _start_range(setup, entry):
         return start[0]
-    bound = setup.measurement[entry.column]
+    bound = _bounds(setup, entry)[0] or _EXACT
     error = bound.errors(cell)[1]
     return cell.value / (1 + error) if bound.relative else cell.value - error

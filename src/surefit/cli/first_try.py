@@ -98,7 +98,8 @@ def _values(text: str) -> list[str]:
 
 def _range(text: str) -> str | list[str]:
     """LOW:HIGH, where an end that is left out is open; also [LOW, HIGH]. Or one value."""
-    match = re.fullmatch(r"[\[(]?([-+\w./ ]*?)\s*(?:[:,]|\.\.)\s*([-+\w./ ]*)[\])]?", text)
+    end = r"((?:[-+\w./*^ ]|\([^(),:]*\))*?)"
+    match = re.fullmatch(rf"[\[(]??{end}(?:[:,]|\.\.){end}[\])]?", text)
     return [match[1].strip() or "-inf", match[2].strip() or "inf"] if match else text
 
 

@@ -97,7 +97,8 @@ def _starts(setup: Setup, series: Series, chosen: dict[str, Any], path: Path) ->
             key, cell = f"{rule.name}[{row}]", series.cell(rule.name, row)
             entry = setup.initial_entry(series, rule.name, row)
             known = entry.known if isinstance(entry, Span) else None
-            given = entry.text if isinstance(entry, Formula) else known
+            given = setup.formulas.get(series.name(rule.name, row), known)
+            given = entry if given is None and isinstance(entry, Formula) else given
             value = (
                 given if cell is None or (setup.trajectory and given is not None) else cell.value
             )

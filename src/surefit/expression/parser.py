@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Container, Mapping
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NoReturn
 
 from flint import fmpq
@@ -35,17 +35,16 @@ from surefit.expression.syntax import (
     renamed,
 )
 
-_NAME = re.compile(
-    r"[^\W\d]\w*(?:\.\w+)*|`[^`\[\]:|]+`"
-)  # R allows dots, and anything in backticks
+_NAME = re.compile(r"[^\W\d]\w*(?:\.\w+)*|`[^`]+`")  # R allows dots, and anything in backticks
 _TOKEN = re.compile(
-    rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME.pattern}"
+    rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME.pattern}|{spellings.LABEL}"
     r"|\*\*|<-|\.[*/^]|[<>=!:]=|\S"
 )
 _EXTREMES = {"max": 1, "min": -1}
 _SWITCHES = "ifelse", "if_else", "where"
 # Which side is greater where the gap is above 0, and whether the condition holds there.
 _COMPARISONS = {"<": (1, True), ">": (0, True), "<=": (0, False), ">=": (1, False)}
+_EQUALITIES = "==", "!="
 _FORMULA_DEPTH = 3  # what a function that stands for a formula counts towards the nesting
 
 
@@ -72,7 +71,9 @@ class Parser:
         self.text, self.functions = spellings.plain_text(text, subscripts), functions
         self.tokens = [*(SIGNS.get(token, token) for token in _TOKEN.findall(self.text)), ""]
         self.at = self.depth = 0
-        self.letter = ""  # of the indices
+        has_t = ("[", "t") in pairwise(self.tokens)
+        self.letter = "t" * has_t  # of the indices
+        self.equated: list[Name] = []  # the names on either side of == and !=
 
     def fail(self, complaint: str) -> NoReturn:
         starts = [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
@@ -178,7 +179,7 @@ class Parser:
         token, after = self.peek(), self.peek(1)
         if self.accept(*BRACKETS):
             tree = self.expression()
-            if self.peek() in _COMPARISONS:  # as in R, (x > c) is 1 or 0
+            if self.peek() in (*_COMPARISONS, *_EQUALITIES):  # as in R, (x > c) is 1 or 0
                 tree = self.condition(tree)(fmpq(1), fmpq(0))
             self.expect(BRACKETS[token])
             return tree
@@ -187,10 +188,10 @@ class Parser:
             return exact.read(token, self.where)[0]
         if not _NAME.fullmatch(token) or not (token[0] == "`" or token[0].isidentifier()):
             self.unexpected("a number, a name or '('")
-        if after == "$" or (after == "[" and self.peek(2) in ("'", '"')):
-            column = self.peek(2 if after == "$" else 3)
+        if after == "$" or (after == "[" and self.peek(2).startswith(("'", '"'))):
+            column = self.peek(2).strip("'\"") or self.peek(3)
             self.fail(f"write a column by its name alone: {column}, without '{token}'.")
-        name = token.strip("`")
+        name = spellings.unquoted(token)
         if after == "[" and self.peek(2) == (self.letter or "t"):
             return self.indexed(name)  # whatever functions there are
         if after in BRACKETS and (function := self.function_named(token)):
@@ -223,16 +224,34 @@ class Parser:
 
     def condition(self, left: Tree) -> Callable[[Tree, Tree], Switch]:
         """The rest of a comparison. It gives the switch between what is then and what is else."""
+        if sign := self.accept(*_EQUALITIES):
+            apart = self._distance(left)
+            return lambda then, otherwise: Switch(
+                apart, *((then, otherwise) if sign == "!=" else (otherwise, then))
+            )
         if self.peek() == "=":
-            self.fail("compare by <, <=, > or >=. Write x < -1 with a space, as <- assigns.")
+            self.fail(
+                "compare by ==, !=, <, <=, > or >=. Write x < -1 with a space, as <- assigns."
+            )
         if self.peek() not in _COMPARISONS:
-            self.unexpected("<, <=, > or >=")
+            self.unexpected("==, !=, <, <=, > or >=")
         greater, holds = _COMPARISONS[self.accept(*_COMPARISONS)]
         sides = left, self.expression()
         gap = difference(sides[greater], sides[1 - greater])
         return lambda then, otherwise: Switch(
             gap, *((then, otherwise) if holds else (otherwise, then))
         )
+
+    def _distance(self, left: Tree) -> Tree:
+        """What is 0 where the two sides are equal, and above 0 elsewhere."""
+        if not (label := spellings.label_in(self.peek())):
+            gap = difference(left, self.expression())
+            self.equated += names_in(gap)
+            return Call(FUNCTIONS["abs"], gap)
+        if not isinstance(left, Name):
+            self.fail("only a column can be compared with a label in quotes.")
+        self.at += 1
+        return difference(fmpq(1), left._replace(name=spellings.indicator(left.name, label)))
 
     def switch(self) -> Tree:
         self.at += 2

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Container, Iterable
 
+from flint import fmpq
+
 from surefit.arithmetic.elementary import EXP
-from surefit.expression.syntax import Call, Name, Pi, Power, Tree, rewritten
+from surefit.expression.syntax import Call, Name, Pi, Power, Tree, parts_of, rewritten
 
 # What word processors and PDF viewers put in place of the plain signs.
 _PASTED = str.maketrans(
@@ -19,6 +21,10 @@ _LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _SUBSCRIPT = re.compile(
     r"(?<=\w)_(?:\{\s*([^\W\d_])\s*([-+][^{}]{1,40})?\}|\((\w)\s*([-+]\s*\w+)\))"
 )
+
+LABEL = r"""(?:(?<=[=\[])|(?<=[=\[] ))(?:"[^"]+"|'[^']+')"""  # after == or [
+VERBATIM = re.compile(rf"(`[^`]+`|{LABEL})")
+_INDICATOR = re.compile(r'\((`[^`]+`|[^`]+?) == "(.*)"\)', re.DOTALL)
 
 SIGNS = {"~": "=", "<-": "=", "←": "=", ":=": "=", "**": "^", ".^": "^", ".*": "*", "./": "/"}
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
@@ -47,6 +53,10 @@ FORMULAS = {
     "SSasympOff": ("x Asym lrc c0", "Asym*(1 - exp(-exp(lrc)*(x - c0)))"),
     "SSasympOrig": ("x Asym lrc", "Asym*(1 - exp(-exp(lrc)*x))"),
     "SSbiexp": ("x A1 lrc1 A2 lrc2", "A1*exp(-exp(lrc1)*x) + A2*exp(-exp(lrc2)*x)"),
+    "SSfol": (
+        "Dose x lKe lKa lCl",
+        "Dose*exp(lKe + lKa - lCl)*(exp(-exp(lKe)*x) - exp(-exp(lKa)*x))/(exp(lKa) - exp(lKe))",
+    ),
     "SSweibull": ("x Asym Drop lrc pwr", "Asym - Drop*exp(-exp(lrc)*x^pwr)"),
 }
 
@@ -60,7 +70,7 @@ _DOSE_RESPONSES = {
     "MM.3": "c + (d - c)*x/(e + x)",
 }  # fmt: skip
 CONDITION = (
-    "write a condition as ifelse(x <= c, a, b), with one of <, <=, > and >=. For two conditions, "
+    "write a condition as ifelse(x <= c, a, b), or (x == 1), in brackets. For two conditions, "
     "put one ifelse inside another. For a value at each level of a column, write V[column]."
 )
 _OVER_ROWS = "an equation sees one row at a time. Write the value as a number, or add a column."
@@ -97,13 +107,18 @@ REFUSED_SIGNS = {
 
 def subscript_letters(texts: Iterable[str]) -> set[str]:
     """The letters that some equation shows to be an index, as N_{t+1} does."""
+    texts = (VERBATIM.sub(" ", text) for text in texts)
     matches = (m for text in texts for m in _SUBSCRIPT.finditer(text.translate(_PASTED)))
     return {m[1] or m[3] for m in matches if m[2] or m[4] or m[1] == "t"}
 
 
 def plain_text(text: str, letters: Container[str]) -> str:
     """With plain signs, and with each subscript in one of these letters as an index."""
+    parts = VERBATIM.split(text)
+    return "".join(part if k % 2 else _plain(part, letters) for k, part in enumerate(parts))
 
+
+def _plain(text: str, letters: Container[str]) -> str:
     def index(m: re.Match[str]) -> str:
         letter = m[1] or m[2]
         return f"[{letter}]" if letter in letters else f"_{letter}"
@@ -116,20 +131,51 @@ def plain_text(text: str, letters: Container[str]) -> str:
     return re.sub(r"(?<=\w)_\{(\w+)\}", r"_\1", text)
 
 
+def unquoted(token: str) -> str:
+    """A name keeps its backticks if it has a sign that the names in results use, as A:N[3] does."""
+    return token if re.search(r"[\[\]:]", token) else token.strip("`")
+
+
+def label_in(token: str) -> str:
+    return token[1:-1] if token.startswith(("'", '"')) else ""
+
+
+def indicator(column: str, label: str) -> str:
+    """The name of the input that is 1 where a column has this label, and 0 where it has another."""
+    return f'({column} == "{label}")'
+
+
+def indicated(name: str) -> tuple[str, str] | None:
+    """The column and the label of such a name."""
+    match = _INDICATOR.fullmatch(name)
+    return (match[1], match[2]) if match else None
+
+
 def without_module(name: str) -> str:
     module, _, rest = name.rpartition(".")
     return rest if module in MODULES else name
 
 
-def with_constants(tree: Tree, taken: Container[str]) -> Tree:
-    """e^x as exp(x) and π as pi, unless the name is taken."""
+def with_constants(tree: Tree, taken: Container[str], may_be_unknown: bool = False) -> Tree:
+    """e^x as exp(x) and π as pi, unless the name is taken. In x/e it is Euler's number only where
+    it cannot be an unknown."""
 
     def change(part: Tree) -> Tree:
         if isinstance(part, Power) and is_name(part.base, "e") and "e" not in taken:
-            return Call(EXP, part.exponent)
+            return part if may_be_unknown and is_divisor(part) else Call(EXP, part.exponent)
         return Pi() if is_name(part, "π") and "π" not in taken else part
 
     return rewritten(tree, change)
+
+
+def is_divisor(power: Power) -> bool:
+    """As the parser leaves a/b; a power that was written as b^-1 has a sum for its exponent."""
+    return isinstance(power.exponent, fmpq) and power.exponent == -1
+
+
+def powers_of_e(trees: Iterable[Tree]) -> list[Power]:
+    parts = (part for tree in trees for part in parts_of(tree))
+    return [part for part in parts if isinstance(part, Power) and is_name(part.base, "e")]
 
 
 def is_name(tree: Tree, name: str) -> bool:
@@ -143,6 +189,8 @@ def as_difference_equation(text: str) -> str | None:
     if not match:
         return None
     name, rate = next(filter(None, match.groups())), match[5] if len(match[5]) < 200 else "..."
+    if match[4] and not (len(name) == 1 or re.search(rf"\b{name}\b", match[5])):
+        return None  # density is no change of ensity
     return (
         "time is discrete here. Write the state at the next step: with Euler's method, and rates "
         f"per step, that is {name}[t+1] = {name} + ({rate})"

@@ -14,7 +14,7 @@ from surefit.numeric.filtering import Filtering
 from surefit.numeric.floats import Array, Floats, as_float, unknowns_at
 from surefit.predict.unroll import predictions, runs
 from surefit.problem.data import Layout, read_data
-from surefit.problem.levels import split
+from surefit.problem.levels import label_column, split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, TIME
 from surefit.problem.setup import Setup, needed_rules
@@ -43,18 +43,20 @@ def predicted_columns(setup: Setup, point: Mapping[str, float], given: Any) -> d
         return table.headers.index(headers[0]) if headers else None
 
     used = {use.name for rule in needed_rules(setup, wanted) for use in rule.uses}
-    inputs = {name: split(name)[1] or name for name in setup.inputs if name in used}
+    inputs = {name: label_column(name) or name for name in setup.inputs if name in used}
     series = setup.data.settings.get("series")
     needed = [*inputs.values(), *filter(None, [series] * bool(setup.varies_by_series))]
     if absent := [name for name in needed if place(name) is None]:
         raise InputError(f"predict needs a column for each of: {listing(dict.fromkeys(absent))}.")
     places = {n: k for n in [*inputs, *wanted, TIME] if (k := place(inputs.get(n, n))) is not None}
-    levels = {n: (inputs[n], places.pop(n)) for n in inputs if split(n)[1]}
+    levels = {n: (inputs[n], places.pop(n)) for n in inputs if label_column(n)}
     layout = Layout(series=series if series in table.headers else None)
     data = read_data(table, places, layout, False, levels)
     for own in data.series:
         names = [setup.parameter_name(own, name) for name in setup.varies_by_series]
-        names += [f"{c.text}:{split(n)[0]}" for n in levels for c in own.columns[n] if c]
+        names += [
+            f"{c.text}:{split(n)[0]}" for n in levels if split(n)[1] for c in own.columns[n] if c
+        ]
         for name in (name for name in names if name not in setup.parameters):
             raise InputError(f"predict: the fit has no value for {quoted(name)}.")
         own.columns |= {name: [None] * own.length for name in wanted if name not in places}

@@ -48,7 +48,7 @@ class Constraints:
             if p.column in implicit and p.row >= setup.first_row(p.column):
                 self._on_both_sides(p)
             elif p.column in self._outputs:
-                self._require(p.name, p.predicted, self._measured(p.column, p.recorded))
+                self._require(p.name, p.predicted, self._measured(p, p.recorded))
 
     def add_future(self, steps: int) -> None:
         """Work out the true values of so many steps after the last record. They constrain nothing,
@@ -64,7 +64,7 @@ class Constraints:
 
     def _on_both_sides(self, p: Prediction[Form]) -> None:
         """The right side has the true value in it, and must give that value back."""
-        graph, process = self.graph, self.setup.process.get(p.column)
+        graph, process = self.graph, self.setup.bounds_at(p.series, p.column, p.row)[1]
         value = p.run.value(p.column, p.row)
         assert value is not None  # it is recorded
         if p.column in dynamics(self.setup.model).solitary and self._bracketed(p, value):
@@ -112,9 +112,9 @@ class Constraints:
         self.ranges[name] = allowed
         return self.graph.variable(name)
 
-    def _measured(self, column: str, cell: Cell) -> Range:
-        bound = self.setup.measurement.get(column)
-        return (cell.value, cell.value) if bound is None else self._before(bound, cell, column)
+    def _measured(self, at: Entry[Form] | Prediction[Form], cell: Cell) -> Range:
+        bound = self.setup.bounds_at(at.series, at.column, at.row)[0]
+        return (cell.value, cell.value) if bound is None else self._before(bound, cell, at.column)
 
     def _before(self, bound: ErrorBound, cell: Cell, column: str) -> Range:
         """The values that an error within the bound can turn into this one."""
@@ -136,10 +136,10 @@ class Constraints:
         if entry.column in self._outputs:  # its constraint comes with its prediction
             exact = cell is not None and entry.column not in self.setup.measurement
             return graph.number(cell.value) if cell and exact else predicted
-        process = self.setup.process.get(entry.column)
+        process = self.setup.bounds_at(entry.series, entry.column, entry.row)[1]
         if cell is None:
             return self._disturbed(entry, predicted, process)
-        lo, hi = allowed = self._measured(entry.column, cell)
+        lo, hi = allowed = self._measured(entry, cell)
         if entry.column not in self.setup.measurement:  # the record is the true value
             self._require(
                 entry.name,
@@ -171,7 +171,7 @@ class Constraints:
 
     def _start(self, entry: Entry[Form], cell: Cell) -> Form:
         """A recorded value that the model does not predict: a starting state, or an input."""
-        allowed = self._measured(entry.column, cell)
+        allowed = self._measured(entry, cell)
         if entry.start is not None:
             self._require(entry.name, entry.start, allowed)
             return entry.start

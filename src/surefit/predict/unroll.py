@@ -247,9 +247,13 @@ def data_notes(setup: Setup) -> list[str]:
         left_out = (
             f" Values of {turns_on} at which it is infinite, jumps or is unclear are left out."
         )
+        what = (
+            "it is the limit from above with each condition held as it is at 0"
+            if substitute.has_conditions
+            else "its limit from above was used"
+        )
         notes.append(
-            f"At {names} = 0, {quoted(text)} is undefined, so its limit from above was used."
-            + left_out * bool(turns_on)
+            f"At {names} = 0, {quoted(text)} is undefined, so {what}." + left_out * bool(turns_on)
         )
     why = "because an input or a starting value is missing"
     notes += [f"The model cannot predict {listing(unused)}, {why}."] if unused else []

@@ -39,6 +39,7 @@ _MOST_INLINED = 2000  # named quantities that one limit may look through
 class Substitute(NamedTuple):
     limit: Limit
     uses: dict[str, Name]  # what each variable of the limit stands for
+    has_conditions: bool  # some switch was settled at the zeros, and not on the way to them
 
 
 class Zeros:
@@ -89,19 +90,19 @@ class Zeros:
         """What to evaluate when these of the exposed values are 0; None for the tree itself."""
         key = id(tree), zeros
         if key not in self._limits:
-            uses: dict[str, Name] = {}
+            uses, held = dict[str, Name](), list[Switch]()
 
             def formula(algebra: Algebra[V], variable: Callable[[str], V]) -> V:
                 def leaf(use: Name) -> V:
                     uses[self._label(use)] = use
                     return variable(self._label(use))
 
-                return self._inlined(tree, zeros, algebra, leaf)
+                return self._inlined(tree, zeros, algebra, leaf, held)
 
             with precision():
                 limit = limit_at_zero(formula, [self._label(use) for use in zeros], self.box)
             self._limits[key] = limit and Substitute(
-                limit, {n: uses[n] for n in limit.node.variables}
+                limit, {n: uses[n] for n in limit.node.variables}, bool(held)
             )
         return self._limits[key]
 
@@ -109,7 +110,12 @@ class Zeros:
         return use.name if use.name in self.dynamics.fixed else f"{use.name}[{use.lag}]"
 
     def _inlined(
-        self, tree: Tree, zeros: tuple[Name, ...], algebra: Algebra[V], leaf: Callable[[Name], V]
+        self,
+        tree: Tree,
+        zeros: tuple[Name, ...],
+        algebra: Algebra[V],
+        leaf: Callable[[Name], V],
+        held: list[Switch],
     ) -> V:
         """The value of a tree, with each named quantity worked out once, without recursion."""
         done: dict[Name, V] = {}
@@ -123,6 +129,7 @@ class Zeros:
                 if not isinstance(part, Switch):
                     return part
                 gap = renamed(part.gap, lambda use: fmpq(0) if moved(use, back) in zeros else use)
+                held.extend([part] * (gap != part.gap))
                 return replace(part, gap=gap)
 
             return evaluate(rewritten(tree, at_zero), algebra, lambda use: done[moved(use, back)])

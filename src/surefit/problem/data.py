@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
+from surefit.expression.spellings import indicated
 from surefit.frozen import Frozen
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table import timeline
@@ -78,6 +79,13 @@ class Series:
     columns: dict[str, Sequence[Cell | None]]
     rows: Sequence[int | None]  # for each step, its place in `Data.written`
 
+    @property
+    def places(self) -> Rows:
+        """`rows`, with -1 for a step that has none."""
+        if isinstance(self.rows, range):
+            return np.arange(len(self.rows))
+        return np.array([-1 if k is None else k for k in self.rows], np.intp)
+
     def cell(self, column: str, row: int) -> Cell | None:
         cells = self.columns.get(column)
         return cells[row] if cells is not None and 0 <= row < len(cells) else None
@@ -113,11 +121,20 @@ class Data:
     time_parts: list[str] = field(default_factory=list)  # the columns that the time was made of
     columns_read: set[int] = field(default_factory=set)  # their places in the table
     labels: dict[str, str] = field(default_factory=dict)  # for axes, where it is not the name
+    computed: set[str] = field(default_factory=set)  # those of `written` that follow from others
+
+    def add_computed(self, name: str, numbers: NumberColumn) -> None:
+        self.written[name] = numbers
+        self.computed.add(name)
+        for series in self.series:
+            series.columns[name] = Cells(numbers, series.places)
 
     def document(self) -> dict[str, Any]:
         """As [data] of a problem file."""
         settings = {**self.settings, **({"labels": self.labels} if self.labels else {})}
-        values = {name: list(texts) for name, texts in self.written.items()}
+        values = {
+            name: list(texts) for name, texts in self.written.items() if name not in self.computed
+        }
         if not self.time_parts:
             return {**settings, "values": values}
         del values[self.settings["time"]]
@@ -209,6 +226,12 @@ def read_data(
         own = list(data.written.setdefault(header, labels))
         level = {x: x and re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in set(own)}
         written[name] = list(map(level.__getitem__, own))
+        if test := indicated(name):
+            data.written[name] = written[name] = flags = _indicator(own, test[1])
+            data.computed.add(name)
+            if not (flags.floats == 1).any():
+                values = listing(sorted(filter(None, level)))
+                data.warnings.append(f"{name} holds in no row. The values are: {values}.")
         data.columns_read.add(column)
     for label, group in groups.items():
         places = group
@@ -218,6 +241,12 @@ def read_data(
         columns = {name: Cells(texts, places) for name, texts in written.items()}
         data.series.append(Series(label, len(places), {**columns}, _listed(places)))
     return data
+
+
+def _indicator(labels: Sequence[str | None], label: str) -> NumberColumn:
+    value = {x: np.nan if x is None else float(_key(x) == _key(label)) for x in set(labels)}
+    floats = np.fromiter(map(value.__getitem__, labels), float, len(labels))
+    return NumberColumn(floats, floats, whole=True)
 
 
 def _listed(places: Rows) -> Sequence[int | None]:

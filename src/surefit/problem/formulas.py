@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from surefit.arithmetic import exact
+from surefit.arithmetic.functions import Unary
 from surefit.errors import InputError
 from surefit.expression.parser import Parser
 from surefit.expression.spellings import with_constants
 from surefit.expression.syntax import Name, Tree, names_in
 from surefit.problem.model import Model, function_table
-from surefit.problem.values import Value, read_value
 
 
 @dataclass(frozen=True)
@@ -32,18 +30,18 @@ class Formula:
 
 def read_formula(text: str, model: Model, taken: Container[str], where: str) -> Formula:
     """`taken` are the columns and the listed parameters, which may include an `e`."""
+    is_unknown = "e" in model.symbols and "e" not in taken
+    return parse_formula(text, function_table(model.functions), taken, where, is_unknown)
+
+
+def parse_formula(
+    text: str, functions: Mapping[str, Unary], taken: Container[str], where: str,
+    e_is_unknown: bool = False,
+) -> Formula:  # fmt: skip
     try:
-        parser = Parser(text, function_table(model.functions))
+        parser = Parser(text, functions)
         tree = parser.expression()
         parser.finish()
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    return Formula(text.strip(), with_constants(tree, taken))
-
-
-def value_or_formula(
-    given: Any, model: Model, taken: Container[str], where: str
-) -> Value | Formula:
-    if isinstance(given, str) and not exact.looks_like_number(given):
-        return read_formula(given, model, taken, where)
-    return read_value(given, where)
+    return Formula(text.strip(), with_constants(tree, taken, e_is_unknown))

@@ -6,30 +6,40 @@ of that level for its value.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from surefit.errors import InputError, quoted
+from surefit.expression.spellings import indicated
 from surefit.problem.model import Model, with_groups, written
 from surefit.reading.columns import Table
+
+_GROUPED = re.compile(r"(`[^`]+`|[^\[]+)\[(.+)\]", re.DOTALL)
 
 
 def split(name: str) -> tuple[str, str]:
     """The parameter and the column; or else the name and nothing."""
-    parameter, bracket, column = name.removesuffix("]").partition("[")
-    return (parameter, column) if parameter and bracket else (name, "")
+    match = _GROUPED.fullmatch(name) if name.endswith("]") else None
+    return (match[1], match[2]) if match else (name, "")
 
 
-def with_levels(model: Model, table: Table) -> Model:
+def label_column(name: str) -> str:
+    """The column of labels that V[state] or (state == "treated") reads; or else nothing."""
+    return (indicated(name) or split(name)[::-1])[0]
+
+
+def with_levels(model: Model, table: Table, renamed: Collection[str] = ()) -> Model:
     """A letter in brackets is an index, unless it is a column and no name that it indexes is."""
-    known = {*table.headers, *model.states, *model.outputs}
-    letters = {
+    known, letters = {*table.headers, *model.states, *model.outputs}, set[str]()
+    while more := {
         equation.letter
         for equation in written(model)
-        if equation.letter in set(table.headers) - {"t", ""}
+        if equation.letter in {*table.headers, *renamed} - {"t", "", *letters}
         and not any(use.indexed and (use.lag or use.name in known) for use in equation.names)
-    }
-    return with_groups(model, letters) if letters else model
+    }:
+        model = with_groups(model, letters := letters | more)
+    return model
 
 
 def group_columns(
@@ -39,6 +49,8 @@ def group_columns(
     """The column of each such name among these."""
     found, names = dict[str, int](), list(dict.fromkeys(names))
     for name, (parameter, header) in ((name, split(name)) for name in names):
+        if test := indicated(name):
+            found[name] = table.require(renamed.get(test[0], test[0]), name)
         if not header:
             continue
         if name in (*model.states, *model.outputs):

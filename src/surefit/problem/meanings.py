@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from surefit.errors import InputError, quoted
-from surefit.expression.spellings import MODULES, is_name
-from surefit.expression.syntax import Power, parts_of
+from surefit.expression.spellings import LABEL, MODULES, is_divisor, powers_of_e
 from surefit.problem.formulas import Formula
 from surefit.problem.model import dynamics, written
 from surefit.problem.names import uses_step
@@ -19,19 +18,27 @@ from surefit.reading.columns import Table, plain
 from surefit.reading.numbers import NumberColumn
 
 _MODULE = "(?:" + "|".join(map(re.escape, MODULES)) + r")\."
-_CONSTANT = re.compile(rf"`[^`]*`|(?<![\w.])((?:{_MODULE})?pi|{_MODULE}e)(?!\w|\.\w|\s*[\[(])")
+_CONSTANT = re.compile(
+    rf"`[^`]*`|{LABEL}|(?<![\w.])((?:{_MODULE})?pi|{_MODULE}e)(?!\w|\.\w|\s*[\[(])"
+)
 
 
 def check_meanings(
     setup: Setup, table: Table, found: Mapping[str, int], renamed: Collection[str]
 ) -> None:
     _check_constants(setup, table)
-    if "e" in found and "e" not in renamed and (header := table.headers[found["e"]]) != "e":
-        parts = (part for one in written(setup.model) for part in parts_of(one.right))
-        if any(isinstance(part, Power) and is_name(part.base, "e") for part in parts):
-            raise InputError(
-                f"'e' is ambiguous: it may be Euler's number, or the column {quoted(header)} of "
-                f"{table.source}. Write exp(...) for the one, or {header} for the other."
+    header = table.headers[found["e"]] if "e" in found and "e" not in renamed else "e"
+    if header != "e" and powers_of_e(one.right for one in written(setup.model)):
+        raise InputError(
+            f"'e' is ambiguous: it may be Euler's number, or the column {quoted(header)} of "
+            f"{table.source}. Write exp(...) for the one, or {header} for the other."
+        )
+    is_euler = "e" not in (*setup.model.symbols, *dynamics(setup.model).rules)
+    for one in written(setup.model) if is_euler else ():
+        if any(map(is_divisor, powers_of_e([one.right]))):
+            setup.data.warnings.append(
+                f"In {quoted(one.text)}, e was taken as Euler's number, since the parameters are "
+                "listed and it is not. If it is an unknown, list it. Otherwise write exp(1)."
             )
     if uses_step(setup.model):
         _check_step(setup)

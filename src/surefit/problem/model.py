@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Container, Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 from surefit.arithmetic.elementary import FUNCTIONS
@@ -10,7 +12,7 @@ from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
 from surefit.expression.parser import Parser
-from surefit.expression.spellings import subscript_letters
+from surefit.expression.spellings import VERBATIM, subscript_letters
 from surefit.expression.syntax import names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
@@ -46,7 +48,7 @@ class Model:
         self.states = tuple(rule.name for rule in rules(self) if rule.is_state)
         self.outputs = tuple(rule.name for rule in rules(self) if not rule.is_state)
         for name in self._dynamics.symbols:
-            if "[" in name and (stem := name.partition("[")[0]) in self._dynamics.rules:
+            if name.endswith("]") and (stem := name.partition("[")[0]) in self._dynamics.rules:
                 raise InputError(
                     f"In {quoted(name)}: an equation has one index, and '{stem}' is no parameter, "
                     "to have a value at each level of a column."
@@ -85,12 +87,15 @@ def in_context(model: Model, context: Context, predict: str | None = None) -> Mo
 
 def with_groups(model: Model, letters: Container[str]) -> Model:
     """The same equations, with these letters read as columns where they stand in brackets."""
-    read, table = object.__new__(Model), function_table(model.functions)
-    vars(read).update(vars(model))
-    subscripts = subscript_letters(model.equations)
-    read._written = tuple(
-        _read(Parser(text, table, subscripts, letters), text) for text in model.equations
+    table, subscripts = function_table(model.functions), subscript_letters(model.equations)
+    return read_as(
+        model, (_read(Parser(x, table, subscripts, letters), x) for x in model.equations)
     )
+
+
+def read_as(model: Model, equations: Iterable[Written]) -> Model:
+    read = object.__new__(Model)
+    vars(read).update(vars(model), _written=tuple(equations))
     read._settle(Context(final=False), model.predict)
     return read
 
@@ -123,8 +128,8 @@ def function_table(functions: Iterable[Function]) -> Mapping[str, Unary]:
 def equation_texts(equations: Any) -> list[str]:
     """One text for each equation, without comments."""
     if isinstance(equations, str):
-        lines = [line.partition("#")[0] for line in equations.splitlines()]
-        items = [part for line in lines for part in line.split(";")]
+        lines = [_split(line, "#")[0] for line in equations.splitlines()]
+        items = [part for line in lines for part in _split(line, ";")]
     elif symbolic.is_sympy(equations) and not isinstance(equations, Iterable):
         items = [equations]
     elif isinstance(equations, Iterable) and not isinstance(equations, Mapping):
@@ -135,7 +140,7 @@ def equation_texts(equations: Any) -> list[str]:
     for item in items:
         if not isinstance(item, str) and not symbolic.is_sympy(item):
             raise InputError(f"An equation is text or a sympy equation, not {quoted(item)}.")
-        text = item.partition("#")[0] if isinstance(item, str) else symbolic.to_text(item)
+        text = _split(item, "#")[0] if isinstance(item, str) else symbolic.to_text(item)
         if text.strip():
             texts.append(text.strip().removesuffix(";"))
     if not texts:
@@ -143,6 +148,14 @@ def equation_texts(equations: Any) -> list[str]:
     return texts
 
 
+def _split(text: str, mark: str) -> list[str]:
+    """But not inside a name or a label."""
+    masked = VERBATIM.sub(lambda match: " " * len(match[0]), text)
+    cuts = [-1, *(match.start() for match in re.finditer(mark, masked)), len(text)]
+    return [text[a + 1 : b] for a, b in pairwise(cuts)]
+
+
 def _read(parser: Parser, text: str) -> Written:
     left, right = parser.sides()
-    return Written(text, left, right, parser.letter, (*names_in(left), *names_in(right)))
+    names = (*names_in(left), *names_in(right))
+    return Written(text, left, right, parser.letter, names, tuple(parser.equated))

@@ -151,8 +151,12 @@ def check_unlisted(
                 f"is the column, write {header}. {declare.format(name)}"
             )
     used = {*(table.headers[column] for column in found.values()), *dynamics(model).rules}
+    needed = {use.name for rule in rules(model) for use in rule.uses}
     for name, place in unlisted.items():
-        for other in near_misses(name, [*table.headers, *dynamics(model).rules], used):
+        made_of_it = {r.name for r in rules(model) if any(use.name == name for use in r.uses)}
+        made_of_it = set(filter(dynamics(model).is_named, made_of_it)) & needed
+        others = [n for n in (*table.headers, *dynamics(model).rules) if n not in made_of_it]
+        for other in near_misses(name, others, used):
             what = f"the column {quoted(other)}" if other in table.headers else quoted(other)
             spelt = other if re.fullmatch(r"[^\W\d][\w.]*", other) else f"`{other}`"
             raise InputError(
@@ -179,7 +183,7 @@ def near_misses(name: str, headers: Iterable[str], used: Collection[str] = ()) -
                 yield header  # S (mM)
         elif mine == theirs or (header not in used and (theirs.startswith(mine) or mine in words)):
             yield header
-        elif len(theirs) >= _SHORTEST_TYPO and mine[0] == theirs[0]:
+        elif len(theirs) >= _SHORTEST_TYPO and mine[0] == theirs[0] and mine not in words:
             numbered = mine.rstrip("0123456789") == theirs.rstrip("0123456789")  # dose50, rate2
             if not numbered and _edits(mine, theirs) <= 1 + (len(theirs) >= 8):
                 yield header

@@ -5,19 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, check_keys, listing, quoted
 from surefit.expression.parser import is_built_in
-from surefit.expression.spellings import is_name
-from surefit.expression.syntax import parts_of
+from surefit.expression.spellings import indicated, powers_of_e
+from surefit.expression.syntax import names_in
 from surefit.frozen import Frozen
 from surefit.problem import checks, names
-from surefit.problem.bounds import read_bounds
+from surefit.problem.bounds import check_bounds, names_within, read_bounds
+from surefit.problem.counted import add_counts, with_counts
 from surefit.problem.data import Data, Layout, read_data
-from surefit.problem.formulas import Formula, value_or_formula
-from surefit.problem.levels import group_columns, split, with_levels
+from surefit.problem.formulas import Formula
+from surefit.problem.levels import group_columns, label_column, split, with_levels
 from surefit.problem.meanings import check_meanings
 from surefit.problem.model import Model, as_model, dynamics, in_context, written
 from surefit.problem.noise import Noise, check_noise, read_noise
@@ -26,7 +28,14 @@ from surefit.problem.released import released_state
 from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import SomeOf, mapping
 from surefit.problem.setup import Setup, data_bits, levels_of, needed_rules
-from surefit.problem.starts import check_initial, note_shape, place_starts, started_names
+from surefit.problem.starts import (
+    check_initial,
+    doubt_about_first_inputs,
+    note_shape,
+    place_starts,
+    started_names,
+    value_or_formula,
+)
 from surefit.problem.table.row_order import doubt_about_t
 from surefit.problem.table.source import table_for
 from surefit.problem.values import ANY_NUMBER, Range, Span, Value, read_section
@@ -83,30 +92,42 @@ class Problem:
         encoding: str | None = None,
         empty_rows: str | None = None,
     ) -> None:
-        model, renamed = as_model(model), mapping(columns, "columns")
+        model = as_model(model)
+        keyed = partial(_keyed, {use.name for one in written(model) for use in one.names})
+        renamed = keyed(columns, "columns")
         named = {"time": time, "series": series, "select": select, "exclude": exclude}
         source = _table(
-            data, model, parameters, by_series, named | {"columns": columns},
+            data, model, parameters, by_series, named | {"columns": renamed},
             sheet=sheet, table=table, header=header, delimiter=delimiter, decimal=decimal,
             encoding=encoding, empty_rows=empty_rows,
         )  # fmt: skip
-        shared, each = read_section(parameters, "parameters"), read_section(by_series, "by_series")
-        model = with_levels(model, source)
+        shared = read_section(keyed(parameters, "parameters"), "parameters")
+        each = read_section(keyed(by_series, "by_series"), "by_series")
+        model = with_levels(model, source, renamed)
         met = [use.name for equation in written(model) for use in equation.names]
         grouped = {split(name)[0] for name in met if split(name)[1]}
         listed = _listed(shared, each, grouped)
-        bounds, starts = mapping(errors, "errors"), mapping(initial, "initial")
+        bounds, starts = mapping(errors, "errors"), keyed(initial, "initial")
         check_keys(bounds, ["measurement", "process"], "errors")
+        measurement, process = (
+            read_bounds(keyed(bounds.get(kind), f"errors.{kind}"), kind)
+            for kind in ("measurement", "process")
+        )
 
         # What each name is. `formulas` has the names in formulas outside the model, by place.
         possible = {*source.headers, *renamed, *listed, *model.outputs}
-        scatter = read_noise(noise, model, possible)
-        steps = read_noise(process_noise, model, possible, "process_noise")
-        in_noise = [name for entry in (*scatter.values(), *steps.values()) for name in entry.names]
-        groups = group_columns(met, model, source, renamed, each)
-        unused = {split(name)[1] for name in groups}.difference(met, in_noise)
+        scatter = read_noise(keyed(noise, "noise"), model, possible)
+        steps = read_noise(keyed(process_noise, "process_noise"), model, possible, "process_noise")
+        model, scatter, counted = with_counts(model, scatter)
+        outside = [name for entry in (*scatter.values(), *steps.values()) for name in entry.names]
+        outside += [*names_within(measurement), *names_within(process)]
+        outside += [use.name for left in counted.values() for use in names_in(left)]
+        outside += _columns_in_starts(starts, model, {*source.headers, *renamed})
+        tests = [name for name in outside if indicated(name)]
+        groups = group_columns([*met, *tests], model, source, renamed, each)
+        unused = set(map(label_column, groups)).difference(met, outside)
         renamed = {name: header for name, header in renamed.items() if name not in unused}
-        found = names.find_columns(model, listed, source, renamed, time, in_noise)
+        found = names.find_columns(model, listed, source, renamed, time, outside)
         taken = {*found, *listed, *model.states, *model.outputs}
         stationary = tuple(
             name
@@ -127,17 +148,19 @@ class Problem:
             formulas |= {
                 f"{section}.{n}": [u for u in x.names if u != TIME] for n, x in kinds.items()
             }
-        formulas |= {f"In {name}": [split(name)[0]] for name in groups}
+        formulas |= {f"In {name}": [split(name)[0]] for name in groups if split(name)[1]}
+        all_listed = parameters is not None and not isinstance(parameters, SomeOf)
         context = Context(
-            columns=found | groups,
+            columns=[*found, *groups, *counted],
             listed={name: shared[name].known if name in shared else None for name in listed},
-            started=started_names([*starts, *mapping(bounds.get("process"), "errors.process")]),
+            started=started_names([*starts, *process]),
             elsewhere=[name for uses in formulas.values() for name in uses],
-            subjects=mapping(bounds.get("measurement"), "errors.measurement"),
+            subjects=measurement,
+            all_listed=all_listed,
         )
         model = in_context(model, context, predict)
         used, unlisted = names.parameter_uses(model, formulas), {}
-        if parameters is None or isinstance(parameters, SomeOf):
+        if not all_listed:
             unlisted = {name: place for name, place in used.items() if name not in listed}
             names.check_unlisted(model, unlisted, source, found, renamed)
             shared = {
@@ -146,20 +169,18 @@ class Problem:
 
         layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
         read = _read_rows(model, source, found, groups, layout)
-        read.labels = _labels(mapping(labels, "labels"), model, source, found, read)
+        add_counts(read, counted)
+        read.labels = _labels(keyed(labels, "labels"), model, source, found, read)
         spare = [h for k, h in enumerate(source.headers) if k not in read.columns_read]
-        check_initial(entries, model, {s.label for s in read.series}, set(spare) - set(listed))
+        check_initial(entries, model, {s.label for s in read.series})
         names.check_listed(model, _listed(shared, each, grouped), used, source)
         inputs = tuple(name for name in model.symbols if name in found | groups)
-        recorded = tuple(
-            name
-            for name in model.states + model.outputs
-            if name in found and any(one.filled(name).any() for one in read.series)
-        )
+        predicted = [n for n in model.states + model.outputs if n in found or n in counted]
+        recorded = tuple(n for n in predicted if any(one.filled(n).any() for one in read.series))
+        check_bounds(measurement, "measurement", found, found)
+        check_bounds(process, "process", model.states, found)
         self._setup = setup = Setup(
-            model, read, {}, entries, {}, inputs, recorded,
-            read_bounds(bounds.get("measurement"), found, "measurement", "a column of the model"),
-            read_bounds(bounds.get("process"), model.states, "process", "a state"),
+            model, read, {}, entries, {}, inputs, recorded, measurement, process,
             shared, each, noise=scatter, process_noise=steps, stationary=stationary,
         )  # fmt: skip
         _place_parameters(setup)
@@ -168,8 +189,9 @@ class Problem:
         checks.check_columns(setup, source, spare)
         checks.check_left_sides(setup)
         check_meanings(setup, source, found, renamed)
-        check_noise(scatter, [n for n in model.states + model.outputs if n in found], recorded)
+        check_noise(scatter, predicted, recorded)
         checks.check_both_sides(setup)
+        read.warnings += doubt_about_first_inputs(setup)
         if unlisted:
             checks.check_unknowns_vary(setup, list(unlisted), [h for h in spare if h])
             _say_what_was_taken(setup, source, list(unlisted))
@@ -304,6 +326,22 @@ def _table(data: Any, *context: Any, **reading: Any) -> Table:
     return table_for(model, data, parameters, by_series, layout, reading)
 
 
+def _keyed(met: Container[str], given: Any, where: str) -> dict[str, Any]:
+    """A table of settings, in which a name may be written with its backticks or without."""
+    keys = {
+        key: next((n for n in (key, f"`{key}`", key.strip("`")) if n in met), key)
+        for key in mapping(given, where)
+    }
+    return {keys[key]: value for key, value in mapping(given, where).items()}
+
+
+def _columns_in_starts(starts: Mapping[str, Any], model: Model, headers: set[str]) -> list[str]:
+    texts = {key: x for key, x in starts.items() if isinstance(x, str) and x != STATIONARY}
+    entries = (value_or_formula(x, model, headers, f"initial.{key}") for key, x in texts.items())
+    met = [use.name for entry in entries if isinstance(entry, Formula) for use in entry.uses]
+    return [name for name in met if {name, name.strip("`")} & headers or indicated(name)]
+
+
 def _listed(
     shared: Mapping[str, Value], each: Mapping[str, Value], grouped: Container[str]
 ) -> dict[str, str]:
@@ -319,7 +357,7 @@ def _read_rows(
     model: Model, table: Table, found: Mapping[str, int], groups: Mapping[str, int], layout: Layout
 ) -> Data:
     delays, step = names.has_delays(model), names.uses_step(model)
-    levels = {name: (split(name)[1], column) for name, column in groups.items()}
+    levels = {name: (label_column(name), column) for name, column in groups.items()}
     data = read_data(table, found, layout, delays or step, levels)
     is_curve = step and not delays and layout.time is None and layout.series is None
     if is_curve and (doubt := doubt_about_t(table)):
@@ -379,10 +417,13 @@ def _place_parameters(setup: Setup) -> None:
 
 
 def _say_what_was_taken(setup: Setup, table: Table, unlisted: list[str]) -> None:
-    bases = (part for equation in written(setup.model) for part in parts_of(equation.right))
-    known = dynamics(setup.model)
-    euler = "e" not in (*known.symbols, *known.rules) and any(is_name(p, "e") for p in bases)
+    powers = powers_of_e(equation.right for equation in written(setup.model))
+    known, about_e = dynamics(setup.model), ""
+    if powers and "e" not in (*known.symbols, *known.rules):
+        about_e = " e was taken as Euler's number."
+    elif "e" in unlisted:
+        about_e = " For Euler's number, write exp(1)."
     setup.data.warnings.append(
         f"Taken as unknown, for want of a column in {table.source}: {listing(unlisted, 50)}."
-        + (" e was taken as Euler's number." if euler else "")
+        + about_e
     )

@@ -16,12 +16,11 @@ from flint import fmpq
 from surefit import limits
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
-from surefit.expression.spellings import is_name, with_constants
+from surefit.expression.spellings import is_divisor, powers_of_e, with_constants
 from surefit.expression.syntax import (
     Addition,
     Name,
     Pi,
-    Power,
     Switch,
     Tree,
     names_in,
@@ -48,6 +47,7 @@ class Written(NamedTuple):
     right: Tree
     letter: str  # of its indices, if it has any
     names: tuple[Name, ...]  # every use, from left to right
+    equated: tuple[Name, ...] = ()  # those on either side of == and !=
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Context:
     elsewhere: Collection[str] = ()  # names in formulas outside the model
     subjects: Collection[str] = ()  # where a left side has several names, these are predicted
     final: bool = True  # False for a model by itself, which any columns may yet complete
+    all_listed: bool = True  # False if a name that is not listed becomes an unknown
 
 
 @dataclass(frozen=True)
@@ -117,8 +118,25 @@ def bind(equations: Sequence[Written], context: Context) -> Dynamics:
     circles = on_circles(same_row)
     implicit = frozenset(name for group in circles for name in group) & columns
     if context.final:
+        _check_equated(equations, rules, context, steps)
         rules = _with_open_branches(rules, columns)
     return Dynamics(rules, names, columns, fixed, implicit, _solitary(rules, circles, columns))
+
+
+def _check_equated(
+    equations: Sequence[Written], rules: Mapping[str, Rule], context: Context, steps: set[str]
+) -> None:
+    known = {*context.columns, *(n for n, value in context.listed.items() if value is not None)}
+    known = {name for name in known if not name.endswith("]")} | steps | {STEP}
+    for equation in equations:
+        names = [use.name for use in equation.equated]
+        for name in (name for name in names if name not in known):
+            if name not in rules or rules[name].is_state:
+                raise InputError(
+                    f"In {quoted(equation.text)}: == and != compare data and constants, and "
+                    f"'{name}' is neither. Put a label in quotes, and compare an unknown by < or >."
+                )
+            names += {use.name for use in rules[name].uses}.difference(names)
 
 
 def _with_open_branches(rules: Mapping[str, Rule], columns: frozenset[str]) -> dict[str, Rule]:
@@ -182,7 +200,8 @@ def _rule(
 
     left, right = equation.left, equation.right
     if any(use.name in ("e", "π") for use in equation.names):
-        left, right = with_constants(left, taken), with_constants(right, taken)
+        is_open = not (context.final and context.all_listed)
+        left, right = (with_constants(side, taken, is_open) for side in (left, right))
     left, right = renamed(left, resolved), renamed(right, resolved)
     subject = _subject(left, right, context, defined, where)
     left, right = (
@@ -242,7 +261,7 @@ def _subject(left: Tree, right: Tree, context: Context, defined: set[str], where
 
 def _check_e(equations: Sequence[Written]) -> None:
     for equation in equations:
-        if any(isinstance(p, Power) and is_name(p.base, "e") for p in parts_of(equation.right)):
+        if not all(map(is_divisor, powers_of_e([equation.right]))):
             raise InputError(
                 f"In {quoted(equation.text)}: 'e' is raised to a power, and is also used alone. "
                 "For Euler's number write exp(x) and exp(1). List a parameter under parameters."

@@ -57,6 +57,17 @@ class Setup:
     def parameter_name(self, series: Series, symbol: str) -> str:
         return f"{series.label}:{symbol}" if symbol in self.varies_by_series else symbol
 
+    def bounds_at(
+        self, series: Series, column: str, row: int
+    ) -> tuple[ErrorBound | None, ErrorBound | None]:
+        """On the error of this record, if there is one, and on that of the step that gives it."""
+        measurement, process = self.measurement.get(column), self.process.get(column)
+        is_recorded, is_step = series.cell(column, row), row >= self.first_row(column)
+        return (
+            measurement.at(series, row) if measurement and is_recorded else None,
+            process.at(series, row) if process and is_step else None,
+        )
+
     def has_start(self, name: str) -> bool:
         return name in self.starts or name in self.formulas or name in self.discs
 

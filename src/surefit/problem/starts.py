@@ -3,15 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
+from itertools import product
+from typing import Any
 
+from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted, suggestion
-from surefit.problem.formulas import Formula
+from surefit.expression.syntax import Name, Tree, renamed
+from surefit.problem.data import Series
+from surefit.problem.formulas import Formula, read_formula
+from surefit.problem.levels import label_column
 from surefit.problem.model import Model, dynamics, rules
+from surefit.problem.rules import Dynamics, Rule
 from surefit.problem.setup import Setup
-from surefit.problem.values import Disc, Span, Value
+from surefit.problem.values import Disc, Span, Value, read_value
 
-KEY = re.compile(r"(?:(.*):)?([^\[\]:]+)(?:\[([0-9]{1,6})\])?", re.DOTALL)
+_DEEPEST = 4  # named quantities of columns that a start may look through
+KEY = re.compile(r"(?:(.*?):)??(`[^`]+`|[^\[\]:]+)(?:\[([0-9]{1,6})\])?", re.DOTALL)
+
+
+def value_or_formula(
+    given: Any, model: Model, taken: Container[str], where: str
+) -> Value | Formula:
+    if isinstance(given, str) and not exact.looks_like_number(given):
+        return read_formula(given, model, taken, where)
+    return read_value(given, where)
 
 
 def started_names(keys: Collection[str]) -> set[str]:
@@ -22,7 +38,6 @@ def check_initial(
     initial: Mapping[str, Value | Formula],
     model: Model,
     labels: Collection[str],
-    headers: Collection[str],
 ) -> None:
     known = dynamics(model)
     first_rows = {rule.name: rule.first_row for rule in rules(model) if rule.is_state}
@@ -35,15 +50,73 @@ def check_initial(
         if int(match[3] or 0) >= first_rows[match[2]]:
             raise InputError(f"initial: the model predicts {key}, so it is not an initial value.")
         for use in entry.uses if isinstance(entry, Formula) else ():
-            varies = use.name not in known.fixed or (
-                use.name in headers and use.name not in known.rules
-            )
-            if use.indexed or use.name == "t" or varies:
+            if use.lag or use.name == "t" or not _is_at_hand(use.name, known):
                 raise InputError(
-                    f"initial.{key}: a start is a formula of the parameters, and '{use.name}' "
-                    "is a column or changes with time. Name a parameter for its first value, such "
-                    f"as {use.name}_0."
+                    f"initial.{key}: a start is a formula of the parameters and of the first row's "
+                    f"columns, and '{use.name}' changes with time. Name a parameter for its first "
+                    f"value, such as {use.name}_0."
                 )
+
+
+def _is_at_hand(name: str, known: Dynamics, depth: int = _DEEPEST) -> bool:
+    """Whether the first row gives it, with no need of a start."""
+    if not known.is_named(name) or name in known.fixed:
+        return name in known.fixed or name in known.columns
+    uses = known.rules[name].uses
+    return depth > 0 and all(not u.lag and _is_at_hand(u.name, known, depth - 1) for u in uses)
+
+
+def with_first_row(setup: Setup, series: Series, start: Formula, name: str) -> Formula:
+    """With the first row's numbers in place of its columns. An input that has an error bound stays
+    a name, for its true value."""
+    known = dynamics(setup.model)
+
+    def value(use: Name) -> Tree:
+        if use.name in known.fixed:
+            return use
+        if known.is_named(use.name):
+            return renamed(known.rules[use.name].tree, value)
+        if not (cell := series.cell(use.name, 0)):
+            raise InputError(
+                f"initial: {name} is {quoted(start.text)}, but the first row has no value of "
+                f"'{use.name}'. Fill it in, or give that start a number or a range."
+            )
+        is_bounded = use.name in setup.measurement and use.name in setup.inputs
+        return Name(use.name) if is_bounded or use.name.endswith("]") else cell.value
+
+    return Formula(start.text, renamed(start.tree, value))
+
+
+def doubt_about_first_inputs(setup: Setup) -> Iterator[str]:
+    """In A[t] = r*A[t-1] + ad[t], nothing reads ad[0] unless the start does."""
+    known = dynamics(setup.model)
+    in_starts = {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
+
+    def earliest(rule: Rule) -> set[tuple[str, int]]:
+        found, stack = set[tuple[str, int]](), [(rule, rule.first_row)]
+        while stack:
+            rule, row = stack.pop()
+            new = {(use.name, row - use.lag) for use in rule.uses} - found
+            stack += [(known.rules[name], at) for name, at in new if known.is_named(name)]
+            found |= new
+        return found
+
+    if not setup.inputs or not (setup.starts or setup.formulas):
+        return
+    reads = {r.name: earliest(r) for r in rules(setup.model) if not known.is_named(r.name)}
+    for name in (n for n in setup.inputs if not label_column(n) and n not in in_starts):
+        if any(n == name and row <= 0 for found in reads.values() for n, row in found):
+            continue
+        stocks = [state for state in setup.model.states if (name, 1) in reads[state]]
+        for state, series in product(stocks, setup.data.series):
+            cell = series.cell(name, 0)
+            if cell and cell.value and setup.has_start(series.name(state, 0)):
+                yield (
+                    f"The first value of '{name}' enters nothing, since {state}[0] is the start. "
+                    f'To start from it, set {state} = "{name}" under [initial], or --initial '
+                    f"{state}={name}."
+                )
+                break
 
 
 def place_starts(setup: Setup) -> None:
@@ -66,7 +139,7 @@ def place_starts(setup: Setup) -> None:
                     if not (isinstance(given, Span) and given.known == cell.value):
                         overruled.append(name)
                 elif isinstance(given, Formula):
-                    setup.formulas[name] = given
+                    setup.formulas[name] = with_first_row(setup, series, given, name)
                 else:
                     setup.starts |= given.ranges(name)
                     note_shape(setup, name, given)

@@ -15,7 +15,7 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval, ends
 from surefit.errors import InputError, check_keys
 from surefit.expression.complexes import PARTS
-from surefit.problem.bounds import read_range
+from surefit.problem.bounds import read_end, read_range
 from surefit.problem.settings import is_pair, mapping
 
 Range = tuple[fmpq, fmpq]  # a known value has equal ends
@@ -148,7 +148,7 @@ def read_value(value: Any, where: str) -> Value:
     pair = list(value)
     if len(pair) == 2 and (_is_open(pair[0], "-") or _is_open(pair[1], "")):
         lo, hi = (
-            None if _is_open(end, sign) else exact.rational(end, where)
+            None if _is_open(end, sign) else read_end(end, where, up=not sign)
             for end, sign in zip(pair, ("-", ""), strict=True)
         )
         return Span(lo, hi)

@@ -143,6 +143,7 @@ class Table:
         `others` are names that have a meaning of their own; `chosen` says that the user named
         this very column, which settles a doubt about letter case.
         """
+        name = name if name in self.headers else name.strip("`")
         same = [k for k, header in enumerate(self.headers) if header == name]
         alike = [
             k

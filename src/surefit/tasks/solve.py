@@ -13,6 +13,7 @@ from surefit.arithmetic.functions import Function, Unary
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.complexes import Complex, Complexes
+from surefit.expression.definitions import written_out
 from surefit.expression.graph import Form, Graph, Node, substituted
 from surefit.expression.parser import Parser
 from surefit.expression.spellings import with_constants
@@ -49,6 +50,7 @@ def solve(
 
     A coefficient is a number or a pair (low, high). The boxes then cover the roots for all its
     values, and `unique` means exactly one root in the box for each value.
+    "u = ...", where u has no range, names a formula for the other equations to use.
     A range may have open ends, or be a complex disc, as in a problem.
     """
     tolerance = read_eps(eps)
@@ -58,6 +60,7 @@ def solve(
         (text, with_constants(_parse(text, table), unknowns | given))
         for text in equation_texts(equations)
     ]
+    trees = written_out(trees, unknowns | given)
     _check(trees, unknowns, given)
     system, sides, fixed = (
         _equations(trees, unknowns | given),
@@ -154,6 +157,8 @@ def _parse(text: str, functions: Mapping[str, Unary]) -> Tree:
     if parser.accept("="):
         tree = Addition((tree, parser.expression()), (1, -1))
     parser.finish()
+    if parser.equated:
+        raise InputError(f"In {quoted(text)}: == and != compare data, and solve has none.")
     return tree
 
 

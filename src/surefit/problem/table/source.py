@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from surefit.errors import InputError, quoted
-from surefit.problem.levels import split
+from surefit.problem.levels import label_column
 from surefit.problem.model import Model, written
 from surefit.problem.settings import SomeOf, as_list, mapping
 from surefit.reading.columns import Table
@@ -28,12 +28,13 @@ def table_for(
 
     check_texts(reading, ["delimiter", "decimal", "encoding", "empty_rows"])
     renamed = mapping(layout.get("columns"), "columns")
-    names = {split(u.name)[1] or u.name for equation in written(model) for u in equation.names}
+    names = {label_column(u.name) or u.name for one in written(model) for u in one.names}
     names -= {*mapping(parameters, "parameters"), *mapping(by_series, "by_series")}
     all_listed = parameters is not None and not isinstance(parameters, SomeOf)
     possible = set() if all_listed else names.intersection(model.symbols) - set(renamed)
     named = [*(renamed.get(name, name) for name in names - possible), *as_list(layout.get("time"))]
     named += [layout.get("series"), *mapping(layout.get("select"), "select")]
     named += [key for one in as_list(layout.get("exclude")) for key in mapping(one, "exclude")]
-    wanted = [name for name in named if isinstance(name, str)]
+    possible = {name.strip("`") for name in possible}
+    wanted = [name.strip("`") for name in named if isinstance(name, str)]
     return read_table(as_path(path).expanduser(), wanted, possible, **reading)

@@ -110,7 +110,11 @@ class _Drawing:
             cells = [own.series.cell(view.column, row) for row in own.rows]
             is_step = view.is_one_step and view.column in self.setup.process
             if (view.column in self.setup.measurement or is_step) and cells:
-                ends = [self.truths.allowed(view.column, cell) for cell in cells if cell]
+                ends = [
+                    self.truths.allowed(own.series, view.column, row, cell)
+                    for row, cell in zip(own.rows, cells, strict=True)
+                    if cell
+                ]
                 lo, hi = np.array([list(map(as_float, pair)) for pair in ends]).T
                 style = {"color": GREY, "linewidth": 0.5, "zorder": 3.5, "gid": "bounds"}
                 first = (

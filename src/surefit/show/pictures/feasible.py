@@ -26,11 +26,10 @@ _TO_A_CORNER = 0.1  # the share of steps that start from a witness
 class Truths(Constraints):
     """For looking only: asking for a curve adds to the constraints."""
 
-    def allowed(self, column: str, cell: Cell) -> Range:
+    def allowed(self, series: Series, column: str, row: int, cell: Cell) -> Range:
         """For the true value; or, where the record is that, for its prediction."""
-        return self._before(
-            self.setup.measurement.get(column) or self.setup.process[column], cell, column
-        )
+        bound = next(filter(None, self.setup.bounds_at(series, column, row)), None)
+        return self._before(bound, cell, column) if bound else (cell.value, cell.value)
 
     def curve(self, series: Series, column: str, count: int) -> Curve:
         """The true values, with the errors that each point has. A future error has no value."""

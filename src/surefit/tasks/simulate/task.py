@@ -97,7 +97,9 @@ def _read(
         match, where = KEY.fullmatch(key), f"initial.{key}"
         name, first = (match[2], int(match[3] or 0)) if match and not match[1] else (key, 0)
         for row, one in enumerate(given if is_pair(given) else [given], first):
-            if isinstance(one, str) and not exact.looks_like_number(one):
+            if isinstance(one, Formula):
+                starts[name, row] = one
+            elif isinstance(one, str) and not exact.looks_like_number(one):
                 starts[name, row] = read_formula(one, model, values, where)
             else:
                 starts[name, row] = Formula("", exact.rational(one, where))
@@ -143,14 +145,15 @@ def _check(model: Model, values: dict[str, fmpq], inputs: Collection[str], start
     }
     used = parameter_uses(model, formulas)
     for name in [*values, *(n for n in inputs if n not in dynamics(model).implicit)]:
-        if (name not in used and name not in model.symbols) or (name in values and name in inputs):
+        is_used = name in used or name in model.symbols or any(name in f for f in formulas.values())
+        if not is_used or (name in values and name in inputs):
             raise InputError(
                 f"{quoted(name)} is not a parameter or an input of the model, or is given as both."
                 f"{suggestion(name, set(model.symbols) - {name})}"
             )
     for name in used.keys() - values.keys():
         raise InputError(f"{used[name]}: '{name}' has no value.")
-    check_initial({f"{name}[0]": start for (name, _), start in starts.items()}, model, (), ())
+    check_initial({f"{name}[0]": start for (name, _), start in starts.items()}, model, ())
     for rule, row in starts_read(model, model.states):
         if (rule.name, row) not in starts:
             raise _needs_starts(rule, 0)
