@@ -53,7 +53,7 @@ class Contractor:
     ) -> Iterator[tuple[int, Vector]]:
         """As `steer`, but all the starts are steered before the first point is given."""
         _, points, verdicts = self._shared(STEER, _IDLE, limits, boxes, starts, aims, budget)
-        return ((int(k), points[k]) for k in np.flatnonzero(verdicts["side"] == UNCUT))
+        return ((int(k), points[k]) for k in _found(self.system, points, verdicts))
 
     def _shared(
         self, job: int, effort: Effort, limits: Matrix, boxes: Boxes, points: Matrix, aims: Any,
@@ -96,8 +96,13 @@ def steer(
     while at < len(boxes) and not budget.spent():
         first = at
         at += examine(STEER, system, _IDLE, limits, boxes[at:], points[at:], verdicts[at:])
-        for k in first + np.flatnonzero(verdicts["side"][first:at] == UNCUT):
+        for k in first + _found(system, points[first:at], verdicts[first:at]):
             yield int(k), points[k]
+
+
+def _found(system: System, points: Matrix, verdicts: Any) -> Indices:
+    is_point = np.isfinite(points[:, : system.m.unknowns]).all(axis=1)
+    return np.flatnonzero((verdicts["side"] == UNCUT) & is_point)
 
 
 def halves(boxes: Boxes, sides: Indices, cuts: Any) -> tuple[Boxes, Boxes]:

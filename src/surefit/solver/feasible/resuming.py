@@ -12,7 +12,6 @@ from surefit.arithmetic import exact
 from surefit.search.budget import Budget, checkpoint
 from surefit.search.store import Snapshot
 from surefit.solver import resumption
-from surefit.solver.feasible import tuning
 from surefit.solver.feasible.frame import Frame
 from surefit.solver.feasible.region import Region
 from surefit.solver.feasible.tiling import Tiling
@@ -22,7 +21,7 @@ from surefit.solver.guesses.obstacles import Remainder
 
 def kept(
     region: Region, budget: Budget, fresh: Callable[[], Tiling] | None = None,
-    goal: float = tuning.GOAL,
+    goal: float | None = None,
 ) -> Tiling:  # fmt: skip
     """The tiling that was saved; or else a `fresh` one, which must cover the whole set too. It may
     raise `Stopped`."""
@@ -60,7 +59,7 @@ class _Entry:
             "witnesses": [{n: str(x) for n, x in w.point.items()} for w in tiling.witnesses],
         }
 
-    def recalled(self, saved: Snapshot, budget: Budget, goal: float) -> Tiling | None:
+    def recalled(self, saved: Snapshot, budget: Budget, goal: float | None) -> Tiling | None:
         ranges = {name: (fmpq(lo), fmpq(hi)) for name, (lo, hi) in saved["ranges"].items()}
         frame = Frame(self.region, ranges, frozenset(saved["magnified"]))
         if resumption.of_program(frame.contractor.program) != saved["program"]:

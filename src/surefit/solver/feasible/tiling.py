@@ -41,9 +41,10 @@ class Tiling:
         budget: Budget,
         boxes: Boxes | None = None,
         known: Iterable[Witness] = (),
-        goal: float = tuning.GOAL,
+        goal: float | None = None,
         settled: Any = None,
     ) -> None:
+        goal = goal or tuning.GOAL
         self._goal, self._gap = goal, (1 - goal) / 2  # by which an end may pass its witness
         self.region, self.budget = frame.region, budget
         self.witnesses = list(known)

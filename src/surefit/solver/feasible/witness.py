@@ -67,8 +67,6 @@ def _exact(frame: Frame, guess: Vector) -> Point:
 def proved(frame: Frame, guess: Vector) -> Witness | None:
     """The guess in decimals, if that is a witness."""
     count = len(frame.names)
-    if not np.isfinite(guess[:count]).all():
-        return None
     widths, sizes = frame.system.sides["scale"][:count], abs(guess[:count])
     finest = np.where(sizes > 0, np.minimum(sizes, widths), widths)
     lengths = _SHARES[0] * finest, _SHARES[1] * finest, _DIGITS * np.maximum(sizes, widths)
