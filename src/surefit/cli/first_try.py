@@ -22,10 +22,10 @@ _PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE]
 
 
 def problem_from_flags(
-    equations: str, table: Path, flags: Mapping[str, Any], scale: str
+    equations: str, tables: Sequence[Path], flags: Mapping[str, Any], scale: str
 ) -> Problem:
     """With the flag `write`, the problem file that says the same is written too."""
-    data: dict[str, Any] = {"file": str(table)} | dict(
+    data: dict[str, Any] = {"file": list(map(str, tables))} | dict(
         _pairs(flags["data"], "--data", "KEY=VALUE", _setting)
     )
     if flags["time"]:
@@ -56,7 +56,7 @@ def problem_from_flags(
         recorded, is_scaled = setup_of(problem).recorded, scale != "linear" and not flags["noise"]
         if is_scaled and len(recorded) == 1:  # the same likelihood
             document["noise"] = {recorded[0]: KIND_OF_SCALE[scale]}
-        _write(flags["write"], table, document)
+        _write(flags["write"], tables, document)
         if is_scaled and len(recorded) > 1:  # [noise] would give each column a spread of its own
             click.echo(
                 f"{printable(str(flags['write']))} does not hold the scale: "
@@ -103,13 +103,10 @@ def _range(text: str) -> str | list[str]:
     return [match[1].strip() or "-inf", match[2].strip() or "inf"] if match else text
 
 
-def _write(path: Path, table: Path, document: Mapping[str, Any]) -> None:
+def _write(path: Path, tables: Sequence[Path], document: Mapping[str, Any]) -> None:
     check_writable(path)
-    try:
-        source = Path(os.path.relpath(table.resolve(), path.resolve().parent))
-    except ValueError:  # on another drive
-        source = table.resolve()
-    sections = {**document, "data": {**document["data"], "file": source.as_posix()}}
+    files = [_relative(table, path).as_posix() for table in tables]
+    sections = {**document, "data": {**document["data"], "file": files if files[1:] else files[0]}}
     blocks = [
         "\n".join(
             [f"[{title}]", *(f"{_key(k)} = {_toml(v, title != 'data')}" for k, v in keys.items())]
@@ -123,6 +120,13 @@ def _write(path: Path, table: Path, document: Mapping[str, Any]) -> None:
             write_new(path, text.encode())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
+
+
+def _relative(table: Path, beside: Path) -> Path:
+    try:
+        return Path(os.path.relpath(table.resolve(), beside.resolve().parent))
+    except ValueError:  # on another drive
+        return table.resolve()
 
 
 def _key(name: str) -> str:

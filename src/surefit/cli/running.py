@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +45,9 @@ def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
     if len(given) == 1 and not is_equation(given[0]):
         no_flags(options)
         return surefit.load(given[0])
-    if len(given) < 2 or not all(map(is_equation, given[:-1])) or is_equation(given[-1]):
+    equations = list(takewhile(is_equation, given))
+    tables = given[len(equations) :]
+    if not equations or not tables or any(map(is_equation, tables)):
         raise InputError(
             "Give one problem file; or an equation in quotes and then a table, as in: "
             'surefit fit "y = a*exp(-k*x)" data.csv'
@@ -53,7 +56,7 @@ def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
 
     flags = {name: options.pop(name, ()) for name in FIRST_TRY}
     return problem_from_flags(
-        "\n".join(given[:-1]), Path(given[-1]), flags, options.get("scale", "linear")
+        "\n".join(equations), list(map(Path, tables)), flags, options.get("scale", "linear")
     )
 
 

@@ -50,7 +50,7 @@ def predicted_columns(setup: Setup, point: Mapping[str, float], given: Any) -> d
         raise InputError(f"predict needs a column for each of: {listing(dict.fromkeys(absent))}.")
     places = {n: k for n in [*inputs, *wanted, TIME] if (k := place(inputs.get(n, n))) is not None}
     levels = {n: (inputs[n], places.pop(n)) for n in inputs if label_column(n)}
-    layout = Layout(series=series if series in table.headers else None)
+    layout = Layout(series=series if series in table.headers else None, origins=setup.data.origins)
     data = read_data(table, places, layout, False, levels)
     for own in data.series:
         names = [setup.parameter_name(own, name) for name in setup.varies_by_series]

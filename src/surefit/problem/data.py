@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 from flint import fmpq
@@ -18,9 +17,11 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.spellings import indicated
 from surefit.frozen import Frozen
-from surefit.problem.settings import is_pair, mapping
+from surefit.problem.settings import as_list, is_pair, mapping
 from surefit.problem.table import timeline
+from surefit.problem.table.labels import doubts_about_labels, same_text, summaries
 from surefit.problem.table.row_order import doubt_about_order
+from surefit.problem.table.timeline import Origin
 from surefit.reading.columns import ELAPSED, Table
 from surefit.reading.elapsed import may_pass_midnight
 from surefit.reading.numbers import Floats, NumberColumn, Rows, taken
@@ -122,6 +123,7 @@ class Data:
     columns_read: set[int] = field(default_factory=set)  # their places in the table
     labels: dict[str, str] = field(default_factory=dict)  # for axes, where it is not the name
     computed: set[str] = field(default_factory=set)  # those of `written` that follow from others
+    origins: dict[str, Origin] = field(default_factory=dict)  # of the inputs that are dates
 
     def add_computed(self, name: str, numbers: NumberColumn) -> None:
         self.written[name] = numbers
@@ -176,6 +178,7 @@ class Layout:
     select: Mapping[str, Any] | None = None
     date_format: str | None = None
     exclude: Any = None
+    origins: Mapping[str, Origin] | None = None  # of inputs that are dates; None refuses those
 
 
 def read_data(
@@ -184,10 +187,23 @@ def read_data(
     layout: Layout,
     dynamic: bool,
     levels: Mapping[str, tuple[str, int]] = Frozen(),
+    about_t: str | None = None,
 ) -> Data:
     """`found` gives the column of each name; `dynamic` says that the order of rows matters.
-    `levels` has, for each name such as V[state], the name and the place of its column."""
-    rows = _matching(table, layout.select or {}, "select")
+    `levels` has, for each name such as V[state], the name and the place of its column.
+    `about_t` is a warning that takes the place of any about the order of rows."""
+    warnings = [*table.warnings]
+    rows = matching(table, {} if table.is_selected else layout.select or {}, "select", warnings)
+    excluded = excluded_rows(table, layout.exclude, warnings)
+    named = [table.require(name, "series") for name in as_list(layout.series)[:1]]
+    named += [table.require(name, "select") for name in layout.select or {}]
+    named += [column for _, column in levels.values()]
+    sums, said = summaries(
+        table, np.setdiff1d(rows, [*excluded, *table.blank_rows()], True), named, found.values()
+    )
+    rows = np.setdiff1d(rows, sums, True)
+    is_blank = np.isin(rows, table.blank_rows())
+    rows = rows[: len(rows) - (np.argmin(is_blank[::-1]) if len(sums) else 0)]
     is_blank = np.isin(rows, table.blank_rows())
     if layout.time is not None or not dynamic:
         rows = rows[~is_blank]
@@ -198,13 +214,23 @@ def read_data(
             'a time column with time = "...".'
         )
     lines = None if table.lines is None else taken(table.lines, rows)
-    data = Data([], {}, {}, table.source, lines, [*table.notes], columns_read=set(found.values()))
-    is_kept = ~np.isin(rows, _excluded(table, layout.exclude))
+    data = Data([], {}, {}, table.source, lines, [*table.notes], warnings + said)
+    data.columns_read, data.origins = set(found.values()), {**(layout.origins or {})}
+    is_kept = ~np.isin(rows, excluded)
     kept, left_out = rows[is_kept], rows[~is_kept]
+    written: dict[str, Sequence[str | None]] = {}
     for name, column in found.items():
-        numbers = _numbers(table, column, kept, data)
-        data.written[name] = numbers.spread(is_kept) if len(left_out) else numbers
-    written = dict(data.written)
+        moments = None
+        if layout.origins is not None and timeline.has_moments(
+            table, column, kept, layout.date_format
+        ):
+            numbers, moments = _since_first(table, name, column, kept, layout, data)
+        else:
+            numbers = _numbers(table, column, kept, data)
+        data.written[name] = written[name] = numbers.spread(is_kept) if len(left_out) else numbers
+        if moments:
+            texts = iter(moments)
+            data.written[name] = [next(texts) if is_in else None for is_in in is_kept]
     if len(left_out):
         where = listing(table.row_label(row).removeprefix("row ") for row in left_out)
         data.notes.append(
@@ -217,8 +243,9 @@ def read_data(
         steps = _steps(table, rows, list(groups.values()), layout, data)
     elif layout.step is not None:
         raise InputError('step needs a time column: add time = "...".')
-    elif dynamic and (doubt := doubt_about_order(table, rows, list(groups.values()), found)):
-        data.warnings.append(doubt)
+    elif dynamic:
+        doubt = doubt_about_order(table, rows, list(groups.values()), found)
+        data.warnings += filter(None, [about_t or doubt])
     for name, (header, column) in levels.items():
         labels = table.labels(column, rows)
         for k in np.flatnonzero(~is_kept):
@@ -226,6 +253,7 @@ def read_data(
         own = list(data.written.setdefault(header, labels))
         level = {x: x and re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in set(own)}
         written[name] = list(map(level.__getitem__, own))
+        data.warnings += doubts_about_labels(written[name], table.title(column))
         if test := indicated(name):
             data.written[name] = written[name] = flags = _indicator(own, test[1])
             data.computed.add(name)
@@ -244,7 +272,9 @@ def read_data(
 
 
 def _indicator(labels: Sequence[str | None], label: str) -> NumberColumn:
-    value = {x: np.nan if x is None else float(_key(x) == _key(label)) for x in set(labels)}
+    value = {
+        x: np.nan if x is None else float(same_text(x) == same_text(label)) for x in set(labels)
+    }
     floats = np.fromiter(map(value.__getitem__, labels), float, len(labels))
     return NumberColumn(floats, floats, whole=True)
 
@@ -272,24 +302,49 @@ def _numbers(table: Table, column: int, rows: Rows, data: Data) -> NumberColumn:
     return numbers
 
 
-def _excluded(table: Table, exclude: Any) -> list[int]:
+def _since_first(
+    table: Table, name: str, column: int, rows: Rows, layout: Layout, data: Data
+) -> tuple[NumberColumn, list[str | None]]:
+    """A column of dates or times of day as numbers, and in ISO form."""
+    texts = table.texts(column, rows)
+    filled = np.array([text is not None for text in texts], bool)
+    places = rows[filled]
+    dates = timeline.read_dates(
+        list(filter(None, texts)), layout.date_format, lambda k: table.cell(column, places[k])
+    )
+    origin = data.origins.setdefault(name, Origin.of(dates))
+    data.notes.append(f"Column {table.title(column)} was read as {origin}.")
+    spelt = map(timeline.iso_text, dates)
+    return origin.since(dates).spread(filled), [text and next(spelt) for text in texts]
+
+
+class Places(NamedTuple):
+    """Rows to exclude, by their places in the table."""
+
+    rows: Rows
+
+
+def excluded_rows(table: Table, exclude: Any, warnings: list[str]) -> list[int]:
     """The rows that `select` would keep, for one table of values or for any in a list."""
+    if isinstance(exclude, Places):
+        return list(exclude.rows.tolist())
     rows: list[int] = []
     for one in exclude if isinstance(exclude, list | tuple) else [exclude]:
         if choice := mapping(one, "exclude"):
-            rows += _matching(table, choice, "exclude").tolist()
+            rows += matching(table, choice, "exclude", warnings).tolist()
     return rows
 
 
-def _matching(table: Table, values: Mapping[str, Any], setting: str) -> Rows:
+def matching(table: Table, values: Mapping[str, Any], setting: str, warnings: list[str]) -> Rows:
     rows = table.all_rows()
     for header, choice in values.items():
         column = table.require(header, setting)
         choices = list(choice) if is_pair(choice) else [choice]
-        wanted = {_key(exact.text_of(one)): one for one in choices}
+        wanted = {same_text(exact.text_of(one)): one for one in choices}
         texts = table.labels(column, rows)
-        keys = {text: _key(text or "") for text in dict.fromkeys(texts)}
+        keys = {text: same_text(text or "") for text in dict.fromkeys(texts)}
         chosen = {text for text, key in keys.items() if key in wanted}
+        warnings += doubts_about_labels(texts, table.title(column), chosen)
         rows = rows[np.fromiter(map(chosen.__contains__, texts), bool, len(texts))]
         # A slip in a value to exclude would leave its row in without a word.
         absent = wanted.keys() - set(keys.values()) if setting == "exclude" else set()
@@ -300,15 +355,6 @@ def _matching(table: Table, values: Mapping[str, Any], setting: str) -> Rows:
                 f"The values are: {listing(filter(None, keys))}."
             )
     return rows
-
-
-def _key(text: str) -> str:
-    """1 and 1.0 select the same rows."""
-    try:
-        return str(exact.read(text, "")[0])
-    except InputError:
-        text = text.removesuffix(" 00:00:00")  # a date in a workbook or a data frame
-        return text.lower() if text.lower() in ("true", "false") else normalize("NFC", text)
 
 
 def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> str:
@@ -340,6 +386,7 @@ def _groups(table: Table, rows: Rows, series: Any, data: Data) -> dict[str, Rows
     labels = _filled(table, column, rows, table.labels(column, rows))
     _keep(data, "series", _header(table, series, column), labels)
     data.columns_read.add(column)
+    data.warnings += doubts_about_labels(labels, table.title(column))
     # By label, so that the order of the rows does not change the result.
     return places_of(labels, sorted(set(labels), key=lambda label: (len(label), label)))
 
@@ -377,7 +424,7 @@ def _steps(table: Table, rows: Rows, groups: list[Rows], layout: Layout, data: D
         spelt = _filled(table, columns[0], rows, table.texts(columns[0], rows))
         dates = timeline.read_dates(spelt, layout.date_format, where)
         times, unit = timeline.date_numbers(dates, by_month=layout.step is None)
-        texts = [date.isoformat().removesuffix("T00:00:00") for date in dates]
+        texts = list(map(timeline.iso_text, dates))
     else:
         texts = numbers = _numbers(table, columns[0], rows, data)
         for row in rows[np.isnan(numbers.floats)]:

@@ -46,7 +46,7 @@ def load(path: str | os.PathLike[str], functions: Iterable[Function] = ()) -> Pr
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".md"):
         raise InputError(
             f'{path} is a table. Put an equation before it, as in: surefit fit "y = a*x" {path}. '
             "Or name it in a problem file; `surefit examples` has some to start from."
@@ -133,7 +133,9 @@ def read_parts(
     check_keys(data, ["file", "values", *_LAYOUT, *_READING], "[data]")
     layout = {key: data[key] for key in _LAYOUT if key in data}
     reading = {key: data[key] for key in _READING if key in data}
-    check_texts(data, ["file", "date_format"])
+    check_texts(data, ["date_format"])
+    for name in as_list(data.get("file")) or [data.get("file", "")]:
+        check_texts({"file": name}, ["file"])
     for key, given in (("time", as_list(data.get("time"))), ("series", [data.get("series", "")])):
         if any(type(column) not in (str, int) for column in given):
             raise InputError(f"[data]: {key} must be text in quotes, not {quoted(data[key])}.")
@@ -144,8 +146,11 @@ def read_parts(
     if "values" in data or folder is None:
         raise InputError("[data]: give either a file or [data.values], not both.")
 
-    path = folder / as_path(data["file"]).expanduser()
-    if not path.exists():  # a path written on Windows
-        path = folder / data["file"].replace("\\", "/")
+    paths = [_path(folder, name) for name in as_list(data["file"])]
     sections = document.get("parameters"), document.get("by_series")
-    return model, table_for(model, path, *sections, layout, reading), layout
+    return model, table_for(model, paths, *sections, layout, reading), layout
+
+
+def _path(folder: Path, name: str) -> Path:
+    path = folder / as_path(name).expanduser()
+    return path if path.exists() else folder / name.replace("\\", "/")  # as written on Windows

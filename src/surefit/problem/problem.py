@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -39,7 +38,7 @@ from surefit.problem.starts import (
 from surefit.problem.table.row_order import doubt_about_t
 from surefit.problem.table.source import table_for
 from surefit.problem.values import ANY_NUMBER, Range, Span, Value, read_section
-from surefit.reading.columns import Table, as_table
+from surefit.reading.columns import Table
 
 __all__ = [
     "Problem",
@@ -56,8 +55,9 @@ __all__ = [
 class Problem:
     """A model with data and parameter ranges. The keywords are those of a problem file.
 
-    `data` is the path of a table, a mapping of names to sequences, or a data frame. The keywords
-    from `sheet` on say how to read a file. In `parameters`, `by_series` and
+    `data` is the path of a table, a mapping of names to sequences, or a data frame; or a list of
+    those, to be joined on `time`. The keywords from `sheet` on say how to read a file.
+    In `parameters`, `by_series` and
     `initial`, a pair (low, high) is an unknown and a number is known. Without `parameters`, each
     name that is not a column is an unknown. `errors` has the keys "measurement" and "process", and
     is for `enclose`. `noise` is for `fit`, and gives each recorded column a kind such as "poisson"
@@ -95,12 +95,21 @@ class Problem:
         model = as_model(model)
         keyed = partial(_keyed, {use.name for one in written(model) for use in one.names})
         renamed = keyed(columns, "columns")
-        named = {"time": time, "series": series, "select": select, "exclude": exclude}
-        source = _table(
-            data, model, parameters, by_series, named | {"columns": renamed},
-            sheet=sheet, table=table, header=header, delimiter=delimiter, decimal=decimal,
-            encoding=encoding, empty_rows=empty_rows,
-        )  # fmt: skip
+        named: dict[str, Any] = {
+            "time": time,
+            "series": series,
+            "select": select,
+            "exclude": exclude,
+        }
+        named |= {"columns": renamed, "date_format": date_format}
+        reading: dict[str, Any] = {
+            "sheet": sheet,
+            "table": table,
+            "header": header,
+            "delimiter": delimiter,
+        }
+        reading |= {"decimal": decimal, "encoding": encoding, "empty_rows": empty_rows}
+        source = table_for(model, data, parameters, by_series, named, reading)
         shared = read_section(keyed(parameters, "parameters"), "parameters")
         each = read_section(keyed(by_series, "by_series"), "by_series")
         model = with_levels(model, source, renamed)
@@ -167,7 +176,7 @@ class Problem:
                 n: shared.get(n, ANY_NUMBER) for n in used if n in shared or n in unlisted
             } | shared
 
-        layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude)
+        layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude, {})
         read = _read_rows(model, source, found, groups, layout)
         add_counts(read, counted)
         read.labels = _labels(keyed(labels, "labels"), model, source, found, read)
@@ -316,16 +325,6 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
     return changed
 
 
-def _table(data: Any, *context: Any, **reading: Any) -> Table:
-    reading = {key: value for key, value in reading.items() if value is not None}
-    if not isinstance(data, str | os.PathLike):
-        for key in reading:
-            raise InputError(f"{key} applies only to a file.")
-        return as_table(data)
-    model, parameters, by_series, layout = context
-    return table_for(model, data, parameters, by_series, layout, reading)
-
-
 def _keyed(met: Container[str], given: Any, where: str) -> dict[str, Any]:
     """A table of settings, in which a name may be written with its backticks or without."""
     keys = {
@@ -358,11 +357,10 @@ def _read_rows(
 ) -> Data:
     delays, step = names.has_delays(model), names.uses_step(model)
     levels = {name: (label_column(name), column) for name, column in groups.items()}
-    data = read_data(table, found, layout, delays or step, levels)
     is_curve = step and not delays and layout.time is None and layout.series is None
-    if is_curve and (doubt := doubt_about_t(table)):
-        data.warnings[:] = [doubt]  # and not a doubt about the order of rows as well
-    return data
+    return read_data(
+        table, found, layout, delays or step, levels, doubt_about_t(table) if is_curve else None
+    )
 
 
 def _labels(

@@ -5,24 +5,24 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
 from surefit.reading import elapsed
+from surefit.reading.frames import cells_of
 from surefit.reading.numbers import NumberColumn, Rows, plain_numbers, taken
 
 ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 
 # How Python, pandas, R and spreadsheets write a missing value.
 MISSING = frozenset(["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"])
+
+_UNSEEN = str.maketrans("\xa0", " ", "\u200b\ufeff\xad")
 
 # A number and then a unit: 940s, 2.5 mg/L, 37 °C, 45%. Not 2i or 2j, which are complex.
 _WITH_UNIT = re.compile(
@@ -37,6 +37,9 @@ class Table:
     source: str = "the data"
     lines: Sequence[int] | None = None  # in a file, where each row stands
     notes: Sequence[str] = ()  # on how a file was read
+    warnings: Sequence[str] = ()
+    is_selected: bool = False  # whether `select` has been applied already
+    is_typed: ClassVar[bool] = False  # by a person, who may not mind letter case
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -61,8 +64,12 @@ class Table:
     def labels(self, column: int, rows: Rows) -> list[str | None]:
         """The cells of a column of names, in which "NA" or "none" may well be a name."""
         texts = _texts(taken(self.columns[column], rows))
-        empty = dict.fromkeys(["", "None", "nan", "<NA>"])
-        return list(map(empty.get, texts, texts))
+        first: dict[str, str] = {}  # of the spellings that look the same, as those of é do
+        spelt: dict[str, str | None] = {
+            text: first.setdefault(unicodedata.normalize("NFC", text.translate(_UNSEEN)), text)
+            for text in dict.fromkeys(texts)
+        }
+        return list(map((spelt | dict.fromkeys(["", "None", "nan", "<NA>"])).__getitem__, texts))
 
     def numbers(self, column: int, rows: Rows) -> tuple[NumberColumn, str]:
         """A numeric column, and the unit that was taken off its cells."""
@@ -133,6 +140,12 @@ class Table:
             )
         )
 
+    def part(self, rows: Rows) -> Table:
+        """Those rows, which keep their names in messages."""
+        lines = rows.tolist() if self.lines is None else taken(self.lines, rows)
+        columns = [taken(column, rows) for column in self.columns]
+        return replace(self, columns=columns, lines=lines)
+
     def blank_rows(self) -> Sequence[int]:
         """Rows that may be a missing step or only spacing. In memory a row is always meant."""
         return ()
@@ -148,9 +161,9 @@ class Table:
         alike = [
             k
             for k, header in enumerate(self.headers)
-            if plain(header) == plain(name) and (header == name or header not in others)
+            if key_of(header) == key_of(name) and (header == name or header not in others)
         ]
-        found = same if same and (chosen or self.lines is None) else alike
+        found = same if same and (chosen or not self.is_typed) else alike
         if len(found) > 1:
             both = " and ".join(f"{quoted(self.headers[k])} (column {k + 1})" for k in found[:2])
             way_out = (
@@ -204,10 +217,17 @@ def plain(header: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", header).split()).casefold()
 
 
+def key_of(header: str) -> str:
+    """A header line may begin with #, as a comment does."""
+    return plain(header).lstrip("# ") or plain(header)
+
+
 def as_table(data: Any) -> Table:
     """A mapping of names to sequences, a data frame or a structured array."""
     if data is None or isinstance(data, Table):
         return Table([], []) if data is None else data
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # polars' LazyFrame
+        data = data.collect()
     if isinstance(data, Mapping):
         pairs = list(data.items())
     elif getattr(getattr(data, "dtype", None), "names", None):
@@ -219,7 +239,9 @@ def as_table(data: Any) -> Table:
             for n in data.index.names
             if n not in (None, *data.columns)
         ]
-    elif hasattr(data, "columns"):
+    elif hasattr(data, "column_names") and hasattr(data, "columns"):  # pyarrow
+        pairs = list(zip(data.column_names, data.columns, strict=True))
+    elif hasattr(data, "columns") and hasattr(data, "__getitem__"):
         pairs = [(name, data[name]) for name in data.columns]
     else:
         raise InputError(
@@ -227,7 +249,7 @@ def as_table(data: Any) -> Table:
             f"frame, not {type(data).__name__}."
         )
     headers = [str(name).strip() for name, _ in pairs]
-    columns = [_cells(name, column) for name, (_, column) in zip(headers, pairs, strict=True)]
+    columns = [cells_of(name, column) for name, (_, column) in zip(headers, pairs, strict=True)]
     for header, column in zip(headers, columns, strict=True):
         if len(column) != len(columns[0]):
             raise InputError(
@@ -235,37 +257,3 @@ def as_table(data: Any) -> Table:
                 f"{quoted(headers[0])} has {len(columns[0])}. Mark missing values with nan."
             )
     return Table(headers, columns)
-
-
-def _cells(name: str, column: Any) -> Any:
-    if isinstance(column, str | bytes | Mapping | set) or not hasattr(column, "__len__"):
-        raise InputError(f"In the data, {quoted(name)} must be a sequence of values.")
-    if getattr(column, "ndim", 1) != 1:
-        raise InputError(f"In the data, {quoted(name)} must have one dimension.")
-    if len(column) > limits.ROWS:
-        raise InputError(f"The data may have at most {limits.ROWS:,} rows.")
-    if hasattr(column, "mask") and hasattr(column, "filled"):  # a masked numpy array
-        return [None if str(cell) == "--" else cell for cell in column]
-    if _is_numeric(getattr(column, "dtype", None)):
-        return np.array(column)  # a copy, since the texts are made from it later
-    if hasattr(column, "null_count") and re.fullmatch(
-        r"(U?Int|Float)(8|16|32|64)", str(column.dtype)
-    ):
-        is_exact = column.dtype.is_float() or not column.null_count()  # polars
-        return np.array(column.to_numpy()) if is_exact else column.to_list()
-    if hasattr(column, "to_numpy") and str(column.dtype).lower() in ("float16", "float32"):
-        # Iterating would widen 0.1 to the double 0.10000000149.
-        return list(column.to_numpy())
-    is_text = str(getattr(column, "dtype", "")).startswith(("<U", "str", "object", "category"))
-    cells = column.tolist() if is_text else list(column)
-    if cells and isinstance(cells[0], timedelta):  # elapsed times count in days
-        tick = timedelta(microseconds=1)
-        return [
-            Fraction(c // tick, timedelta(days=1) // tick) if isinstance(c, timedelta) else None
-            for c in cells
-        ]
-    return cells
-
-
-def _is_numeric(dtype: Any) -> bool:
-    return isinstance(dtype, np.dtype) and dtype.kind in "iuf" and dtype.itemsize <= 8

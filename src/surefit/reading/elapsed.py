@@ -12,7 +12,8 @@ from surefit.arithmetic import exact
 
 # Days come first as Python and pandas print them, or with a point as .NET does.
 _ELAPSED = re.compile(
-    r"(?:([0-9]{1,6})(?: days?,? |\.))?([0-9]{1,9}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]{1,9})?)"
+    r"(?:(-?[0-9]{1,9}(?= )|[0-9]{1,6})(?: days?,? \+?|\.))?"
+    r"([0-9]{1,9}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]{1,9})?)"
 )
 TWO_PARTS = re.compile(r"[0-9]{1,9}:[0-5][0-9](?:[.,][0-9]+)?")
 
@@ -23,6 +24,12 @@ def hours(text: str) -> fmpq | None:
     days, whole, minutes = map(int, match.groups("0")[:3])
     seconds = exact.read(match[4].replace(",", "."), "")[0]
     return 24 * days + whole + fmpq(minutes, 60) + seconds / 3600
+
+
+def text(nanoseconds: int) -> str:
+    seconds, part = divmod(nanoseconds, 10**9)
+    days, seconds = divmod(seconds, 86_400)
+    return f"{days} days {seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{part:09}"
 
 
 def may_pass_midnight(times: Sequence[fmpq]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from surefit import limits
 from surefit.errors import InputError
-from surefit.reading.columns import plain
+from surefit.reading.columns import key_of
 
 Row = tuple[int, list[Any]]  # its line in the file, and its cells
 Keys = dict[str, bool]  # plain headers, and whether each counts even in a row with numbers
@@ -27,7 +27,7 @@ def header_among(
     """The first row that names the most of the wanted columns, with its score."""
 
     def score(cells: list[Any]) -> tuple[int, int]:
-        names = {plain(text_of(cell).lstrip("#")) for cell in cells} - {""}
+        names = {key_of(text_of(cell)) for cell in cells} - {""}
         numeric = any(map(NUMBER.fullmatch, names))
         matches = sum(keys[name] or not numeric for name in names & keys.keys())
         if not matches and text_of(cells[0]).startswith("#"):

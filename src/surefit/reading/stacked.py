@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from surefit.errors import InputError, listing, quoted
-from surefit.reading.columns import MISSING, plain
+from surefit.reading.columns import MISSING, key_of
 from surefit.reading.rows import Keys, Row, is_comment, is_filled, text_of
 
 _VALUE = re.compile(r"[-+−<>]?[.,]?[0-9]")  # how a number, a time or a date begins
@@ -59,7 +59,7 @@ def _headers(rows: list[Row], at: int, keys: Keys) -> list[int]:
             if _is_header(rows, k, keys, rows[at][1] if k > at else None):
                 found.append(k)
                 after_gap = False
-            elif len(_values(cells)) > 1:
+            elif len(values_in(cells)) > 1:
                 after_gap = False  # data; anything less may be a title above a header
     return found
 
@@ -68,13 +68,13 @@ def _is_header(rows: list[Row], k: int, keys: Keys, above: list[Any] | None) -> 
     """A list of settings, such as "Gain, 50", is no table. Nor is a remark beside one."""
     cells, below = rows[k][1], [cells for _, cells in rows[k + 1 : k + 3]]
     names = {j: text for j, text in enumerate(_texts(cells)) if text}
-    if len(names) < 2 or _values(cells) or not below or not _values(below[0]):
+    if len(names) < 2 or values_in(cells) or not below or not values_in(below[0]):
         return False
-    if above and not any(plain(text_of(above[j])) in keys for j in names if j < len(above)):
+    if above and not any(key_of(text_of(above[j])) in keys for j in names if j < len(above)):
         return False
-    if not keys.keys().isdisjoint(map(plain, names.values())):
+    if not keys.keys().isdisjoint(map(key_of, names.values())):
         return True
-    return len(below) == 2 and all(len(_values(row)) > 1 for row in below)
+    return len(below) == 2 and all(len(values_in(row)) > 1 for row in below)
 
 
 def _texts(cells: Sequence[Any]) -> list[str]:
@@ -84,7 +84,7 @@ def _texts(cells: Sequence[Any]) -> list[str]:
     return texts
 
 
-def _values(cells: Sequence[Any]) -> set[int]:
+def values_in(cells: Sequence[Any]) -> set[int]:
     """The places of the cells that hold a value, or mark a missing one."""
     texts = enumerate(map(text_of, cells))
     return {k for k, text in texts if text and (_VALUE.match(text) or text.lower() in MISSING)}
@@ -93,19 +93,19 @@ def _values(cells: Sequence[Any]) -> set[int]:
 def _trimmed(table: list[Row]) -> list[Row]:
     """Without the titles and remarks at its end. Past a gap, a row of data has values, and no
     words, where the first row has values; and is empty where that and the header are."""
-    header, first = table[0][1], next((c for _, c in table[1:] if _values(c)), [])
-    numeric = _values(first)
+    header, first = table[0][1], next((c for _, c in table[1:] if values_in(c)), [])
+    numeric = values_in(first)
     used = {k for cells in (header, first) for k, cell in enumerate(cells) if text_of(cell)}
 
     def is_data(cells: list[Any]) -> bool:
-        filled, values = {k for k, cell in enumerate(cells) if text_of(cell)}, _values(cells)
+        filled, values = {k for k, cell in enumerate(cells) if text_of(cell)}, values_in(cells)
         return bool(values) and filled & numeric <= values and filled <= used
 
     end, gaps = 1, 0
     for filled, group in groupby(enumerate(table[1:], 2), lambda pair: is_filled(pair[1][1])):
         block = [(k, cells) for k, (_, cells) in group]
         if filled and (not gaps or any(is_data(cells) for _, cells in block)):
-            end = max([end, *(k for k, cells in block if _values(cells))])
+            end = max([end, *(k for k, cells in block if values_in(cells))])
         gaps += end > 1
     return table[:end]
 
@@ -121,6 +121,6 @@ def _title(rows: list[Row], head: int) -> str:
     texts = [text for text in map(text_of, above) if text]
     return (
         f", under {quoted(' '.join(texts))}"
-        if texts and len(_values(above)) < min(2, len(texts))
+        if texts and len(values_in(above)) < min(2, len(texts))
         else ""
     )

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 from surefit.reading.cells import Marks
-from surefit.reading.columns import Table, plain
+from surefit.reading.columns import Table, key_of
 from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
+from surefit.reading.markdown import markdown_rows
 from surefit.reading.numbers import NumberColumn, Rows
 from surefit.reading.rows import (
     HEADER_WITHIN,
@@ -26,6 +30,7 @@ from surefit.reading.rows import (
     text_of,
 )
 from surefit.reading.stacked import chosen_table
+from surefit.reading.turned import turned
 
 
 @dataclass
@@ -33,6 +38,11 @@ class FileTable(Table):
     marks: Marks | None = None  # None for a workbook's numbers, which have no spelling
     blanks: Sequence[int] = ()
     guessed_encoding: bool = False
+    is_typed = True
+
+    def part(self, rows: Rows) -> Table:
+        blanks = np.flatnonzero(np.isin(rows, self.blanks)).tolist()
+        return replace(super().part(rows), blanks=blanks)  # type: ignore[call-arg]
 
     def _plain_numbers(self, column: int, rows: Rows) -> NumberColumn | None:
         found = super()._plain_numbers(column, rows)
@@ -73,6 +83,7 @@ def read_table(
     empty_rows: str | None = None,
     table: Any = None,
     by_row: bool = False,
+    may_turn: bool = True,
 ) -> Table:
     """`wanted` are the headers that the problem may look for. They show which row is the header.
 
@@ -88,9 +99,11 @@ def read_table(
         else exact.whole_number(header, "header", 1, limits.ROWS)
     )
     number = None if table is None else exact.whole_number(table, "table", 1, limits.ROWS)
+    settings = sheet, header, delimiter, decimal, encoding, empty_rows, table
+    again = partial(read_table, path, wanted, possible, *settings, True, may_turn)
     quoted_lines, rest = set[int](), list[list[str]]()
-    raw, guessed, keys = read_bytes(path), False, {plain(name): len(name) > 1 for name in possible}
-    keys |= {plain(name): True for name in wanted}
+    raw, guessed, keys = read_bytes(path), False, {key_of(name): len(name) > 1 for name in possible}
+    keys |= {key_of(name): True for name in wanted}
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if raw.startswith(b"PK\x03\x04"):
@@ -111,9 +124,20 @@ def read_table(
             )
         text, guessed = decode(raw, path, encoding)
         by_row = by_row or number is not None or (line or 0) > HEADER_WITHIN
-        delimiter, rows, rest = split_text(text, path, delimiter, keys, line, by_row)
+        if delimiter in (None, "|") and (rows := markdown_rows(text)):
+            delimiter = "|"
+        else:
+            delimiter, rows, rest = split_text(text, path, delimiter, keys, line, by_row)
         lines = text.split("\n", rows[-1][0] if rows else 0)
         quoted_lines = {k for k, one in enumerate(lines, 1) if one.startswith('"')}
+    if may_turn and header is None:
+        upright, note = turned(rows, keys, number, path.name)
+        if upright and rest:
+            return again()
+        if upright:
+            found = _body(upright, f"{path.name} (turned)", None, empty_rows, ())
+            found.marks, found.notes = Marks(decimal, delimiter, found.columns), [note]
+            return found
     at = header_among(rows, keys, line)[1]
     if at is None:
         raise InputError(f"{path} is empty." if line is None else f"{path} has no row {line}.")
@@ -128,10 +152,7 @@ def read_table(
         notes.append(f"In {path.name}, each run of tabs was taken as one.")
     found = _body(rows, path.name, delimiter, empty_rows, quoted_lines)
     if rest and (notes or not _continued(found, rows[-1], rest)):
-        return read_table(
-            path, wanted, possible, sheet, header, delimiter, decimal, encoding, empty_rows,
-            by_row=True,
-        )  # fmt: skip
+        return again()
     found.marks = Marks(decimal, delimiter, found.columns)
     found.guessed_encoding, found.notes = guessed, notes
     return found
@@ -158,7 +179,7 @@ def _body(
     quoted_lines: Collection[int],
 ) -> FileTable:
     headers = [text_of(cell) for cell in rows[0][1]]
-    headers[0] = headers[0].lstrip("# ") if headers[0].startswith("#") else headers[0]
+    headers[0] = headers[0].lstrip("# ") or headers[0]
     body = [row for row in rows[1:] if not (row[1] and is_comment(row[1]))]
     while body and not is_filled(body[-1][1]):
         body.pop()

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -14,7 +14,7 @@ from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 from surefit.reading.columns import Table
-from surefit.reading.numbers import Rows, Ticks
+from surefit.reading.numbers import NumberColumn, Rows, Ticks
 
 Where = Callable[[int], str]
 _LOOKS_LIKE_DATE = re.compile(
@@ -27,8 +27,10 @@ _DAYS = ["%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%Y-%m", "%b %Y", "%B %Y"]
 _FORMATS = [
     day + clock
     for day in _DAYS + _DAY_FIRST + _MONTH_FIRST + _NAMED
-    for clock in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-]
+    for clock in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", " %H:%M:%S.%f")
+] + ["%I:%M %p", "%I:%M:%S %p"]
+_TICK = timedelta(microseconds=1)
+_SAMPLE = 100  # rows
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -50,28 +52,38 @@ def has_dates(table: Table, column: int, rows: Rows) -> bool:
     return any(x and is_date(x) for x in first) and not table.without_unit(column, rows[:1])[1]
 
 
+def has_moments(table: Table, column: int, rows: Rows, date_format: str | None) -> bool:
+    """Whether its first value is a date, or a time of day such as 1:30 PM."""
+    if isinstance(table.columns[column], np.ndarray):
+        return False
+    cells = (table.texts(column, rows[k : k + _SAMPLE]) for k in range(0, len(rows), _SAMPLE))
+    first = next((text for texts in cells for text in texts if text), "")
+    if exact.looks_like_number(first) or re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+", first):
+        return False
+    return any(_read(first, form) for form in [date_format, None, *_FORMATS])
+
+
+def _read(text: str, form: str | None) -> datetime | None:
+    try:
+        return datetime.strptime(text, form) if form else datetime.fromisoformat(text)
+    except (ValueError, re.error):
+        return None
+
+
 def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> list[datetime]:
     """One format must fit every cell, and all formats that do must agree."""
-
-    def read(text: str, form: str | None) -> datetime | None:
-        try:
-            moment = datetime.strptime(text, form) if form else datetime.fromisoformat(text)
-        except (ValueError, re.error):
-            return None
-        return moment.replace(tzinfo=None)  # the clock on the wall: a day stays a day all year
-
     readings: dict[str | None, list[datetime]] = {}
     furthest = 0
-    for form in [date_format] if date_format else [None, *_FORMATS]:
+    for form in [date_format, None] if date_format else [None, *_FORMATS]:
         dates = []
         for text in texts:
-            if (date := read(text, form)) is None:
+            if (date := _read(text, form)) is None:
                 break
             dates.append(date)
         furthest = max(furthest, len(dates))
         if len(dates) == len(texts):
-            readings[form] = dates
-            if form is None:
+            readings[form] = _in_one_century(dates, where) if "%y" in (form or "") else dates
+            if form == date_format:
                 break
     if not readings:
         raise InputError(
@@ -87,7 +99,65 @@ def read_dates(texts: Sequence[str], date_format: str | None, where: Where) -> l
                     f"ambiguous: {a:%d %B} or {b:%d %B}. "
                     f'Set date_format = "{first_form}" or "{form}".'
                 )
-    return first
+    return _on_one_clock(first, where)
+
+
+def _in_one_century(dates: list[datetime], where: Where) -> list[datetime]:
+    """Years of two digits span as short a time as they can, and end from 1950 to 2049."""
+    years = sorted({date.year % 100 for date in dates})
+    gaps = sorted(((b - a) % 100, a) for a, b in zip(years, years[1:] + years[:1], strict=True))
+    last = gaps[-1][1] + (2000 if gaps[-1][1] < 50 else 1900)
+    if gaps[1:] and gaps[-1][0] < 1.5 * gaps[-2][0]:
+        raise InputError(
+            f"{where(0)}: with years of two digits it is ambiguous which date is the earliest. "
+            "Write all four."
+        )
+    try:
+        return [date.replace(year=last - (last - date.year) % 100) for date in dates]
+    except ValueError:  # 29 February 1900
+        raise InputError(f"{where(0)}: write the years with four digits.") from None
+
+
+def _on_one_clock(dates: list[datetime], where: Where) -> list[datetime]:
+    """Where the offset from UTC changes, that of the first date serves for all; unless the clock on
+    the wall has the longer steps, as that of a daily reading has."""
+    offsets = [date.utcoffset() for date in dates]
+    wall = [date.replace(tzinfo=None) for date in dates]
+    if len(set(offsets)) <= 1:
+        return wall
+    known = [offset for offset in offsets if offset is not None]
+    if len(known) < len(offsets):
+        raise InputError(
+            f"{where(offsets.index(None))}: this time has no offset from UTC, and others have one."
+        )
+    true = [date + (known[0] - offset) for date, offset in zip(wall, known, strict=True)]
+    steps = [math.gcd(*((d - ds[0]) // _TICK for d in ds)) for ds in (wall, true)]
+    return wall if steps[0] > steps[1] and len(set(wall)) == len(set(true)) else true
+
+
+def iso_text(date: datetime) -> str:
+    return date.isoformat().removesuffix("T00:00:00")
+
+
+class Origin(NamedTuple):
+    """What an input of dates is counted from, and in what."""
+
+    start: datetime
+    unit: str
+
+    @classmethod
+    def of(cls, dates: Sequence[datetime]) -> "Origin":
+        return cls(dates[0], "days" if len({date.time() for date in dates}) == 1 else "hours")
+
+    def since(self, dates: Sequence[datetime]) -> NumberColumn:
+        ticks, per_unit = (
+            [(d - self.start) // _TICK for d in dates],
+            timedelta(**{self.unit: 1}) // _TICK,
+        )
+        return NumberColumn([fmpq(k, per_unit) for k in ticks], np.array(ticks, float) / per_unit)
+
+    def __str__(self) -> str:
+        return f"the {self.unit} since {iso_text(self.start).removeprefix('1900-01-01T')}"
 
 
 def date_numbers(dates: Sequence[datetime], by_month: bool) -> tuple[Ticks, str]:
@@ -98,9 +168,8 @@ def date_numbers(dates: Sequence[datetime], by_month: bool) -> tuple[Ticks, str]
     )
     if by_month and monthly:
         return Ticks(np.array([12 * d.year + d.month for d in dates]), 1), "months"
-    tick = timedelta(microseconds=1)
-    counts = np.array([(d - datetime.min) // tick for d in dates], np.int64)
-    return Ticks(counts, timedelta(days=1) // tick), "days"
+    counts = np.array([(d - datetime.min) // _TICK for d in dates], np.int64)
+    return Ticks(counts, timedelta(days=1) // _TICK), "days"
 
 
 def from_parts(

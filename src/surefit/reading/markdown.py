@@ -1,0 +1,35 @@
+"""The tables in a Markdown text."""
+
+from __future__ import annotations
+
+import re
+
+from surefit.reading.rows import Row
+
+_RULE = re.compile(
+    r"^(?=[^\n]*[|+])[ \t]*\|?(?:[ \t]*:?-+:?[ \t]*(?:[|+]|$))+[ \t]*$", re.MULTILINE
+)
+_BAR = re.compile(r"(?<!\\)\|")
+_STYLED = re.compile(r"(\*\*|__|\*|`)(.+)\1")
+_WITHIN = 100_000  # characters
+
+
+def markdown_rows(text: str) -> list[Row]:
+    """Nothing, unless a rule such as |---|---| lies under a header. Prose is left as empty rows."""
+    if "|" not in text[:_WITHIN] or not _RULE.search(text, 0, _WITHIN):
+        return []
+    lines = text.split("\n")
+    rows, is_inside = list[Row](), False
+    for k, (line, below) in enumerate(zip(lines, [*lines[1:], ""], strict=True), 1):
+        is_inside = "|" in line and (is_inside or bool(_RULE.match(below)))
+        if not _RULE.match(line):
+            rows.append((k, _cells(line) if is_inside else []))
+        elif rows and rows[-1][1]:
+            is_inside = True
+    return rows if any(cells for _, cells in rows) else []
+
+
+def _cells(line: str) -> list[str]:
+    cells = [cell.strip().replace("\\|", "|") for cell in _BAR.split(line.strip())]
+    cells = cells[not cells[0] : len(cells) - (not cells[-1])]
+    return [styled[2] if (styled := _STYLED.fullmatch(cell)) else cell for cell in cells]
