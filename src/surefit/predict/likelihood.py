@@ -31,11 +31,11 @@ from surefit.errors import InputError, quoted
 from surefit.expression.graph import Form, Graph, Node
 from surefit.expression.linearisation import Linearisation
 from surefit.predict.filter.kalman import Innovation
-from surefit.predict.filter.passes import outlooks
 from surefit.predict.filter.spreads import Key
 from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.future import future_values
 from surefit.predict.noise import argument_at, needs_own_record
+from surefit.predict.outlooks import DEVIATE, outlooks_of, value_at
 from surefit.predict.unroll import Prediction, predictions, residuals, runs, sides
 from surefit.problem.model import dynamics
 from surefit.problem.noise import KIND_OF_SCALE, POOLED, Noise
@@ -166,11 +166,18 @@ class Likelihood:
             self.lacks_jacobian = True
 
     def forecasts(self, steps: int) -> dict[str, Node]:
-        """The path without noise, by names such as N[27]."""
+        """The path without noise, by names such as N[27]. Where a filter's last state leaves it
+        uncertain, it has the further unknown DEVIATE, in the units of the squares' roots."""
         setup, graph = self.setup, self.graph
         if self.filtered:
-            found = outlooks(self.filtered.filters, steps)
-            return {name: graph.node(x.value) for name, (_, x) in found.items()}
+            z, filters = graph.variable(DEVIATE), self.filtered.filters
+            found = outlooks_of(
+                setup, "linear", steps, graph, graph.variable, lambda _: self.per_spread, filters
+            )
+            return {
+                name: graph.node(value_at(graph, x.state, z) if x.state else x.path)
+                for name, x in found.items()
+            }
         future = future_values(setup, runs(setup, graph, graph.variable), steps)
         return {name: graph.node(value) for name, value in future.items()}
 

@@ -14,6 +14,8 @@ from typing import Generic, NamedTuple
 
 from flint import fmpq
 
+from surefit.arithmetic.corners import RAMP
+from surefit.arithmetic.elementary import SQRT
 from surefit.errors import InputError
 from surefit.expression.syntax import Algebra, V
 from surefit.predict.filter.gaussian import Hints
@@ -29,6 +31,7 @@ from surefit.problem.model import dynamics
 from surefit.problem.noise import EXACT, KIND_OF_SCALE, POOLED, Noise
 from surefit.problem.setup import Setup
 
+DEVIATE = "[deviate]"  # z, as an unknown; no name can be written so
 Spread = Callable[[str], V | None]  # an estimated spread by its column, or by POOLED
 
 
@@ -48,6 +51,12 @@ class Forecast(NamedTuple, Generic[V]):
     path: V  # without noise
     state: Normal[V] | None  # the path, where a filter's last state leaves it uncertain
     record: NewRecord[V] | None  # None with no column of records, or no value for its noise
+
+
+def value_at(algebra: Algebra[V], law: Normal[V] | NewRecord[V], z: V) -> V:
+    """No variance is negative. The ramp shows intervals that its root exists."""
+    noise = algebra.multiply(z, algebra.apply(SQRT, algebra.apply(RAMP, law.variance)))
+    return law.back(algebra.sum([law.mean, noise], [1, 1]))
 
 
 def outlooks_of(

@@ -18,6 +18,7 @@ from surefit.numeric.filtering import near_guards
 from surefit.predict.derived import enclose_derived
 from surefit.predict.filter.spreads import title
 from surefit.predict.likelihood import Likelihood
+from surefit.predict.outlooks import DEVIATE
 from surefit.problem.noise import POOLED
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult
@@ -50,14 +51,13 @@ def with_intervals(
     for left, (owners, own) in zip(range(len(wanted), 0, -1), wanted.items(), strict=True):
         if (view := within.view(owners, own)) is None or not view.terms.nodes:
             continue
-        is_alone = len(owners.blocks) == 1 and not owners.parts
+        view = view.with_deviate(likelihood.graph) if owners.has_deviate else view
+        is_alone = len(owners.blocks) == 1 and not owners.parts and not owners.has_deviate
         kept = ranges.keys() & owners.blocks[0].whole if is_alone else set()
         if not (kept or own):
             continue
-        share, is_centred = (
-            budget.share(max(1 / left, _LEAST_SHARE)),
-            within.astray <= {*owners.blocks},
-        )
+        share = budget.share(max(1 / left, _LEAST_SHARE))
+        is_centred = within.astray <= {*owners.blocks} and not owners.has_deviate
         for name, x in extents_by_cells(
             view.terms, view.ranges, view.level, own, view.starts, share,
             unwanted=view.ranges.keys() - kept, auxiliary=view.ranges.keys() - ranges.keys(),
@@ -110,6 +110,7 @@ def _completed(
     intervals = {name: found.get(name, Extent(Interval(*ends))) for name, ends in ranges.items()}
     unsettled = {n: node for n, node in quantities.items() if n not in found or not found[n].inner}
     box = {name: x.outer for name, x in intervals.items()}
+    box[DEVIATE] = Interval(-math.inf, math.inf)
     rough = enclose_derived(unsettled, box) if unsettled else {}
     for name in quantities:
         if name in rough:

@@ -15,21 +15,18 @@ from dataclasses import replace
 
 from flint import arb, fmpq
 
-from surefit.arithmetic import exact
-from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import Enclosure
-from surefit.arithmetic.interval import Interval, near_rational
+from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Form, Node
 from surefit.frozen import Frozen
-from surefit.predict.outlooks import NewRecord, outlooks_of
+from surefit.predict.outlooks import DEVIATE, NewRecord, outlooks_of, value_at
 from surefit.results.fit import FitResult, Prediction
 from surefit.results.from_extents import as_extent
 from surefit.search.budget import Budget, Stopped
 from surefit.search.store import Store
-from surefit.solver.minimise.objective import Terms
 from surefit.solver.minimise.stretches import extents_by_cells
-from surefit.tasks.fit.guesses.new_records import NEW, ends_of
+from surefit.tasks.fit.guesses.new_records import ends_of
 from surefit.tasks.fit.sets import ConfidenceSet, View
 
 EFFORT = 1.5  # nominal seconds, for all the proofs
@@ -84,14 +81,11 @@ def _formulas(
             raise Stopped
         return graph.multiply(found, likelihood.per_spread)
 
-    def quantity(x: NewRecord[Form]) -> Node:
-        noise = graph.multiply(graph.variable(NEW), graph.apply(SQRT, x.variance))
-        return graph.node(x.back(graph.sum([x.mean, noise], [1, 1])))
-
     filters = likelihood.filtered.filters if likelihood.filtered else None
     found = outlooks_of(likelihood.setup, scale, steps, graph, graph.variable, spread, filters)
     records = {name: x.record for name, x in found.items() if x.record}
-    return records, {name: quantity(x) for name, x in records.items()}
+    z = graph.variable(DEVIATE)
+    return records, {name: graph.node(value_at(graph, x, z)) for name, x in records.items()}
 
 
 def _on(
@@ -108,11 +102,8 @@ def _on(
     normal = {name: quantities[name] for name in found if own[name].kind == "normal"}
     if not normal or budget.spent():
         return found
-    # No term is negative, so z² is at most the level.
-    reach = exact.significant(near_rational(view.level.hi.sqrt() * 1.01), 2, up=True)
-    terms = Terms([*view.terms.squares, graph.node(graph.variable(NEW))], view.terms.addends)
-    ranges, starts = {**view.ranges, NEW: (-reach, reach)}, [p | {NEW: 0.0} for p in view.starts]
-    proved = extents_by_cells(terms, ranges, view.level, normal, starts, budget, ranges, ranges)
+    terms, ranges, level, starts = view.with_deviate(graph)
+    proved = extents_by_cells(terms, ranges, level, normal, starts, budget, ranges, ranges)
     for name, x in ((name, proved[name]) for name in normal):
         if x.complete:
             outer = as_extent(x.outer, None, [], (), True, (), None, found[name].estimate).outer

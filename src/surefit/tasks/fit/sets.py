@@ -15,7 +15,9 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import ZERO, Enclosure, Ranges
-from surefit.expression.graph import Form, Node
+from surefit.arithmetic.interval import near_rational
+from surefit.expression.graph import Form, Graph, Node
+from surefit.predict.outlooks import DEVIATE
 from surefit.solver.minimise.objective import Terms
 from surefit.tasks.fit.blocks import Block
 from surefit.tasks.fit.parts import Part
@@ -33,12 +35,23 @@ class View(NamedTuple):
     level: Enclosure
     starts: list[dict[str, float]]
 
+    def with_deviate(self, graph: Graph) -> View:
+        """With one more unknown z, and its square. No term is negative, so z² ≤ level."""
+        reach = exact.significant(near_rational(self.level.hi.sqrt() * 1.01), 2, up=True)
+        return View(
+            Terms([*self.terms.squares, graph.node(graph.variable(DEVIATE))], self.terms.addends),
+            {**self.ranges, DEVIATE: (-reach, reach)},
+            self.level,
+            [start | {DEVIATE: 0.0} for start in self.starts],
+        )
+
 
 class Owners(NamedTuple):
     """What some quantities depend on: blocks, and the parts whose spreads they use."""
 
     blocks: tuple[Block, ...]
     parts: tuple[Part, ...] = ()
+    has_deviate: bool = False
 
 
 class ConfidenceSet:
@@ -79,7 +92,8 @@ class ConfidenceSet:
             used = {self.homes[n] for n in node.variables if n in self.homes}
             parts = {self._weighted[n] for n in node.variables if n in self._weighted}
             blocks = tuple(filter(used.__contains__, places)) or tuple(places[: not parts])
-            groups[Owners(blocks, tuple(filter(parts.__contains__, self.parts)))][name] = node
+            own = tuple(filter(parts.__contains__, self.parts))
+            groups[Owners(blocks, own, DEVIATE in node.variables)][name] = node
         return groups
 
     def view(

@@ -13,11 +13,10 @@ import numpy as np
 
 from surefit.expression.graph import Form, Graph, Node
 from surefit.numeric.floats import Array, Formulas, as_float
-from surefit.predict.outlooks import NewRecord
+from surefit.predict.outlooks import DEVIATE, NewRecord
 from surefit.search.budget import checkpoint
 from surefit.tasks.fit.sets import View
 
-NEW = "[new record]"  # z; no name can be written so
 _MOST_AIMED = 40  # records whose ends are climbed for; the others take the best of those points
 _STEPS, _LENGTHS = 25, np.array([2, 1, 0.5, 0.2, 0.05, 0.01])
 _HALVINGS = 52
@@ -60,7 +59,9 @@ class _Records:
         ])  # fmt: skip
 
     def _named(self, points: Array) -> dict[str, Array]:
-        return {NEW: np.zeros(len(points))} | dict(zip(self.names, points.T.copy(), strict=True))
+        return {DEVIATE: np.zeros(len(points))} | dict(
+            zip(self.names, points.T.copy(), strict=True)
+        )
 
     def values(self, points: Array, signs: Array) -> tuple[Array, Array]:
         """A row for each record; and the roots of the terms."""
@@ -69,9 +70,9 @@ class _Records:
         roots = self.terms(named)
         roots[self.count :] = np.sqrt(np.maximum(roots[self.count :], 0))
         z = signs * np.sqrt(self.level - (roots**2).sum(axis=0))
-        rows = self.rows(named | {NEW: z}).reshape(len(self.kinds), 4, -1)
+        rows = self.rows(named | {DEVIATE: z}).reshape(len(self.kinds), 4, -1)
         # A way back from the scale may fall, so an end may lie at either sign.
-        mirrored = self.rows(named | {NEW: -z}).reshape(rows.shape)[:, 0]
+        mirrored = self.rows(named | {DEVIATE: -z}).reshape(rows.shape)[:, 0]
         rows[:, 0] = np.where(signs * (mirrored - rows[:, 0]) > 0, mirrored, rows[:, 0])
         found = [
             mean if kind == "normal" else _count(kind, mean, z * np.sqrt(total / own), argument)
