@@ -55,6 +55,7 @@ from surefit.compiled.bounds.tuning import (
     SPENT_ON_CURVATURE,
     SPENT_WITH_GOALS,
     STEADYING,
+    TIE,
     TRUST_IN_FORMS,
 )
 from surefit.compiled.loader.kernel import Matrix, inner
@@ -77,11 +78,13 @@ def _choose_duals(m: Machine, q: Quadratic, share: float) -> None:
             if value.reach == 0.0 or (row.kind != SQUARE and row.kind != ADDEND):
                 continue
             p, forgiven = predicted(m, q, row.step), share * value.blur
+            # A linear row has no blur, and at an end of the box it ties with its interval.
+            trust = TRUST_IN_FORMS * value.blur + TIE * value.reach
             if row.kind == ADDEND:
-                row.dual = p + TRUST_IN_FORMS * value.blur >= row.floor
+                row.dual = p + trust >= row.floor
                 continue
             v = p - clipped(p, -forgiven, forgiven)
-            row.dual = v if (abs(p) + TRUST_IN_FORMS * value.blur) ** 2 >= row.floor else 0.0
+            row.dual = v if (abs(p) + trust) ** 2 >= row.floor else 0.0
             if attempt < rounds:
                 # Rows that are within their blur only steady the fit.
                 weight = 1.0 if row.dual != 0.0 else STEADYING

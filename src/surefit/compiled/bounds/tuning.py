@@ -10,6 +10,7 @@ WIDE, WORTH_ANOTHER_PLAIN_SWEEP = 0.3, 0.8
 FORGIVEN, FORGIVING_ROUNDS = 0.7, 2
 STEADYING = 0.1  # the weight of a row that is within its blur
 TRUST_IN_FORMS = 1.5  # blurs by which a row's interval must beat its form to take its place
+TIE = 1e-6  # and the share of its reach, so that rounding does not decide
 
 WORTH_EXPANDING = 0.7  # of a step's own bend, that its third-order remainder may be
 OVERSHOOT = 1.5  # how far a form may reach past its interval, where its square counts against us
