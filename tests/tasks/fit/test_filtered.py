@@ -9,7 +9,7 @@ from functools import cache
 import mpmath as mp
 import numpy as np
 import pytest
-from gaussian import autoregression, conditional, log_density
+from gaussian import autoregression, conditional, log_density, noise
 from long_problems import limited
 from scipy import optimize, stats
 from support import real, run
@@ -137,9 +137,9 @@ def test_exact_records_give_a_gap_the_variance_of_its_length():
 def test_records_before_a_state_starts_are_named_and_a_start_takes_them_in():
     def fit(**more):
         data = {"N": [None, None, 160, 181, 190], "y": [55, 61, 70, 95, 90]}
-        noise = {"noise": {name: {"lognormal": 0.1} for name in "Ny"}}
+        known = {"noise": {name: {"lognormal": 0.1} for name in "Ny"}}
         return sf.fit(
-            sf.Problem([DRIFT, "y = 0.5*N"], data, {"mu": (-1, 1)}, **BOTH | noise, **more)
+            sf.Problem([DRIFT, "y = 0.5*N"], data, {"mu": (-1, 1)}, **BOTH | known, **more)
         )
 
     (warning,) = fit().warnings
@@ -154,6 +154,29 @@ def test_a_spread_of_zero_is_a_complete_answer_that_is_explained():
     assert result.status == "complete" and result.spreads["x"] == sf.Interval(0, 0)
     assert mp.sqrt(real(24) / 7) in result.process_spreads["x"] and result.estimated == 2
     assert "best at exactly 0" in str(result) and sf.verify(result)
+
+
+def test_a_process_spread_of_zero_is_said_to_be_too_sure():
+    data, known = {"N": [100, 112, 108, 125, 121, 140, 138, 155]}, {"N": {"lognormal": 0.1}}
+    result = sf.fit(sf.Problem(DRIFT, data, {"mu": (-1, 1)}, **BOTH | {"noise": known}))
+    assert result.process_spreads["N"] == sf.Interval(0, 0)
+    assert "too sure" in " ".join(str(result).split())
+
+
+def test_two_estimated_spreads_are_said_to_cover_too_seldom():
+    assert any("2 estimated spreads" in note and "cover" in note for note in fitted().notes)
+
+
+def test_a_path_has_the_variance_of_the_last_state():
+    known = {"process_noise": {"N": {"lognormal": 0.1}}, "noise": {"N": {"lognormal": 0.3}}}
+    result = sf.fit(sf.Problem(DRIFT, {"N": COUNTS}, {"mu": (-1, 1)}, **known), forecast=2)
+    mu = noise(10**9)  # a flat prior gives the interval of generalised least squares
+    values, records = autoregression(LOGS, mu, [1], "0.1", "0.3")
+    mean, variance = conditional(values[-1] + mu * 2, records)
+    ends = [mp.exp(mean + z * mp.sqrt(variance)) for z in stats.norm.ppf([0.025, 0.975])]
+    found = result.intervals["N[19]"]
+    assert found.complete and all(x in found.outer and x not in found.inner for x in ends)
+    assert float(found.outer.width) < 1.01 * (ends[1] - ends[0]) and sf.verify(result)
 
 
 def test_given_spreads_reach_the_same_maximum():

@@ -56,6 +56,13 @@ def test_a_line_has_the_textbook_intervals():
     )
 
 
+def test_f_is_not_called_exact_for_an_autoregression():
+    problem = sf.Problem("y[t+1] = a + b*y", {"y": list(YS)}, RANGES)
+    assert "corrects that in part" in sf.fit(problem, confidence=0.95).notes[0]
+    words = " ".join(str(sf.fit(problem, calibration="F")).split())
+    assert "For an autoregression or any other model it is approximate" in words
+
+
 def test_a_known_spread_has_the_normal_level_and_refuses_f():
     (a, b), inverse, _ = regression(XS, YS)
     problem = sf.Problem("y = a + b*x", LINE, RANGES, noise={"y": {"normal": 0.5}})
@@ -99,7 +106,10 @@ def test_each_column_has_its_own_spread():
     problem = sf.Problem(
         "y = a; z = b", data, dict.fromkeys("ab", (-999, 999)), noise=dict.fromkeys("yz", "normal")
     )
-    found = sf.fit(problem, forecast=1).predictions
+    result = sf.fit(problem, forecast=1)
+    covered = 100 * stats.f.cdf(5 * math.expm1(stats.chi2.ppf(0.95, 1) / 6), 1, 5)
+    assert f"only about {covered:.0f}% of the time" in result.notes[0]
+    found = result.predictions
     for name, values in data.items():
         half = math.sqrt(np.var(values) * 7 * math.expm1(stats.chi2.ppf(0.95, 1) / 6))
         centre = np.mean(values)

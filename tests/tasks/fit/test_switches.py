@@ -41,6 +41,13 @@ def test_a_change_point_is_the_best_of_all_cells(ys, sign):
     assert result.thresholds == ("c",) and result.estimated == 4
 
 
+def test_a_threshold_among_long_numbers_is_placed_to_one_gap():
+    xs = [1_700_000_000_000 + x for x in STEP["x"]]
+    ranges = LEVELS | {"c": (xs[0], xs[-1])}
+    result = sf.fit(sf.Problem("y = ifelse(x <= c, a, b)", STEP | {"x": xs}, ranges))
+    assert [s["c"] for s in result.solutions] == [sf.Interval(xs[3], xs[4])]
+
+
 def test_a_datum_can_be_a_cell_by_itself():
     data = {"x": [1, 2, 3, 4, 5], "y": [0, 0.1, 5, 9, 9.1]}
     result = sf.fit(sf.Problem("y = ifelse(x < c, 0, ifelse(x <= c, 5, 9))", data, {"c": (0, 9)}))

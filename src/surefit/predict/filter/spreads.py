@@ -87,8 +87,9 @@ class Spreads(Generic[V]):
             self._share_out(_branches(keys, plan), one)
             return
         for key in keys:
-            rest = algebra.sum([one, self._new()], [1, -1])
-            odds = algebra.sum([algebra.power(rest, algebra.number(fmpq(-1))), one], [1, -1])
+            share = self._new()  # both factors rise with it, so their intervals lose nothing
+            rest = algebra.sum([one, share], [1, -1])
+            odds = algebra.multiply(share, algebra.power(rest, algebra.number(fmpq(-1))))
             self.variances[key] = algebra.multiply(algebra.number(self.units[key]), odds)
 
     def _new(self) -> V:

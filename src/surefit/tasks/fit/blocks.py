@@ -186,7 +186,8 @@ class Block:
     def _shown_stretches(self, box: Box) -> ExactBox:
         sides = as_intervals(self._stretches(box)).items()
         return {
-            n: interval.clipped(interval.rounded(x, 12), Interval(*self.whole[n])) for n, x in sides
+            n: interval.clipped(interval.shortened(x, 12), Interval(*self.whole[n]))
+            for n, x in sides
         }
 
     def best_points(self) -> list[dict[str, float]]:

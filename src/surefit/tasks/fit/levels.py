@@ -6,8 +6,9 @@ S ≤ S_min·(1 + f/ν) is then where n·log(S/S_min) ≤ -n·log x.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from flint import arb, fmpq
 
@@ -15,8 +16,8 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.errors import InputError, quoted
-from surefit.predict.likelihood import Likelihood
-from surefit.tasks.fit.parts import Part
+from surefit.predict.filter.spreads import estimated, have_common_scale
+from surefit.problem.setup import Setup, needed_rules
 
 DEFAULT_LEVEL = fmpq(95, 100)
 _WORTH_A_WARNING = 1.05  # times as wide
@@ -67,43 +68,88 @@ def f_rise(level: fmpq, count: int, freedom: int) -> Enclosure:
         return Enclosure((lo * count).lower(), (hi * count).upper())
 
 
-def has_one_spread(likelihood: Likelihood) -> bool:
-    """Whether the F calibration applies."""
-    spreads = {record.spread for record in likelihood.records}
-    return len(spreads) == 1 and None not in spreads and not likelihood.auxiliary
+class Sample(NamedTuple):
+    """What a level's calibration depends on."""
+
+    setup: Setup
+    records: Mapping[str, int]  # how many are fitted, by column
+    estimated: int  # the unknowns that they determine, and the spreads
+
+    @property
+    def size(self) -> int:
+        return sum(self.records.values())
+
+    @property
+    def spreads(self) -> int:
+        """How many are estimated in closed form, or as a filter's shares."""
+        noise = self.setup.noise
+        if self.setup.process_noise:
+            return len(estimated(self.setup))
+        if not noise:
+            return 1
+        return sum(bool(noise[name].scale and not noise[name].argument) for name in self.records)
+
+    @property
+    def has_one_spread(self) -> bool:
+        """Whether the F calibration applies: one estimated normal spread, and no other noise."""
+        if self.setup.process_noise:
+            return self.spreads == 1 and have_common_scale(self.setup)
+        return self.spreads == 1 and (not self.setup.noise or len(self.records) == 1)
+
+    @property
+    def freedom(self) -> int:
+        return self.size - self.estimated + self.spreads
 
 
-def check_calibration(likelihood: Likelihood, calibration: str) -> None:
-    if calibration == "F" and not has_one_spread(likelihood):
+def check_calibration(sample: Sample, calibration: str) -> None:
+    if calibration == "F" and not sample.has_one_spread:
         raise InputError(
             "The F calibration needs one estimated normal spread, and no other noise. Leave it "
             "out, or use chi2."
         )
 
 
-def _freedom(part: Part) -> int:
-    return len(part.records) - part.estimated + 1
-
-
-def rise_of(parts: Sequence[Part], level: fmpq, calibration: str) -> Enclosure:
+def rise_of(sample: Sample, level: fmpq, calibration: str) -> Enclosure:
     """By F if that is asked for and applies."""
-    if calibration == "F" and has_one_spread(parts[0].likelihood):
-        return f_rise(level, len(parts[0].records), _freedom(parts[0]))
+    if calibration == "F" and sample.has_one_spread and sample.freedom > 0:
+        return f_rise(level, sample.size, sample.freedom)
     return chi_square_quantile(level)
 
 
-def coverage_warnings(parts: Sequence[Part], level: fmpq) -> list[str]:
-    """For the χ² calibration. A half-width goes as √(S/S_min - 1)."""
-    if not has_one_spread(parts[0].likelihood):
+def coverage_notes(sample: Sample, level: fmpq, calibration: str) -> list[str]:
+    """Where the intervals are known to hold the truth less often than their level says."""
+    these = f"these {exact.rational_text(100 * level)}% intervals"
+    if sample.setup.process_noise and sample.spreads > 1:
+        return [
+            f"With {sample.size} records and {sample.spreads} estimated spreads, {these} are "
+            "likely to cover the truth less often than they say. In simulations of 30 records, "
+            "95% intervals covered it 76 to 88% of the time."
+        ]
+    if calibration == "F" or not sample.spreads or sample.freedom <= 0:
         return []
-    count, freedom = len(parts[0].records), _freedom(parts[0])
-    own, true = (rise_of(parts, level, name).mid() / count for name in ("chi2", "F"))
-    if not (wider := float((true.expm1() / own.expm1()).sqrt().mid())) > _WORTH_A_WARNING:
+    count, unknowns = sample.size, sample.size - sample.freedom
+    own, rest = count, sample.freedom
+    if sample.spreads > 1:  # the column with the fewest records, and its share of the unknowns
+        own = min(sample.records.values())
+        rest = max(1, own - math.ceil(unknowns * own / count))
+    # A half-width goes as √(S/S_min - 1).
+    given, true = chi_square_quantile(level).mid() / own, f_rise(level, 1, rest).mid()
+    if not (wider := float((true.expm1() / given.expm1()).sqrt().mid())) > _WORTH_A_WARNING:
         return []
-    covered = 100 * (1 - float(_tail(own, freedom).mid()))
+    covered = 100 * (1 - float(_tail(given, rest).mid()))
+    often = f"about {covered:.{1 if covered > 98 else 0}f}% of the time, by linear theory"
+    start = f"With {count} records and {unknowns} unknown{'s' * (unknowns != 1)}"
+    if not sample.has_one_spread:
+        return [f"{start}, some of {these} may cover the truth only {often}."]
     return [
-        f"With {count} records and {count - freedom} unknown{'s' * (count - freedom != 1)}, these "
-        f"{exact.rational_text(100 * level)}% intervals cover the truth about "
-        f"{covered:.{1 if covered > 98 else 0}f}% of the time, by linear theory. --calibration F "
-        f"corrects that, and makes them about {100 * (wider - 1):.0f}% wider."
+        f"{start}, {these} cover the truth {often}. --calibration F corrects that"
+        f"{' in part' * _is_autoregression(sample.setup)}, and makes them about "
+        f"{100 * (wider - 1):.0f}% wider."
     ]
+
+
+def _is_autoregression(setup: Setup) -> bool:
+    """Whether predictions use earlier records. F's theory takes what they use as fixed."""
+    uses = (use for rule in needed_rules(setup, setup.recorded) for use in rule.uses)
+    is_used = any(use.name in setup.recorded and use.lag > 0 for use in uses)
+    return bool(setup.process_noise) or (is_used and not setup.trajectory)

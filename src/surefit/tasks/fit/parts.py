@@ -10,7 +10,7 @@ searched for too, as v = σ₀/σ in [0, 1], where σ₀² is proved to lie belo
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -34,6 +34,7 @@ from surefit.solver.minimise.search import Minimisation
 from surefit.solver.settings import eps_for
 from surefit.structure.guesses.points import point_in_domain
 from surefit.tasks.fit.blocks import Block
+from surefit.tasks.fit.levels import Sample
 
 _EXACT = 1e-24  # of the largest record's square: no residual shows in its first twelve digits
 _FIRST_BOXES, _ENOUGH_BOXES = 50, 20_000  # for σ₀; after that any bound above 0 will do
@@ -275,6 +276,10 @@ def _terms(graph: Graph, records: Sequence[Record], least: Mapping[str, fmpq]) -
         rest.append(graph.scale(graph.apply(LOG, graph.variable(name)), fmpq(-2)))
     addends = [node for record in records for node in record.addends]
     return Terms(squares, addends + [graph.node(graph.sum(rest, [1] * len(rest)))] * bool(rest))
+
+
+def sample_of(likelihood: Likelihood, estimated: int = 0) -> Sample:
+    return Sample(likelihood.setup, Counter(x.column for x in likelihood.records), estimated)
 
 
 def parts_of(likelihood: Likelihood, eps: fmpq | None, budget: Budget) -> list[Part]:

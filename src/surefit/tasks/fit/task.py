@@ -53,12 +53,11 @@ from surefit.tasks.fit.levels import (
     check_calibration,
     chi_square_quantile,
     f_rise,
-    has_one_spread,
     read_calibration,
     read_level,
     rise_of,
 )
-from surefit.tasks.fit.parts import Part, parts_of
+from surefit.tasks.fit.parts import Part, parts_of, sample_of
 from surefit.tasks.fit.predictions import with_predictions
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.rivals import read_rivals
@@ -133,7 +132,7 @@ def answered(
         likelihood, level = Likelihood(setup, question.scale, question.only), question.level
         rise, count = level and chi_square_quantile(level), len(likelihood.records)
         freedom, by_f = count - len(setup.unknowns), question.steps or question.calibration == "F"
-        if level and by_f and freedom > 0 and has_one_spread(likelihood):
+        if level and by_f and freedom > 0 and sample_of(likelihood).has_one_spread:
             rise = Enclosure.of((f_rise(level, 1, freedom).hi.expm1() * freedom).mid())
         return Surveyor(likelihood, float(rise.mid()) if rise else None, budget)
 
@@ -160,7 +159,7 @@ def _fit(
         try:
             with budget.all_or_nothing():
                 likelihood = Likelihood(setup, question.scale, question.only)
-                check_calibration(likelihood, question.calibration)
+                check_calibration(sample_of(likelihood), question.calibration)
                 notes, forecasts = data_notes(setup), likelihood.forecasts(question.steps)
                 derived = derived_nodes(setup, likelihood.graph)
             budget.begin("fitting locally")
@@ -190,7 +189,8 @@ def _fit(
     def finish(result: FitResult, budget: Budget) -> FitResult:
         if level and result.forecasts:
             with precision(bits):
-                within = ConfidenceSet(parts, rise_of(parts, level, "F"))
+                sample = sample_of(likelihood, sum(part.estimated for part in parts))
+                within = ConfidenceSet(parts, rise_of(sample, level, "F"))
                 result = with_predictions(result, within, question.steps, budget)
         return with_states(result, setup)
 

@@ -12,8 +12,8 @@ from surefit.results.fit import FitResult
 from surefit.results.types import Status
 from surefit.search.budget import Budget
 from surefit.tasks.fit.intervals import with_intervals
-from surefit.tasks.fit.levels import coverage_warnings, rise_of
-from surefit.tasks.fit.parts import Part
+from surefit.tasks.fit.levels import coverage_notes, rise_of
+from surefit.tasks.fit.parts import Part, sample_of
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.rivals import with_rivals
 from surefit.tasks.fit.sets import ConfidenceSet
@@ -25,7 +25,10 @@ def with_uncertainty(
 ) -> FitResult:  # fmt: skip
     """`narrower` is the answer to the same question on other ranges, if there is one."""
     level = None if result.exact else question.level
-    rise = rise_of(parts, level, question.calibration) if level else ZERO
+    if not (level or question.rivals):
+        return result
+    sample = sample_of(parts[0].likelihood, sum(part.estimated for part in parts))
+    rise = rise_of(sample, level, question.calibration) if level else ZERO
     greatest = rise | Enclosure.of(2 * (question.rivals or 0))
     if narrower and greatest.hi > 0 and _is_the_same(result, narrower, parts, greatest):
         carried = {name: getattr(narrower, name) for name in ("intervals", "rivals", "all_rivals")}
@@ -35,7 +38,7 @@ def with_uncertainty(
             result = with_rivals(result, parts, question.rivals, budget)
         if level:
             result = with_intervals(result, ConfidenceSet(parts, rise), quantities, budget)
-    said = coverage_warnings(parts, level) if level and question.calibration == "chi2" else []
+    said = coverage_notes(sample, level, question.calibration) if level else []
     return replace(result, notes=(*result.notes, *said))
 
 

@@ -59,7 +59,7 @@ def criteria_report(result: FitResult) -> Report:
         yield (
             f"The process spread of {listing(names)} is best at exactly 0: the steps are fitted as "
             "free of noise, and all the scatter is put in the records. Short series often give "
-            "that, and forecasts are then likely to be too sure."
+            "that, and the intervals and forecasts are then likely to be too sure."
         )
 
 

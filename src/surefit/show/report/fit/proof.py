@@ -119,7 +119,8 @@ def theory_report(result: FitResult) -> Report:
     theory = (
         "large-sample theory, as are"
         if result.calibration != "F"
-        else "exact for a linear model, and otherwise approximate, as are"
+        else "exact for a linear regression on inputs. For an autoregression or any other model it "
+        "is approximate, as are"
     )
     if result.thresholds and result.intervals:
         yield "The χ² and F levels do not hold for a threshold, whose interval may cover much less."
