@@ -61,6 +61,20 @@ def _with_moving_left_sides(setup: Setup, box: Box) -> set[str]:
     return {p.name for p in found if (pair := sides(p)) and pair[0].slopes}
 
 
+def _of_real_total(y: fmpq, mean: Jet, n: Jet) -> Jet:
+    """log(Γ(n + 1)/Γ(n - y + 1)·(n - m)ⁿ⁻ʸ/nⁿ), where n ≥ y and 0⁰ = 1."""
+
+    def log_of_power(base: Jet, exponent: Jet) -> Jet:
+        if exponent.interval.is_zero():
+            return _times(0, _sum(_JETS.apply(SQRT, base), _JETS.apply(SQRT, exponent)))
+        return _JETS.multiply(exponent, _log(base))
+
+    rest, one = _less(n, Jet(y)), Jet(fmpq(1))
+    powers = _less(log_of_power(_less(n, mean), rest), log_of_power(n, n))
+    factorials = _less(_lgamma(_sum(n, one)), _lgamma(_sum(rest, one)))
+    return _sum(powers, factorials, _times(0, _JETS.apply(SQRT, rest)))
+
+
 class Group(NamedTuple):
     """The records that share an estimated spread."""
 
@@ -158,7 +172,9 @@ class Evaluation:
         if argument is None:
             return _less(common, mean)
         if kind == "binomial":
-            if not isinstance(n := argument.value, fmpq) or not y <= n:
+            if not isinstance(n := argument.value, fmpq):
+                return _sum(common, _of_real_total(y, mean, argument))
+            if not y <= n:
                 return _UNDEFINED
             rest = _less(log_of_power(_less(argument, mean), n - y), _log_factorial(n - y))
             return _sum(common, rest, _less(_log_factorial(n), log_of_power(argument, n)))

@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from surefit.errors import listing, quoted
+from surefit.predict.real_totals import real_total_notes
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
 
@@ -15,7 +16,7 @@ BOTH_SIDES = "What follows is the best fit of that regression"  # a report leads
 
 def cautions(setup: Setup, records: Collection[str] | None = None) -> list[str]:
     """`records` are the names of those that are fitted, if not all are."""
-    return [*_implicit_curves(setup), *_gaps(setup, records)]
+    return [*_implicit_curves(setup), *_gaps(setup, records), *real_total_notes(setup)]
 
 
 def _implicit_curves(setup: Setup) -> list[str]:

@@ -9,6 +9,7 @@ with the prediction m gives, besides a constant:
     negative binomial      H(y, m·ρ) + H(k, k·ρ) + log(1 + y/k) + 2δ(k) - 2δ(y + k),
 
 where ρ = (y + k)/(m + k). Each term is defined just where the record's density is positive.
+A total that depends on the unknowns has the terms of `real_totals`.
 
 With process noise, the filter's n innovations e with the variances v give Σ e²/v + log v. If every
 v is σ² times a formula w, that is what n records with one estimated spread give, whose residuals
@@ -36,6 +37,7 @@ from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.future import future_values
 from surefit.predict.noise import argument_at, needs_own_record
 from surefit.predict.outlooks import DEVIATE, outlooks_of, value_at
+from surefit.predict.real_totals import chance, has_real_total, shifted
 from surefit.predict.unroll import Prediction, predictions, residuals, runs, sides
 from surefit.problem.model import dynamics
 from surefit.problem.noise import KIND_OF_SCALE, POOLED, Noise
@@ -371,10 +373,12 @@ class Likelihood:
                 addend = graph.multiply(k, graph.apply(_LOG1P, self._over(mean, k)))
                 addend = self._where_nonnegative(self._where_nonnegative(addend, mean), k)
                 addends = [graph.scale(addend, fmpq(2))]
+        elif noise.kind == "binomial" and (total := self._total(p, noise)).terms:
+            squares, addends, normaliser = self._of_real_total(y, mean, total)
         else:
             halves = [(y, mean)]
             if noise.kind == "binomial":
-                n = self._total(p, noise)
+                n = total.constant
                 self.constant += Enclosure.of(_saturated(n - y) - _saturated(n))
                 halves.append((n - y, graph.subtract(graph.number(n), mean)))
             for count, m in halves:
@@ -388,15 +392,38 @@ class Likelihood:
             normaliser and graph.node(normaliser), is_zero_count=not y,
         )  # fmt: skip
 
-    def _total(self, p: Prediction[Form], noise: Noise) -> fmpq:
+    def _total(self, p: Prediction[Form], noise: Noise) -> Form:
         total = self._argument(p, noise, "total")
-        if total.terms or total.constant.q != 1:
-            complaint = "has a total that is not a known whole number"
+        if (total.terms or total.constant.q != 1) and not has_real_total(self.setup, p.column):
+            complaint = "has a total that is not a whole number"
             raise self._refusal(p, complaint, "Take the total from a column of counts")
-        if total.constant < p.recorded.value:
-            complaint = f"is {p.recorded.text}, which is above its total, {total.constant}"
+        if not total.terms and total.constant < p.recorded.value:
+            shown = exact.rational_text(total.constant)
+            complaint = f"is {p.recorded.text}, which is above its total, {shown}"
             raise self._refusal(p, complaint, "Correct one of them")
-        return total.constant
+        if total.terms and self.signs.over(self.graph.node(total)).hi < p.recorded.value:
+            complaint = f"is {p.recorded.text}, which is above its total anywhere in the ranges"
+            raise self._refusal(p, complaint, "Widen them")
+        return total
+
+    def _of_real_total(
+        self, y: fmpq, mean: Form, total: Form
+    ) -> tuple[list[Form], list[Form], Form | None]:
+        """Squares, addends and a normaliser, by the formula of `real_totals`."""
+        graph, count = self.graph, self.graph.number(y)
+        if not y:
+            share = chance(graph, mean, total)
+            log = graph.apply(_LOG1P, graph.scale(share, fmpq(-1)))
+            addend = graph.scale(graph.multiply(total, log), fmpq(-2))
+            addend = self._where_nonnegative(self._where_nonnegative(addend, share), total)
+            return [], [addend], None
+        weight, log, rest = shifted(graph, y, mean, total)
+        first = self._root(count, graph.apply(LOG, graph.scale(mean, 1 / y)))
+        lift = exact.significant(near_rational(_saturated(y).upper()) + 1, 2, up=True)  # above T(y)
+        self.constant -= Enclosure.of(lift)
+        rest = graph.sum([rest, graph.number(lift)], [1, 1])
+        rest = self._where_nonnegative(rest, graph.subtract(total, count))
+        return [first, self._root(weight, log)], [], rest
 
     def _overdispersed(self, count: fmpq, mean: Form, k: Form) -> tuple[list[Form], Form]:
         """Each logarithm has the mean and k once, so that its interval is tight for a large k."""
