@@ -54,8 +54,14 @@ def test_a_start_may_name_a_column_that_no_equation_has():
     data = {"y": [1, 2], "dose": [10, None]}
     problem = sf.Problem(["y = C", "C[t+1] = k*C"], data, initial={"C": "dose/V"})
     assert means(problem, k=0.5, V=2) == [5, 2.5]
-    with pytest.raises(sf.InputError, match="first row has no value of 'dose'"):
+    with pytest.raises(sf.InputError, match=r"dose\[0\] is missing"):
         sf.Problem(["y = C", "C[t+1] = k*C"], data | {"dose": [None, 1]}, initial={"C": "dose"})
+
+
+def test_a_start_may_read_a_later_row():
+    model = ["y = level", "level[t+1] = level + trend", "trend[t+1] = a*trend"]
+    problem = sf.Problem(model, {"y": [4, 6, 7]}, initial={"level": "y[0]", "trend": "y[1] - y[0]"})
+    assert means(problem, a=0.5) == [4, 6, 7]
 
 
 def test_a_bounded_input_starts_a_state_at_its_true_value():

@@ -319,7 +319,11 @@ def test_a_run_goes_on_past_the_last_row():
     [
         (["x[t+1] = u", "u = a*w", "w = u + x"], {}, "circle: u needs w needs u"),
         (["x[t+1] = u", "u = a*u"], {}, "'u' needs its own value.*circle"),
-        (["x[t+1] = a*x", "zinc = a*x"], {}, "'zinc' has no data, and no equation uses it"),
+        (
+            ["x[t+1] = a*x", "zinc = a*b*x"],
+            {"parameters": None},
+            "'zinc' has no data, and no equation uses it",
+        ),
         (["x[t+1] = a*x[t-d]"], {"parameters": {"a": 1, "d": (1, 3)}}, "delay 'd' must be a known"),
         (["x[t+1] = a*x[t-d]"], {"parameters": {"a": 1, "d": 0.5}}, "delay 'd'"),
         (["x[t+1] = a*u", "u = x[t+2]"], {}, "future"),

@@ -59,6 +59,11 @@ def test_labels_that_differ_on_purpose_are_not(labels):
     assert "different" not in read(data, "y = a[g]*x")[1]
 
 
+def test_a_series_of_one_row_is_named():
+    data = {"g": ["<b>A</b>", *"AABB"], "x": [1] * 5, "y": [1] * 5}
+    assert "only one row: '<b>A</b>'" in read(data, MAP, series="g")[1]
+
+
 def test_both_spellings_of_an_accent_are_one_label():
     labels = ["Orléans", unicodedata.normalize("NFD", "Orléans"), "Orléans"]
     columns, _ = read({"g": labels, "x": [0] * 3, "y": [1, 2, 3]}, MAP, series="g")
@@ -158,6 +163,8 @@ def test_a_float32_is_the_decimal_that_it_prints_as(kind):
         "# Rates, 2024\n\n| x | **y** |\n|--:|:-:|\n| 1 | 2 |\n| 3 | |\n\nMade by hand, a | b.\n",
         "x | y\n--- | ---\n1 | 2\n3 | NA\n",
         "Reader,7\n\nOD\nx,1,3\nempty,,\ny,2,NA\nz,5,6\n",
+        "```csv\nx,y\n１,2\n3,\n```\n",
+        "x,y,z\nmm,g/L,s\n1,2,0\n3,,0\n",
         "#x,y\n1,2\n3,\n",
     ],
 )

@@ -8,8 +8,9 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.problem.data import Series
 from surefit.problem.file import read_document, read_parts
 from surefit.problem.formulas import Formula
-from surefit.problem.model import dynamics, rules
+from surefit.problem.model import dynamics, rules, summaries
 from surefit.problem.problem import Problem, SomeOf, setup_of
+from surefit.problem.quantities import names_in_summary
 from surefit.problem.settings import mapping
 from surefit.problem.setup import Setup, starts_read
 from surefit.problem.values import Span
@@ -53,7 +54,9 @@ def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits
 
     setup = setup_of(Problem(model, table, **given, **layout, noise=document.get("noise")))
     # The run has no noise, so it needs none of the noise's own parameters.
-    idle = {name for noise in setup.noise.values() for name in noise.names} - set(model.symbols)
+    idle = {name for noise in setup.noise.values() for name in noise.names}
+    idle |= {name for one in summaries(setup.model) for name in names_in_summary(one)}
+    idle -= set(model.symbols)
     idle -= {u.name for f in setup.initial.values() if isinstance(f, Formula) for u in f.uses}
     for name, (lo, hi) in setup.parameters.items():
         if name.rpartition(".")[0] in setup.discs:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Container, Mapping
 from functools import cache, partial
 from itertools import islice, pairwise
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from flint import fmpq
 
@@ -48,11 +48,27 @@ _EQUALITIES = "==", "!="
 _FORMULA_DEPTH = 3  # what a function that stands for a formula counts towards the nesting
 
 
+class Pick(NamedTuple):
+    """One value of a name: a group's, as in e["Bentazone"], or a row's, as in B[23]."""
+
+    name: str
+    label: str
+    is_quoted: bool
+
+
+class Mean(NamedTuple):
+    """Over the groups."""
+
+    tree: Tree
+
+
 class Parser:
     """Reads one equation. `expression`, `accept` and `finish` consume it from left to right.
 
     `subscripts` are the letters for which N_t means N[t]. `groups` are letters that are no index,
-    but a column with a value of V[g] for each of its levels.
+    but a column with a value of V[g] for each of its levels. With `labels`, picks and means
+    are read, each as a name that `picks` explains; it has the names and the words in brackets
+    that are a pick even without quotes.
     """
 
     def __init__(
@@ -61,8 +77,9 @@ class Parser:
         functions: Mapping[str, Unary],
         subscripts: Container[str] = (),
         groups: Container[str] = (),
+        labels: Container[tuple[str, str]] | None = None,
     ) -> None:
-        self.groups = groups
+        self.groups, self.labels, self.picks = groups, labels, dict[str, Pick | Mean]()
         self.where = f"In {quoted(text)}"
         if len(text) > limits.EQUATION_LENGTH:
             raise InputError(
@@ -188,6 +205,8 @@ class Parser:
             return exact.read(token, self.where)[0]
         if not _NAME.fullmatch(token) or not (token[0] == "`" or token[0].isidentifier()):
             self.unexpected("a number, a name or '('")
+        if self.labels is not None and (picked := self._pick(self.labels)):
+            return picked
         if after == "$" or (after == "[" and self.peek(2).startswith(("'", '"'))):
             column = self.peek(2).strip("'\"") or self.peek(3)
             self.fail(f"write a column by its name alone: {column}, without '{token}'.")
@@ -214,6 +233,26 @@ class Parser:
         if bare == "e" != token:
             return Call(EXP, fmpq(1))
         return Pi() if bare == "pi" else Name(name)
+
+    def _pick(self, labels: Container[tuple[str, str]]) -> Name | None:
+        start, token, word = self.at, self.peek(), self.peek(2)
+        name, quoted_label = spellings.unquoted(token), spellings.label_in(word)
+        pick: Pick | Mean
+        if self.function_named(token) and not quoted_label:
+            return None
+        if spellings.without_module(token) == "mean" and self.peek(1) == "(" and word != "t":
+            self.at += 2
+            pick = Mean(self.expression())
+            self.expect(")")
+        elif (self.peek(1), self.peek(3)) == ("[", "]") and (
+            quoted_label or re.fullmatch("[0-9]{1,9}", word) or (name, word.strip("`")) in labels
+        ):
+            pick = Pick(name, quoted_label or word.strip("`"), not word.isdigit())
+            self.at += 4
+        else:
+            return None
+        self.picks[key := "".join(self.tokens[start : self.at])] = pick
+        return Name(key)
 
     def _group_follows(self) -> bool:
         column = self.peek(2)

@@ -24,6 +24,7 @@ _SUBSCRIPT = re.compile(
 
 LABEL = r"""(?:(?<=[=\[])|(?<=[=\[] ))(?:"[^"]+"|'[^']+')"""  # after == or [
 VERBATIM = re.compile(rf"(`[^`]+`|{LABEL})")
+_GROUPED = re.compile(r"(`[^`]+`|[^\[]+)\[(.+)\]", re.DOTALL)
 _INDICATOR = re.compile(r'\((`[^`]+`|[^`]+?) == "(.*)"\)', re.DOTALL)
 
 SIGNS = {"~": "=", "<-": "=", "←": "=", ":=": "=", "**": "^", ".^": "^", ".*": "*", "./": "/"}
@@ -134,6 +135,12 @@ def _plain(text: str, letters: Container[str]) -> str:
 def unquoted(token: str) -> str:
     """A name keeps its backticks if it has a sign that the names in results use, as A:N[3] does."""
     return token if re.search(r"[\[\]:]", token) else token.strip("`")
+
+
+def split(name: str) -> tuple[str, str]:
+    """The parameter and the column; or else the name and nothing."""
+    match = _GROUPED.fullmatch(name) if name.endswith("]") else None
+    return (match[1], match[2]) if match else (name, "")
 
 
 def label_in(token: str) -> str:

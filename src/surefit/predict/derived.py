@@ -1,52 +1,100 @@
-"""Derived quantities: named formulas of the parameters alone, such as MSY = r*K/4."""
+"""Derived quantities: named formulas of the unknowns, such as MSY = r*K/4 and status = B[23]/K."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from flint import fmpq
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure
 from surefit.arithmetic.interval import Interval
+from surefit.errors import InputError
+from surefit.expression import syntax
 from surefit.expression.complexes import PARTS, Complex
 from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Graph, Kind, Node, in_order
-from surefit.expression.syntax import Algebra, V
+from surefit.expression.syntax import Algebra, Tree, V, names_in
 from surefit.expression.tape import Tape, evaluate, is_smooth
+from surefit.predict.future import future_rows
 from surefit.predict.unroll import runs
-from surefit.problem.model import dynamics
-from surefit.problem.ordering import components
-from surefit.problem.setup import Setup
+from surefit.problem.setup import Setup, Spot
 
 _MOST_REFINING = 5000  # quantities times nodes: each is refined on a tape of its own
 
 
-def derived_nodes(setup: Setup, graph: Graph | None = None) -> dict[str, Node]:
-    """Each as a function of the unknowns, by its name in a result: "MSY", "A:MSY", "w.re"."""
+def derived_nodes(
+    setup: Setup, graph: Graph | None = None, forecast: int = 0, bounded: bool = False
+) -> dict[str, Node]:
+    """Each as a function of the unknowns, by its name in a result: "MSY", "A:MSY", "w.re". Those
+    that an error bound makes more than such a function are left out if the data are `bounded`."""
     graph = graph or Graph()
-    return {n: graph.node(x) for n, x in derived_values(setup, graph, graph.variable).items()}
+    without = behind_errors(setup) if bounded else ()
+    values = derived_values(setup, graph, graph.variable, forecast, without=without)
+    return {name: graph.node(x) for name, x in values.items()}
 
 
-def derived_values(setup: Setup, algebra: Algebra[V], unknown: Callable[[str], V]) -> dict[str, V]:
-    known = dynamics(setup.model)
-    uses = {n: [u.name for u in r.uses] for n, r in known.rules.items() if n in known.fixed}
-    if not uses:
+def behind_errors(setup: Setup) -> list[str]:
+    """The quantities that read a column or a state which has an error bound."""
+    bounds = {*setup.measurement, *setup.process}
+    return [name for name, reads in setup.derived.reads.items() if reads & bounds]
+
+
+def derived_values(
+    setup: Setup,
+    algebra: Algebra[V],
+    unknown: Callable[[str], V],
+    forecast: int = 0,
+    every_row: bool = False,
+    without: Container[str] = (),
+) -> dict[str, V]:
+    """A derived series gives its value at the last record and at `forecast` steps after it; or,
+    with `every_row`, at all rows before those too."""
+    if not setup.derived.spots:
         return {}
-    varying = set(setup.varies_by_series)
-    for (name,) in components(uses):
-        varying |= set() if varying.isdisjoint(uses[name]) else {name}
-    found, everything = dict[str, V](), runs(setup, algebra, unknown)
-    for name in uses:
-        for run in everything if name in varying else everything[:1]:
-            label, value = (
-                f"{run.series.label}:{name}" if name in varying else name,
-                run.value(name, 0),
-            )
-            parts = {"": value}
-            if isinstance(value, Complex):
-                parts = (
-                    {"": value.re} if value.im is None else dict(zip(PARTS, value, strict=False))
+    everything, terms = runs(setup, algebra, unknown), setup.derived.terms
+    inner, settled = everything[0].algebra, dict[tuple[str, Spot], Any]()
+
+    def formula(tree: Tree, spot: Spot) -> Any:
+        scope = {use: value(use.name, spot) for use in names_in(tree)}
+        if any(x is None for x in scope.values()):
+            return None
+        return syntax.evaluate(tree, inner, scope.__getitem__)
+
+    def value(name: str, spot: Spot) -> Any:
+        if not (term := terms.get(name)):
+            run = everything[spot[0]]
+            return run.value(name, 0 if name in run.dynamics.fixed else spot[1])
+        spot = (0, 0) if term.spots else (spot[0], term.rows[spot[0]]) if term.rows else spot
+        if (name, spot) not in settled:
+            parts = [formula(term.tree, one) for one in term.spots or [spot]]
+            if (term.spots or term.rows) and any(part is None for part in parts):
+                raise InputError(
+                    f"{name} has no value: an input or a start that it needs is missing."
                 )
+            if parts[1:]:
+                total = inner.sum(parts, [1] * len(parts))
+                parts = [inner.multiply(inner.number(fmpq(1, len(parts))), total)]
+            settled[name, spot] = parts[0]
+        return settled[name, spot]
+
+    def along(name: str) -> Iterator[tuple[str, Spot]]:
+        for k, series in enumerate(setup.data.series):
+            future = future_rows(setup, series, forecast)
+            past = (row for row in range(future.start)[::-1] if value(name, (k, row)) is not None)
+            rows = [*sorted(islice(past, None if every_row else 1)), *future]
+            yield from ((series.name(name, row), (k, row)) for row in rows)
+
+    found = dict[str, V]()
+    for name, spots in setup.derived.spots.items():
+        named = ((f"{label}:{name}" if label else name, x) for label, x in (spots or {}).items())
+        for label, spot in () if name in without else along(name) if spots is None else named:
+            parts = {"": (x := value(name, spot))}
+            if isinstance(x, Complex):
+                parts = {"": x.re} if x.im is None else dict(zip(PARTS, x, strict=False))
             found |= {label + part: x for part, x in parts.items() if x is not None}
     return found
 

@@ -32,6 +32,8 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
         name for x in (setup.noise, setup.process_noise) for n in x.values() for name in n.names
     }
     idle = [n for n in model.outputs if known.is_named(n) and n not in used | known.fixed]
+    derived = set[str]().union(*setup.derived.reads.values())
+    idle = [name for name in idle if name not in derived or any(near_misses(name, spare))]
     if not setup.recorded:
         # Spare columns mean a misnamed one, not an experiment that is still being planned.
         wanted = [n for n in [*idle, *model.states, *model.outputs] if n not in known.columns]
@@ -43,6 +45,9 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
             f"The output '{name}' has no data, and no equation uses it: "
             f"{no_column(model, table, name)}"
         )
+    for name, spots in setup.derived.spots.items():
+        if spots is None and name in known.rules and spare:
+            setup.data.notes.append(f"'{name}' has no column, so it is a derived series.")
     for name in filter(known.is_named, model.outputs if spare else ()):
         for header in near_misses(name, spare):
             setup.data.warnings.append(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from flint import fmpq
@@ -17,10 +18,11 @@ from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.spellings import indicated
 from surefit.frozen import Frozen
-from surefit.problem.settings import as_list, is_pair, mapping
+from surefit.problem.settings import as_list
 from surefit.problem.table import timeline
 from surefit.problem.table.labels import doubts_about_labels, same_text, summaries
 from surefit.problem.table.row_order import doubt_about_order
+from surefit.problem.table.selection import excluded_rows, matching
 from surefit.problem.table.timeline import Origin
 from surefit.reading.columns import ELAPSED, Table
 from surefit.reading.elapsed import may_pass_midnight
@@ -198,6 +200,10 @@ def read_data(
     named = [table.require(name, "series") for name in as_list(layout.series)[:1]]
     named += [table.require(name, "select") for name in layout.select or {}]
     named += [column for _, column in levels.values()]
+    if any(
+        table.texts(table.require(x, "time"), rows[-1:]) == [None] for x in as_list(layout.time)
+    ):
+        named = []  # a row that has no time is not meant, whatever its label
     sums, said = summaries(
         table, np.setdiff1d(rows, [*excluded, *table.blank_rows()], True), named, found.values()
     )
@@ -238,6 +244,15 @@ def read_data(
             f"row{'s' * (len(left_out) > 1)} {where} of {table.source}."
         )
     groups = _groups(table, rows, layout.series, data)
+    lone = [label for label, group in groups.items() if len(group) == 1]
+    if (
+        dynamic
+        and 0 < len(lone) < len(groups) / 2
+        and not any(quoted(x) in w for x in lone[:1] for w in data.warnings)
+    ):
+        data.warnings.append(
+            f"Check the label of each series that has only one row: {listing(map(quoted, lone))}."
+        )
     steps = None
     if layout.time is not None:
         steps = _steps(table, rows, list(groups.values()), layout, data)
@@ -318,45 +333,6 @@ def _since_first(
     return origin.since(dates).spread(filled), [text and next(spelt) for text in texts]
 
 
-class Places(NamedTuple):
-    """Rows to exclude, by their places in the table."""
-
-    rows: Rows
-
-
-def excluded_rows(table: Table, exclude: Any, warnings: list[str]) -> list[int]:
-    """The rows that `select` would keep, for one table of values or for any in a list."""
-    if isinstance(exclude, Places):
-        return list(exclude.rows.tolist())
-    rows: list[int] = []
-    for one in exclude if isinstance(exclude, list | tuple) else [exclude]:
-        if choice := mapping(one, "exclude"):
-            rows += matching(table, choice, "exclude", warnings).tolist()
-    return rows
-
-
-def matching(table: Table, values: Mapping[str, Any], setting: str, warnings: list[str]) -> Rows:
-    rows = table.all_rows()
-    for header, choice in values.items():
-        column = table.require(header, setting)
-        choices = list(choice) if is_pair(choice) else [choice]
-        wanted = {same_text(exact.text_of(one)): one for one in choices}
-        texts = table.labels(column, rows)
-        keys = {text: same_text(text or "") for text in dict.fromkeys(texts)}
-        chosen = {text for text, key in keys.items() if key in wanted}
-        warnings += doubts_about_labels(texts, table.title(column), chosen)
-        rows = rows[np.fromiter(map(chosen.__contains__, texts), bool, len(texts))]
-        # A slip in a value to exclude would leave its row in without a word.
-        absent = wanted.keys() - set(keys.values()) if setting == "exclude" else set()
-        if absent or (not len(rows) and (choices or setting == "select")):
-            raise InputError(
-                f"{setting}: no row of {table.source} has {header} = "
-                f"{quoted(wanted[min(absent)] if absent else choice)}. "
-                f"The values are: {listing(filter(None, keys))}."
-            )
-    return rows
-
-
 def _keep(data: Data, setting: str, header: str, texts: Sequence[str | None]) -> str:
     """Store the time or series column under a name that no other column has."""
     while header in data.written and data.written[header] != texts:
@@ -388,7 +364,11 @@ def _groups(table: Table, rows: Rows, series: Any, data: Data) -> dict[str, Rows
     data.columns_read.add(column)
     data.warnings += doubts_about_labels(labels, table.title(column))
     # By label, so that the order of the rows does not change the result.
-    return places_of(labels, sorted(set(labels), key=lambda label: (len(label), label)))
+    return places_of(labels, sorted(set(labels), key=_label_order))
+
+
+def _label_order(label: str) -> tuple[int, str]:
+    return len(text := normalize("NFC", label)), text
 
 
 def places_of(labels: Sequence[str], order: Sequence[str]) -> dict[str, Rows]:

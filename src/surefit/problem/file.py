@@ -11,6 +11,7 @@ from typing import Any
 
 from surefit.arithmetic.functions import Function
 from surefit.errors import InputError, check_keys, quoted
+from surefit.problem.by_group import Problems, split_table
 from surefit.problem.model import Model
 from surefit.problem.problem import Problem
 from surefit.problem.settings import as_list, mapping
@@ -99,17 +100,17 @@ def from_document(
 ) -> Problem:
     """`folder` is where a data file is looked for; with None, the data must be inline."""
     model, table, layout = read_parts(document, folder, functions)
-    return Problem(
-        model,
-        table,
-        document.get("parameters"),
-        by_series=document.get("by_series"),
-        initial=document.get("initial"),
-        errors=document.get("errors"),
-        noise=document.get("noise"),
-        process_noise=document.get("process_noise"),
-        **layout,
-    )
+    return Problem(model, table, **_keywords(document), **layout)
+
+
+def split_document(document: dict[str, Any], folder: Path | None, by: str | int) -> Problems:
+    """A problem for each value of a column, even where the whole table would be refused."""
+    model, table, layout = read_parts(document, folder)
+    return split_table(model, table, _keywords(document) | layout, by)
+
+
+def _keywords(document: dict[str, Any]) -> dict[str, Any]:
+    return {key: document.get(key) for key in _SECTIONS if key not in ("format", "model", "data")}
 
 
 def read_parts(

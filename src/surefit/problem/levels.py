@@ -6,22 +6,15 @@ of that level for its value.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from surefit.errors import InputError, quoted
-from surefit.expression.spellings import indicated
-from surefit.problem.model import Model, with_groups, written
-from surefit.reading.columns import Table
+from surefit.expression.spellings import indicated, split
+from surefit.problem.model import Model, bracketed, summaries, with_groups, written
+from surefit.reading.columns import Table, key_of
 
-_GROUPED = re.compile(r"(`[^`]+`|[^\[]+)\[(.+)\]", re.DOTALL)
-
-
-def split(name: str) -> tuple[str, str]:
-    """The parameter and the column; or else the name and nothing."""
-    match = _GROUPED.fullmatch(name) if name.endswith("]") else None
-    return (match[1], match[2]) if match else (name, "")
+__all__ = ["group_columns", "label_column", "natural_order", "split", "with_levels"]
 
 
 def label_column(name: str) -> str:
@@ -29,17 +22,26 @@ def label_column(name: str) -> str:
     return (indicated(name) or split(name)[::-1])[0]
 
 
-def with_levels(model: Model, table: Table, renamed: Collection[str] = ()) -> Model:
-    """A letter in brackets is an index, unless it is a column and no name that it indexes is."""
+def with_levels(
+    model: Model, table: Table, renamed: Collection[str], by_series: Collection[str]
+) -> Model:
+    """A letter in brackets is an index, unless it is a column and no name that it indexes is. A
+    word that is no column is a label, after a name that has a value for each group."""
+    columns = {*table.headers, *renamed}
     known, letters = {*table.headers, *model.states, *model.outputs}, set[str]()
     while more := {
         equation.letter
-        for equation in written(model)
-        if equation.letter in {*table.headers, *renamed} - {"t", "", *letters}
+        for equation in (*written(model), *summaries(model))
+        if equation.letter in columns - {"t", "", *letters}
         and not any(use.indexed and (use.lag or use.name in known) for use in equation.names)
     }:
         model = with_groups(model, letters := letters | more)
-    return model
+    pairs = {pair for one in (*written(model), *summaries(model)) for pair in bracketed(one)}
+    plain = {key_of(header) for header in columns}
+    grouped = {name for name, word in pairs if key_of(word) in plain} - known
+    grouped |= {key.rpartition(":")[2] for key in by_series}
+    labels = {(n, word) for n, word in pairs if n in grouped and key_of(word) not in {*plain, "t"}}
+    return with_groups(model, letters, labels) if labels else model
 
 
 def group_columns(

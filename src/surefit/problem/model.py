@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +11,9 @@ from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
-from surefit.expression.parser import Parser
-from surefit.expression.spellings import VERBATIM, subscript_letters
-from surefit.expression.syntax import names_in
+from surefit.expression.parser import Mean, Parser
+from surefit.expression.spellings import VERBATIM, split, subscript_letters
+from surefit.expression.syntax import Name, names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
@@ -33,8 +33,7 @@ class Model:
     ) -> None:
         self.functions = tuple([functions] if isinstance(functions, Function) else functions)
         self.equations = tuple(equation_texts(equations))
-        table, letters = function_table(self.functions), subscript_letters(self.equations)
-        self._written = tuple(_read(Parser(text, table, letters), text) for text in self.equations)
+        self._written, self._summaries = _parsed(self, (), set())
         self._settle(Context(final=False), predict)
 
     def _settle(self, context: Context, predict: str) -> None:
@@ -85,12 +84,15 @@ def in_context(model: Model, context: Context, predict: str | None = None) -> Mo
     return read
 
 
-def with_groups(model: Model, letters: Container[str]) -> Model:
-    """The same equations, with these letters read as columns where they stand in brackets."""
-    table, subscripts = function_table(model.functions), subscript_letters(model.equations)
-    return read_as(
-        model, (_read(Parser(x, table, subscripts, letters), x) for x in model.equations)
-    )
+def with_groups(
+    model: Model, letters: Container[str], labels: Iterable[tuple[str, str]] = ()
+) -> Model:
+    """The same equations, with these letters read as columns where they stand in brackets, and
+    these words as labels after these names."""
+    equations, later = _parsed(model, letters, set(labels))
+    read = read_as(model, equations)
+    read._summaries = later
+    return read
 
 
 def read_as(model: Model, equations: Iterable[Written]) -> Model:
@@ -102,6 +104,11 @@ def read_as(model: Model, equations: Iterable[Written]) -> Model:
 
 def written(model: Model) -> tuple[Written, ...]:
     return model._written
+
+
+def summaries(model: Model) -> tuple[Written, ...]:
+    """The equations with a pick or a mean, and those that use them. No prediction may need one."""
+    return model._summaries
 
 
 def dynamics(model: Model) -> Dynamics:
@@ -155,7 +162,50 @@ def _split(text: str, mark: str) -> list[str]:
     return [text[a + 1 : b] for a, b in pairwise(cuts)]
 
 
+def _parsed(
+    model: Model, letters: Container[str], labels: set[tuple[str, str]]
+) -> tuple[tuple[Written, ...], tuple[Written, ...]]:
+    """The equations that predict, and the summaries."""
+    table, subscripts = function_table(model.functions), subscript_letters(model.equations)
+
+    def read(text: str, labels: Container[tuple[str, str]] | None) -> Written:
+        return _read(Parser(text, table, subscripts, letters, labels), text)
+
+    found = [read(text, labels) for text in model.equations]
+    named = {x.left.name for x in found if isinstance(x.left, Name) and not x.left.indexed}
+    if more := {
+        pair for one in found for pair in bracketed(one) if pair[0] in named and pair[1][1:]
+    }:
+        found = [read(text, labels | more) for text in model.equations]
+    later = [one for one in found if one.picks]
+    for one in later:
+        left = one.left
+        if (
+            not isinstance(left, Name)
+            or left.indexed
+            or left.name in one.picks
+            or len(later) == len(found)
+        ):
+            read(later[0].text, None)  # which says what is wrong with its first pick
+            raise InputError(
+                f"In {quoted(later[0].text)}: {next(iter(later[0].picks))} is for a derived "
+                "quantity, which no prediction may use."
+            )
+        later += [x for x in found if left.name in {u.name for u in x.names} and x not in later]
+    return tuple(x for x in found if x not in later), tuple(x for x in found if x in later)
+
+
+def bracketed(equation: Written) -> Iterator[tuple[str, str]]:
+    """Each name with the one word in its brackets, which may be an index, a column or a label."""
+    inner = [u for x in equation.picks.values() if isinstance(x, Mean) for u in names_in(x.tree)]
+    for use in (*equation.names, *inner):
+        if use.indexed and not use.lag:
+            yield use.name, equation.letter
+        elif use.name not in equation.picks and split(use.name)[1]:
+            yield split(use.name)
+
+
 def _read(parser: Parser, text: str) -> Written:
     left, right = parser.sides()
     names = (*names_in(left), *names_in(right))
-    return Written(text, left, right, parser.letter, names, tuple(parser.equated))
+    return Written(text, left, right, parser.letter, names, tuple(parser.equated), parser.picks)

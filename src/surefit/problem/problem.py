@@ -20,9 +20,10 @@ from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula
 from surefit.problem.levels import group_columns, label_column, split, with_levels
 from surefit.problem.meanings import check_meanings
-from surefit.problem.model import Model, as_model, dynamics, in_context, written
+from surefit.problem.model import Model, as_model, dynamics, in_context, summaries, written
 from surefit.problem.noise import Noise, check_noise, read_noise
 from surefit.problem.process import STATIONARY, check_process_noise
+from surefit.problem.quantities import find_quantities, names_in_summary
 from surefit.problem.released import released_state
 from surefit.problem.rules import TIME, Context
 from surefit.problem.settings import SomeOf, mapping
@@ -57,11 +58,11 @@ class Problem:
 
     `data` is the path of a table, a mapping of names to sequences, or a data frame; or a list of
     those, to be joined on `time`. The keywords from `sheet` on say how to read a file.
-    In `parameters`, `by_series` and
-    `initial`, a pair (low, high) is an unknown and a number is known. Without `parameters`, each
-    name that is not a column is an unknown. `errors` has the keys "measurement" and "process", and
-    is for `enclose`. `noise` is for `fit`, and gives each recorded column a kind such as "poisson"
-    or {"normal": "se"}. `process_noise` does the same for the steps of each state.
+    In `parameters`, `by_series` and `initial`, a pair (low, high) is an unknown and a number is
+    known. Without `parameters`, each name that is not a column is an unknown. `errors` has the keys
+    "measurement" and "process", and is for `enclose`. `noise` is for `fit`, and gives each recorded
+    column a kind such as "poisson" or {"normal": "se"}. `process_noise` does the same for the steps
+    of each state.
     """
 
     def __init__(
@@ -96,23 +97,17 @@ class Problem:
         keyed = partial(_keyed, {use.name for one in written(model) for use in one.names})
         renamed = keyed(columns, "columns")
         named: dict[str, Any] = {
-            "time": time,
-            "series": series,
-            "select": select,
-            "exclude": exclude,
-        }
-        named |= {"columns": renamed, "date_format": date_format}
-        reading: dict[str, Any] = {
-            "sheet": sheet,
-            "table": table,
-            "header": header,
-            "delimiter": delimiter,
-        }
-        reading |= {"decimal": decimal, "encoding": encoding, "empty_rows": empty_rows}
+            "time": time, "series": series, "select": select, "exclude": exclude,
+            "columns": renamed, "date_format": date_format,
+        }  # fmt: skip
+        reading = {
+            "sheet": sheet, "table": table, "header": header, "delimiter": delimiter,
+            "decimal": decimal, "encoding": encoding, "empty_rows": empty_rows,
+        }  # fmt: skip
         source = table_for(model, data, parameters, by_series, named, reading)
         shared = read_section(keyed(parameters, "parameters"), "parameters")
         each = read_section(keyed(by_series, "by_series"), "by_series")
-        model = with_levels(model, source, renamed)
+        model = with_levels(model, source, renamed, each)
         met = [use.name for equation in written(model) for use in equation.names]
         grouped = {split(name)[0] for name in met if split(name)[1]}
         listed = _listed(shared, each, grouped)
@@ -132,6 +127,8 @@ class Problem:
         outside += [*names_within(measurement), *names_within(process)]
         outside += [use.name for left in counted.values() for use in names_in(left)]
         outside += _columns_in_starts(starts, model, {*source.headers, *renamed})
+        later = {one.text: [*names_in_summary(one)] for one in summaries(model)}
+        outside += [n for uses in later.values() for n in uses if n in {*source.headers, *renamed}]
         tests = [name for name in outside if indicated(name)]
         groups = group_columns([*met, *tests], model, source, renamed, each)
         unused = set(map(label_column, groups)).difference(met, outside)
@@ -158,6 +155,9 @@ class Problem:
                 f"{section}.{n}": [u for u in x.names if u != TIME] for n, x in kinds.items()
             }
         formulas |= {f"In {name}": [split(name)[0]] for name in groups if split(name)[1]}
+        formulas |= {
+            f"In {quoted(x)}": [n for n in uses if n in listed] for x, uses in later.items()
+        }
         all_listed = parameters is not None and not isinstance(parameters, SomeOf)
         context = Context(
             columns=[*found, *groups, *counted],
@@ -192,9 +192,11 @@ class Problem:
             model, read, {}, entries, {}, inputs, recorded, measurement, process,
             shared, each, noise=scatter, process_noise=steps, stationary=stationary,
         )  # fmt: skip
+        self._table = source, named | {"step": step, "labels": keyed(labels, "labels")}, all_listed
         _place_parameters(setup)
         check_process_noise(setup)
         place_starts(setup)
+        setup.derived = find_quantities(setup, source.headers)
         checks.check_columns(setup, source, spare)
         checks.check_left_sides(setup)
         check_meanings(setup, source, found, renamed)
@@ -240,7 +242,7 @@ class Problem:
         sections = dict(state["document"])
         model = Model(**sections.pop("model") | {"functions": state["functions"]})
         layout = dict(sections.pop("data"))
-        self._setup = Problem(model, layout.pop("values"), **sections, **layout)._setup
+        vars(self).update(vars(Problem(model, layout.pop("values"), **sections, **layout)))
         vars(self._setup.data).update(state["read"])
 
 
@@ -276,11 +278,26 @@ def _scattered(setup: Setup) -> list[Noise]:
 def as_document(problem: Problem) -> dict[str, Any]:
     """The tables of a problem file that holds the whole problem, numbers as exact text."""
     setup = problem._setup
+    own_time = {"columns": {TIME: TIME}} if TIME in dynamics(setup.model).columns else {}
+    return _sections(setup, setup.data.document() | own_time)
 
+
+def as_given(problem: Problem) -> tuple[Model, Table, dict[str, Any]]:
+    """The model, the whole table and the keywords that make the problem."""
+    setup, (table, layout, all_listed) = setup_of(problem), problem._table
+    keywords = _sections(setup, {}) | layout
+    if not all_listed:
+        given = (name for name, value in setup.shared.items() if value is not ANY_NUMBER)
+        keywords["parameters"] = SomeOf((name, keywords["parameters"][name]) for name in given)
+    del keywords["model"], keywords["data"]
+    model = setup.model
+    return Model(model.equations, model.functions, predict=model.predict), table, keywords
+
+
+def _sections(setup: Setup, data: dict[str, Any]) -> dict[str, Any]:
     def texts(entries: Mapping[str, Any]) -> dict[str, Any]:
         return {name: entry.written() for name, entry in entries.items()}
 
-    own_time = {"columns": {TIME: TIME}} if TIME in dynamics(setup.model).columns else {}
     setting: dict[str, Any] = {"predict": setup.model.predict} if setup.trajectory else {}
     # Without this, a reader that lacks the user's function would take the built-in for it.
     if own := [f.name for f in setup.model.functions if is_built_in(f.name)]:
@@ -290,7 +307,7 @@ def as_document(problem: Problem) -> dict[str, Any]:
         "parameters": texts(setup.shared),
         **({"by_series": texts(setup.by_series)} if setup.by_series else {}),
         "initial": texts(setup.initial) | dict.fromkeys(setup.stationary, STATIONARY),
-        "data": setup.data.document() | own_time,
+        "data": data,
         "errors": {"measurement": texts(setup.measurement), "process": texts(setup.process)},
         **({"noise": texts(setup.noise)} if setup.noise else {}),
         **({"process_noise": texts(setup.process_noise)} if setup.process_noise else {}),

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from surefit.errors import InputError
+from surefit.expression.syntax import Tree
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Data, Series
 from surefit.problem.formulas import Formula
@@ -15,6 +17,26 @@ from surefit.problem.model import Model, dynamics
 from surefit.problem.noise import Noise
 from surefit.problem.rules import Rule
 from surefit.problem.values import Disc, Range, Span, Value
+
+Spot = tuple[int, int]  # a series, by its place, and a row
+
+
+class Term(NamedTuple):
+    """A formula with a pick or a mean in it, or one of those. Without `spots` or `rows` it is taken
+    at the spot where it is asked for."""
+
+    tree: Tree
+    spots: tuple[Spot, ...] = ()  # its mean over these
+    rows: tuple[int, ...] = ()  # for each series, the row at which it is taken
+
+
+@dataclass
+class Quantities:
+    """The derived ones, by name. `spots` has a row of each group, or None for a derived series."""
+
+    spots: dict[str, dict[str, Spot] | None] = field(default_factory=dict)
+    reads: dict[str, frozenset[str]] = field(default_factory=dict)  # every name behind each
+    terms: dict[str, Term] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -36,6 +58,7 @@ class Setup:
     noise: dict[str, Noise] = field(default_factory=dict)  # by column
     process_noise: dict[str, Noise] = field(default_factory=dict)  # by state
     stationary: tuple[str, ...] = ()  # the states that start from their stationary law
+    derived: Quantities = field(default_factory=Quantities)
 
     @property
     def unknowns(self) -> dict[str, Range]:

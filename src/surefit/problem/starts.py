@@ -26,7 +26,7 @@ def value_or_formula(
     given: Any, model: Model, taken: Container[str], where: str
 ) -> Value | Formula:
     if isinstance(given, str) and not exact.looks_like_number(given):
-        return read_formula(given, model, taken, where)
+        return read_formula(given, model, taken, where, has_rows=True)
     return read_value(given, where)
 
 
@@ -50,7 +50,8 @@ def check_initial(
         if int(match[3] or 0) >= first_rows[match[2]]:
             raise InputError(f"initial: the model predicts {key}, so it is not an initial value.")
         for use in entry.uses if isinstance(entry, Formula) else ():
-            if use.lag or use.name == "t" or not _is_at_hand(use.name, known):
+            is_read = use.name in known.columns and use.lag <= 0
+            if (use.lag and not is_read) or use.name == "t" or not _is_at_hand(use.name, known):
                 raise InputError(
                     f"initial.{key}: a start is a formula of the parameters and of the first row's "
                     f"columns, and '{use.name}' changes with time. Name a parameter for its first "
@@ -76,13 +77,13 @@ def with_first_row(setup: Setup, series: Series, start: Formula, name: str) -> F
             return use
         if known.is_named(use.name):
             return renamed(known.rules[use.name].tree, value)
-        if not (cell := series.cell(use.name, 0)):
+        if not (cell := series.cell(use.name, -use.lag)):
             raise InputError(
-                f"initial: {name} is {quoted(start.text)}, but the first row has no value of "
-                f"'{use.name}'. Fill it in, or give that start a number or a range."
+                f"initial: {name} is {quoted(start.text)}, but "
+                f"{series.name(use.name, -use.lag)} is missing. Fill it in, or give a range."
             )
         is_bounded = use.name in setup.measurement and use.name in setup.inputs
-        return Name(use.name) if is_bounded or use.name.endswith("]") else cell.value
+        return use if is_bounded or use.name.endswith("]") else cell.value
 
     return Formula(start.text, renamed(start.tree, value))
 

@@ -8,6 +8,7 @@ from typing import Any
 from surefit.errors import InputError, quoted
 
 _SPACES = re.compile("(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
+_WIDE = str.maketrans("０１２３４５６７８９．，＋－−–", "0123456789.,+---")
 _TWO_POINTS = re.compile(r"\.[0-9]{3}\.")
 
 
@@ -76,5 +77,5 @@ class Marks:
 
 
 def _tidy(cell: str) -> str:
-    text = cell.strip().replace("−", "-").replace("–", "-")
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_WIDE)
     return text if text.isascii() and " " not in text and "'" not in text else _SPACES.sub("", text)

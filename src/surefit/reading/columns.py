@@ -22,7 +22,7 @@ ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 # How Python, pandas, R and spreadsheets write a missing value.
 MISSING = frozenset(["", "none", "nan", "+nan", "-nan", "na", "<na>", "nat", "n/a", "#n/a", "null"])
 
-_UNSEEN = str.maketrans("\xa0", " ", "\u200b\ufeff\xad")
+_UNSEEN = str.maketrans("\xa0", " ", "\0\u200b\ufeff\xad")
 
 # A number and then a unit: 940s, 2.5 mg/L, 37 °C, 45%. Not 2i or 2j, which are complex.
 _WITH_UNIT = re.compile(

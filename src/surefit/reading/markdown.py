@@ -14,6 +14,11 @@ _STYLED = re.compile(r"(\*\*|__|\*|`)(.+)\1")
 _WITHIN = 100_000  # characters
 
 
+def unfenced(text: str) -> str:
+    """With empty lines in place of the ``` round a table that was pasted."""
+    return re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE) if "```" in text else text
+
+
 def markdown_rows(text: str) -> list[Row]:
     """Nothing, unless a rule such as |---|---| lies under a header. Prose is left as empty rows."""
     if "|" not in text[:_WITHIN] or not _RULE.search(text, 0, _WITHIN):

@@ -12,6 +12,7 @@ from surefit.reading.columns import MISSING, key_of
 from surefit.reading.rows import Keys, Row, is_comment, is_filled, text_of
 
 _VALUE = re.compile(r"[-+−<>]?[.,]?[0-9]")  # how a number, a time or a date begins
+_UNIT = re.compile(r"[^#=<>]{1,20}")
 _MOST_LISTED = 8
 
 
@@ -39,6 +40,18 @@ def chosen_table(
         + ". Table ".join(listed)
         + (". And so on." if len(tables) > len(listed) else ".")
     )
+
+
+def has_units(table: list[Row]) -> bool:
+    """Whether the row under the header holds units: short words, which differ or are in brackets,
+    above every column of values."""
+    if len(table) < 4 or values_in(units := table[1][1]):
+        return False
+    numeric = values_in(table[2][1]) & values_in(table[3][1])
+    words = [text_of(units[k]) for k in numeric if k < len(units) and text_of(units[k])]
+    is_marked = bool(words) and all(word[0] + word[-1] in ("()", "[]") for word in words)
+    is_short = all(_UNIT.fullmatch(word) for word in words)
+    return is_marked or (is_short and len(set(words)) > 1 and not is_comment(units))
 
 
 def _headers(rows: list[Row], at: int, keys: Keys) -> list[int]:

@@ -17,7 +17,7 @@ from surefit.reading.cells import Marks
 from surefit.reading.columns import Table, key_of
 from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
-from surefit.reading.markdown import markdown_rows
+from surefit.reading.markdown import markdown_rows, unfenced
 from surefit.reading.numbers import NumberColumn, Rows
 from surefit.reading.rows import (
     HEADER_WITHIN,
@@ -29,7 +29,7 @@ from surefit.reading.rows import (
     is_filled,
     text_of,
 )
-from surefit.reading.stacked import chosen_table
+from surefit.reading.stacked import chosen_table, has_units
 from surefit.reading.turned import turned
 
 
@@ -123,6 +123,7 @@ def read_table(
                 f"[data]: sheet applies only to a workbook, and {path.name} is not one."
             )
         text, guessed = decode(raw, path, encoding)
+        text = unfenced(text)
         by_row = by_row or number is not None or (line or 0) > HEADER_WITHIN
         if delimiter in (None, "|") and (rows := markdown_rows(text)):
             delimiter = "|"
@@ -150,8 +151,11 @@ def read_table(
     if delimiter == "\t" and (closed := lined_up(rows)):
         rows = closed
         notes.append(f"In {path.name}, each run of tabs was taken as one.")
+    is_plain = not notes
+    if has_units(rows):
+        notes.append(f"In {path.name}, row {rows.pop(1)[0]} was taken as the columns' units.")
     found = _body(rows, path.name, delimiter, empty_rows, quoted_lines)
-    if rest and (notes or not _continued(found, rows[-1], rest)):
+    if rest and (not is_plain or not _continued(found, rows[-1], rest)):
         return again()
     found.marks = Marks(decimal, delimiter, found.columns)
     found.guessed_encoding, found.notes = guessed, notes

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefit.errors import InputError, listing, quoted
-from surefit.problem.data import matching
 from surefit.problem.settings import as_list, mapping
 from surefit.problem.table import timeline
 from surefit.problem.table.labels import same_text, summaries
+from surefit.problem.table.selection import matching
 from surefit.reading.columns import Table, key_of
 from surefit.reading.numbers import NumberColumn, Rows, taken
 

@@ -13,7 +13,7 @@ from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.cautions import BOTH_SIDES
-from surefit.predict.derived import derived_nodes, enclose_derived
+from surefit.predict.derived import behind_errors, derived_nodes, enclose_derived
 from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
 from surefit.problem.problem import Problem, setup_of, with_ranges
@@ -68,7 +68,10 @@ def completed(result: Any, problem: Problem) -> Any:
 
 def _with_derived(result: Result, setup: Setup) -> Result:
     """An unknown that a box lacks is undetermined, so it may be anywhere in its range."""
-    nodes = derived_nodes(setup)
+    nodes = derived_nodes(setup, bounded=isinstance(result, EncloseResult))
+    if isinstance(result, EncloseResult) and (names := behind_errors(setup)):
+        why = f"Not given, since the errors enter as well as the unknowns: {listing(names)}."
+        result = replace(result, notes=(*result.notes, why))
 
     def over(box: Mapping[str, Interval]) -> Frozen[Interval]:
         return Frozen(enclose_derived(nodes, {**result.ranges, **box}))
