@@ -6,12 +6,13 @@ Doubles find and sift them. The few that a result gives are proved again in Arb,
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from surefit.arithmetic import exact
+from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure
 from surefit.compiled.arithmetic.doubles import float_below
 from surefit.compiled.kernels.objective import Pruned
@@ -26,6 +27,7 @@ from surefit.solver.minimise.objective import Objective
 
 _SHARES = np.append(0, np.geomspace(1e-5, 1, 11))  # of the way back into the set
 _DIGITS = 7, 11, 17, 60
+_BITS_PER_OPERATION, _MOST_BITS, _SHARP = 2, 8192, 1e-15
 
 
 def defined_values(roots: Sequence[Node] | Tape, box: Box) -> list[Enclosure] | None:
@@ -46,6 +48,24 @@ def _defined_as_written(tape: Tape, box: Box) -> list[Enclosure] | None:
     ):
         return None
     return [values[slot] for slot in tape.outputs]
+
+
+def _sharp_values(tape: Tape, point: Mapping[str, fmpq]) -> list[Enclosure] | None:
+    """Even a stable recurrence widens its balls at each step, so a long run needs more bits."""
+    depths: list[int] = []
+    for step in tape.steps:
+        depths.append(1 + max((depths[child] for child in step.children), default=0))
+    bits, enough = ctx.prec, min(_MOST_BITS, _BITS_PER_OPERATION * max(depths, default=0))
+    while True:
+        with precision(bits):
+            values = defined_values(tape, {name: Enclosure.of(x) for name, x in point.items()})
+        if bits >= enough or (values and all(map(_is_sharp, values))):
+            return values
+        bits *= 4
+
+
+def _is_sharp(x: Enclosure) -> bool:
+    return x.is_bounded() and bool(x.width() <= _SHARP * x.magnitude())
 
 
 class Reached:
@@ -158,7 +178,7 @@ class Reached:
                 near = exact.round_down(arb(x).fmpq() + exact.power_of_ten(place) / 2, place)
                 point[name] = lo if x == ends[0] else hi if x == ends[1] else min(max(near, lo), hi)
             box = {name: Enclosure.of(x) for name, x in point.items()}
-            if values := defined_values(self._tape, box):
+            if values := _sharp_values(self._tape, point):
                 count, squares = len(terms.nodes), len(terms.squares)
                 total = sum([*(r.power(2) for r in values[:squares]), *values[squares:count]], ZERO)
                 if total.hi <= self.level.lo:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from surefit.arithmetic import exact, interval
+from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, to_enclosure
@@ -18,6 +20,7 @@ from surefit.errors import listing
 from surefit.partition import connected
 from surefit.predict.derived import derived_values
 from surefit.predict.future import value_by_name
+from surefit.predict.run import Run
 from surefit.predict.unroll import predictions, runs, sides
 from surefit.problem.setup import Setup
 from surefit.results.extent import Extent
@@ -28,12 +31,17 @@ from surefit.tasks.verify.findings import Findings, Rejected
 _MOST_JOINED = 150  # unknowns in one dense Hessian
 _SHRINKING = 10**8  # of a box on which convexity is not seen, round the core
 
+_BITS_PER_STEP = 4  # that the balls of a forecast may lose
+
 
 class Check:
     def __init__(self, setup: Setup, result: FitResult, findings: Findings) -> None:
         self.setup, self.result, self.findings = setup, result, findings
         self.ranges, self.records = setup.unknowns, frozenset(result.equations)
         self.borderline: dict[str, None] = {}
+        self._runs: dict[Hashable, list[Run[Jet]]] = {}
+        stems = Counter(name.rpartition("[")[0] for name in result.forecasts)
+        self._steps = max(stems.values(), default=0)
 
     def run(self) -> None:
         result, findings = self.result, self.findings
@@ -233,7 +241,8 @@ class Check:
                 rise = ((value.interval.hi / least).log() * len(self.records)).upper()
             if not (value.defined and self._is_within(rise, exact.to_fmpq(level))):
                 raise Rejected("a point could not be proved to lie in the confidence set")
-            reached = self._quantity(name, point)
+            with precision(ctx.prec + _BITS_PER_STEP * self._steps):
+                reached = self._quantity(name, point)
             gap = Jets().sum([reached, Jet(exact.to_fmpq(Fraction(end)))], [sign, -sign])
             if not (gap.defined and gap.interval.lo >= 0):
                 raise Rejected("a point could not be proved to reach its inner end")
@@ -259,7 +268,9 @@ class Check:
         if name in self.ranges:
             return unknown(name)
         if name in self.result.forecasts:
-            value = value_by_name(self.setup, runs(self.setup, Jets(), unknown), name)
+            if (key := tuple(point.items())) not in self._runs:  # most steps share their points
+                self._runs[key] = runs(self.setup, Jets(), unknown)
+            value = value_by_name(self.setup, self._runs[key], name)
         else:
             value = derived_values(self.setup, Jets(), unknown).get(name)
         if value is None:
