@@ -72,7 +72,6 @@ def test_sympy_has_the_new_functions_and_delays():
         ("y = a*(df['x'] - 1)", "name alone: x", "y = a*(x - 1)"),
         ("y = a*(df.x - 1)", "name alone: x", "y = a*(x - 1)"),
         ("y = a(x - 1)", "needs its *", "y = a*(x - 1)"),
-        ("y = a*|x - 1|", "abs(x)", "y = a*abs(x - 1)"),
         ("y = a*x/max(x)", "write the number", "y = a*x/1.5"),
         ("y = a*gamma(x)", "exp(lgamma(x))", "y = a*exp(lgamma(x))"),
         ("y ~ a*I(x - 1)", "leave out the I", "y ~ a*(x - 1)"),

@@ -166,6 +166,18 @@ def test_a_limit_beside_a_switch_says_that_the_condition_is_held():
     assert "each condition held" in said(problem) and "was used" not in said(problem)
 
 
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [
+        (["y_t = C_t + u_t + a*(C_t - C_{t-1})", "C_t = y_{t-1}/2"], [4]),
+        ("y(k) + a*y(k-1) = u(k-1)", [-5, -6]),
+        ("y = a*|u - |y[t-1]|| + 0*log₁₀(y[t-1]) + log₂(1)", [6, 3]),
+    ],
+)
+def test_textbook_forms(model, values):
+    assert means(sf.Problem(model, {"y": [2, 2, 5], "u": [1, 0, 3]}), a=3) == values
+
+
 def test_ssfol_is_r_s_first_order_compartment():
     values = {"D": 4, "x": 2, "a": -2, "b": 1, "c": -3}
     (found,) = sf.simulate("y = SSfol(D, x, a, b, c)", values, steps=0)["y"]

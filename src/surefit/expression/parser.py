@@ -118,6 +118,8 @@ class Parser:
             self.fail(spellings.REFUSED_SIGNS[found])
         if self.at and _is_operand(self.peek(-1)[-1:], ")]}") and _is_operand(found[:1], "([{"):
             hint = " A product needs its *."
+        if found.startswith("_") and self.peek(-1) == ")":
+            hint = " Put a name such as σ² in backticks, before its index: `σ²`[t]."
         self.fail(f"expected {wanted} but found {quoted(found) if found else 'the end'}.{hint}")
 
     def finish(self) -> None:
@@ -141,8 +143,12 @@ class Parser:
         if not first:
             self.fail("an equation starts with a state, as in N[t+1] = ..., or an output, y = ...")
         if first[1:2] == ["("] and not self.function_named(first[0]):
-            if first[3:4] == ["+"] and len(first[2]) == 1:
-                self.letter = first[2]  # as in x(n+1)
+            letter = "".join(first[2:3])
+            is_delayed = letter in [*"ijkn"] and re.search(
+                rf"\w\(\s*{letter}\s*-\s*\d+\s*\)", self.text
+            )
+            if (first[3:4] == ["+"] and len(letter) == 1) or is_delayed:
+                self.letter = letter  # as in x(n+1), and in y(k) = a*y(k-1)
             elif first[2:3] != ["t"] and first[-1] == ")" and first.count("(") == 1:
                 self.fail(
                     f"leave out the arguments, and put the column on the left: {first[0]} = ..."
@@ -200,6 +206,10 @@ class Parser:
                 tree = self.condition(tree)(fmpq(1), fmpq(0))
             self.expect(BRACKETS[token])
             return tree
+        if self.accept("|"):
+            tree = self.expression()
+            self.expect("|")
+            return Call(FUNCTIONS["abs"], tree)
         if re.match(r"\.?[0-9]", token):
             self.at += 1
             return exact.read(token, self.where)[0]

@@ -99,7 +99,7 @@ REFUSED_CALLS = {
 }
 REFUSED_SIGNS = {
     **dict.fromkeys(["<", ">", "<=", ">=", "==", "!=", "?", "if", "&"], CONDITION),
-    "|": "write |x| as abs(x). For a value in each group, write V[group].",
+    "|": "for a value in each group, write V[group]. Both bars of |x| are needed.",
     "√": "write √x as sqrt(x).",
     "\\": "this is not LaTeX. Write \\frac{a}{b} as (a)/(b), and names without the backslash.",
     "%": "write 5% as 0.05. There is no remainder and no matrix product.",
@@ -124,6 +124,11 @@ def _plain(text: str, letters: Container[str]) -> str:
         letter = m[1] or m[2]
         return f"[{letter}]" if letter in letters else f"_{letter}"
 
+    text = re.sub(
+        r"\blog(₁₀|₂|_\{?10\}?|_\{?2\}?)(?=\s*[(\[{])",
+        lambda m: "log2" if set(m[1]) & {*"2₂"} else "log10",
+        text,
+    )
     text = _RAISED.sub(lambda m: f"^({m[0].translate(_LOWERED)})", text.translate(_PASTED))
     text = _SUBSCRIPT.sub(
         lambda m: f"[{m[1] or m[3]}{m[2] or m[4]}]" if m[2] or m[4] else m[0], text

@@ -207,6 +207,8 @@ def _rule(
         left, right = (with_constants(side, taken, is_open) for side in (left, right))
     left, right = renamed(left, resolved), renamed(right, resolved)
     subject = _subject(left, right, context, defined, where)
+    if context.final:
+        left, right = _with_columns_on_the_left(left, right, subject, context, where)
     left, right = (
         renamed(side, lambda use: use._replace(lag=use.lag - subject.lag)) for side in (left, right)
     )
@@ -252,14 +254,34 @@ def _subject(left: Tree, right: Tree, context: Context, defined: set[str], where
     )
     if subject.lag > 0:
         raise InputError(f"{where}: the left side lies in the past. Raise every index alike.")
-    for use in names_in(left) if context.final else ():
-        known = context.listed.get(use.name) is not None
-        if not (known or use.name in (subject.name, STEP) or use.name in context.columns):
-            raise InputError(
-                f"{where}: a left side is a formula of columns, and '{use.name}' is not a column. "
-                "Move it to the right side."
-            )
     return subject
+
+
+def _with_columns_on_the_left(
+    left: Tree, right: Tree, subject: Name, context: Context, where: str
+) -> tuple[Tree, Tree]:
+    """A term with an unknown in it changes sides, as in y[k] + a*y[k-1] = b*u[k-1]."""
+
+    def strangers(tree: Tree) -> list[str]:
+        known = (subject.name, STEP, *context.columns)
+        return [
+            u.name
+            for u in names_in(tree)
+            if u.name not in known and context.listed.get(u.name) is None
+        ]
+
+    if isinstance(left, Addition) and strangers(left):
+        pairs = list(zip(left.terms, left.signs, strict=True))
+        moved = [pair for pair in pairs if strangers(pair[0]) and subject not in names_in(pair[0])]
+        terms, signs = zip(*(pair for pair in pairs if pair not in moved), strict=True)
+        left = terms[0] if signs == (1,) else Addition(terms, signs)
+        right = Addition((right, *(term for term, _ in moved)), (1, *(-sign for _, sign in moved)))
+    for name in strangers(left):
+        raise InputError(
+            f"{where}: a left side is a formula of columns, and '{name}' is not a column. "
+            "Move it to the right side."
+        )
+    return left, right
 
 
 def _check_e(equations: Sequence[Written]) -> None:
@@ -309,8 +331,12 @@ def _with_states(
     """With each first row, and with N[t] = f(N[t-1]) as a state: whatever needs its own past."""
     states = {name for name, rule in rules.items() if rule.is_state}
     likely = {name for name in started if name in rules}
-    for group in map(set, on_circles(_uses_among(rules, states=False))):
-        likely |= {u.name for n in group for u in rules[n].uses if u.lag > 0 and u.name in group}
+    uses = _uses_among(rules, states=False)
+    # A quantity whose circle passes through a record is worked out from that, and needs no start.
+    unbroken = on_circles({name: own for name, own in uses.items() if name not in columns})
+    kept = columns.union(*unbroken)
+    for group in map(set, on_circles(uses)):
+        likely |= kept & {u.name for n in group for u in rules[n].uses if u.lag > 0} & group
     first = _first_rows(rules, columns | states | likely)
     states |= {name for name in likely if first[name]}
     first = _first_rows(rules, columns | states)
