@@ -141,6 +141,16 @@ def test_backticks_hold_any_name(name):
     assert means(state, a=2) == [3, 6, 12]
 
 
+def test_an_unknown_may_have_a_colon_in_its_name():
+    data = {"g": [*"AB"], "x": [0, 1], "y": [1, 2]}
+    for model, settings in [
+        ("y = 1/(1 + x^`n:H`[g])", {"parameters": {"n:H": [-2, -1]}}),
+        ("y = 1/(1 + x^`n:H`)", {"by_series": {"n:H": [-2, -1]}, "series": "g"}),
+    ]:
+        point = {"A:`n:H`": -1, "B:`n:H`": -1}
+        assert means(sf.Problem(model, data, **settings), **point) == [0, 0.5]
+
+
 def test_a_name_inside_a_quantity_of_it_is_no_misspelling():
     data = {"term": [1, 2], "y": [1, 2]}
     assert list(sf.Problem(["t_tau = term/tau", "y = t_tau"], data).unknowns) == ["tau"]
@@ -150,6 +160,7 @@ def test_a_name_inside_a_quantity_of_it_is_no_misspelling():
 def test_any_letter_that_is_a_column_may_group():
     data = {"r": [*"PQ"], "k": [*"UU"], "x": [1, 2], "y": [1, 2]}
     assert list(sf.Problem("y = a[r] + b[k]", data).unknowns) == ["P:a", "Q:a", "U:b"]
+    assert "P:a" in str(sf.identify(sf.Problem("y = a[r] + b[k]", data)))
     assert means(sf.Problem("y = a[r]*x[t-1]", data), **{"Q:a": 5}) == [5]
 
 

@@ -148,6 +148,12 @@ def split(name: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (name, "")
 
 
+def without_label(key: str) -> str:
+    """q for A:q. A colon between backticks is part of the name."""
+    is_quoted = key.endswith("`") and key.count("`") > 1
+    return key[key.rindex("`", 0, -1) :] if is_quoted else key.rpartition(":")[2]
+
+
 def label_in(token: str) -> str:
     return token[1:-1] if token.startswith(("'", '"')) else ""
 

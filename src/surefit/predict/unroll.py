@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from surefit.errors import listing, quoted
 from surefit.expression.complexes import PARTS, Complex, Complexes
 from surefit.expression.graph import Graph, Node
+from surefit.expression.spellings import without_label
 from surefit.expression.syntax import Algebra, Name, V, evaluate, names_in
 from surefit.predict.run import Carry, Entry, Run
 from surefit.predict.zeros import zeros_of
@@ -213,7 +214,7 @@ def unknowns_behind(setup: Setup, column: str) -> set[str]:
         f"{s.label}:{n}" for n in symbols & setup.varies_by_series for s in everything
     }
     grouped = {split(name)[0] for name in symbols if split(name)[1]}
-    names |= {name for name in setup.parameters if name.rpartition(":")[2] in grouped}
+    names |= {name for name in setup.parameters if without_label(name) in grouped}
     names |= {name + part for name in names & set(setup.discs) for part in PARTS}
     return {name for name in names if name in setup.parameters or name in setup.starts}
 

@@ -12,6 +12,7 @@ from flint import fmpq
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.interval import Interval, hull, to_enclosure
+from surefit.expression.spellings import without_label
 from surefit.expression.syntax import (
     Algebra,
     Call,
@@ -161,7 +162,7 @@ def zeros_of(setup: Setup) -> Zeros:
         sides: dict[str, list[Interval]] = {}
         for key, value in (setup.shared | setup.by_series).items():
             side = value.interval() if isinstance(value, Span) else Span(None, None).interval()
-            sides.setdefault(key.rpartition(":")[2], []).append(side)
+            sides.setdefault(without_label(key), []).append(side)
         box = {name: to_enclosure(hull(found)) for name, found in sides.items()}
         _OF_SETUP[setup] = Zeros(dynamics(setup.model), box)
     return _OF_SETUP[setup]

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from surefit.errors import InputError, quoted
-from surefit.expression.spellings import indicated, split
+from surefit.expression.spellings import indicated, split, without_label
 from surefit.problem.model import Model, bracketed, summaries, with_groups, written
 from surefit.reading.columns import Table, key_of
 
@@ -39,7 +39,7 @@ def with_levels(
     pairs = {pair for one in (*written(model), *summaries(model)) for pair in bracketed(one)}
     plain = {key_of(header) for header in columns}
     grouped = {name for name, word in pairs if key_of(word) in plain} - known
-    grouped |= {key.rpartition(":")[2] for key in by_series}
+    grouped |= {without_label(key) for key in by_series}
     labels = {(n, word) for n, word in pairs if n in grouped and key_of(word) not in {*plain, "t"}}
     return with_groups(model, letters, labels) if labels else model
 
@@ -60,7 +60,7 @@ def group_columns(
                 f"{quoted(name)} is on a left side. An index is one letter, as in {parameter}[t+1]."
             )
         others = [n for n in names if n != name and split(n)[0] == parameter]
-        if others or parameter in {key.rpartition(":")[2] for key in by_series}:
+        if others or parameter in {without_label(key) for key in by_series}:
             other = quoted(others[0]) if others else "its entry under by_series"
             raise InputError(
                 f"{quoted(name)} has a value for each {header}, and {other} says otherwise. Write "

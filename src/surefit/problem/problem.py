@@ -10,7 +10,7 @@ from typing import Any
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, check_keys, listing, quoted
 from surefit.expression.parser import is_built_in
-from surefit.expression.spellings import indicated, powers_of_e
+from surefit.expression.spellings import indicated, powers_of_e, without_label
 from surefit.expression.syntax import names_in
 from surefit.frozen import Frozen
 from surefit.problem import checks, names
@@ -94,7 +94,7 @@ class Problem:
         empty_rows: str | None = None,
     ) -> None:
         model = as_model(model)
-        keyed = partial(_keyed, {use.name for one in written(model) for use in one.names})
+        keyed = partial(_keyed, {split(use.name)[0] for one in written(model) for use in one.names})
         renamed = keyed(columns, "columns")
         named: dict[str, Any] = {
             "time": time, "series": series, "select": select, "exclude": exclude,
@@ -329,7 +329,7 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
         parameters={}, starts={}, formulas={}, discs={}, open_ends={},
     )  # fmt: skip
     for name, ends in ranges.items():
-        varies = name.rpartition(":")[2] in old.varies_by_series
+        varies = without_label(name) in old.varies_by_series
         if name in old.starts:
             setup.initial[name] = Span(*ends)
         else:
@@ -362,10 +362,10 @@ def _listed(
     shared: Mapping[str, Value], each: Mapping[str, Value], grouped: Container[str]
 ) -> dict[str, str]:
     """The section that lists each parameter. One that is `grouped` may be listed level by level."""
-    varying = dict.fromkeys((key.rpartition(":")[2] for key in each), "by_series")
+    varying = dict.fromkeys((without_label(key) for key in each), "by_series")
     for name in varying.keys() & shared.keys():
         raise InputError(f"{quoted(name)} is under both parameters and by_series. Remove one.")
-    stems = (key.rpartition(":")[2] if key.rpartition(":")[2] in grouped else key for key in shared)
+    stems = (without_label(key) if without_label(key) in grouped else key for key in shared)
     return dict.fromkeys(stems, "parameters") | varying
 
 
@@ -397,7 +397,7 @@ def _by_levels(setup: Setup) -> dict[str, Value]:
     levels = {split(name)[0]: levels_of(setup, name) for name in setup.inputs if split(name)[1]}
     values = dict[str, Value]()
     for key, value in setup.shared.items():
-        if (name := key.rpartition(":")[2]) not in levels:
+        if (name := without_label(key)) not in levels:
             values[key] = value
         elif key not in values and (key == name or key.rpartition(":")[0] in levels[name]):
             common = setup.shared.get(name, ANY_NUMBER)
@@ -416,10 +416,10 @@ def _place_parameters(setup: Setup) -> None:
         raise InputError('by_series needs the column that tells the series apart: series = "...".')
     known = set(labels)
     for key in setup.by_series:
-        label, colon, name = key.rpartition(":")
-        if colon and label not in known:
+        label = key.removesuffix(without_label(key))[:-1]
+        if key != without_label(key) and label not in known:
             raise InputError(f"by_series: there is no series {quoted(label)}.")
-    for name in dict.fromkeys(key.rpartition(":")[2] for key in setup.by_series):
+    for name in dict.fromkeys(without_label(key) for key in setup.by_series):
         for key in (f"{label}:{name}" for label in labels):
             if (value := setup.by_series.get(key, setup.by_series.get(name))) is None:
                 raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
 from surefit.expression.parser import Mean, Pick
-from surefit.expression.spellings import with_constants
+from surefit.expression.spellings import with_constants, without_label
 from surefit.expression.syntax import Name, Tree, names_in, renamed
 from surefit.problem.data import Series
 from surefit.problem.levels import natural_order, split
@@ -111,7 +111,7 @@ class _Finder:
             for u in start.uses
             for n in self._of(u.name).reads
         }
-        unknowns = {key.rpartition(":")[2] for key in self.setup.unknowns}
+        unknowns = {without_label(key) for key in self.setup.unknowns}
         return unknowns.isdisjoint(split(n)[0] for n in self.scopes[name].reads - fitted)
 
     def _report(self, name: str) -> bool:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from surefit.errors import InputError
+from surefit.expression.spellings import without_label
 from surefit.expression.syntax import Tree
 from surefit.problem.bounds import ErrorBound
 from surefit.problem.data import Data, Series
@@ -70,7 +71,7 @@ class Setup:
 
     @cached_property
     def varies_by_series(self) -> frozenset[str]:
-        return frozenset(key.rpartition(":")[2] for key in self.by_series)
+        return frozenset(without_label(key) for key in self.by_series)
 
     def first_row(self, column: str) -> int:
         """The earliest row of a state that the model predicts."""

@@ -6,6 +6,7 @@ import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import cycle, islice, repeat
 from typing import Any
 
 from flint import arb, fmpq
@@ -18,6 +19,7 @@ from surefit.expression.linearisation import Linearisation
 from surefit.expression.system import Equation
 from surefit.predict.unroll import Entry, predictions
 from surefit.problem.data import Cell, Series
+from surefit.problem.levels import split
 from surefit.problem.model import dynamics, rules
 from surefit.problem.problem import Setup, data_bits, needed_rules
 from surefit.problem.setup import starts_read
@@ -64,7 +66,8 @@ class Experiment:
                 if not setup.recorded and name in measured:
                     past = [_TO_COME] * old.length
                 future = _TO_COME if name in measured or name in setup.inputs else None
-                columns[name] = [*past, *[future] * extra]
+                later = cycle(past) if split(name)[1] else repeat(future)  # the same groups again
+                columns[name] = [*past, *islice(later, extra)]
             series.append(Series(old.label, old.length + extra, columns, old.rows))
         recorded = tuple(dict.fromkeys(setup.recorded + measured))
         # A start that is going to be measured is no unknown, unless the run goes on without it.
