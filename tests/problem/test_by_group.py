@@ -48,3 +48,11 @@ def test_a_group_that_cannot_be_built_loses_no_other(tmp_path):
     assert all(words in said for words in ("'a' (1 row)", "Left out as a summary", "Taken as unk"))
     with pytest.raises(sf.InputError, match="no column 'week'"):
         split_document(document | {"data": {"file": "plate.csv", "time": "week"}}, tmp_path, "well")
+
+
+def test_joined_tables_are_split():
+    counts = {"well": [*"AABB"], "day": [0, 1, 0, 1], "N": [1, 2, 3, 4]}
+    tables = [counts, {"day": [0, 1], "u": [7, 8]}]
+    whole = sf.Problem(f"{MAP} + u", tables, time="day", series="well")
+    alone = sf.Problem(f"{MAP} + u", {"day": [0, 1], "N": [3, 4], "u": [7, 8]}, time="day")
+    assert split_problem(whole, "well")["B"] == alone

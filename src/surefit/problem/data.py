@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
@@ -20,7 +20,12 @@ from surefit.expression.spellings import indicated
 from surefit.frozen import Frozen
 from surefit.problem.settings import as_list
 from surefit.problem.table import timeline
-from surefit.problem.table.labels import doubts_about_labels, same_text, summaries
+from surefit.problem.table.labels import (
+    doubt_about_lone_rows,
+    doubts_about_labels,
+    same_text,
+    summaries,
+)
 from surefit.problem.table.row_order import doubt_about_order
 from surefit.problem.table.selection import excluded_rows, matching
 from surefit.problem.table.timeline import Origin
@@ -195,64 +200,23 @@ def read_data(
     `levels` has, for each name such as V[state], the name and the place of its column.
     `about_t` is a warning that takes the place of any about the order of rows."""
     warnings = [*table.warnings]
-    rows = matching(table, {} if table.is_selected else layout.select or {}, "select", warnings)
-    excluded = excluded_rows(table, layout.exclude, warnings)
-    named = [table.require(name, "series") for name in as_list(layout.series)[:1]]
-    named += [table.require(name, "select") for name in layout.select or {}]
-    named += [column for _, column in levels.values()]
-    if any(
-        table.texts(table.require(x, "time"), rows[-1:]) == [None] for x in as_list(layout.time)
-    ):
-        named = []  # a row that has no time is not meant, whatever its label
-    sums, said = summaries(
-        table, np.setdiff1d(rows, [*excluded, *table.blank_rows()], True), named, found.values()
-    )
-    rows = np.setdiff1d(rows, sums, True)
-    is_blank = np.isin(rows, table.blank_rows())
-    rows = rows[: len(rows) - (np.argmin(is_blank[::-1]) if len(sums) else 0)]
-    is_blank = np.isin(rows, table.blank_rows())
-    if layout.time is not None or not dynamic:
-        rows = rows[~is_blank]
-    elif len(blank_rows := rows[is_blank]):
-        raise InputError(
-            f"In {table.source}, {table.row_label(blank_rows[0])} is empty, which is ambiguous: a "
-            'step without counts, or only spacing? Set empty_rows = "missing" or "skip", or name '
-            'a time column with time = "...".'
-        )
+    labelled = [column for _, column in levels.values()]
+    rows, is_kept = _rows_in_use(table, layout, found.values(), labelled, dynamic, warnings)
     lines = None if table.lines is None else taken(table.lines, rows)
-    data = Data([], {}, {}, table.source, lines, [*table.notes], warnings + said)
-    data.columns_read, data.origins = set(found.values()), {**(layout.origins or {})}
-    is_kept = ~np.isin(rows, excluded)
-    kept, left_out = rows[is_kept], rows[~is_kept]
-    written: dict[str, Sequence[str | None]] = {}
-    for name, column in found.items():
-        moments = None
-        if layout.origins is not None and timeline.has_moments(
-            table, column, kept, layout.date_format
-        ):
-            numbers, moments = _since_first(table, name, column, kept, layout, data)
-        else:
-            numbers = _numbers(table, column, kept, data)
-        data.written[name] = written[name] = numbers.spread(is_kept) if len(left_out) else numbers
-        if moments:
-            texts = iter(moments)
-            data.written[name] = [next(texts) if is_in else None for is_in in is_kept]
-    if len(left_out):
+    data = Data([], {}, {}, table.source, lines, [*table.notes], warnings)
+    data.columns_read, data.origins = {*found.values(), *labelled}, {**(layout.origins or {})}
+    values: dict[str, Sequence[str | None]] = {
+        name: _read_numbers(table, name, column, rows, is_kept, layout, data)
+        for name, column in found.items()
+    }
+    if len(left_out := rows[~is_kept]):
         where = listing(table.row_label(row).removeprefix("row ") for row in left_out)
         data.notes.append(
             "Excluded, and so taken as missing: "
             f"row{'s' * (len(left_out) > 1)} {where} of {table.source}."
         )
     groups = _groups(table, rows, layout.series, data)
-    lone = [label for label, group in groups.items() if len(group) == 1]
-    if (
-        dynamic
-        and 0 < len(lone) < len(groups) / 2
-        and not any(quoted(x) in w for x in lone[:1] for w in data.warnings)
-    ):
-        data.warnings.append(
-            f"Check the label of each series that has only one row: {listing(map(quoted, lone))}."
-        )
+    data.warnings += doubt_about_lone_rows(groups, data.warnings) if dynamic else []
     steps = None
     if layout.time is not None:
         steps = _steps(table, rows, list(groups.values()), layout, data)
@@ -265,25 +229,76 @@ def read_data(
         labels = table.labels(column, rows)
         for k in np.flatnonzero(~is_kept):
             labels[k] = None
-        own = list(data.written.setdefault(header, labels))
-        level = {x: x and re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in set(own)}
-        written[name] = list(map(level.__getitem__, own))
-        data.warnings += doubts_about_labels(written[name], table.title(column))
-        if test := indicated(name):
-            data.written[name] = written[name] = flags = _indicator(own, test[1])
-            data.computed.add(name)
-            if not (flags.floats == 1).any():
-                values = listing(sorted(filter(None, level)))
-                data.warnings.append(f"{name} holds in no row. The values are: {values}.")
-        data.columns_read.add(column)
+        values[name] = _read_levels(name, header, labels, table.title(column), data)
     for label, group in groups.items():
         places = group
         if steps is not None:
             places = np.full(steps[group].max(initial=-1) + 1, -1)
             places[steps[group]] = group
-        columns = {name: Cells(texts, places) for name, texts in written.items()}
+        columns = {name: Cells(texts, places) for name, texts in values.items()}
         data.series.append(Series(label, len(places), {**columns}, _listed(places)))
     return data
+
+
+def _rows_in_use(
+    table: Table, layout: Layout, numbers: Collection[int], labelled: list[int], dynamic: bool,
+    warnings: list[str],
+) -> tuple[Rows, NDArray[np.bool_]]:  # fmt: skip
+    """Those that are selected, but for summaries and spacing; and which are not excluded."""
+    rows = matching(table, {} if table.is_selected else layout.select or {}, "select", warnings)
+    excluded, blanks = excluded_rows(table, layout.exclude, warnings), table.blank_rows()
+    named = [] if layout.series is None else [table.require(layout.series, "series")]
+    named += [*labelled, *(table.require(name, "select") for name in layout.select or {})]
+    times = [table.texts(table.require(name, "time"), rows[-1:]) for name in as_list(layout.time)]
+    meant = [] if [None] in times else named  # a row with no time is no data, whatever its label
+    sums, said = summaries(table, np.setdiff1d(rows, [*excluded, *blanks], True), meant, numbers)
+    warnings += said
+    if len(sums):
+        last = np.setdiff1d(rows, [*sums, *blanks], True)[-1]
+        rows = np.setdiff1d(rows[rows <= last], sums, True)
+    is_blank = np.isin(rows, blanks)
+    if layout.time is None and dynamic and is_blank.any():
+        raise InputError(
+            f"In {table.source}, {table.row_label(rows[is_blank][0])} is empty, which is "
+            'ambiguous: a step without counts, or only spacing? Set empty_rows = "missing" or '
+            '"skip", or name a time column with time = "...".'
+        )
+    return rows[~is_blank], ~np.isin(rows[~is_blank], excluded)
+
+
+def _read_numbers(
+    table: Table, name: str, column: int, rows: Rows, is_kept: NDArray[np.bool_], layout: Layout,
+    data: Data,
+) -> NumberColumn:  # fmt: skip
+    """Dates are saved as dates, so that a new table can count from the same one."""
+    kept, dates = rows[is_kept], None
+    if layout.origins is not None and timeline.has_moments(table, column, kept, layout.date_format):
+        numbers, texts = _since_first(table, name, column, kept, layout, data)
+        spelt = iter(texts)
+        dates = [next(spelt) if is_in else None for is_in in is_kept]
+    else:
+        numbers = _numbers(table, column, kept, data)
+    numbers = numbers if is_kept.all() else numbers.spread(is_kept)
+    data.written[name] = dates or numbers
+    return numbers
+
+
+def _read_levels(
+    name: str, header: str, labels: list[str | None], title: str, data: Data
+) -> Sequence[str | None]:
+    """For V[state], each row's level; for (state == "treated"), 1 or 0."""
+    own = list(data.written.setdefault(header, labels))
+    level = {x: x and re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in set(own)}
+    levels = list(map(level.__getitem__, own))
+    data.warnings += doubts_about_labels(levels, title)
+    if not (test := indicated(name)):
+        return levels
+    data.written[name] = flags = _indicator(own, test[1])
+    data.computed.add(name)
+    if not (flags.floats == 1).any():
+        values = listing(sorted(filter(None, level)))
+        data.warnings.append(f"{name} holds in no row. The values are: {values}.")
+    return flags
 
 
 def _indicator(labels: Sequence[str | None], label: str) -> NumberColumn:

@@ -2,43 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from surefit.arithmetic.interval import Interval
-from surefit.errors import InputError, check_keys, listing, quoted
+from surefit.errors import InputError
 from surefit.expression.parser import is_built_in
-from surefit.expression.spellings import indicated, powers_of_e, without_label
-from surefit.expression.syntax import names_in
+from surefit.expression.spellings import without_label
 from surefit.frozen import Frozen
-from surefit.problem import checks, names
-from surefit.problem.bounds import check_bounds, names_within, read_bounds
-from surefit.problem.counted import add_counts, with_counts
-from surefit.problem.data import Data, Layout, read_data
-from surefit.problem.formulas import Formula
-from surefit.problem.levels import group_columns, label_column, split, with_levels
-from surefit.problem.meanings import check_meanings
-from surefit.problem.model import Model, as_model, dynamics, in_context, summaries, written
-from surefit.problem.noise import Noise, check_noise, read_noise
-from surefit.problem.process import STATIONARY, check_process_noise
-from surefit.problem.quantities import find_quantities, names_in_summary
+from surefit.problem.assembly import Sections, assembled, keys_for
+from surefit.problem.model import Model, as_model, dynamics
+from surefit.problem.noise import Noise
+from surefit.problem.parameters import place_parameters
+from surefit.problem.process import STATIONARY
 from surefit.problem.released import released_state
-from surefit.problem.rules import TIME, Context
-from surefit.problem.settings import SomeOf, mapping
-from surefit.problem.setup import Setup, data_bits, levels_of, needed_rules
+from surefit.problem.rules import TIME
+from surefit.problem.settings import SomeOf
+from surefit.problem.setup import Setup, data_bits, needed_rules
 from surefit.problem.starts import (
-    check_initial,
-    doubt_about_first_inputs,
-    note_shape,
     place_starts,
-    started_names,
-    value_or_formula,
 )
-from surefit.problem.table.row_order import doubt_about_t
 from surefit.problem.table.source import table_for
-from surefit.problem.values import ANY_NUMBER, Range, Span, Value, read_section
+from surefit.problem.values import ANY_NUMBER, Range, Span
 from surefit.reading.columns import Table
 
 __all__ = [
@@ -94,118 +80,20 @@ class Problem:
         empty_rows: str | None = None,
     ) -> None:
         model = as_model(model)
-        keyed = partial(_keyed, {split(use.name)[0] for one in written(model) for use in one.names})
-        renamed = keyed(columns, "columns")
-        named: dict[str, Any] = {
-            "time": time, "series": series, "select": select, "exclude": exclude,
-            "columns": renamed, "date_format": date_format,
+        keyed = keys_for(model)
+        layout: dict[str, Any] = {
+            "time": time, "step": step, "series": series, "select": select, "exclude": exclude,
+            "date_format": date_format, "columns": keyed(columns, "columns"),
+            "labels": keyed(labels, "labels"),
         }  # fmt: skip
         reading = {
             "sheet": sheet, "table": table, "header": header, "delimiter": delimiter,
             "decimal": decimal, "encoding": encoding, "empty_rows": empty_rows,
         }  # fmt: skip
-        source = table_for(model, data, parameters, by_series, named, reading)
-        shared = read_section(keyed(parameters, "parameters"), "parameters")
-        each = read_section(keyed(by_series, "by_series"), "by_series")
-        model = with_levels(model, source, renamed, each)
-        met = [use.name for equation in written(model) for use in equation.names]
-        grouped = {split(name)[0] for name in met if split(name)[1]}
-        listed = _listed(shared, each, grouped)
-        bounds, starts = mapping(errors, "errors"), keyed(initial, "initial")
-        check_keys(bounds, ["measurement", "process"], "errors")
-        measurement, process = (
-            read_bounds(keyed(bounds.get(kind), f"errors.{kind}"), kind)
-            for kind in ("measurement", "process")
-        )
-
-        # What each name is. `formulas` has the names in formulas outside the model, by place.
-        possible = {*source.headers, *renamed, *listed, *model.outputs}
-        scatter = read_noise(keyed(noise, "noise"), model, possible)
-        steps = read_noise(keyed(process_noise, "process_noise"), model, possible, "process_noise")
-        model, scatter, counted = with_counts(model, scatter)
-        outside = [name for entry in (*scatter.values(), *steps.values()) for name in entry.names]
-        outside += [*names_within(measurement), *names_within(process)]
-        outside += [use.name for left in counted.values() for use in names_in(left)]
-        outside += _columns_in_starts(starts, model, {*source.headers, *renamed})
-        later = {one.text: [*names_in_summary(one)] for one in summaries(model)}
-        outside += [n for uses in later.values() for n in uses if n in {*source.headers, *renamed}]
-        tests = [name for name in outside if indicated(name)]
-        groups = group_columns([*met, *tests], model, source, renamed, each)
-        unused = set(map(label_column, groups)).difference(met, outside)
-        renamed = {name: header for name, header in renamed.items() if name not in unused}
-        found = names.find_columns(model, listed, source, renamed, time, outside)
-        taken = {*found, *listed, *model.states, *model.outputs}
-        stationary = tuple(
-            name
-            for name, start in starts.items()
-            if steps and isinstance(start, str) and start == STATIONARY and start not in taken
-        )
-        entries = {
-            name: value_or_formula(start, model, taken, f"initial.{name}")
-            for name, start in starts.items()
-            if name not in stationary
-        }
-        formulas = {
-            f"initial.{key}": [use.name for use in entry.uses]
-            for key, entry in entries.items()
-            if isinstance(entry, Formula)
-        }
-        for section, kinds in (("noise", scatter), ("process_noise", steps)):
-            formulas |= {
-                f"{section}.{n}": [u for u in x.names if u != TIME] for n, x in kinds.items()
-            }
-        formulas |= {f"In {name}": [split(name)[0]] for name in groups if split(name)[1]}
-        formulas |= {
-            f"In {quoted(x)}": [n for n in uses if n in listed] for x, uses in later.items()
-        }
-        all_listed = parameters is not None and not isinstance(parameters, SomeOf)
-        context = Context(
-            columns=[*found, *groups, *counted],
-            listed={name: shared[name].known if name in shared else None for name in listed},
-            started=started_names([*starts, *process]),
-            elsewhere=[name for uses in formulas.values() for name in uses],
-            subjects=measurement,
-            all_listed=all_listed,
-        )
-        model = in_context(model, context, predict)
-        used, unlisted = names.parameter_uses(model, formulas), {}
-        if not all_listed:
-            unlisted = {name: place for name, place in used.items() if name not in listed}
-            names.check_unlisted(model, unlisted, source, found, renamed)
-            shared = {
-                n: shared.get(n, ANY_NUMBER) for n in used if n in shared or n in unlisted
-            } | shared
-
-        layout = Layout(time, step, series, mapping(select, "select"), date_format, exclude, {})
-        read = _read_rows(model, source, found, groups, layout)
-        add_counts(read, counted)
-        read.labels = _labels(keyed(labels, "labels"), model, source, found, read)
-        spare = [h for k, h in enumerate(source.headers) if k not in read.columns_read]
-        check_initial(entries, model, {s.label for s in read.series})
-        names.check_listed(model, _listed(shared, each, grouped), used, source)
-        inputs = tuple(name for name in model.symbols if name in found | groups)
-        predicted = [n for n in model.states + model.outputs if n in found or n in counted]
-        recorded = tuple(n for n in predicted if any(one.filled(n).any() for one in read.series))
-        check_bounds(measurement, "measurement", found, found)
-        check_bounds(process, "process", model.states, found)
-        self._setup = setup = Setup(
-            model, read, {}, entries, {}, inputs, recorded, measurement, process,
-            shared, each, noise=scatter, process_noise=steps, stationary=stationary,
-        )  # fmt: skip
-        self._table = source, named | {"step": step, "labels": keyed(labels, "labels")}, all_listed
-        _place_parameters(setup)
-        check_process_noise(setup)
-        place_starts(setup)
-        setup.derived = find_quantities(setup, source.headers)
-        checks.check_columns(setup, source, spare)
-        checks.check_left_sides(setup)
-        check_meanings(setup, source, found, renamed)
-        check_noise(scatter, predicted, recorded)
-        checks.check_both_sides(setup)
-        read.warnings += doubt_about_first_inputs(setup)
-        if unlisted:
-            checks.check_unknowns_vary(setup, list(unlisted), [h for h in spare if h])
-            _say_what_was_taken(setup, source, list(unlisted))
+        source = table_for(model, data, parameters, by_series, layout, reading)
+        sections = Sections(parameters, by_series, initial, errors, noise, process_noise, predict)
+        self._setup = assembled(model, source, sections, layout)
+        self._table = source, layout, sections.all_listed
 
     @property
     def model(self) -> Model:
@@ -334,111 +222,9 @@ def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
             setup.initial[name] = Span(*ends)
         else:
             (setup.by_series if varies else setup.shared)[name] = Span(*ends)
-    _place_parameters(setup)
+    place_parameters(setup)
     place_starts(setup)
     read.notes, read.warnings = [*old.data.notes], [*old.data.warnings]
     changed = object.__new__(Problem)
     vars(changed).update(vars(problem), _setup=setup)
     return changed
-
-
-def _keyed(met: Container[str], given: Any, where: str) -> dict[str, Any]:
-    """A table of settings, in which a name may be written with its backticks or without."""
-    keys = {
-        key: next((n for n in (key, f"`{key}`", key.strip("`")) if n in met), key)
-        for key in mapping(given, where)
-    }
-    return {keys[key]: value for key, value in mapping(given, where).items()}
-
-
-def _columns_in_starts(starts: Mapping[str, Any], model: Model, headers: set[str]) -> list[str]:
-    texts = {key: x for key, x in starts.items() if isinstance(x, str) and x != STATIONARY}
-    entries = (value_or_formula(x, model, headers, f"initial.{key}") for key, x in texts.items())
-    met = [use.name for entry in entries if isinstance(entry, Formula) for use in entry.uses]
-    return [name for name in met if {name, name.strip("`")} & headers or indicated(name)]
-
-
-def _listed(
-    shared: Mapping[str, Value], each: Mapping[str, Value], grouped: Container[str]
-) -> dict[str, str]:
-    """The section that lists each parameter. One that is `grouped` may be listed level by level."""
-    varying = dict.fromkeys((without_label(key) for key in each), "by_series")
-    for name in varying.keys() & shared.keys():
-        raise InputError(f"{quoted(name)} is under both parameters and by_series. Remove one.")
-    stems = (without_label(key) if without_label(key) in grouped else key for key in shared)
-    return dict.fromkeys(stems, "parameters") | varying
-
-
-def _read_rows(
-    model: Model, table: Table, found: Mapping[str, int], groups: Mapping[str, int], layout: Layout
-) -> Data:
-    delays, step = names.has_delays(model), names.uses_step(model)
-    levels = {name: (label_column(name), column) for name, column in groups.items()}
-    is_curve = step and not delays and layout.time is None and layout.series is None
-    return read_data(
-        table, found, layout, delays or step, levels, doubt_about_t(table) if is_curve else None
-    )
-
-
-def _labels(
-    given: Mapping[str, Any], model: Model, table: Table, found: Mapping[str, int], data: Data
-) -> dict[str, str]:
-    """What a picture calls each name: its label, or else its column's header."""
-    check_keys(given, list(dict.fromkeys([*data.written, *model.states])), "labels")
-    for name, text in given.items():
-        if not isinstance(text, str):
-            raise InputError(f"labels: {name} must be text in quotes, not {quoted(text)}.")
-    headers = {name: table.headers[column] for name, column in found.items()}
-    return {name: text for name, text in (headers | dict(given)).items() if text not in ("", name)}
-
-
-def _by_levels(setup: Setup) -> dict[str, Value]:
-    """The shared parameters, with one for each level in place of each that is written V[state]."""
-    levels = {split(name)[0]: levels_of(setup, name) for name in setup.inputs if split(name)[1]}
-    values = dict[str, Value]()
-    for key, value in setup.shared.items():
-        if (name := without_label(key)) not in levels:
-            values[key] = value
-        elif key not in values and (key == name or key.rpartition(":")[0] in levels[name]):
-            common = setup.shared.get(name, ANY_NUMBER)
-            for own in (f"{level}:{name}" for level in levels[name]):
-                values[own] = setup.shared.get(own, common)
-        elif key not in values:
-            raise InputError(
-                f"parameters: {quoted(key)} names no level. They are: {listing(levels[name])}."
-            )
-    return values
-
-
-def _place_parameters(setup: Setup) -> None:
-    values, labels = _by_levels(setup), [series.label for series in setup.data.series]
-    if setup.by_series and "series" not in setup.data.settings:
-        raise InputError('by_series needs the column that tells the series apart: series = "...".')
-    known = set(labels)
-    for key in setup.by_series:
-        label = key.removesuffix(without_label(key))[:-1]
-        if key != without_label(key) and label not in known:
-            raise InputError(f"by_series: there is no series {quoted(label)}.")
-    for name in dict.fromkeys(without_label(key) for key in setup.by_series):
-        for key in (f"{label}:{name}" for label in labels):
-            if (value := setup.by_series.get(key, setup.by_series.get(name))) is None:
-                raise InputError(
-                    f"by_series: {quoted(key)} has no value. Add {name} = [low, high]."
-                )
-            values[key] = value
-    for name, value in values.items():
-        setup.parameters |= value.ranges(name)
-        note_shape(setup, name, value)
-
-
-def _say_what_was_taken(setup: Setup, table: Table, unlisted: list[str]) -> None:
-    powers = powers_of_e(equation.right for equation in written(setup.model))
-    known, about_e = dynamics(setup.model), ""
-    if powers and "e" not in (*known.symbols, *known.rules):
-        about_e = " e was taken as Euler's number."
-    elif "e" in unlisted:
-        about_e = " For Euler's number, write exp(1)."
-    setup.data.warnings.append(
-        f"Taken as unknown, for want of a column in {table.source}: {listing(unlisted, 50)}."
-        + about_e
-    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from unicodedata import combining, normalize
 
 import numpy as np
@@ -55,6 +55,14 @@ def doubts_about_labels(
     ]
     more = len(found) - _MOST_WARNINGS
     return found[:_MOST_WARNINGS] + [f"Column {header} has {more:,} more such pairs."] * (more > 0)
+
+
+def doubt_about_lone_rows(series: Mapping[str, Rows], said: Sequence[str]) -> list[str]:
+    """A series of one row has no step, so where most have more it may be a slip."""
+    lone = [quoted(label) for label, rows in series.items() if len(rows) == 1]
+    if not 0 < len(lone) < len(series) / 2 or any(lone[0] in warning for warning in said):
+        return []
+    return [f"Check the label of each series that has only one row: {listing(lone)}."]
 
 
 def _rows(count: int) -> str:

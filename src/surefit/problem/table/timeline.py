@@ -60,7 +60,10 @@ def has_moments(table: Table, column: int, rows: Rows, date_format: str | None) 
     first = next((text for texts in cells for text in texts if text), "")
     if exact.looks_like_number(first) or re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+", first):
         return False
-    return any(_read(first, form) for form in [date_format, None, *_FORMATS])
+    may_be = is_date(first) or first.upper().endswith(("AM", "PM"))
+    return any(
+        _read(first, form) for form in [*filter(None, [date_format]), *[None, *_FORMATS] * may_be]
+    )
 
 
 def _read(text: str, form: str | None) -> datetime | None:
