@@ -215,3 +215,8 @@ def test_the_command_joins_tables_and_writes_the_file_that_does():
     tables = [saved("n,x\n0,1\n1,2\n", "a.csv"), saved("n,y\n1,6\n", "b.csv")]
     done = run("fit", "y = a*x", *tables, "--time", "n", "--write", "p.toml")
     assert done.code == 0 and sf.fit(sf.load("p.toml")).best["a"] == pytest.approx(3)
+
+
+def test_a_row_of_dashes_among_data_is_no_rule():
+    with pytest.raises(sf.InputError, match="row 3, column 'x': '-' is not a number"):
+        read("x|y\n1|2\n-|-\n3|4\n")

@@ -24,13 +24,17 @@ def markdown_rows(text: str) -> list[Row]:
     if "|" not in text[:_WITHIN] or not _RULE.search(text, 0, _WITHIN):
         return []
     lines = text.split("\n")
-    rows, is_inside = list[Row](), False
-    for k, (line, below) in enumerate(zip(lines, [*lines[1:], ""], strict=True), 1):
-        is_inside = "|" in line and (is_inside or bool(_RULE.match(below)))
-        if not _RULE.match(line):
-            rows.append((k, _cells(line) if is_inside else []))
-        elif rows and rows[-1][1]:
-            is_inside = True
+    rows, header = list[Row](), None  # the line that heads the table that we are in
+    for k, (above, line, below) in enumerate(
+        zip(["", *lines], lines, [*lines[1:], ""], strict=False), 1
+    ):
+        if "|" not in line and not _RULE.match(line):
+            header = None
+        elif "|" not in above and not _RULE.match(line) and _RULE.match(below):
+            header = k
+        # Further down, -|- is a row of cells.
+        if header != k - 1 and not (_RULE.match(line) and "--" in line):
+            rows.append((k, _cells(line) if header else []))
     return rows if any(cells for _, cells in rows) else []
 
 
