@@ -23,6 +23,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 def pytest_addoption(parser):
     parser.addoption("--mutation", choices=MUTATIONS, help="break the product in this way first")
+    parser.addoption("--replay", action="store_true", help="let every verify search again")
 
 
 def pytest_configure(config):
@@ -35,6 +36,13 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         with ThreadPoolExecutor() as pool:
             list(pool.map(lambda kernel: kernel.load(Budget()), [serve, examine, probe]))
+
+
+@pytest.fixture(autouse=True)
+def _second_search(request, monkeypatch):
+    """It may take seconds, and most tests that call verify are of something else."""
+    if not (request.config.getoption("--replay") or request.node.get_closest_marker("replays")):
+        monkeypatch.setattr("surefit.tasks.verify.task._replay", lambda *_: None)
 
 
 @pytest.fixture

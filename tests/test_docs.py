@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "notes").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.replays
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, folder):
     text, scope = page.read_text(encoding="utf-8"), {}

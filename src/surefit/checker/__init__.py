@@ -1,1 +1,1 @@
-"""Checking saved claims on the true functions. Nothing here imports `taylor` or `solver`."""
+"""The second search. `check.py` is exported as it stands, so it imports nothing of surefit."""

@@ -73,6 +73,11 @@ class Run(Generic[V]):
             self._settle([(name, row)])
         return self._values[name][row]
 
+    def worked_out(self) -> list[tuple[str, int, V]]:
+        """Each value so far, after its name and its row."""
+        known = self._values.items()
+        return [(name, k, x) for name, own in known for k, x in own.items() if x is not None]
+
     def give(self, name: str, row: int, value: V | None) -> None:
         """Let a name stand for this value, whatever its formula or its record says."""
         self._values[name][row] = value

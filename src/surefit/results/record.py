@@ -13,6 +13,11 @@ def above(module: str) -> Any:
     return import_module(f"surefit.{module}")
 
 
+def release() -> str:
+    """The version of surefit, which every saved result names."""
+    return import_module("surefit").__version__
+
+
 class Saved:
     """A dataclass that pickles as its saved document, which outlives any layout of the code."""
 

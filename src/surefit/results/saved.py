@@ -24,7 +24,7 @@ from surefit.problem.problem import Problem, as_document
 from surefit.reading.files import as_path, decode, read_bytes, write_text
 from surefit.results import fit
 from surefit.results import types as results
-from surefit.results.record import Saved
+from surefit.results.record import Saved, release
 from surefit.results.types import Result
 
 FORMAT = 1
@@ -38,7 +38,8 @@ _CLASSES = {
 
 
 def as_json(result: Result, whole: bool = False) -> dict[str, Any]:
-    return {"format": FORMAT, "task": result.task, **encode(result, whole)}
+    head = {"format": FORMAT, "task": result.task, **({"version": release()} if whole else {})}
+    return head | encode(result, whole)
 
 
 def encode(value: Any, whole: bool = False, as_text: bool = True) -> Any:
@@ -64,7 +65,8 @@ def encode(value: Any, whole: bool = False, as_text: bool = True) -> Any:
 
 
 def as_pickled(value: Saved) -> tuple[Any, ...]:
-    return unpickled, (type(value).__name__, FORMAT, encode(value, whole=True, as_text=False))
+    document = {"version": release()} | encode(value, whole=True, as_text=False)
+    return unpickled, (type(value).__name__, FORMAT, document)
 
 
 def unpickled(kind: str, version: int, document: dict[str, Any]) -> Saved:

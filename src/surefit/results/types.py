@@ -155,9 +155,20 @@ class EstimateResult(Boxes):
     certificate: Certificate = field(default=Certificate(), repr=False, metadata=SAVED_ONLY)
 
 
+@dataclass(frozen=True)
+class WrittenSystem(Saved):
+    """What `solve` was asked, but for the ranges."""
+
+    equations: tuple[str, ...]
+    coefficients: Mapping[str, tuple[Fraction, ...]]  # the two ends
+    discs: Mapping[str, tuple[Fraction, ...]]  # the centre's two parts, and the radius
+    functions: tuple[str, ...] = ()  # the names of the user's own
+
+
 @dataclass(frozen=True, kw_only=True)
 class SolveResult(EstimateResult):
     task = "solve"
+    system: WrittenSystem | None = field(default=None, repr=False, metadata=SAVED_ONLY)
 
 
 @dataclass(frozen=True)
@@ -208,6 +219,7 @@ class Verdict(Saved):
     checked: tuple[str, ...]
     failed: tuple[str, ...]  # claims that are false, or that could not be proved again
     not_checked: tuple[str, ...]
+    replayed: Mapping[str, Interval] | None = None  # where it is proved that nothing was missed
 
     @property
     def verified(self) -> bool:

@@ -56,7 +56,7 @@ FALSE = {
 def test_a_true_fit_says_what_was_and_was_not_checked():
     verdict = sf.verify(fitted())
     assert verdict and "a, b, both" in verdict.checked[-1]
-    assert "that no better fit lies elsewhere in the ranges" in verdict.not_checked
+    assert verdict.not_checked[0].endswith("lies outside the interval of both")
 
 
 @pytest.mark.parametrize("words", FALSE)

@@ -9,7 +9,6 @@ from dataclasses import replace
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
-from surefit.checker.misfit import largest_misfit
 from surefit.partition import connected
 from surefit.predict.unroll import unknowns_behind
 from surefit.problem.problem import Setup
@@ -17,6 +16,7 @@ from surefit.results.combinations import best_combinations
 from surefit.results.from_outcomes import Group
 from surefit.results.types import Solution
 from surefit.search.budget import Budget
+from surefit.tasks.common.misfit import largest_misfit
 
 
 def checked(

@@ -8,11 +8,11 @@ from fractions import Fraction
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.interval import Interval
-from surefit.checker.feasibility import Judgement, judge
 from surefit.errors import listing
 from surefit.problem.problem import Setup
 from surefit.results.types import EncloseResult, Piece, Status
 from surefit.tasks.verify.findings import Findings, Rejected
+from surefit.tasks.verify.local.feasibility import Judgement, judge
 
 Point = Mapping[str, Fraction]
 _MOST_BITS = 4096

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from operator import itemgetter
@@ -16,17 +16,22 @@ from surefit.arithmetic import exact
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
-from surefit.checker.combinations import Combination, is_invariant, is_reached, read_label
-from surefit.checker.krawczyk import TrueSystem, existing_root, is_only_root, unknowns_in
-from surefit.checker.misfit import AGREEMENT, largest_misfit
 from surefit.errors import listing
 from surefit.expression.numbers import Numbers
 from surefit.predict.derived import derived_values
 from surefit.problem.problem import Setup
 from surefit.problem.values import Place, reached_in_discs
-from surefit.results.types import EstimateResult, Proof, Solution, Status
+from surefit.results.types import EstimateResult, Proof, Solution, SolveResult, Status
 from surefit.search.budget import Budget, checkpoint
+from surefit.tasks.common.misfit import AGREEMENT, largest_misfit
 from surefit.tasks.verify.findings import Findings, Rejected
+from surefit.tasks.verify.local.combinations import (
+    Combination,
+    is_invariant,
+    is_reached,
+    read_label,
+)
+from surefit.tasks.verify.local.krawczyk import TrueSystem, existing_root, is_only_root, unknowns_in
 
 _MARGIN = Fraction(1, 10**10)  # beyond a range: more than any search covers
 _HAIR = Fraction(1, 10**30)  # by which a misfit that is computed afresh may pass a stated end
@@ -37,7 +42,7 @@ def check_estimate(
 ) -> None:
     findings.not_checked += _left_to_the_search(result)
     try:
-        _check_status(setup, result)
+        _check_status(setup.unknowns, result)
         boxes = _Boxes(setup, result, _combinations(setup, result), findings, budget)
     except Rejected as why:
         findings.failed.append(str(why))
@@ -51,11 +56,44 @@ def check_estimate(
                 findings.failed.append(f"solution {k}: {why}")
 
 
+def check_solve(result: SolveResult, findings: Findings) -> None:
+    """The second search proves the boxes themselves."""
+    findings.not_checked += _left_to_the_search(result)
+    try:
+        _check_status(result.ranges, result)
+    except Rejected as why:
+        findings.failed.append(str(why))
+    unique = [s.box for s in result.solutions if s.proof is Proof.UNIQUE]
+    if any(set(box) != set(result.ranges) for box in unique):
+        findings.failed.append("the boxes: they do not match the system's unknowns")
+    elif _any_overlap(unique):
+        findings.failed.append("the boxes: two overlap, so a root may be listed twice")
+    if any(s.on_boundary for s in result.solutions):
+        findings.not_checked.append("which boxes touch the edge of a range")
+
+
+def _any_overlap(boxes: Sequence[Mapping[str, Interval]]) -> bool:
+    """Boxes that meet have sums of sides that meet, so only such neighbours are compared."""
+    weights = {name: 1 + Fraction(k * k, 1009) for box in boxes[:1] for k, name in enumerate(box)}
+    spans = [
+        [sum(w * [*box[n]][end] for n, w in weights.items()) for end in (0, 1)] for box in boxes
+    ]
+    near = list[int]()
+    for k in sorted(range(len(boxes)), key=spans.__getitem__):
+        checkpoint()
+        near = [j for j in near if spans[j][1] >= spans[k][0]]
+        for other in (boxes[j] for j in near):
+            if all(x.lo < other[n].hi and other[n].lo < x.hi for n, x in boxes[k].items()):
+                return True
+        near.append(k)
+    return False
+
+
 def _left_to_the_search(result: EstimateResult) -> Iterator[str]:
     if result.status is Status.NO_SOLUTION:
-        yield "the refutation, and the equations that it names: only the search shows that"
+        if set(result.refuted_by) != set(result.equations):
+            yield "that the equations which the refutation names are enough for it"
         return
-    yield "that the ranges hold no other solution: only the search shows that"
     if any(s.proof is Proof.UNDECIDED for s in result.solutions) or result.pending:
         yield "the undecided and pending boxes, and what is said of them"
     if any(s.derived and s.proof is not Proof.UNIQUE for s in result.solutions):
@@ -69,7 +107,7 @@ def _left_to_the_search(result: EstimateResult) -> Iterator[str]:
             yield f"that {listing(rest)} can be satisfied; they are no part of any misfit"
 
 
-def _check_status(setup: Setup, result: EstimateResult) -> None:
+def _check_status(unknowns: Iterable[str], result: EstimateResult) -> None:
     status = result.status
     if status is Status.NO_SOLUTION and (result.solutions or result.pending):
         raise Rejected("the status: it says that nothing fits, but the result lists a box")
@@ -80,7 +118,7 @@ def _check_status(setup: Setup, result: EstimateResult) -> None:
     finished = status in (Status.COMPLETE, Status.UNDERDETERMINED)
     if finished and (not result.solutions or (result.pending and not result.blocks)):
         raise Rejected(f"the status: it says {status}, but a box is pending or none is listed")
-    if not set(result.undetermined) <= set(setup.unknowns):
+    if not set(result.undetermined) <= set(unknowns):
         raise Rejected("the undetermined names are not all unknowns of the problem")
 
 

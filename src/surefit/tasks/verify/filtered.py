@@ -12,9 +12,6 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import EMPTY, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, near_rational
-from surefit.checker.convexity import local_minimiser, sharpened
-from surefit.checker.filtered import Filtered
-from surefit.checker.jets import Jet, Jets
 from surefit.expression.numbers import Numbers
 from surefit.predict.filter.kalman import PROCESS
 from surefit.predict.filter.passes import outlooks, plan_of
@@ -23,6 +20,9 @@ from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
+from surefit.tasks.verify.local.convexity import local_minimiser, sharpened
+from surefit.tasks.verify.local.filtered import Filtered
+from surefit.tasks.verify.local.jets import Jet, Jets
 from surefit.tasks.verify.minimisers import Check
 
 _BITS_PER_ROW, _MOST_ROWS = 6, 400

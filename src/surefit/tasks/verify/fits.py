@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
+from surefit.errors import listing
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
@@ -18,7 +19,19 @@ from surefit.tasks.verify.minimisers import Check
 
 
 def check_fit(setup: Setup, result: FitResult, findings: Findings) -> None:
-    findings.not_checked += _left_to_the_search(result)
+    if result.status is Status.UNPROVED:
+        findings.not_checked.append("anything: this fit was made without proof, and claims nothing")
+        if result.solutions or result.minimum or any(x.inner for x in result.intervals.values()):
+            findings.failed.append("the status: it says unproved, but the result has proved values")
+        return
+    is_complete = result.status is Status.COMPLETE and not result.blocks
+    if is_complete and (result.pending or not result.solutions):
+        findings.failed.append(
+            "the status: it says complete, but a box is pending or none is listed"
+        )
+    if result.status is Status.NO_SOLUTION and result.solutions:
+        findings.failed.append("the status: it says that nothing fits, but the result lists a box")
+    findings.not_checked += _left_to_the_search(setup, result)
     noise = {name: str(setup.noise[name]) for name in setup.recorded if setup.noise}
     steps = {name: str(own) for name, own in setup.process_noise.items()}
     if result.scale not in KIND_OF_SCALE or (dict(result.noise), dict(result.process_noise)) != (
@@ -39,8 +52,7 @@ def check_comparison(result: CompareResult, findings: Findings) -> None:
         own = Findings()
         if fit.problem:
             check_fit(setup_of(fit.problem), fit, own)
-        for name, items in vars(own).items():
-            vars(findings)[name] += [f"{fit.file}: {item}" for item in items]
+        findings.include(own, fit.file)
     if any(len(fit.equations) not in (0, result.observations) for fit in result.results):
         findings.failed.append("the number of records: the fits do not all have it")
     fits = [fit for fit in result.results if fit.status is not Status.NO_SOLUTION]
@@ -56,13 +68,12 @@ def check_comparison(result: CompareResult, findings: Findings) -> None:
     )
 
 
-def _left_to_the_search(result: FitResult) -> Iterator[str]:
+def _left_to_the_search(setup: Setup, result: FitResult) -> Iterator[str]:
     if result.status is Status.NO_SOLUTION:
-        yield "that the model is nowhere defined"
         return
-    yield "that no better fit lies elsewhere in the ranges"
-    if result.intervals:
-        yield "that no value on the confidence set lies outside an outer interval or its pieces"
+    unknowns = setup.unknowns
+    if others := [name for name in result.intervals if name not in unknowns]:
+        yield f"that no value on the confidence set lies outside the interval of {listing(others)}"
     if any(x.at_edge for x in result.intervals.values()):
         yield "that a range, and not the data, ends an interval"
     if result.undetermined:

@@ -13,9 +13,6 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, to_enclosure
-from surefit.checker.convexity import local_minimiser
-from surefit.checker.jets import Jet, Jets
-from surefit.checker.likelihood import Evaluation
 from surefit.errors import listing
 from surefit.partition import connected
 from surefit.predict.derived import derived_values
@@ -27,6 +24,9 @@ from surefit.results.extent import Extent
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
+from surefit.tasks.verify.local.convexity import local_minimiser
+from surefit.tasks.verify.local.jets import Jet, Jets
+from surefit.tasks.verify.local.likelihood import Evaluation
 
 _MOST_JOINED = 150  # unknowns in one dense Hessian
 _SHRINKING = 10**8  # of a box on which convexity is not seen, round the core

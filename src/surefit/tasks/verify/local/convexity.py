@@ -17,8 +17,8 @@ from flint import arb, arb_mat, fmpq
 
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import near_rational
-from surefit.checker.jets import Jet
 from surefit.search.budget import checkpoint
+from surefit.tasks.verify.local.jets import Jet
 
 # The terms of F over a box, in groups that share no unknown.
 CompiledObjective = Callable[[Box], Sequence[Jet]]

@@ -20,7 +20,6 @@ from flint import arb, arb_mat, fmpq
 from surefit.arithmetic.context import working_bits
 from surefit.arithmetic.elementary import EXP, LOG
 from surefit.arithmetic.enclosure import EMPTY, ONE, WHOLE, ZERO, Box, Enclosure
-from surefit.checker.duals import ROUGH, Dual, Duals, Gradient
 from surefit.expression.graph import Graph, Kind, in_order
 from surefit.expression.numbers import Number, Numbers
 from surefit.expression.syntax import Algebra, V
@@ -28,6 +27,7 @@ from surefit.partition import Matching, strong_components
 from surefit.predict.unroll import predictions, residuals
 from surefit.problem.problem import Setup
 from surefit.search.budget import Budget, checkpoint
+from surefit.tasks.verify.local.duals import ROUGH, Dual, Duals, Gradient
 
 _NEWTON_STEPS = 12
 _MOST_PARTS = 3000

@@ -12,8 +12,6 @@ from flint import fmpq
 from surefit.arithmetic.elementary import LOG
 from surefit.arithmetic.enclosure import ONE, ZERO, Box
 from surefit.arithmetic.functions import IntegerPower
-from surefit.checker.jets import Jet, Jets
-from surefit.checker.likelihood import Evaluation
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import Filter
 from surefit.predict.filter.passes import innovations, plan_of
@@ -21,6 +19,8 @@ from surefit.predict.filter.spreads import given_variance, title
 from surefit.predict.run import Run
 from surefit.predict.unroll import runs
 from surefit.problem.setup import Setup
+from surefit.tasks.verify.local.jets import Jet, Jets
+from surefit.tasks.verify.local.likelihood import Evaluation
 
 
 class Filtered(Evaluation):

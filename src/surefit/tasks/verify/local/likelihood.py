@@ -11,12 +11,12 @@ from flint import fmpq
 from surefit.arithmetic.elementary import FUNCTIONS, LOG, SQRT
 from surefit.arithmetic.enclosure import EMPTY, ONE, ZERO, Box
 from surefit.arithmetic.functions import IntegerPower
-from surefit.checker.jets import Jet, Jets
 from surefit.predict.noise import argument_at, needs_own_record
 from surefit.predict.unroll import Prediction, predictions, sides
 from surefit.problem.model import dynamics
 from surefit.problem.noise import KIND_OF_SCALE, Noise
 from surefit.problem.setup import Setup
+from surefit.tasks.verify.local.jets import Jet, Jets
 
 _JETS, _RECORD = Jets(), "[record]"
 _UNDEFINED = Jet(EMPTY, defined=False, smooth=False)
