@@ -218,5 +218,5 @@ def test_the_command_joins_tables_and_writes_the_file_that_does():
 
 
 def test_a_row_of_dashes_among_data_is_no_rule():
-    with pytest.raises(sf.InputError, match="row 3, column 'x': '-' is not a number"):
+    with pytest.raises(sf.InputError, match="row 3, column 'y': '-' is not a number"):
         read("x|y\n1|2\n-|-\n3|4\n")

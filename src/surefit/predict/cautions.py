@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-import numpy as np
-
 from surefit.errors import listing, quoted
 from surefit.predict.real_totals import real_total_notes
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
+from surefit.reading.arrays import np
 
 BOTH_SIDES = "What follows is the best fit of that regression"  # a report leads with this
 

@@ -7,9 +7,7 @@ from collections.abc import Callable, Collection, Container, Iterator
 from functools import cache, partial
 from typing import Any, Generic, NamedTuple
 
-import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from surefit.errors import listing, quoted
 from surefit.expression.complexes import PARTS, Complex, Complexes
@@ -23,6 +21,7 @@ from surefit.problem.levels import split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, Rule
 from surefit.problem.setup import Setup, is_complete, needed_rules
+from surefit.reading.arrays import Array, np
 from surefit.search.budget import checkpoint
 
 __all__ = ["Carry", "Entry", "Prediction", "data_notes", "predictions", "residuals", "runs"]
@@ -279,7 +278,7 @@ def _unpredicted(everything: list[Run[Any]], active: list[Rule]) -> list[str]:
     return [everything[owners[k]].series.name(name, rows[k]) for k, name in found]
 
 
-def _rows_alike(everything: list[Run[Any]], rows: NDArray[Any]) -> Any:
+def _rows_alike(everything: list[Run[Any]], rows: Array) -> Any:
     """For each row of all the series, the first that has gaps and zeros in the same cells, as far
     back as the model looks. A row that goes on from a prediction is like no other."""
     run, places = everything[0], np.arange(len(rows))

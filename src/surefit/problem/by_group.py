@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from surefit.errors import InputError, quoted
 from surefit.problem.data import places_of
 from surefit.problem.levels import natural_order
@@ -16,6 +14,7 @@ from surefit.problem.problem import Problem, SomeOf, as_given
 from surefit.problem.settings import mapping
 from surefit.problem.table.labels import doubts_about_labels, summaries
 from surefit.problem.table.selection import Places, excluded_rows, matching
+from surefit.reading.arrays import np
 from surefit.reading.columns import Table
 
 Problems = dict[str, Problem | InputError]  # by label; a group that cannot be built has its reason

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic.context import precision
@@ -19,8 +18,8 @@ from surefit.problem.model import dynamics, rules
 from surefit.problem.names import near_misses, no_column
 from surefit.problem.rules import STEP
 from surefit.problem.setup import Setup, starts_read
+from surefit.reading.arrays import Floats, np
 from surefit.reading.columns import Table
-from surefit.reading.numbers import Floats
 
 
 def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:

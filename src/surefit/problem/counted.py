@@ -9,7 +9,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-import numpy as np
 from flint import fmpq
 
 from surefit.arithmetic import exact
@@ -21,6 +20,7 @@ from surefit.expression.syntax import Name, Switch, Tree, evaluate, names_in
 from surefit.problem.data import Data
 from surefit.problem.model import Model, read_as, written
 from surefit.problem.noise import Noise
+from surefit.reading.arrays import np
 from surefit.reading.numbers import NumberColumn
 
 _SIDES = re.compile(r"(?<![=!<>]):?=(?!=)|~|<-|←")

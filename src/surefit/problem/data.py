@@ -10,9 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
@@ -29,9 +27,10 @@ from surefit.problem.table.labels import (
 from surefit.problem.table.row_order import doubt_about_order
 from surefit.problem.table.selection import excluded_rows, matching
 from surefit.problem.table.timeline import Origin
+from surefit.reading.arrays import Flags, Floats, Rows, np
 from surefit.reading.columns import ELAPSED, Table
 from surefit.reading.elapsed import may_pass_midnight
-from surefit.reading.numbers import Floats, NumberColumn, Rows, taken
+from surefit.reading.numbers import NumberColumn, taken
 
 
 class Cell(NamedTuple):
@@ -104,7 +103,7 @@ class Series:
             return cells.floats
         return np.array([exact.as_float(c.value) if c else np.nan for c in cells], float)
 
-    def filled(self, column: str) -> NDArray[np.bool_]:
+    def filled(self, column: str) -> Flags:
         return ~np.isnan(self.floats(column))
 
     def texts(self, column: str) -> Sequence[str | None]:
@@ -243,7 +242,7 @@ def read_data(
 def _rows_in_use(
     table: Table, layout: Layout, numbers: Collection[int], labelled: list[int], dynamic: bool,
     warnings: list[str],
-) -> tuple[Rows, NDArray[np.bool_]]:  # fmt: skip
+) -> tuple[Rows, Flags]:  # fmt: skip
     """Those that are selected, but for summaries and spacing; and which are not excluded."""
     rows = matching(table, {} if table.is_selected else layout.select or {}, "select", warnings)
     excluded, blanks = excluded_rows(table, layout.exclude, warnings), table.blank_rows()
@@ -267,7 +266,7 @@ def _rows_in_use(
 
 
 def _read_numbers(
-    table: Table, name: str, column: int, rows: Rows, is_kept: NDArray[np.bool_], layout: Layout,
+    table: Table, name: str, column: int, rows: Rows, is_kept: Flags, layout: Layout,
     data: Data,
 ) -> NumberColumn:  # fmt: skip
     """Dates are saved as dates, so that a new table can count from the same one."""

@@ -5,8 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from surefit.errors import InputError, quoted
 from surefit.expression.spellings import LABEL, MODULES, is_divisor, powers_of_e
 from surefit.problem.formulas import Formula
@@ -14,6 +12,7 @@ from surefit.problem.model import dynamics, written
 from surefit.problem.names import uses_step
 from surefit.problem.rules import TIME
 from surefit.problem.setup import Setup
+from surefit.reading.arrays import np
 from surefit.reading.columns import Table, plain
 from surefit.reading.numbers import NumberColumn
 

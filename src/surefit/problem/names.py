@@ -6,12 +6,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression.spellings import as_difference_equation
 from surefit.problem.model import Model, dynamics, rules, written
 from surefit.problem.rules import RESERVED, STEP, TIME
+from surefit.reading.arrays import np
 from surefit.reading.columns import Table, plain
 
 _SHORTEST_TYPO = 3  # letters: b1 and b2 are different names on purpose

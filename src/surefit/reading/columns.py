@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, ClassVar
 
-import numpy as np
-
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
 from surefit.reading import elapsed
+from surefit.reading.arrays import Rows, np
 from surefit.reading.frames import cells_of
-from surefit.reading.numbers import NumberColumn, Rows, plain_numbers, taken
+from surefit.reading.numbers import NumberColumn, plain_numbers, taken
 
 ELAPSED = "h:mm:ss"  # the unit of a column of elapsed times
 

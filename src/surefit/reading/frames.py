@@ -7,11 +7,10 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
-
 from surefit import limits
 from surefit.errors import InputError, quoted
 from surefit.reading import elapsed
+from surefit.reading.arrays import np
 
 _SECONDS = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1}
 _NANOSECONDS = {"ms": 10**6, "us": 1000, "ns": 1} | {u: s * 10**9 for u, s in _SECONDS.items()}

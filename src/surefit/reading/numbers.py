@@ -8,14 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from surefit.arithmetic import exact
-
-Floats = NDArray[np.float64]
-Rows = NDArray[np.intp]
+from surefit.reading.arrays import Array, Flags, Floats, Rows, np
 
 _FAITHFUL = 15  # digits: no two decimals that are this short have the same double
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE;]")
@@ -26,7 +22,7 @@ _LONGEST = 100  # characters
 class Ticks(NamedTuple):
     """Exact numbers over one denominator."""
 
-    counts: NDArray[Any]
+    counts: Array
     per_unit: int
 
     @classmethod
@@ -68,7 +64,7 @@ class NumberColumn(Sequence[str | None]):
 
     __hash__ = None  # type: ignore[assignment]
 
-    def spread(self, kept: NDArray[np.bool_]) -> NumberColumn:
+    def spread(self, kept: Flags) -> NumberColumn:
         """With an empty cell at each row that is not kept."""
         if not len(self):
             return NumberColumn([None] * len(kept), np.full(len(kept), np.nan))

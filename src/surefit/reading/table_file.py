@@ -8,17 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
+from surefit.reading.arrays import Rows, np
 from surefit.reading.cells import Marks
 from surefit.reading.columns import Table, key_of
 from surefit.reading.delimited import lined_up, split_text
 from surefit.reading.files import decode, read_bytes
 from surefit.reading.markdown import markdown_rows, unfenced
-from surefit.reading.numbers import NumberColumn, Rows
+from surefit.reading.numbers import NumberColumn
 from surefit.reading.rows import (
     HEADER_WITHIN,
     NUMBER,

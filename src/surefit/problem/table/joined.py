@@ -6,15 +6,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from surefit.errors import InputError, listing, quoted
 from surefit.problem.settings import as_list, mapping
 from surefit.problem.table import timeline
 from surefit.problem.table.labels import same_text, summaries
 from surefit.problem.table.selection import matching
+from surefit.reading.arrays import Rows, np
 from surefit.reading.columns import Table, key_of
-from surefit.reading.numbers import NumberColumn, Rows, taken
+from surefit.reading.numbers import NumberColumn, taken
 
 
 class Source(NamedTuple):

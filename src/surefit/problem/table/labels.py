@@ -7,12 +7,10 @@ from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from unicodedata import combining, normalize
 
-import numpy as np
-
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
+from surefit.reading.arrays import Rows, np
 from surefit.reading.columns import Table
-from surefit.reading.numbers import Rows
 
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand|sub)[ -]?)?(?:totals?|sums?|means?|averages?|avg|median|summe|gesamt|"

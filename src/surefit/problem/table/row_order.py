@@ -6,12 +6,11 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from surefit.errors import InputError, quoted
 from surefit.problem.table import timeline
+from surefit.reading.arrays import Rows, np
 from surefit.reading.columns import Table, plain
-from surefit.reading.numbers import Rows, Ticks
+from surefit.reading.numbers import Ticks
 
 _TIME_WORDS = {
     "time",

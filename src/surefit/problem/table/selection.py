@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted
 from surefit.problem.settings import is_pair, mapping
 from surefit.problem.table.labels import doubts_about_labels, same_text
+from surefit.reading.arrays import Rows, np
 from surefit.reading.columns import Table
-from surefit.reading.numbers import Rows
 
 
 class Places(NamedTuple):

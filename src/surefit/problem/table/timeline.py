@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-import numpy as np
 from flint import fmpq
 
 from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
+from surefit.reading.arrays import Rows, np
 from surefit.reading.columns import Table
-from surefit.reading.numbers import NumberColumn, Rows, Ticks
+from surefit.reading.numbers import NumberColumn, Ticks
 
 Where = Callable[[int], str]
 _LOOKS_LIKE_DATE = re.compile(
