@@ -162,6 +162,13 @@ class Program:
         """Whether the kernels need Arb, and so the GIL."""
         return bool(self._callbacks)
 
+    def _adopt_callbacks(self, other: Program, steps: Steps) -> None:
+        """For a copy of the other program's steps."""
+        before = np.where(steps["op"] == FOREIGN, steps["n"], 0)
+        for function, call in other._callbacks.items():
+            kept = self._callbacks.setdefault(function, call)
+            steps["n"][before == _address(call)] = _address(kept)
+
     def _emit(
         self, op: int, a: int, b: int = 0, n: int = 0,
         c: Span = _ZERO, u: Span = _ZERO, v: Span = _ZERO,
@@ -248,8 +255,11 @@ class Program:
             return line(self._emit(POWER, below, n=-1), (-2.0, -2.0), ONE)
         if function not in self._callbacks:
             self._callbacks[function] = foreign.callback(function)
-        address = ctypes.cast(self._callbacks[function], ctypes.c_void_p).value
-        return self._emit(FOREIGN, x, n=address or 0)
+        return self._emit(FOREIGN, x, n=_address(self._callbacks[function]))
+
+
+def _address(callback: Any) -> int:
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0
 
 
 def _constants(

@@ -30,6 +30,13 @@ _LOST = 1e-295
 
 
 @inner
+def relative_rounding(m: Machine, q: Quadratic) -> float:
+    """Of a `size`. No sum has more terms than this, and no term more than ten operations."""
+    terms = 2 * len(m.steps) + 2 * len(m.rows) + 4 * m.unknowns + 2 * len(q.background)
+    return (terms + 20) * ULP
+
+
+@inner
 def predicted(m: Machine, q: Quadratic, k: int) -> float:
     """Step k's form at the quadratic's point."""
     value, step = m.values[k].centre, m.steps[k]

@@ -30,15 +30,17 @@ class Quadratic(NamedTuple):
     plain: Vector  # for `extremes`: g and the point, as it found them, and the point that it leaves
     kept: Vector
     extreme: Vector
+    background: Vector  # see `background`
 
 
-def workspace(first: Indices) -> Quadratic:
+def workspace(first: Indices, background: int = 0) -> Quadratic:
     n = len(first)
     ends = np.cumsum(np.arange(n) - first + 1)
     sizes = dict.fromkeys(Quadratic._fields[2:], n) | {
         "matrix": ends[-1],
         "factor": ends[-1],
         "extreme": n + 1,
+        "background": background,
     }
     return Quadratic(first, ends - 1 - np.arange(n), *map(np.zeros, sizes.values()))
 

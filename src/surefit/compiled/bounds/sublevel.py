@@ -27,6 +27,7 @@ from surefit.compiled.arithmetic.doubles import (
     sum_up,
 )
 from surefit.compiled.arithmetic.program import ADDEND, BOUNDED, LINEAR, SQUARE, Machine
+from surefit.compiled.bounds.background import add_background
 from surefit.compiled.bounds.extremes import confine_to_goals
 from surefit.compiled.bounds.forms import UNDERFLOW
 from surefit.compiled.bounds.lagrangian import (
@@ -34,6 +35,7 @@ from surefit.compiled.bounds.lagrangian import (
     add_squares,
     first_order,
     predicted,
+    relative_rounding,
     second_order,
 )
 from surefit.compiled.bounds.propagation import confine
@@ -90,6 +92,7 @@ def _choose_duals(m: Machine, q: Quadratic, share: float) -> None:
                 weight = 1.0 if row.dual != 0.0 else STEADYING
                 add_product(m, q, weight, row.step, p - v, row.step, p - v)
         if attempt < rounds:
+            add_background(m, q, len(q.background) > 0 and q.background[-1] > 0.0)
             for j in range(n):
                 q.shift[j] = 1e-12 * q.matrix[q.row[j] + j] + 1e-200
             minimise(q)
@@ -197,8 +200,9 @@ def narrow(
     are none; and whether rounding is all that blurs it, so that cutting the box would not help."""
     _choose_duals(m, q, share)
     constant, slop, bend, size = first_order(m, q)
-    # No sum has more terms than this, and no term more than ten operations.
-    rounding = (2 * len(m.steps) + 2 * len(m.rows) + 4 * m.unknowns + 20) * ULP
+    more, more_bend, more_size = add_background(m, q, True)
+    constant, bend, size = constant + more, bend + more_bend, size + more_size
+    rounding = relative_rounding(m, q)
     floor = constant - (slop + bend + rounding * size) * SAFE - UNDERFLOW
     for j in range(m.unknowns):
         floor -= abs(q.linear[j])

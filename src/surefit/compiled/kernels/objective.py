@@ -25,16 +25,24 @@ from surefit.compiled.bounds.curvature import (
     put,
 )
 from surefit.compiled.bounds.propagation import is_regular, span
-from surefit.compiled.bounds.quadratic import Quadratic, workspace
+from surefit.compiled.bounds.quadratic import Quadratic, copy, workspace
 from surefit.compiled.bounds.sweep import survey
 from surefit.compiled.bounds.upper import upper_bound_at
 from surefit.compiled.guesses.descent import descend
 from surefit.compiled.kernels.branching import choose_cut, promise, prune
+from surefit.compiled.kernels.cells import (
+    Cells,
+    bound_above,
+    fit_locally,
+    floor_without_background,
+    machine_of,
+)
 from surefit.compiled.loader.kernel import Boxes, Indices, Kernel, Matrix, Vector, inner
 from surefit.search.budget import Budget
 
-_PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE, _SURVEY = range(5)
-_FLOOR, _PROMISE, _SIDE, _CUT = range(4)
+_PRUNE, _DESCEND, _PREPARE, _DIFFERENTIATE, _SURVEY, PRUNE_CELLS, BOUND_CELLS, FIT_CELLS = range(8)
+FLOOR, PROMISE, SIDE, CUT, OWN_FLOOR = range(5)
+_NO_CELLS = Cells(np.zeros((0, 6), np.int64), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 3)))
 
 
 @inner
@@ -49,19 +57,40 @@ def _write_forms(m: Machine, out: Vector) -> None:
             at += 1
 
 
+@inner
+def _prune_and_cut(
+    m: Machine, q: Quadratic, box: Matrix, ceiling: float, goals: Matrix, sides: Matrix,
+    point: Vector, out: Vector,
+) -> None:  # fmt: skip
+    out[FLOOR], sharp = prune(m, q, box, ceiling, goals)
+    if out[FLOOR] < INF:
+        out[PROMISE] = promise(m, q, goals, point)
+        side, out[CUT] = choose_cut(m, q, box, goals, sides, ceiling - out[FLOOR])
+        out[SIDE] = -1 if sharp else side
+
+
 @Kernel
 def serve(
     request: int, m: Machine, q: Quadratic, boxes: Boxes, points: Matrix, out: Matrix,
-    sides: Matrix, table: Boxes, number: float,
+    sides: Matrix, table: Boxes, number: float, cells: Cells,
 ) -> int:  # fmt: skip
     if request == _PRUNE:
         for b in range(len(boxes)):
-            out[b, _FLOOR], sharp = prune(m, q, boxes[b], number, table[b])
-            if out[b, _FLOOR] < INF:
-                out[b, _PROMISE] = promise(m, q, table[b], points[b])
-                slack = number - out[b, _FLOOR]
-                side, out[b, _CUT] = choose_cut(m, q, boxes[b], table[b], sides, slack)
-                out[b, _SIDE] = -1 if sharp else side
+            _prune_and_cut(m, q, boxes[b], number, table[b], sides, points[b], out[b])
+    elif request >= PRUNE_CELLS:
+        for b in range(len(boxes)):
+            own, ceiling = machine_of(m, cells, b), cells.ceilings[b]
+            copy(cells.backgrounds[b], q.background)
+            if request == BOUND_CELLS:
+                bound_above(own, q, boxes[b], out[b])
+            elif request == FIT_CELLS:
+                fit_locally(own, q, boxes[b], points[b], table[0], int(number), out[b])
+            else:
+                goals = table[b]
+                _prune_and_cut(own, q, boxes[b], ceiling, goals, cells.sides[b], points[b], out[b])
+                if out[b, FLOOR] < INF:
+                    copy(q.work, out[b, OWN_FLOOR + 1 :])
+                    out[b, OWN_FLOOR] = floor_without_background(own, q, ceiling, goals, number > 0)
     elif request == _DESCEND:
         for b in range(len(points)):
             out[b, 0] = INF
@@ -130,6 +159,7 @@ class CompiledObjective:
             sides,
             self._table,
             number,
+            _NO_CELLS,
         )
         return out if done else None
 
@@ -147,16 +177,16 @@ class CompiledObjective:
         boxes, points = np.array(boxes), np.zeros((len(boxes), self.machine.unknowns))
         out = self._serve(_PRUNE, boxes, points, ceiling, sides)
         assert out is not None
-        out[:, _FLOOR] = np.maximum(out[:, _FLOOR], floors)
-        left = (out[:, _FLOOR] < INF) & ~(out[:, _FLOOR] > ceiling)
+        out[:, FLOOR] = np.maximum(out[:, FLOOR], floors)
+        left = (out[:, FLOOR] < INF) & ~(out[:, FLOOR] > ceiling)
         out = out[left]
         return Pruned(
             boxes[left],
-            out[:, _FLOOR],
+            out[:, FLOOR],
             points[left],
-            out[:, _PROMISE],
-            out[:, _SIDE].astype(int),
-            out[:, _CUT],
+            out[:, PROMISE],
+            out[:, SIDE].astype(int),
+            out[:, CUT],
         )
 
     def narrowed(self, boxes: Boxes, ceiling: float) -> tuple[Boxes, Vector]:
@@ -165,7 +195,7 @@ class CompiledObjective:
         boxes = np.array(boxes)
         out = self._serve(_PRUNE, boxes, np.zeros((len(boxes), n)), ceiling, np.ones((n, 3)))
         assert out is not None
-        return boxes, out[:, _FLOOR]
+        return boxes, out[:, FLOOR]
 
     def descend(self, starts: Matrix, ranges: Matrix, steps: int) -> tuple[Vector, Matrix]:
         """Local fits: proved upper bounds on the objective, and the points that have them."""
