@@ -42,6 +42,7 @@ from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective, Terms
 
 _1_OVER_MU = 16  # μ is proved to be at least the reciprocal of this
+_TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 _0 = arb(0)
 
 
@@ -278,7 +279,7 @@ class _Newton(NamedTuple):
             )
             gap = pull * pull * _1_OVER_MU
             idle, last = idle + (not pull < last / 2), min(pull, last)
-            sharp = gap <= value * tuning.TIE or pull < allowed * tuning.TIE
+            sharp = gap <= value * _TIE or pull < allowed * _TIE
             if idle > tuning.IDLE_NEWTON_STEPS or (pull < allowed and sharp):
                 break
             point |= self._step(point, slopes, [slope is not _0 for slope in slopes])

@@ -35,6 +35,9 @@ from surefit.structure.signs import Signs
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
 _ENDS = "lower", "upper"
+# What `complete` promises: the gap at each end is at most this share of its distance from the
+# estimate, where a distance counts as at least a share of the estimate or of the whole interval.
+_GOAL, _LEAST_DISTANCE = 0.0045, 0.01
 
 
 class Extent(NamedTuple):
@@ -289,7 +292,7 @@ class _Tiling:
                 if self._is_held_back(name, end, point, auxiliary)
             )
             values = self.reached.values[:, k]
-            allowed = _allowances(values, self.estimates, tuning.EXTENT_GOAL).tolist()
+            allowed = _allowances(values, self.estimates, _GOAL).tolist()
             tight = below.hi - outer.lo <= allowed[0] and outer.hi - above.lo <= allowed[1]
             complete = outer.is_bounded() and (flat or tight)
             found[name] = Extent(
@@ -322,5 +325,5 @@ def _allowances(values: Vector, estimates: int, share: float) -> Vector:
         return np.ones(2)
     span, best = np.ptp(values), values[:estimates]
     distances = np.array([best.min() - values.min(), values.max() - best.max()])
-    least = tuning.LEAST_DISTANCE * min(span, abs(values[0])) + 1e-9 * span
+    least = _LEAST_DISTANCE * min(span, abs(values[0])) + 1e-9 * span
     return share * np.maximum(distances, least + 1e-12 * abs(values).max() + 1e-200)

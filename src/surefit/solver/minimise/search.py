@@ -10,48 +10,47 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.compiled.arithmetic.doubles import float_above, float_below
-from surefit.compiled.kernels.objective import Pruned
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.search.budget import Budget, Stopped
 from surefit.search.loop import advance
 from surefit.search.store import Snapshot
 from surefit.solver import resumption
 from surefit.solver.clusters import clusters, inside, touch
-from surefit.solver.contraction import as_array, covering, halves, hull
+from surefit.solver.contraction import as_array, covering, hull
 from surefit.solver.guesses.obstacles import Remainder
 from surefit.solver.minimise import tuning
+from surefit.solver.minimise.bisection import Bisection
 from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
-from surefit.solver.minimise.frontier import Frontier
+from surefit.solver.minimise.driver import BranchAndBound
+from surefit.solver.minimise.frontier import Entries
 from surefit.solver.minimise.guesses.trial import tried_on
 from surefit.solver.minimise.objective import Objective
-from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.outcome import ExactBox
 
 
-class Minimisation:
+class Minimisation(BranchAndBound):
     """At any time, every global minimiser is in `minimisers`, `undecided` or `frontier`."""
 
+    policy: Bisection
+
     def __init__(self, objective: Objective, eps: Mapping[str, fmpq], budget: Budget) -> None:
-        self.objective, self.eps, self.budget = objective, eps, budget
-        whole = objective.with_rows(objective.outer[None])
-        self.frontier = Frontier(whole.shape[1])
-        self.frontier.add(whole, np.zeros(1))
+        self.objective, self.eps = objective, eps
         self.minimisers: list[Minimiser] = []
         self.undecided: list[tuple[Box, float]] = []  # with a lower bound
         self.incumbent = Incumbent(objective, budget)
-        self._hint = self._hinted()
+        self._hint = self._hinted(budget)
         self.incumbent.explore()
         self.tolerance = 0.0
         """A box is cut no further once its floor is within this share of the best value."""
-        self._count, self._next_round = 0, tuning.FIRST_ROUND
-        self._pruner, self._has_begun = Pruner(objective), False
-        self._small = Frontier(self.frontier.sides)  # during `_corner`, these count too
+        self._next_round, self._has_begun = tuning.FIRST_ROUND, False
+        policy = Bisection(objective)
+        super().__init__(policy, policy.entries(objective.outer[None], self.incumbent.point), budget)
 
-    def _hinted(self) -> Vector | None:
+    def _hinted(self, budget: Budget) -> Vector | None:
         """Try the points that the store suggests. Returns the best, if one was of any use."""
         objective, incumbent = self.objective, self.incumbent
-        for point in self.budget.store.points:
+        for point in budget.store.points:
             if any(name in point for name in objective.names):
                 pairs = zip(objective.names, incumbent.point.tolist(), strict=True)
                 start = np.array([point.get(name, x) for name, x in pairs], dtype=float)
@@ -60,7 +59,7 @@ class Minimisation:
         return incumbent.point if incumbent.value < np.inf else None
 
     @property
-    def ceiling(self) -> float:
+    def ceiling(self) -> float:  # type: ignore[override]
         """Strictly above the least value, as `regrouped` requires."""
         return float(np.nextafter(self.incumbent.value, np.inf))
 
@@ -74,22 +73,27 @@ class Minimisation:
             self._resume(cover)
             self.budget.store.searches.append(self)
         for resolution in (*tuning.CORNER_RESOLUTIONS * self.objective.has_corners, 0):
-            small = self._corner(resolution, most_boxes)
+            self._corner(resolution, most_boxes)
+            small = self.small.emptied()
             if len(self.frontier):
-                self.frontier.add(*small.contents())
+                self.frontier.add(*small)
                 break
-            self._prove(small, last=not resolution)
+            self._prove(*small, last=not resolution)
             if not len(self.frontier):
                 break
         least = self.minimum().hi
         self.frontier.discard_above(float_above(least))
         self.minimisers = [m for m in self.minimisers if not m.value.lo > least]
         self.undecided = [(box, floor) for box, floor in self.undecided if not arb(floor) > least]
+        if self.incumbent.value < np.inf and not self.minimum().lo <= least:
+            # A point that is proved to exist has been discarded, so nothing can be claimed.
+            self.frontier.emptied()
+            self.minimisers, self.undecided = [], [(self.objective.whole, 0.0)]
 
-    def _prove(self, small: Frontier, last: bool) -> None:
+    def _prove(self, small: Entries, floors: Vector, last: bool) -> None:
         """A cluster that resists goes back to the frontier, or at last is undecided."""
-        objective, floor = self.objective, small.least()
-        boxes = self._cover(small, tuning.MOST_CLUSTERED)
+        objective, floor = self.objective, float(floors.min(initial=np.inf))
+        boxes = covering(self.policy.boxes(small, apart=True), tuning.MOST_CLUSTERED)
         for group in clusters(list(map(objective.box, boxes)), objective.names):
             try:
                 with self.budget.all_or_nothing():
@@ -100,89 +104,65 @@ class Minimisation:
                         continue
             except Stopped:
                 pass
-            self.frontier.add(objective.with_rows(boxes[group]), np.full(len(group), floor))
+            self.frontier.add(self._entries(boxes[group]), np.full(len(group), floor))
 
-    def _corner(self, resolution: float, most_boxes: float) -> Frontier:
-        """Empty the frontier, best bound first. Returns the boxes that no cut would improve."""
+    def _entries(self, boxes: Boxes) -> Entries:
+        return self.policy.entries(boxes, self.incumbent.point)
+
+    def _corner(self, resolution: float, most_boxes: float) -> None:
+        """Empty the frontier into `small`."""
         objective = self.objective
         finest = np.array([float(self.eps[name]) for name in objective.names]) * tuning.FINEST
         sizes = abs(self.incumbent.point) + 1e-3 * np.diff(objective.outer)[:, 0]
-        self._sides = objective.sides(np.maximum(finest, resolution * sizes))
+        self.policy.aim(np.maximum(finest, resolution * sizes), self.tolerance)
         self._batch = 1
         advance(self, most_boxes)
-        small, self._small = self._small, Frontier(self.frontier.sides)
-        small.discard_above(self.ceiling)
-        return small
+        self.small.discard_above(self.ceiling)
 
-    def step(self) -> bool:
-        frontier, small, budget = self.frontier, self._small, self.budget
-        held = (len(frontier) + len(small)) * (2 * frontier.sides + 1)
-        if not len(frontier) or held > tuning.MOST_NUMBERS_HELD:
-            return False
-        boxes, floors = frontier.take(self._batch)
-        left, untouched, kept = self._pruner.prune(boxes, floors, self.ceiling, self._sides, budget)
-        frontier.add(untouched, kept)
-        self._batch = min(2 * self._batch, self._pruner.appetite(budget.pool))
-        self._count += len(boxes)
-        for k in self.objective.indices:  # under an exact fit's ceiling, no cut seems to help
-            whole = (left.sides < 0) & (np.diff(left.boxes[:, k])[:, 0] > 0.75)
-            left.sides[whole], left.cuts[whole] = k, left.boxes[whole, k].mean(axis=1)
-        cut = (left.sides >= 0) & ~(left.floors > self.ceiling * (1 - self.tolerance))
-        small.add(left.boxes[~cut], left.floors[~cut])
-        frontier.add(
-            np.concatenate(halves(left.boxes[cut], left.sides[cut], left.cuts[cut])),
-            np.tile(left.floors[cut], 2),
-        )
-        self._seek_better(left)
-        return True
-
-    def _seek_better(self, left: Pruned) -> None:
-        before, best = self.ceiling, np.argsort(left.promises)
-        if len(best) and left.promises[best[0]] < before * (1 - 1e-9):
-            self.incumbent.improve(left.points[best[:1]])
+    def _follow(self, points: Matrix, promises: Vector) -> None:
+        before = self.ceiling
+        if len(points) and promises[0] < before * (1 - 1e-9):
+            self.incumbent.improve(points[:1])
         if self._count > self._next_round:
             starts = int(tuning.STARTS_PER_ROOT_OF_BOXES * self._count**0.5)
             self._next_round = 2 * self._count
-            self.incumbent.improve(left.points[best[: 1 + starts // 4]])
+            self.incumbent.improve(points[: 1 + starts // 4])
             self.incumbent.explore(starts)
         if self.ceiling < before:
             self.frontier.discard_above(self.ceiling)
 
     def figures(self) -> dict[str, float]:
         best = self.incumbent.value
-        return {"best": best, "bound": min(best, float(self.minimum().lo), self._small.least())}
+        return {"best": best, "bound": min(best, float(self.minimum().lo), self.small.least())}
 
     @cached_property
     def key(self) -> str:
         objective = self.objective
         program = resumption.of_program(objective.program)
-        return resumption.key_of("minimise", program, sorted(objective.ranges.items()))
+        return resumption.key_of(self.policy.kind, program, sorted(objective.ranges.items()))
 
     def snapshot(self) -> Snapshot:
         """What was proved goes in as boxes like the others, and is proved again."""
         names = self.objective.names
         settled = [(m.box, float_below(m.value.lo)) for m in self.minimisers] + self.undecided
         sides = np.array([as_array(box, names) for box, _ in settled]).reshape(-1, len(names), 2)
-        own = self.objective.with_rows(sides), np.array([floor for _, floor in settled])
-        parts = zip(*self.frontier.parts(), *self._small.parts(), own, strict=True)
-        boxes, floors = map(np.concatenate, parts)
-        return {"boxes": boxes, "floors": floors, "best": self.incumbent.point}
+        own = self._entries(sides), np.array([floor for _, floor in settled])
+        parts = zip(*self.frontier.parts(), *self.small.parts(), own, strict=True)
+        return self.policy.packed(*map(np.concatenate, parts)) | {"best": self.incumbent.point}
 
     def _resume(self, cover: Sequence[ExactBox]) -> None:
         """The best point is evaluated again, so the ceiling does not rest on what was saved."""
         objective, store = self.objective, self.budget.store
         if saved := store.recall(self.key):
-            boxes, floors = saved["boxes"], saved["floors"]
+            boxes, floors = self.policy.unpacked(saved)
             self.incumbent.consider(saved["best"])
         elif cover:
             sides = resumption.as_boxes(cover, objective.names, objective.ranges)
-            boxes = objective.with_rows(
-                resumption.distinct(resumption.within(sides, objective.outer))
-            )
+            boxes = self._entries(resumption.distinct(resumption.within(sides, objective.outer)))
             floors = np.zeros(len(boxes))
         else:
             return
-        self.frontier = Frontier(self.frontier.sides)
+        self.frontier.emptied()
         self.frontier.add(boxes, floors)
         self.frontier.discard_above(self.ceiling)
 
@@ -190,7 +170,7 @@ class Minimisation:
         if not len(self.frontier):
             return None
         objective, best = self.objective, self.best_point()
-        boxes = self.frontier.contents()[0]
+        boxes = self.open_boxes()
         return Remainder(
             objective.terms.nodes,
             objective.ranges,
@@ -213,11 +193,11 @@ class Minimisation:
                 return False
         return found is not None
 
-    def _cover(self, frontier: Frontier, most: int) -> Boxes:
-        return covering(frontier.contents()[0][:, : len(self.objective.names)], most)
+    def open_boxes(self) -> Boxes:
+        return self.policy.boxes(self.frontier.contents()[0])
 
     def pending(self) -> list[Box]:
-        return list(map(self.objective.box, self._cover(self.frontier, tuning.MOST_PENDING)))
+        return list(map(self.objective.box, covering(self.open_boxes(), tuning.MOST_PENDING)))
 
     def minimum(self) -> Enclosure:
         """Its lower end is inf if the objective is proved to be undefined throughout."""

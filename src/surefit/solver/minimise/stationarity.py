@@ -58,12 +58,17 @@ def _forms(compiled: CompiledObjective, boxes: Boxes) -> tuple[Array, Array, Arr
     return centre, slopes, blur
 
 
+def _longest_form(compiled: CompiledObjective) -> int:
+    steps = compiled.machine.steps
+    return int((steps["stop"] - steps["start"]).max())
+
+
 @np.errstate(all="ignore")
 def confined(ends: Boxes, compiled: CompiledObjective, boxes: Boxes) -> tuple[Boxes, Matrix]:
     """Steps 1 and 2. Each box narrowed, or with NaN if nothing is left; and a guess at what each
     side costs, or NaN. `ends` has doubles outside and inside the ranges."""
     n = ends.shape[1]
-    sides, gamma = boxes[:, :n], 4 * (n + tuning.MEMORY + 8) * ULP
+    sides, gamma = boxes[:, :n], 4 * (_longest_form(compiled) + n + 8) * ULP
     centre, slopes, blur = _forms(compiled, sides)
     p, r = centre[:, :n], np.einsum("bii->bi", slopes[:, :n])
     g, m, blur = centre[:, n:-1], slopes[:, n:-1], blur[:, n:-1]

@@ -42,7 +42,6 @@ NEARLY_AS_GOOD = 4  # a rise of -2·log L: advice must name a fit within it that
 MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
 MOST_DRAWINGS = 3  # of a box towards the faces that hold its least point
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
-TIE = 2.0**-72  # minimisers whose values agree this far are not told apart
 
 # All local minimisers. A box is small at this share of its size, and so many small ones are a
 # ridge.
@@ -50,9 +49,7 @@ FINEST_LOCAL, MOST_FLAT_BOXES = 1e-9, 2000
 MOST_BOXES_OUTSIDE = 20_000  # to show that wider ranges add nothing to a confidence set
 
 # Extents on a sublevel set.
-# Of an end's distance from the estimate: the gap that is left there, and how far a tile sticks out.
-EXTENT_GOAL, EXTENT_TOLERANCE = 0.0045, 0.003
-LEAST_DISTANCE = 0.01  # that counts, as a share of the estimate or of the whole interval
+EXTENT_TOLERANCE = 0.003  # of an end's distance from the estimate: how far a tile may stick out
 COARSE_TILES, MANY_TILES = 300, 5000  # looked at before each quantity has had its turn
 TILES_FOR_GAPS, WIDEST_TILE = (
     1500,

@@ -33,7 +33,7 @@ def tried_on(stuck: Any, ranges: Ranges, budget: Budget) -> str | None:
     if not (is_further and search.incumbent.value < good):
         return None
     lo, hi = np.array([list(map(float, ranges[name])) for name in objective.names]).T
-    starts = stuck.frontier.contents()[0][:, : len(lo)].mean(axis=2)
+    starts = stuck.open_boxes().mean(axis=2)
     starts = starts[:: 1 + len(starts) // tuning.MOST_STARTS]
     values, points = objective.compiled.descend(starts, objective.inner, tuning.ROUGH_STEPS)
     is_cut = ((points < lo) | (points > hi)) & (lo < hi) & (values < good)[:, None]
