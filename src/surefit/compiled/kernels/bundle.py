@@ -10,7 +10,7 @@ import numpy as np
 from surefit.compiled.arithmetic.doubles import INF
 from surefit.compiled.arithmetic.program import Program
 from surefit.compiled.bounds.quadratic import workspace
-from surefit.compiled.kernels.cells import Cells
+from surefit.compiled.kernels.cells import Cells, Places
 from surefit.compiled.kernels.objective import (
     BOUND_CELLS,
     CUT,
@@ -27,10 +27,10 @@ from surefit.search.budget import Budget
 
 
 class Bundle(Program):
-    """The programs have equally many unknowns, and the first `shared` may have a background."""
+    """The programs have equally many unknowns."""
 
-    def __init__(self, programs: Sequence[Program], shared: int) -> None:
-        self.names, self.shared = programs[0].names, shared
+    def __init__(self, programs: Sequence[Program]) -> None:
+        self.names = programs[0].names
         self.doubtful = any(program.doubtful for program in programs)
         parts = [(program.steps, program._rows, program.symbols) for program in programs]
         self.steps, self._rows, self.symbols = map(np.concatenate, zip(*parts, strict=True))
@@ -64,13 +64,20 @@ class LocalFits(NamedTuple):
     watched: Matrix
 
 
-class CompiledBundle:
-    """Each request starts with the cells' places in the bundle. Not for two threads at once."""
+class UpperBounds(NamedTuple):
+    """Both are inf unless the program is proved defined throughout the box."""
 
-    def __init__(self, bundle: Program) -> None:
+    terms: Vector
+    with_background: Vector
+
+
+class CompiledBundle:
+    """Each request starts with the number of each cell's program. Backgrounds are in the first
+    `shared` unknowns. Not for two threads at once."""
+
+    def __init__(self, places: Places, shared: int, bundle: Program) -> None:
         serve.load(Budget())
-        self.bundle, self.machine = bundle, bundle.machine()
-        self._places, shared = vars(bundle)["places"], vars(bundle)["shared"]
+        self.bundle, self.machine, self._places = bundle, bundle.machine(), places
         self._quadratic = workspace(np.zeros(len(bundle.names), dtype=np.int64), (shared + 1) ** 2)
 
     def _serve(
@@ -110,15 +117,13 @@ class CompiledBundle:
 
     def bound_above(
         self, which: Indices, boxes: Boxes, backgrounds: Matrix | None = None
-    ) -> tuple[Vector, Vector]:
-        """The terms over each box, and they plus the background's quadratic. Both are inf unless
-        the program is proved defined throughout."""
+    ) -> UpperBounds:
         none = np.zeros((0, 0, 2))
         out = self._serve(
             BOUND_CELLS, which, _packed(boxes), np.zeros((0, 0)), 2, none, 0.0, None, backgrounds
         )
         out[~(out < INF) | self.bundle.doubtful] = INF
-        return out[:, 0], out[:, 1]
+        return UpperBounds(out[:, 0], out[:, 1])
 
     def fit(
         self, which: Indices, boxes: Boxes, starts: Matrix, steps: int, watched: int = 0

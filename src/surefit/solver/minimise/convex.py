@@ -103,13 +103,17 @@ def _drawn_to_faces(objective: Objective, bounds: Ranges) -> Ranges | None:
     core = np.array([span_of(point[name]) for name in names])
     if basis is None or not _is_convex(objective, region, core, every, basis, stiffness):
         return None
-    pull = _norm([sum((gradient[names[i]] * w[i] for i in every), _0) for w in basis.T])
+    pull = _pull([gradient[name] for name in names], basis)
     if not pull.is_finite():
         return None
     smaller = {}
     for name, row in zip(names, basis, strict=True):
         (lo, hi), x = bounds[name], point[name]
-        reach = _norm(list(map(arb, row))) * _1_OVER_MU * pull + abs(arb(x)) * 2.0**-50 + 1e-300
+        reach = (
+            _norm(list(map(arb, row[row != 0]))) * _1_OVER_MU * pull
+            + abs(arb(x)) * 2.0**-50
+            + 1e-300
+        )
         smaller[name] = max(lo, x - reach.upper().fmpq()), min(hi, x + reach.upper().fmpq())
     return smaller if smaller != bounds else None
 
@@ -119,13 +123,13 @@ def _by_convexity(objective: Objective, bounds: Ranges, goal: Mapping[str, arb])
     compiled, names = objective.compiled, objective.names
     region = _region(bounds, names)
     guess = compiled.descend(region.mean(axis=1)[None], region, tuning.ROUGH_STEPS)[1][0]
-    if not compiled.prepare(region, _as_box(guess)):
+    if not objective.derivatives.prepare(region, _as_box(guess)):
         return None
     point, free = {}, []
     for j, name in enumerate(names):
         checkpoint()
         at_end = guess[j] in region[j] or any(x in objective.ranges[name] for x in bounds[name])
-        lo, hi = compiled.slope(np.eye(1, len(names), j)[0]) if at_end else (0, 0)
+        lo, hi = objective.derivatives.slope(j) if at_end else (0, 0)
         if lo > 0 or hi < 0:
             point[name] = end = bounds[name][0 if lo > 0 else 1]
             region[j], guess[j] = span_of(end), span_of(end)[0]
@@ -174,29 +178,10 @@ def _as_box(point: Matrix) -> Matrix:
     return np.stack([point, point], axis=1)
 
 
-def _second_slopes(
-    objective: Objective, free: Sequence[int], basis: Matrix
-) -> tuple[Matrix, Matrix]:
-    """The ends of WᵀMW, after `prepare`. Entries that the graph makes 0 are not computed."""
-    n, first = len(objective.names), objective.compiled.coupling
-    directions = np.zeros((len(free), n))
-    directions[:, free] = basis.T
-    lower = (np.arange(n) >= first[:, None]) & (np.arange(n) <= np.arange(n)[:, None])
-    used = (directions != 0).astype(np.float32)
-    coupled = used @ (lower | lower.T).astype(np.float32) @ used.T > 0
-    ends = np.zeros((2, len(free), len(free)))
-    for i, direction in enumerate(directions):
-        others = np.flatnonzero(coupled[i, i:]) + i
-        checkpoint()
-        found = objective.compiled.second_slopes(direction, directions[others]).T
-        ends[:, i, others] = ends[:, others, i] = found
-    return ends[0], ends[1]
-
-
 def _approximate_hessian(objective: Objective, point: Matrix, free: Sequence[int]) -> Matrix | None:
-    if not objective.compiled.prepare(_as_box(point), _as_box(point)):
+    if not objective.derivatives.prepare(_as_box(point), _as_box(point)):
         return None
-    lo, hi = _second_slopes(objective, free, np.eye(len(free)))
+    lo, hi = objective.derivatives.second_slopes(free, np.eye(len(free)))
     return lo / 2 + hi / 2 if np.isfinite([lo, hi]).all() and (np.diag(lo) > 0).all() else None
 
 
@@ -206,10 +191,10 @@ def _polished(
     """A descent finds only half the digits, since F is flat. A Newton step in doubles finds the
     rest, and spares one in Arb."""
     inner = [i for i, j in enumerate(free) if point[j] not in region[j]]
-    moving, axes = [free[i] for i in inner], np.eye(len(point))
-    if not inner or not objective.compiled.prepare(_as_box(point), _as_box(point)):
+    moving = [free[i] for i in inner]
+    if not inner or not objective.derivatives.prepare(_as_box(point), _as_box(point)):
         return point
-    gradient = [objective.compiled.slope(axes[j]).mean() for j in moving]
+    gradient = [objective.derivatives.slope(j).mean() for j in moving]
     size, moved = np.sqrt(np.diag(hessian))[inner], point.copy()
     scaled = hessian[np.ix_(inner, inner)] / size / size[:, None]
     try:
@@ -236,9 +221,9 @@ def _is_convex(
     stiffness: Vector | None = None,
 ) -> bool:  # fmt: skip
     """Step 2, for M plus a diagonal of `stiffness`."""
-    if not objective.compiled.prepare(region, core):
+    if not objective.derivatives.prepare(region, core):
         return False
-    lo, hi = _second_slopes(objective, free, basis)
+    lo, hi = objective.derivatives.second_slopes(free, basis)
     if stiffness is not None:
         # A sum of n products errs by at most γ times the sum of their sizes (Higham, §3.1).
         added, size = (w.T @ (stiffness[:, None] * w) for w in (basis, abs(basis)))
@@ -251,6 +236,11 @@ def _is_convex(
 
 def _norm(entries: Sequence[arb]) -> arb:
     return sum((x.abs_upper() ** 2 for x in entries), _0).upper().sqrt().upper()
+
+
+def _pull(gradient: Sequence[arb], basis: Matrix) -> arb:
+    """‖Wᵀg‖."""
+    return _norm([sum((gradient[i] * w[i] for i in np.flatnonzero(w)), _0) for w in basis.T])
 
 
 class _Newton(NamedTuple):
@@ -274,9 +264,7 @@ class _Newton(NamedTuple):
             slopes = [
                 _0 if self._is_held(n, point[n], gradient[n]) else gradient[n] for n in self.free
             ]
-            pull = _norm(
-                [sum((slopes[i] * w[i] for i in np.flatnonzero(w)), _0) for w in self.basis.T]
-            )
+            pull = _pull(slopes, self.basis)
             gap = pull * pull * _1_OVER_MU
             idle, last = idle + (not pull < last / 2), min(pull, last)
             sharp = gap <= value * _TIE or pull < allowed * _TIE

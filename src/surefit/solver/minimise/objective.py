@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.compiled.arithmetic.doubles import as_enclosure
@@ -22,13 +24,17 @@ from surefit.compiled.arithmetic.program import (
 )
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
-from surefit.expression.graph import Node
+from surefit.expression.graph import Form, Graph, Node
 from surefit.rewrite.branches import on_branches
 from surefit.rewrite.linear import in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
 from surefit.rewrite.thresholds import is_index
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
+from surefit.solver.minimise.derivatives import Derivatives, Summand
+from surefit.solver.minimise.structure import Structure, structure_of
+
+NOTHING = Graph().node(Form(fmpq(0), {}))
 
 
 class Terms(NamedTuple):
@@ -58,12 +64,12 @@ class Objective:
             self.whole = box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
             written = [*self.watched.values(), *terms.nodes]
             roots, self.extended, ratios = regrouped(written, box)
-            as_written = roots == written
+            self._written, self._is_as_written = terms.nodes, roots == written
             last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
             self.roots = roots
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
-            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
+            self.program = Program(rows, self.names, None, tuning.MEMORY, self._is_as_written)
             is_narrow = len(self.names) <= tuning.FEW_UNKNOWNS
             some = roots[:: 1 + is_narrow * len(roots) // tuning.SAMPLED_ROWS]
             self.linear = linear_unknowns(in_logarithms(some)[0]) if not terms.addends else set()
@@ -78,6 +84,35 @@ class Objective:
         self.has_branches = self.has_corners or JUMP in self.program.steps["op"]
         self.indices = [k for k, name in enumerate(self.names) if is_index(name)]
         self._extra_sides = len(last) + len(ratios)
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """Its groups, if it is a study. A threshold's index needs the cuts of the plain search."""
+        return None if self.indices else structure_of(self.terms.nodes, self.names, self.linear)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        n, structure = len(self.names), self.structure
+        if structure is None:
+            return Derivatives([Summand(np.arange(n), self.compiled)], n)
+        place, summands = {name: j for j, name in enumerate(self.names)}, []
+        for terms, own in structure.groups:
+            names = [*own, *structure.shared]
+            compiled = CompiledObjective(self.program_of(terms, names), Budget())
+            summands.append(Summand(np.array([place[name] for name in names]), compiled))
+        return Derivatives(summands, n)
+
+    def program_of(
+        self, terms: Sequence[int], names: Sequence[str], watched: Sequence[Node] = (),
+        as_written: bool = False,
+    ) -> Program:  # fmt: skip
+        """Of some of the terms, regrouped unless they are wanted `as_written`."""
+        count, rows = len(self.terms.squares), []
+        for k in terms:
+            node = self._written[k] if as_written else self.roots[k]
+            rows.append(Row(node, SQUARE if k < count else ADDEND))
+        rows = [*(rows or [Row(NOTHING, SQUARE)]), *map(Row, watched)]
+        return Program(rows, names, None, tuning.MEMORY, as_written or self._is_as_written)
 
     def on_branches(self, box: Box) -> Objective:
         """The same on this box, and smooth on all of it that is clear of corners and switches."""

@@ -24,6 +24,8 @@ from surefit.solver.minimise.clusters import Minimiser, Prover
 from surefit.solver.minimise.descent import Incumbent
 from surefit.solver.minimise.driver import BranchAndBound
 from surefit.solver.minimise.frontier import Entries
+from surefit.solver.minimise.groups.policy import ByGroups
+from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.guesses.trial import tried_on
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.outcome import ExactBox
@@ -32,7 +34,7 @@ from surefit.solver.outcome import ExactBox
 class Minimisation(BranchAndBound):
     """At any time, every global minimiser is in `minimisers`, `undecided` or `frontier`."""
 
-    policy: Bisection
+    policy: Bisection | ByGroups
 
     def __init__(self, objective: Objective, eps: Mapping[str, fmpq], budget: Budget) -> None:
         self.objective, self.eps = objective, eps
@@ -44,8 +46,10 @@ class Minimisation(BranchAndBound):
         self.tolerance = 0.0
         """A box is cut no further once its floor is within this share of the best value."""
         self._next_round, self._has_begun = tuning.FIRST_ROUND, False
-        policy = Bisection(objective)
-        super().__init__(policy, policy.entries(objective.outer[None], self.incumbent.point), budget)
+        policy = _policy_for(objective, budget)
+        super().__init__(
+            policy, policy.entries(objective.outer[None], self.incumbent.point), budget
+        )
 
     def _hinted(self, budget: Budget) -> Vector | None:
         """Try the points that the store suggests. Returns the best, if one was of any use."""
@@ -139,7 +143,8 @@ class Minimisation(BranchAndBound):
     def key(self) -> str:
         objective = self.objective
         program = resumption.of_program(objective.program)
-        return resumption.key_of(self.policy.kind, program, sorted(objective.ranges.items()))
+        form = [objective.structure] if objective.structure else []
+        return resumption.key_of("minimise", program, sorted(objective.ranges.items()), *form)
 
     def snapshot(self) -> Snapshot:
         """What was proved goes in as boxes like the others, and is proved again."""
@@ -218,6 +223,14 @@ class Minimisation(BranchAndBound):
             if points:  # of equals, the one that was suggested
                 return min(points, key=lambda x: 0 if hint is None else _distance(x, hint))
         return self.incumbent.point if self.incumbent.value < np.inf else None
+
+
+def _policy_for(objective: Objective, budget: Budget) -> Bisection | ByGroups:
+    """May raise `Stopped`."""
+    if (structure := objective.structure) is None:
+        return Bisection(objective)
+    with budget.all_or_nothing():
+        return ByGroups(Study.of(objective, structure))
 
 
 def _distance(x: Vector, y: Vector) -> float:

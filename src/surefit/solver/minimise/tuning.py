@@ -60,3 +60,25 @@ UNBOUNDED = 1e12  # times its value at the best point: an unbounded end is follo
 LONGEST_REST = 5  # rounds in which no point is tried for an end, once trying has stopped paying
 WORK_AFTER_A_STOP = 50_000  # steps in Arb that may still go to proving the inner ends
 LINEAR_PRIORITY_IN_SETS = 0.6  # a set is wide in its linear unknowns too
+
+# Studies: what counts as one. An own unknown is bent unless it enters linearly.
+LEAST_UNKNOWNS_OF_A_STUDY, LEAST_GROUPS = 7, 3
+MOST_SHARED, MOST_OWN, MOST_OWN_BENT = 8, 24, 3
+BATCH_OF_TILES = 0.03  # seconds of work
+
+# The groups' local fits and the models of their profiles.
+WITNESS_STEPS, RIVAL_STEPS = 2, 5
+LONGEST_DRIFT = 0.7  # of its size, by which a witness is carried along its tangent
+NEAR_A_PROFILE = 0.1  # of its value: the most that a Newton step is trusted to gain
+DAMPING = 0.02  # of a model's second derivatives, that is left out
+WORTH_A_MODEL = 1.2  # times the gap above the witness that there is without it
+
+# Cuts in a study. A group's loss is how far its bound is below its profile.
+LINEAR_PRIORITY_IN_CELLS = 0.1
+LOW_CELLS = 0.5  # of the loss: a cell whose bound is further above its group's can wait
+LEAST_SHARE_OF_LOSS = 0.1  # of the mean, that a group must lose for its cells to be cut
+LONG_LIST, LONGEST_LIST = 8, 200  # cells: on average before the shared box is cut, and in a group
+SHRUNK, MOST_STALLS = 0.6, 12  # what has shrunk to this share is tried again uncut, so often
+SHARP_LOSS = 1e-6  # of the ceiling, that rounding may explain
+STIFFNESS_WEIGHT, SHARED_WIDTH_WEIGHT = 0.3, 0.05
+MOST_TIES = 64  # choices among the groups' equally good fits, that are proved one by one

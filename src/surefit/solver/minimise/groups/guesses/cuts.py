@@ -1,0 +1,115 @@
+"""Which cells of a tile to cut, and whether and where to cut its box of shared unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
+from surefit.search.budget import Budget
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.groups.profiles import Profiles, Tile
+from surefit.solver.minimise.groups.study import Study
+
+
+class Cuts(NamedTuple):
+    cells: Any  # by cell: whether to cut it, where the compiled core suggests
+    sides: Indices  # by tile: the shared unknown to cut, or -1
+    places: Vector
+    is_small: Any  # by tile: nothing more would help
+
+
+def chosen(
+    study: Study, tiles: Sequence[Tile], found: Profiles, ceiling: float, enough: Any = 0.0
+) -> Cuts:
+    """A tile whose bound loses no more than is `enough` is small."""
+    k, count, cells, slots = study.shared, study.count, found.cells, found.slots
+    owners, losses = slots // count, found.losses
+    loss, own_loss = losses.sum(axis=1), losses.ravel()[slots]
+    lengths = np.bincount(slots, minlength=losses.size)
+    is_own = (cells.sides >= k) & (lengths[slots] < tuning.LONGEST_LIST)
+
+    lowest = np.zeros(losses.size, dtype=int)
+    lowest[slots[found.excess <= 0]] = np.flatnonzero(found.excess <= 0)
+    lowest = lowest.reshape(losses.shape)
+    weights = losses / (loss[:, None] + 1e-300)
+    is_blamed = (weights * np.append(is_own, False)[lowest]).sum(axis=1) > 0.5
+    is_sharp = np.bincount(owners, cells.sides >= 0, len(tiles)) == 0
+    is_sharp &= loss <= tuning.SHARP_LOSS * ceiling
+
+    sides, is_wide = _shared_sides(study, found, weights, lowest)
+    is_wide &= ~is_sharp & (loss > enough)
+    matters = (found.excess <= tuning.LOW_CELLS * own_loss) & (
+        own_loss * count >= tuning.LEAST_SHARE_OF_LOSS * loss[owners]
+    )
+    cut = is_own & (matters | ~is_wide[owners]) & (loss > enough)[owners]
+    has_cuts = np.bincount(owners, cut, len(tiles)) > 0
+
+    before = np.array([np.diff(tile.box)[:, 0] for tile in tiles])
+    has_shrunk = (np.diff(found.boxes)[..., 0] < tuning.SHRUNK * before).any(axis=1)
+    has_shrunk |= _widths(cells.boxes, owners, len(tiles), k) < [
+        _widths(t.cells, np.zeros(len(t.cells), int), 1, k)[0] + np.log(tuning.SHRUNK)
+        for t in tiles
+    ]
+    stalls = np.array([tile.stalls for tile in tiles])
+    is_short = lengths.reshape(losses.shape).mean(axis=1) < tuning.LONG_LIST
+    waits = (has_shrunk | (is_blamed & has_cuts & is_short)) & (stalls < tuning.MOST_STALLS)
+    sides = np.where(is_wide & ~waits, sides, -1)
+    ends = found.boxes[range(len(tiles)), sides]
+    is_small = ~is_wide & ~has_cuts & ~(waits & (loss > enough))
+    return Cuts(cut, sides, middles(ends), is_small)
+
+
+def _widths(cells: Boxes, owners: Indices, count: int, k: int) -> Vector:
+    """For each tile, the mean logarithm of the widths of its cells' own sides."""
+    widths = np.diff(cells[:, k:])[..., 0]
+    logs = np.log(np.where(widths > 0, widths, 1)).sum(axis=1)
+    return np.bincount(owners, logs, count) / np.bincount(owners, (widths > 0).sum(axis=1), count)
+
+
+def _shared_sides(
+    study: Study, found: Profiles, weights: Matrix, lowest: Any
+) -> tuple[Indices, Any]:
+    """The side that blurs the groups most, or that keeps their cells wide."""
+    k, table = study.shared, study.sides[0, : study.shared]
+    widths, sizes = np.diff(found.boxes)[..., 0], abs(found.boxes).max(axis=2)
+    blame = _shares(np.concatenate([found.cells.blame, np.zeros((1, study.width))])[lowest])
+    rest = 1 - blame[..., :k].sum(axis=2, keepdims=True) + tuning.STIFFNESS_WEIGHT
+    moving = _shares(np.nan_to_num(found.fits.stiffness) * widths[:, None] ** 2)
+    relative = widths / np.minimum(table[:, 2], sizes + 1e-3 * table[:, 2])
+    scores = ((blame[..., :k] + rest * moving) * weights[..., None]).sum(axis=1)
+    scores += tuning.SHARED_WIDTH_WEIGHT * _shares(relative)
+    is_wide = widths > np.maximum(table[:, 0], 1e-13 * sizes)
+    return np.where(is_wide, scores, -1).argmax(axis=1), is_wide.any(axis=1)
+
+
+def _shares(x: Any) -> Any:
+    return np.nan_to_num(x / x.sum(axis=-1, keepdims=True))
+
+
+def middles(ends: Matrix) -> Vector:
+    """An uneven side is cut on the log scale, and a wide one across 0 at 0, where poles are."""
+    lo, hi = ends.T
+    near, far = abs(ends).min(axis=1), abs(ends).max(axis=1)
+    uneven = np.sign(lo + hi) * np.maximum(np.sqrt(near) * np.sqrt(far), far / 8)
+    cuts = np.where(far > 4 * near, uneven, lo / 2 + hi / 2)
+    return np.where((lo < 0) & (hi > 0), 0.0, cuts)
+
+
+def starts_after(study: Study, found: Profiles, budget: Budget) -> tuple[Any, Any]:
+    """By tile and group, the next start of each witness and its drift. Where a cell far from the
+    witness promises more, it is fitted from there."""
+    k, count, cells, slots, fits = study.shared, study.count, found.cells, found.slots, found.fits
+    points, drifts = fits.points.reshape(-1, study.width).copy(), fits.drifts.copy()
+    own, values = points[slots, k:], fits.values.ravel()
+    is_far = ((own < cells.boxes[:, k:, 0]) | (own > cells.boxes[:, k:, 1])).any(axis=1)
+    tried = np.flatnonzero((found.excess <= 0) & (is_far | (values[slots] == np.inf)))
+    limits = study.inner[slots[tried] % count]
+    limits[:, :k] = found.anchors[slots[tried] // count, :, None]
+    other = study.fit(slots[tried] % count, limits, cells.points[tried], tuning.RIVAL_STEPS, budget)
+    is_better = other.values < values[slots[tried]]
+    points[slots[tried[is_better]]] = other.points[is_better]
+    drifts.reshape(len(points), -1, k)[slots[tried[is_better]]] = 0
+    return points.reshape(fits.points.shape), drifts
