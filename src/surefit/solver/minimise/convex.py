@@ -238,7 +238,7 @@ def _norm(entries: Sequence[arb]) -> arb:
     return sum((x.abs_upper() ** 2 for x in entries), _0).upper().sqrt().upper()
 
 
-def _pull(gradient: Sequence[arb], basis: Matrix) -> arb:
+def _pull(gradient: list[arb], basis: Matrix) -> arb:
     """‖Wᵀg‖."""
     return _norm([sum((gradient[i] * w[i] for i in np.flatnonzero(w)), _0) for w in basis.T])
 

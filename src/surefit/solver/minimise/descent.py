@@ -93,11 +93,17 @@ class Incumbent:
         size = len(starts) * len(compiled.program.steps) * (1 + steps / 2)
         self.budget.charge(size * tuning.WORK_OF_A_STEP / 2 + tuning.WORK_OF_A_BATCH / 5)
         if self.objective.extended and not points.all():
-            beside = np.clip(np.where(inner[:, 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO), *inner.T)
+            beside = beside_zero(inner)
             values = compiled.descend(np.where(points == 0, beside, points), inner, 0)[0]
             if ((beside == 0) & self.objective.outer.any(axis=1)).any():  # no double is beside
                 values[:] = np.inf
         return values, points
+
+
+def beside_zero(ranges: Matrix) -> Vector:
+    """For each range that holds 0, a double in it that is just beside 0, if there is one."""
+    lo, hi = ranges[..., 0], ranges[..., 1]
+    return np.clip(np.where(hi > 0, _BESIDE_ZERO, -_BESIDE_ZERO), lo, hi)
 
 
 def scattered(ranges: Matrix, count: int, rng: np.random.Generator) -> Matrix:

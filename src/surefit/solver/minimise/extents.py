@@ -7,9 +7,8 @@ beyond the inner interval is cut, so the work goes to the few places where the e
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from flint import fmpq
@@ -17,7 +16,7 @@ from flint import fmpq
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import exact_ends
 from surefit.compiled.arithmetic.doubles import as_enclosure, float_above
-from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
+from surefit.compiled.loader.kernel import Boxes, Indices, Matrix
 from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.numbers import is_defined
 from surefit.search.budget import Budget, Stopped
@@ -25,29 +24,19 @@ from surefit.search.loop import advance
 from surefit.search.pools import Pool
 from surefit.search.store import Snapshot
 from surefit.solver import resumption
-from surefit.solver.contraction import halves, hull
+from surefit.solver.contraction import as_array, halves, hull
 from surefit.solver.guesses.obstacles import Remainder
 from surefit.solver.minimise import tuning
+from surefit.solver.minimise.extent import Extent, allowances, extent_of, pieces_of
+from surefit.solver.minimise.groups.extents import StudyTiling
+from surefit.solver.minimise.groups.focus import focus_on_quantities, focus_on_unknowns
+from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.minimise.reached import Reached
 from surefit.structure.signs import Signs
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
-_ENDS = "lower", "upper"
-# What `complete` promises: the gap at each end is at most this share of its distance from the
-# estimate, where a distance counts as at least a share of the estimate or of the whole interval.
-_GOAL, _LEAST_DISTANCE = 0.0045, 0.01
-
-
-class Extent(NamedTuple):
-    outer: Enclosure  # holds every value on the set
-    inner: Enclosure | None  # both ends are proved to be reached or passed
-    points: tuple[dict[str, fmpq], dict[str, fmpq]] | None  # of the set, behind those ends
-    at_edge: tuple[str, ...]  # ends that a range holds back
-    pieces: list[Enclosure]  # apart, and covering the values; a narrow gap may go unseen
-    complete: bool
-    estimate: float | None = None  # at the first start
 
 
 def extents(
@@ -65,29 +54,64 @@ def extents(
         for name, x in (whole | dict.fromkeys(quantities, WHOLE)).items()
     }
     try:
-        first = _Tiling(Objective(terms, ranges, budget), level, budget)
-        names = first.objective.names
-        points = np.array([[p[n] for n in names] for p in starts])
-        first.begin(first.objective.outer[None], points, len(points))
-        # The quantities start from the unknowns' tiles, since on large ones they are unbounded.
-        first.refine(tuning.COARSE_TILES)
-        first.idle = {column for column, name in enumerate(names) if name in unwanted}
-        first.refine(tuning.MANY_TILES)
-        tiles, tilings = first.tiles[:, : len(names)], [first]
-        found |= first.extents(auxiliary)
-        with budget.all_or_nothing():
-            groups = _groups(quantities, first.objective.box(hull(tiles)) if len(tiles) else whole)
-        for group in groups:
-            tilings.append(_Tiling(Objective(terms, ranges, budget, group), level, budget))
-            tilings[-1].begin(tiles, first.reached.points, first.estimates)
-        for most in (tuning.MANY_TILES, np.inf):
-            for tiling in tilings:
-                tiling.refine(most)
-        for tiling in tilings:
-            found |= tiling.extents(auxiliary)
+        objective = Objective(terms, ranges, budget)
+        points = np.array([[p[n] for n in objective.names] for p in starts])
+        search = _by_groups if objective.structure else _plainly
+        for more in search(objective, level, quantities, points, budget, unwanted, auxiliary):
+            found |= more
     except Stopped:
         pass
     return found
+
+
+def _plainly(
+    objective: Objective, level: Enclosure, quantities: Mapping[str, Node], starts: Matrix,
+    budget: Budget, unwanted: Container[str], auxiliary: Container[str],
+) -> Iterator[dict[str, Extent]]:  # fmt: skip
+    first, names = _Tiling(objective, level, budget), objective.names
+    first.begin(objective.outer[None], starts, len(starts))
+    # The quantities start from the unknowns' tiles, since on large ones they are unbounded.
+    first.refine(tuning.COARSE_TILES)
+    first.idle = {column for column, name in enumerate(names) if name in unwanted}
+    first.refine(tuning.MANY_TILES)
+    tiles, tilings = first.tiles[:, : len(names)], [first]
+    yield first.extents(auxiliary)
+    with budget.all_or_nothing():
+        groups = _groups(quantities, objective.box(hull(tiles)) if len(tiles) else objective.whole)
+    for group in groups:
+        watching = Objective(objective.terms, objective.ranges, budget, group)
+        tilings.append(_Tiling(watching, level, budget))
+        tilings[-1].begin(tiles, first.reached.points, first.estimates)
+    for most in (tuning.MANY_TILES, np.inf):
+        for tiling in tilings:
+            tiling.refine(most)
+    for tiling in tilings:
+        yield tiling.extents(auxiliary)
+
+
+def _by_groups(
+    objective: Objective, level: Enclosure, quantities: Mapping[str, Node], starts: Matrix,
+    budget: Budget, unwanted: Container[str], auxiliary: Container[str],
+) -> Iterator[dict[str, Extent]]:  # fmt: skip
+    """The quantities start from the hull of the unknowns' intervals."""
+    with budget.all_or_nothing():
+        study = Study.of(objective)
+        focus = focus_on_unknowns(study, unwanted)
+    first = StudyTiling(study, focus, objective.outer, starts, level, budget)
+    advance(first, tuning.MANY_TILES if quantities else np.inf)
+    yield (found := first.extents(auxiliary))
+    if not quantities:
+        return
+    box = objective.whole | {name: x.outer for name, x in found.items()}
+    with budget.all_or_nothing():
+        focus = focus_on_quantities(study, _groups(quantities, box))
+    if focus:
+        tiling = StudyTiling(study, focus, as_array(box, objective.names), starts, level, budget)
+        advance(tiling)
+        yield tiling.extents(auxiliary)
+    if len(first.frontier):
+        advance(first)
+        yield first.extents(auxiliary)
 
 
 def _groups(quantities: Mapping[str, Node], box: Box) -> list[dict[str, Node]]:
@@ -212,16 +236,6 @@ class _Tiling:
         self._cuts = np.concatenate([np.delete(self._cuts, chosen), left.cuts, zeros])
         self.reached.try_extremes(left, self.budget)
 
-    def _pieces(self, column: int) -> tuple[Matrix, Indices]:
-        """The disjoint intervals that the tiles' sides make up, and for each tile its own."""
-        lo, hi = self.tiles[:, column].T
-        order = np.argsort(lo)
-        reach = np.maximum.accumulate(hi[order])
-        starts = np.append(True, lo[order][1:] > reach[:-1])
-        own = np.empty(len(lo), dtype=int)
-        own[order] = np.cumsum(starts) - 1
-        return np.column_stack([lo[order][starts], reach[np.append(starts[1:], True)]]), own
-
     def _goals(self) -> tuple[Boxes, Matrix]:
         """For each tile, the intervals that it should lie within, and how far it sticks out."""
         goals = np.tile([-np.inf, np.inf], (*self.tiles.shape[:2], 1))
@@ -229,9 +243,9 @@ class _Tiling:
         for values, column in zip(self.reached.values.T, self.columns, strict=True):
             if column in self.idle:
                 continue
-            pieces, own = self._pieces(column)
+            pieces, own = pieces_of(self.tiles[:, column])
             at_best = abs(values[:1]).sum()
-            margin = _allowances(values, self.estimates, tuning.EXTENT_TOLERANCE) * [-1, 1]
+            margin = allowances(values, self.estimates, tuning.EXTENT_TOLERANCE) * [-1, 1]
             values, sides = np.sort(values), self.tiles[:, column]
             span = (
                 values[-1] - values[0] + 1e-12 * abs(values).max() + 1e-200 if len(values) else 1.0
@@ -271,37 +285,18 @@ class _Tiling:
         for k, (name, column) in enumerate(
             zip(self.names, self.columns, strict=True) if len(self.tiles) else ()
         ):
-            pieces = list(map(as_enclosure, self._pieces(column)[0]))
+            pieces = list(map(as_enclosure, pieces_of(self.tiles[:, column])[0]))
             if not self.objective.watched:
                 self.reached.try_edges(column, hull(self.tiles)[column])
                 pieces = [x & Enclosure.between(*self.objective.ranges[name]) for x in pieces]
-            outer, ends = (
-                pieces[0] | pieces[-1],
-                [self.reached.proved(k, end, self.budget) for end in (0, 1)],
-            )
-            if ends[0] is None or ends[1] is None:
-                found[name] = Extent(outer, None, None, (), pieces, False)
-                continue
-            (low, below), (high, above) = ends[0], ends[1]
-            # A constant is reached somewhere in its enclosure, which may leave no inner interval.
-            inner = Enclosure(below.hi, above.lo) if below.hi <= above.lo else None
-            flat = outer.is_bounded() and outer.width() <= outer.magnitude() * 1e-11
-            edges = tuple(
-                _ENDS[end]
-                for end, point in enumerate((low, high))
-                if self._is_held_back(name, end, point, auxiliary)
-            )
+            ends = [self.reached.proved(k, end, self.budget) for end in (0, 1)]
+            is_held_back = partial(self._is_held_back, name, auxiliary)
             values = self.reached.values[:, k]
-            allowed = _allowances(values, self.estimates, _GOAL).tolist()
-            tight = below.hi - outer.lo <= allowed[0] and outer.hi - above.lo <= allowed[1]
-            complete = outer.is_bounded() and (flat or tight)
-            found[name] = Extent(
-                outer, inner, (low, high), edges, pieces, complete, float(values[0])
-            )
+            found[name] = extent_of(pieces, ends, values, self.estimates, is_held_back)
         return found
 
     def _is_held_back(
-        self, name: str, end: int, point: Mapping[str, fmpq], auxiliary: Container[str]
+        self, name: str, auxiliary: Container[str], end: int, point: Mapping[str, fmpq]
     ) -> bool:
         """Whether the point behind an end is on an edge. That of an unknown is first moved to where
         the others are at their best, as they are at the true end."""
@@ -316,14 +311,3 @@ class _Tiling:
         best = objective.compiled.descend(start[None], limits, tuning.ROUGH_STEPS)[1][0]
         others = [k for k, n in enumerate(objective.names) if k != j and n not in auxiliary]
         return bool((best[others, None] == limits[others]).any())
-
-
-def _allowances(values: Vector, estimates: int, share: float) -> Vector:
-    """How far each end may be from the values that are reached. The first are estimates, and an
-    end that is an estimate itself is settled to about four of its digits."""
-    if not len(values):
-        return np.ones(2)
-    span, best = np.ptp(values), values[:estimates]
-    distances = np.array([best.min() - values.min(), values.max() - best.max()])
-    least = _LEAST_DISTANCE * min(span, abs(values[0])) + 1e-9 * span
-    return share * np.maximum(distances, least + 1e-12 * abs(values).max() + 1e-200)

@@ -47,9 +47,8 @@ class Minimisation(BranchAndBound):
         """A box is cut no further once its floor is within this share of the best value."""
         self._next_round, self._has_begun = tuning.FIRST_ROUND, False
         policy = _policy_for(objective, budget)
-        super().__init__(
-            policy, policy.entries(objective.outer[None], self.incumbent.point), budget
-        )
+        whole = policy.entries(objective.outer[None], self.incumbent.point)
+        super().__init__(policy, whole, budget)
 
     def _hinted(self, budget: Budget) -> Vector | None:
         """Try the points that the store suggests. Returns the best, if one was of any use."""
@@ -227,10 +226,10 @@ class Minimisation(BranchAndBound):
 
 def _policy_for(objective: Objective, budget: Budget) -> Bisection | ByGroups:
     """May raise `Stopped`."""
-    if (structure := objective.structure) is None:
+    if objective.structure is None:
         return Bisection(objective)
     with budget.all_or_nothing():
-        return ByGroups(Study.of(objective, structure))
+        return ByGroups(Study.of(objective))
 
 
 def _distance(x: Vector, y: Vector) -> float:

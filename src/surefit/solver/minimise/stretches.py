@@ -10,7 +10,8 @@ from surefit.arithmetic.enclosure import Enclosure, Ranges
 from surefit.expression.graph import Graph, Node
 from surefit.rewrite.thresholds import Thresholds, index_of, share_of, size_for
 from surefit.search.budget import Budget
-from surefit.solver.minimise.extents import Extent, extents
+from surefit.solver.minimise.extent import Extent
+from surefit.solver.minimise.extents import extents
 from surefit.solver.minimise.objective import Terms
 from surefit.solver.minimise.reached import defined_values
 

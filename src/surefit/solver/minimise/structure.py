@@ -63,9 +63,7 @@ def _groups(
     return [
         Group(
             sorted(k for member in members for k in terms[member]),
-            sorted(
-                {name for member in members for name in supports[member]}, key=order.__getitem__
-            ),
+            sorted({name for k in members for name in supports[k]}, key=order.__getitem__),
         )
         for members in connected([support or [None] for support in supports])
     ]

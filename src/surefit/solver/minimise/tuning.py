@@ -82,3 +82,14 @@ SHRUNK, MOST_STALLS = 0.6, 12  # what has shrunk to this share is tried again un
 SHARP_LOSS = 1e-6  # of the ceiling, that rounding may explain
 STIFFNESS_WEIGHT, SHARED_WIDTH_WEIGHT = 0.3, 0.05
 MOST_TIES = 64  # choices among the groups' equally good fits, that are proved one by one
+
+# Extents in a study. Losses are shares of the level's rise above the best fit.
+MOST_BENT_IN_FOCUS = 6  # own unknowns, in the groups that a quantity is searched over
+LINEAR_PRIORITY_IN_FOCUS = 0.3
+RIPE_LOSS, FINE_LOSS = 0.5, 0.001  # of a tile: to start on the intervals, and to be cut no more
+EXCUSED = 1.5  # times its tile's loss: a cell that sticks out no further waits for a better tile
+ROUNDS_IN_FOCUS, MOST_IN_FOCUS = 4, 20_000  # for each batch of tiles: rounds, and cells in a round
+CLIMBING_STEPS, CLIMBING_MARGIN = 14, 4e-4  # towards an end, and how far inside the set it aims
+CLIMBING_FITS, LEAST_ANCHORS = 3000, 12  # of groups in a step, at so many values of θ at least
+ROUNDS_BEFORE_A_CLIMB = 8  # in which cells have stuck out at its end
+POINTS_AFTER_A_STOP = 300  # times the work of a pass: coordinates that may still be proved

@@ -41,6 +41,11 @@ class ByGroups:
         seconds = max(pool.seconds, tuning.BATCH_OF_TILES)
         return max(1, int(pool.hands * seconds / (self.study.work * (1 + self._length))))
 
+    def learn(self, tiles: Sequence[Tile]) -> None:
+        """How long the lists are."""
+        length = sum(len(tile.cells) for tile in tiles) / (len(tiles) * self.study.count)
+        self._length += (length - self._length) / 4
+
     @np.errstate(all="ignore")
     def divide(self, entries: Entries, floors: Vector, ceiling: float, budget: Budget) -> Division:
         study, tiles = self.study, list(entries)
@@ -50,7 +55,7 @@ class ByGroups:
         except Stopped:
             return Division([(entries, floors)])
         budget.boxes += len(tiles)
-        self._length += (sum(len(t.cells) for t in tiles) / found.losses.size - self._length) / 4
+        self.learn(tiles)
         plan = cuts.chosen(study, tiles, found, ceiling)
         is_small = plan.is_small | (found.floors > ceiling * (1 - self._tolerance))
         plan = plan._replace(sides=np.where(is_small, -1, plan.sides))

@@ -32,11 +32,12 @@ from surefit.compiled.arithmetic.doubles import SAFE, ULP
 from surefit.compiled.kernels.bundle import PrunedCells
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.search.budget import Budget
+from surefit.solver.minimise import tuning
+from surefit.solver.minimise.descent import beside_zero
 from surefit.solver.minimise.groups.guesses import models
 from surefit.solver.minimise.groups.study import Study
 
 _LARGEST, _LOST = 1e150, 1e-150  # no model is used that varies by more; what underflow may lose
-_BESIDE_ZERO = 1e-60
 
 
 class Tile(NamedTuple):
@@ -106,7 +107,8 @@ def profiles_of(
     boxes = np.array([tile.box for tile in tiles])
     anchors = boxes.mean(axis=2)
     radii = abs(boxes - anchors[..., None]).max(axis=2) * SAFE
-    fits = models.fitted(study, tiles, anchors, budget)
+    starts, drifts = np.array([t.starts for t in tiles]), np.array([t.drifts for t in tiles])
+    fits = models.fitted(study, starts, drifts, anchors, tuning.WITNESS_STEPS, budget)
     lifted, ceilings = _ceilings(study, boxes, anchors, radii, fits, budget)
     known = np.array([tile.floors for tile in tiles])
     is_flat = lifted.constant == 0
@@ -137,11 +139,10 @@ def profiles_of(
     floors = np.maximum(floors, below(sums, sums, count))
     floors[is_empty] = np.inf
     boxes = _common_part(boxes, cells.boxes[:, :k], slots, shape)
-    boxes, floors = _narrowed(
-        study, boxes, floors, total(minorants, radii)[0], anchors, ceiling, budget
-    )
+    whole = total(minorants, radii)[0]
+    boxes, floors = _narrowed(study, boxes, floors, whole, anchors, ceiling, budget)
     excess = cells.floors - least.ravel()[slots]
-    losses = models.losses(fits, minorants.constant, radii)
+    losses = models.losses(fits, minorants.constant)
     return Profiles(
         boxes, floors, anchors, radii, minorants, own_floors, slots, cells, excess, losses, fits
     )
@@ -155,10 +156,7 @@ def _ceilings(
     witnesses = np.fmin(np.fmax(fits.points, inner[..., 0]), inner[..., 1])
     is_usable = np.broadcast_to((inner[..., 0] <= inner[..., 1]).all(axis=1), shape)
     if study.objective.extended:  # as in `Incumbent`: at 0 only the regrouped terms may be defined
-        beside = np.where(inner[..., 1] > 0, _BESIDE_ZERO, -_BESIDE_ZERO)
-        witnesses = np.where(
-            witnesses == 0, np.clip(beside, inner[..., 0], inner[..., 1]), witnesses
-        )
+        witnesses = np.where(witnesses == 0, beside_zero(inner), witnesses)
         is_usable = is_usable & ((witnesses != 0) | (study.columns[:-1] < 0))[..., k:].all(axis=2)
     cells = np.stack([witnesses, witnesses], axis=-1)
     cells[:, :, :k] = boxes[:, None]

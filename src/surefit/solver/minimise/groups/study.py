@@ -4,7 +4,7 @@ own, and then sides of [0, 0] that make all cells equally long."""
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from surefit.expression.graph import Node
 from surefit.search.budget import Budget, Stopped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import NOTHING, Objective
-from surefit.solver.minimise.structure import Group, Structure
+from surefit.solver.minimise.structure import Group
 from surefit.solver.workspaces import Workspaces, places
 
 T = TypeVar("T", bound=tuple[Any, ...])
@@ -45,6 +45,7 @@ class Study:
         as_written: bool = False,
     ) -> None:  # fmt: skip
         self.objective, self.count, self.shared = objective, len(members), len(shared)
+        self.members = members
         self.width = n = len(shared) + max(len(member.group.own) for member in members)
         self.watched = max(len(member.watched) for member in members)
         place = {name: j for j, name in enumerate(objective.names)}
@@ -57,7 +58,7 @@ class Study:
             names += [f"[side {j}]" for j in range(len(names), n)]
             last = [*watched, *[NOTHING] * (self.watched - len(watched))]
             programs.append(objective.program_of(terms, names, last, as_written))
-        bundle = Bundle(programs)
+        self.bundle = bundle = Bundle(programs)
         self._work = tuning.WORK_OF_A_STEP * np.array([len(p.steps) + 2 * n for p in programs])
         equip = partial(CompiledBundle, bundle.places, self.shared)
         self._own = equip(bundle)
@@ -68,8 +69,17 @@ class Study:
         self.aim(np.zeros(len(objective.names)))
 
     @classmethod
-    def of(cls, objective: Objective, structure: Structure, as_written: bool = False) -> Study:
-        return cls(objective, structure.shared, list(map(Member, structure.groups)), as_written)
+    def of(cls, objective: Objective, as_written: bool = False) -> Study:
+        """With the objective's groups for members."""
+        assert objective.structure is not None
+        shared, groups = objective.structure
+        return cls(objective, shared, list(map(Member, groups)), as_written)
+
+    @cached_property
+    def written(self) -> Study:
+        """For a study `of` an objective: the same, with the terms as they were written."""
+        is_same = self.objective.roots == self.objective.terms.nodes
+        return self if is_same else Study.of(self.objective, as_written=True)
 
     @property
     def work(self) -> float:
@@ -86,16 +96,21 @@ class Study:
         whole[self.columns[: len(cells)]] = cells
         return whole[:-1]
 
-    def aim(self, finest: Vector, linear: float = tuning.LINEAR_PRIORITY_IN_CELLS) -> None:
-        self.sides = self.cells_of(self.objective.sides(finest, linear))
-        self.sides[self.columns < 0] = 0.0, 0.0, 1.0
+    def aim(self, finest: Vector) -> None:
+        """The tables to cut by: for the groups' profiles, and where there are goals."""
+        self.sides, self._sides_in_sets = (
+            self.cells_of(self.objective.sides(finest, linear))
+            for linear in (tuning.LINEAR_PRIORITY_IN_CELLS, tuning.LINEAR_PRIORITY_IN_FOCUS)
+        )
+        self.sides[self.columns < 0] = self._sides_in_sets[self.columns < 0] = 0.0, 0.0, 1.0
 
     def prune(
         self, which: Indices, cells: Boxes, ceilings: Vector, backgrounds: Matrix, budget: Budget,
         goals: Boxes | None = None, sharpen: bool = False,
     ) -> PrunedCells:  # fmt: skip
+        sides = (self.sides if goals is None else self._sides_in_sets)[which]
         goals = np.zeros((len(which), 0, 2)) if goals is None else goals
-        arrays = which, cells, ceilings, backgrounds, self.sides[which], goals
+        arrays = which, cells, ceilings, backgrounds, sides, goals
         work = partial(CompiledBundle.prune, sharpen=sharpen)
         return self._shared(self._pruners, work, arrays, 1.0, budget)
 

@@ -31,35 +31,40 @@ def chosen(
     lengths = np.bincount(slots, minlength=losses.size)
     is_own = (cells.sides >= k) & (lengths[slots] < tuning.LONGEST_LIST)
 
-    lowest = np.zeros(losses.size, dtype=int)
-    lowest[slots[found.excess <= 0]] = np.flatnonzero(found.excess <= 0)
-    lowest = lowest.reshape(losses.shape)
+    lowest = np.zeros(losses.shape, dtype=int)
+    lowest.ravel()[slots[found.excess <= 0]] = np.flatnonzero(found.excess <= 0)
     weights = losses / (loss[:, None] + 1e-300)
     is_blamed = (weights * np.append(is_own, False)[lowest]).sum(axis=1) > 0.5
     is_sharp = np.bincount(owners, cells.sides >= 0, len(tiles)) == 0
     is_sharp &= loss <= tuning.SHARP_LOSS * ceiling
 
     sides, is_wide = _shared_sides(study, found, weights, lowest)
-    is_wide &= ~is_sharp & (loss > enough)
+    is_poor = worst_losses(found) > enough
+    is_wide &= ~is_sharp & is_poor
     matters = (found.excess <= tuning.LOW_CELLS * own_loss) & (
         own_loss * count >= tuning.LEAST_SHARE_OF_LOSS * loss[owners]
     )
-    cut = is_own & (matters | ~is_wide[owners]) & (loss > enough)[owners]
+    cut = is_own & (matters | ~is_wide[owners]) & is_poor[owners]
     has_cuts = np.bincount(owners, cut, len(tiles)) > 0
 
     before = np.array([np.diff(tile.box)[:, 0] for tile in tiles])
     has_shrunk = (np.diff(found.boxes)[..., 0] < tuning.SHRUNK * before).any(axis=1)
-    has_shrunk |= _widths(cells.boxes, owners, len(tiles), k) < [
-        _widths(t.cells, np.zeros(len(t.cells), int), 1, k)[0] + np.log(tuning.SHRUNK)
-        for t in tiles
-    ]
+    parents = np.repeat(np.arange(len(tiles)), [len(tile.cells) for tile in tiles])
+    given = _widths(np.concatenate([tile.cells for tile in tiles]), parents, len(tiles), k)
+    has_shrunk |= _widths(cells.boxes, owners, len(tiles), k) < given + np.log(tuning.SHRUNK)
     stalls = np.array([tile.stalls for tile in tiles])
     is_short = lengths.reshape(losses.shape).mean(axis=1) < tuning.LONG_LIST
     waits = (has_shrunk | (is_blamed & has_cuts & is_short)) & (stalls < tuning.MOST_STALLS)
     sides = np.where(is_wide & ~waits, sides, -1)
     ends = found.boxes[range(len(tiles)), sides]
-    is_small = ~is_wide & ~has_cuts & ~(waits & (loss > enough))
+    is_small = ~is_wide & ~has_cuts & ~(waits & is_poor)
     return Cuts(cut, sides, middles(ends), is_small)
+
+
+def worst_losses(found: Profiles) -> Vector:
+    """By tile. At its anchor a model loses nothing to its damping."""
+    bends = abs(np.einsum("tgii->ti", found.minorants.curvature))
+    return np.asarray(found.losses.sum(axis=1) + tuning.DAMPING * (bends * found.radii**2).sum(1))
 
 
 def _widths(cells: Boxes, owners: Indices, count: int, k: int) -> Vector:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,15 +25,14 @@ class Models(NamedTuple):
     stiffness: Any  # half the second derivatives of F_g itself, by each shared unknown
 
 
-def fitted(study: Study, tiles: Sequence[Any], anchors: Matrix, budget: Budget) -> Models:
-    k, shape = study.shared, (len(tiles), study.count)
-    starts = moved(
-        np.array([t.starts for t in tiles]), np.array([t.drifts for t in tiles]), anchors
-    )
-    limits = np.tile(study.inner[:-1], (len(tiles), 1, 1, 1))
+def fitted(
+    study: Study, starts: Any, drifts: Any, anchors: Matrix, steps: int, budget: Budget
+) -> Models:
+    k, shape = study.shared, (len(anchors), study.count)
+    starts, limits = moved(starts, drifts, anchors), np.tile(study.inner[:-1], (shape[0], 1, 1, 1))
     limits[:, :, :k] = anchors[:, None, :, None]
-    which, limits = np.tile(np.arange(study.count), len(tiles)), limits.reshape(-1, study.width, 2)
-    fits = study.fit(which, limits, starts.reshape(-1, study.width), tuning.WITNESS_STEPS, budget)
+    which, limits = np.tile(np.arange(study.count), shape[0]), limits.reshape(-1, study.width, 2)
+    fits = study.fit(which, limits, starts.reshape(-1, study.width), steps, budget)
     return Models(*(x.reshape(*shape, *x.shape[1:]) for x in _eliminated(fits, limits, k)))
 
 
@@ -58,7 +56,7 @@ def solved(matrices: Any, right: Any, is_free: Any) -> tuple[Any, Any]:
     scaled = np.nan_to_num(matrices * scale[..., None] * scale[:, None], posinf=0, neginf=0)
     scaled[:, each, each] += ~is_free
     values, vectors = np.linalg.eigh(scaled) if len(each) > 1 else (scaled[..., 0], scaled * 0 + 1)
-    inverse = np.where(abs(values) > 1e-12, 1 / abs(values), 0)
+    inverse = 1 / np.maximum(abs(values), 1e-12)
     turned = inverse[..., None] * (vectors.swapaxes(1, 2) @ (right * scale[..., None]))
     return (vectors @ turned) * scale[..., None], (values > -1e-6).all(axis=1)
 
@@ -97,6 +95,6 @@ def is_worth_using(fits: Models, flat: Any, tilted: Any) -> Any:
     return tilted - fits.values < tuning.WORTH_A_MODEL * (flat - fits.values)
 
 
-def losses(fits: Models, bounds: Matrix, radii: Matrix) -> Matrix:
+def losses(fits: Models, bounds: Matrix) -> Matrix:
     """From the lower bounds at the anchors."""
     return np.nan_to_num(np.maximum(fits.lowest - bounds, 0), nan=1e300, posinf=1e300)
