@@ -6,7 +6,7 @@ unknown, and each is defined wherever the root is.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from flint import fmpq
 
@@ -65,13 +65,16 @@ def _sum(graph: Graph, node: Node, parts: list[Form], with_constant: bool) -> Fo
     return graph.sum(terms, [1] * len(terms))
 
 
-def in_logarithms(roots: Sequence[Node]) -> tuple[list[Node], set[str]]:
+def in_logarithms(
+    roots: Sequence[Node], among: Container[str] | None = None
+) -> tuple[list[Node], set[str]]:
     """The roots with each unknown that occurs only as log q standing for that logarithm, and the
     names of those. Preserved: the value, wherever each such q is above 0."""
     nodes, bare = in_order(roots), set(roots)
     for node in nodes:
         bare.update(() if node.kind is Kind.FUNCTION and node.function is LOG else node.children)
     logged = {node for node in nodes if node.kind is Kind.VARIABLE and node not in bare}
+    logged = {node for node in logged if among is None or node.name in among}
     if not logged:
         return list(roots), set()
     graph, done = Graph(longest_opened=1), dict[Node, Form]()

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 
 from surefit.arithmetic.enclosure import Box
-from surefit.compiled.arithmetic.doubles import as_span
+from surefit.compiled.arithmetic.doubles import as_span, float_above, float_below
 from surefit.compiled.arithmetic.program import Program
 from surefit.compiled.bounds.system import Effort, System, system_of
 from surefit.compiled.kernels.contractor import NARROW, NO_AIM, STEER, UNCUT, VERDICT, examine
@@ -111,6 +112,15 @@ def halves(boxes: Boxes, sides: Indices, cuts: Any) -> tuple[Boxes, Boxes]:
     cuts = np.fmin(np.fmax(cuts, boxes[each, sides, 0]), boxes[each, sides, 1])
     below[each, sides, 1] = above[each, sides, 0] = cuts
     return below, above
+
+
+def mapped(function: Callable[[arb], arb], sides: Boxes) -> Boxes:
+    """By a rising function. Arb's balls hold at any precision, so any thread may ask."""
+    found = np.tile([-np.inf, np.inf], (*sides.shape[:-1], 1))
+    for place in zip(*np.nonzero(abs(sides) < 1e300), strict=True):
+        if (y := function(arb(sides[place]))).is_finite():
+            found[place] = float_above(y.upper()) if place[-1] else float_below(y.lower())
+    return found
 
 
 def hull(boxes: Boxes) -> Matrix:

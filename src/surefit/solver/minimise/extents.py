@@ -104,9 +104,9 @@ def _by_groups(
         return
     box = objective.whole | {name: x.outer for name, x in found.items()}
     with budget.all_or_nothing():
-        focus = focus_on_quantities(study, _groups(quantities, box))
-    if focus:
-        tiling = StudyTiling(study, focus, as_array(box, objective.names), starts, level, budget)
+        watching = focus_on_quantities(study, _groups(quantities, box))
+    if watching:
+        tiling = StudyTiling(study, watching, as_array(box, objective.names), starts, level, budget)
         advance(tiling)
         yield tiling.extents(auxiliary)
     if len(first.frontier):

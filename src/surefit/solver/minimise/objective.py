@@ -64,12 +64,12 @@ class Objective:
             self.whole = box = {name: Enclosure.between(*ends) for name, ends in ranges.items()}
             written = [*self.watched.values(), *terms.nodes]
             roots, self.extended, ratios = regrouped(written, box)
-            self._written, self._is_as_written = terms.nodes, roots == written
+            self.written, as_written = terms.nodes, roots == written
             last, roots = roots[: len(self.watched)], roots[len(self.watched) :]
             self.roots = roots
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
-            self.program = Program(rows, self.names, None, tuning.MEMORY, self._is_as_written)
+            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
             is_narrow = len(self.names) <= tuning.FEW_UNKNOWNS
             some = roots[:: 1 + is_narrow * len(roots) // tuning.SAMPLED_ROWS]
             self.linear = linear_unknowns(in_logarithms(some)[0]) if not terms.addends else set()
@@ -104,15 +104,15 @@ class Objective:
 
     def program_of(
         self, terms: Sequence[int], names: Sequence[str], watched: Sequence[Node] = (),
-        as_written: bool = False,
+        nodes: Sequence[Node] | None = None,
     ) -> Program:  # fmt: skip
-        """Of some of the terms, regrouped unless they are wanted `as_written`."""
-        count, rows = len(self.terms.squares), []
-        for k in terms:
-            node = self._written[k] if as_written else self.roots[k]
-            rows.append(Row(node, SQUARE if k < count else ADDEND))
+        """Of the terms at these places: the regrouped ones, unless other `nodes` stand for them."""
+        nodes = [self.roots[k] for k in terms] if nodes is None else nodes
+        count, pairs = len(self.terms.squares), list(zip(terms, nodes, strict=True))
+        rows = [Row(node, SQUARE if k < count else ADDEND) for k, node in pairs]
         rows = [*(rows or [Row(NOTHING, SQUARE)]), *map(Row, watched)]
-        return Program(rows, names, None, tuning.MEMORY, as_written or self._is_as_written)
+        as_written = all(node is self.written[k] for k, node in pairs)
+        return Program(rows, names, None, tuning.MEMORY, as_written)
 
     def on_branches(self, box: Box) -> Objective:
         """The same on this box, and smooth on all of it that is clear of corners and switches."""

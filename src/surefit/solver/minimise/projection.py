@@ -25,20 +25,21 @@ Every test is a positive comparison, so a NaN only ever keeps a box.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
 from surefit.arithmetic.enclosure import Box
-from surefit.compiled.arithmetic.doubles import SAFE, ULP, float_above, float_below
+from surefit.compiled.arithmetic.doubles import SAFE, ULP
 from surefit.compiled.arithmetic.program import SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.graph import Node
 from surefit.rewrite.linear import columns, in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
+from surefit.solver.contraction import mapped
 from surefit.solver.minimise import tuning
 
 Array = np.ndarray[Any, np.dtype[np.float64]]
@@ -99,10 +100,10 @@ class Projection:
             boxes[:, self.linear],
         )
         given = sides.copy()
-        given[:, self._logged] = _mapped(arb.log, sides[:, self._logged])
+        given[:, self._logged] = mapped(arb.log, sides[:, self._logged])
         floors, ends = _bounded(*_with_ranges(forms, given, ceiling), ceiling)
         narrowed = np.stack(ends, axis=-1)
-        narrowed[:, self._logged] = _mapped(arb.exp, narrowed[:, self._logged])
+        narrowed[:, self._logged] = mapped(arb.exp, narrowed[:, self._logged])
         lo, hi = np.fmax(sides[..., 0], narrowed[..., 0]), np.fmin(sides[..., 1], narrowed[..., 1])
         is_empty = np.asarray((lo > hi).any(axis=1))
         boxes[:, self.linear] = np.where(
@@ -128,15 +129,6 @@ def projection_of(
     roots = regrouped([g for row in columns(squares, linear) for g in row], box).roots
     program = Program([Row(root, SQUARE) for root in roots], bent, memory=tuning.LINKS_IN_COLUMNS)
     return Projection(names, linear, program, logged), program
-
-
-def _mapped(function: Callable[[arb], arb], sides: Boxes) -> Boxes:
-    """By a rising function. Arb's balls hold at any precision, so any thread may ask."""
-    found = np.tile([-np.inf, np.inf], (*sides.shape[:-1], 1))
-    for place in zip(*np.nonzero(abs(sides) < 1e300), strict=True):
-        if (y := function(arb(sides[place]))).is_finite():
-            found[place] = float_above(y.upper()) if place[-1] else float_below(y.lower())
-    return found
 
 
 def _row_weights(found: Array) -> Array:

@@ -70,22 +70,23 @@ BATCH_OF_TILES = 0.03  # seconds of work
 WITNESS_STEPS, RIVAL_STEPS = 2, 5
 LONGEST_DRIFT = 0.7  # of its size, by which a witness is carried along its tangent
 NEAR_A_PROFILE = 0.1  # of its value: the most that a Newton step is trusted to gain
-DAMPING = 0.02  # of a model's second derivatives, that is left out
+DAMPING = 0.005  # of a model's second derivatives, that is left out
 WORTH_A_MODEL = 1.2  # times the gap above the witness that there is without it
 
 # Cuts in a study. A group's loss is how far its bound is below its profile.
-LINEAR_PRIORITY_IN_CELLS = 0.1
+LINEAR_PRIORITY_IN_CELLS = 0.2
 LOW_CELLS = 0.5  # of the loss: a cell whose bound is further above its group's can wait
 LEAST_SHARE_OF_LOSS = 0.1  # of the mean, that a group must lose for its cells to be cut
 LONG_LIST, LONGEST_LIST = 8, 200  # cells: on average before the shared box is cut, and in a group
 SHRUNK, MOST_STALLS = 0.6, 12  # what has shrunk to this share is tried again uncut, so often
 SHARP_LOSS = 1e-6  # of the ceiling, that rounding may explain
 STIFFNESS_WEIGHT, SHARED_WIDTH_WEIGHT = 0.3, 0.05
+AGAINST_SLIVERS = 0.25  # the power of a shared side's relative width that scales its claim to a cut
+LEAST_BLUR = 0.2  # of its group's loss, for a cell to be worth cutting
 MOST_TIES = 64  # choices among the groups' equally good fits, that are proved one by one
 
 # Extents in a study. Losses are shares of the level's rise above the best fit.
 MOST_BENT_IN_FOCUS = 6  # own unknowns, in the groups that a quantity is searched over
-LINEAR_PRIORITY_IN_FOCUS = 0.3
 RIPE_LOSS, FINE_LOSS = 0.5, 0.001  # of a tile: to start on the intervals, and to be cut no more
 EXCUSED = 1.5  # times its tile's loss: a cell that sticks out no further waits for a better tile
 ROUNDS_IN_FOCUS, MOST_IN_FOCUS = 4, 20_000  # for each batch of tiles: rounds, and cells in a round

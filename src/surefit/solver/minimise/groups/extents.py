@@ -36,6 +36,7 @@ from surefit.solver.minimise.groups import policy
 from surefit.solver.minimise.groups.focus import Focus
 from surefit.solver.minimise.groups.guesses import cuts
 from surefit.solver.minimise.groups.guesses.goals import Goals
+from surefit.solver.minimise.groups.guesses.models import modelled
 from surefit.solver.minimise.groups.profiles import (
     Profiles,
     Quadratics,
@@ -191,7 +192,8 @@ class _InFocus:
         )
         settled = list[_List]()
         try:
-            found = profiles_of(study, tiles, np.zeros(len(tiles)), ceiling, budget)
+            fits = modelled(study, tiles, budget)
+            found = profiles_of(study, tiles, np.zeros(len(tiles)), fits, ceiling, budget)
             starts = cuts.starts_after(study, found, budget)
             plan = cuts.chosen(study, tiles, found, ceiling, tuning.FINE_LOSS * goals.rise)
             losses = np.where(plan.is_small, 0, cuts.worst_losses(found) / goals.rise)

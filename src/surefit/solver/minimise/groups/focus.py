@@ -47,7 +47,7 @@ def focus_on_unknowns(study: Study, unwanted: Container[str]) -> Focus:
     groups = np.append(np.arange(study.count), -1)[:, None]
     is_wanted = np.array([name not in unwanted for name in names])
     programs, sides = np.nonzero(is_searched)
-    return Focus(study, groups, names, programs, sides, is_wanted, {})
+    return Focus(study.plain, groups, names, programs, sides, is_wanted, {})
 
 
 def focus_on_quantities(study: Study, batches: Sequence[Mapping[str, Node]]) -> Focus | None:

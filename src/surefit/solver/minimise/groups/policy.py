@@ -18,6 +18,7 @@ from surefit.solver.minimise import tuning
 from surefit.solver.minimise.driver import Division
 from surefit.solver.minimise.frontier import Batch, Entries
 from surefit.solver.minimise.groups.guesses import cuts
+from surefit.solver.minimise.groups.guesses.models import modelled
 from surefit.solver.minimise.groups.profiles import Profiles, Tile, profiles_of, whole_tile, within
 from surefit.solver.minimise.groups.study import Study
 
@@ -50,7 +51,8 @@ class ByGroups:
     def divide(self, entries: Entries, floors: Vector, ceiling: float, budget: Budget) -> Division:
         study, tiles = self.study, list(entries)
         try:
-            found = profiles_of(study, tiles, floors, ceiling, budget)
+            fits = modelled(study, tiles, budget)
+            found = profiles_of(study, tiles, floors, fits, ceiling, budget)
             starts = cuts.starts_after(study, found, budget)
         except Stopped:
             return Division([(entries, floors)])
@@ -65,7 +67,7 @@ class ByGroups:
         return Division(
             [(made[~small], lower[~small])],
             [(made[small], lower[small])],
-            np.array([study.joined(points) for points in found.fits.points]),
+            np.array([study.point_of(points) for points in found.fits.points]),
             found.fits.lowest.sum(axis=1),
         )
 
@@ -83,7 +85,7 @@ class ByGroups:
             for choice in _choices(tile, study.shared) if apart else [{}]:
                 for g, cell in choice.items():
                     ends[g, study.shared :] = cell
-                found.append(study.joined(ends))
+                found.append(study.box_of(ends))
         return np.array(found).reshape(-1, len(study.objective.names), 2)
 
     def packed(self, entries: Entries, floors: Vector) -> Snapshot:

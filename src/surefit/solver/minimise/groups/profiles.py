@@ -34,7 +34,6 @@ from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.descent import beside_zero
-from surefit.solver.minimise.groups.guesses import models
 from surefit.solver.minimise.groups.study import Study
 
 _LARGEST, _LOST = 1e150, 1e-150  # no model is used that varies by more; what underflow may lose
@@ -50,6 +49,18 @@ class Tile(NamedTuple):
     drifts: Boxes  # by group: a guess at how its witness moves with θ
     floors: Vector  # by group: at most F_g, at any point that matters
     stalls: int = 0  # rounds since the box was cut
+
+
+class Models(NamedTuple):
+    """Guesses, by tile and group, at the tile's centre: the witness, and M_g."""
+
+    points: Any
+    values: Any  # at the points
+    lowest: Any  # the profile, which a Newton step would reach
+    slopes: Any  # of the profile
+    curvatures: Any  # half its Hessian
+    drifts: Any  # the derivatives of the best own unknowns
+    stiffness: Any  # half the second derivatives of F_g itself, by each shared unknown
 
 
 class Quadratics(NamedTuple):
@@ -83,7 +94,7 @@ class Profiles(NamedTuple):
     cells: PrunedCells
     excess: Vector  # the rest are guesses. By cell: how far its bound is above its group's
     losses: Matrix  # how far the minorant may be below the profile
-    fits: models.Models
+    fits: Models
 
 
 def below(x: Any, size: Any, terms: int) -> Any:
@@ -100,15 +111,14 @@ def total(parts: Quadratics, radii: Matrix) -> tuple[Quadratics, Vector]:
 
 @np.errstate(all="ignore")
 def profiles_of(
-    study: Study, tiles: Sequence[Tile], floors: Vector, ceiling: float, budget: Budget
-) -> Profiles:
+    study: Study, tiles: Sequence[Tile], floors: Vector, fits: Models, ceiling: float,
+    budget: Budget,
+) -> Profiles:  # fmt: skip
     """May raise `Stopped`."""
     count, k, shape = study.count, study.shared, (len(tiles), study.count)
     boxes = np.array([tile.box for tile in tiles])
     anchors = boxes.mean(axis=2)
     radii = abs(boxes - anchors[..., None]).max(axis=2) * SAFE
-    starts, drifts = np.array([t.starts for t in tiles]), np.array([t.drifts for t in tiles])
-    fits = models.fitted(study, starts, drifts, anchors, tuning.WITNESS_STEPS, budget)
     lifted, ceilings = _ceilings(study, boxes, anchors, radii, fits, budget)
     known = np.array([tile.floors for tile in tiles])
     is_flat = lifted.constant == 0
@@ -142,14 +152,14 @@ def profiles_of(
     whole = total(minorants, radii)[0]
     boxes, floors = _narrowed(study, boxes, floors, whole, anchors, ceiling, budget)
     excess = cells.floors - least.ravel()[slots]
-    losses = models.losses(fits, minorants.constant)
+    losses = np.nan_to_num(np.maximum(fits.lowest - minorants.constant, 0), nan=1e300, posinf=1e300)
     return Profiles(
         boxes, floors, anchors, radii, minorants, own_floors, slots, cells, excess, losses, fits
     )
 
 
 def _ceilings(
-    study: Study, boxes: Boxes, anchors: Matrix, radii: Matrix, fits: models.Models, budget: Budget
+    study: Study, boxes: Boxes, anchors: Matrix, radii: Matrix, fits: Models, budget: Budget
 ) -> tuple[Quadratics, Matrix]:
     """Step 1. Each group's background t, and an upper bound on its witness's F_g + t over T."""
     k, inner, shape = study.shared, study.inner[:-1], (len(boxes), study.count)
@@ -160,7 +170,7 @@ def _ceilings(
         is_usable = is_usable & ((witnesses != 0) | (study.columns[:-1] < 0))[..., k:].all(axis=2)
     cells = np.stack([witnesses, witnesses], axis=-1)
     cells[:, :, :k] = boxes[:, None]
-    lifted = Quadratics(np.zeros(shape), -fits.slopes, -models.damped(fits.curvatures))
+    lifted = Quadratics(np.zeros(shape), -fits.slopes, -fits.curvatures)
     lifted = lifted._replace(constant=lifted.variation(radii[:, None]))
     lifted = _only(lifted, lifted.constant < _LARGEST)
     flat, tilted = (
@@ -170,7 +180,8 @@ def _ceilings(
             lifted.as_backgrounds(anchors[:, None]).reshape(-1, (k + 1) ** 2),
         )
     )  # fmt: skip
-    use = models.is_worth_using(fits, flat, tilted - lifted.constant) & (lifted.constant > 0)
+    use = tilted - lifted.constant - fits.values < tuning.WORTH_A_MODEL * (flat - fits.values)
+    use &= lifted.constant > 0
     return _only(lifted, use), np.where(use, tilted, flat)
 
 
@@ -230,7 +241,7 @@ def whole_tile(study: Study, box: Matrix, best: Vector) -> Tile:
     """From a box of all the unknowns, and a point to start the witnesses from."""
     count, k = study.count, study.shared
     cells, drifts = study.cells_of(box)[:-1], np.zeros((count, study.width - k, k))
-    starts = study.cells_of(best)[:-1]
+    starts = study.points_of(best)[:-1]
     return Tile(cells[0, :k].copy(), np.arange(count), cells, starts, drifts, np.zeros(count))
 
 

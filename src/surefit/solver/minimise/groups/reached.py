@@ -41,7 +41,7 @@ class Furthest:
         study, totals = self.study.written, [np.zeros(0)]
         stride = 1 + _CELLS_AT_ONCE // study.count
         for k in range(0, len(boxes), stride):
-            cells = np.moveaxis(study.cells_of(boxes[k : k + stride].swapaxes(0, 1))[:-1], 2, 0)
+            cells = np.moveaxis(study.gathered(boxes[k : k + stride].swapaxes(0, 1))[:-1], 2, 0)
             which = np.tile(np.arange(study.count), len(cells))
             terms = study.bound_above(which, cells.reshape(-1, study.width, 2), budget).terms
             totals.append(terms.reshape(len(cells), -1).sum(axis=1) * (1 + study.count * ULP))

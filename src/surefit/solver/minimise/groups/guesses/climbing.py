@@ -7,6 +7,7 @@ and the Taylor polynomials of their profiles serve between those.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.groups.focus import Focus
 from surefit.solver.minimise.groups.guesses import models
+from surefit.solver.minimise.groups.profiles import Models
 from surefit.solver.minimise.groups.study import Study
 
 
@@ -35,15 +37,15 @@ class _Local(NamedTuple):
     heights: Vector
     ascents: Matrix
     anchors: Indices
-    others: models.Models
+    others: Models
 
 
 def climbed(
-    study: Study, focus: Focus, climbers: Climbers, starts: Any, drifts: Any, level: float,
+    study: Study, focus: Focus, climbers: Climbers, starts: Sequence[Any], level: float,
     rise: float, budget: Budget,
 ) -> Matrix:  # fmt: skip
-    """For each climber, a point of all the unknowns, or NaN. `starts` and `drifts` are by source
-    and group."""
+    """For each climber, a point of all the unknowns, or NaN. `starts` has the groups' points and
+    their drifts, by source."""
     count, k = len(climbers.names), study.shared
     programs, margin = focus.programs[climbers.names], tuning.CLIMBING_MARGIN * rise
     limits = focus.study.inner[programs]
@@ -52,14 +54,12 @@ def climbed(
     found, records = np.full((count, len(study.objective.names)), np.nan), np.full(count, -np.inf)
     live = np.arange(count)
     for _ in range(tuning.CLIMBING_STEPS):
-        now = Climbers(
-            climbers.names[live], climbers.signs[live], trials[live], climbers.sources[live]
-        )
-        at = _local(study, focus, now, starts, drifts, budget)
+        now = Climbers._make(x[live] for x in climbers._replace(points=trials))
+        at = _local(study, focus, now, starts, budget)
         for c in np.flatnonzero((at.values <= level - margin / 2) & (at.heights > records[live])):
             near, point = slice(at.anchors[c], at.anchors[c] + 1), now.points[c]
             others = models.moved(at.others.points[near], at.others.drifts[near], point[None, :k])
-            found[live[c]], records[live[c]] = study.joined(others[0]), at.heights[c]
+            found[live[c]], records[live[c]] = study.point_of(others[0]), at.heights[c]
             own = focus.study.columns[programs[live[c]]]
             found[live[c], own[own >= 0]] = point[own >= 0]
         over = at.values - level
@@ -98,14 +98,14 @@ def _stepped(points: Matrix, at: _Local, limits: Any, level: float, rise: float)
 
 
 def _local(
-    study: Study, focus: Focus, now: Climbers, starts: Any, drifts: Any, budget: Budget
+    study: Study, focus: Focus, now: Climbers, starts: Sequence[Any], budget: Budget
 ) -> _Local:
     k, programs = study.shared, focus.programs[now.names]
     most = max(tuning.LEAST_ANCHORS, tuning.CLIMBING_FITS // study.count)
     chosen, nearest = _spread_out(now.points[:, :k], most)
     anchors, sources = now.points[chosen, :k], now.sources[chosen]
     others = models.fitted(
-        study, starts[sources], drifts[sources], anchors, tuning.RIVAL_STEPS, budget
+        study, starts[0][sources], starts[1][sources], anchors, tuning.RIVAL_STEPS, budget
     )
     value, slope, curvature = (
         (x.sum(axis=1, keepdims=True) - focus.in_programs(x))[nearest, programs]
@@ -142,7 +142,8 @@ def _ascents(focus: Focus, now: Climbers, heights: Vector, budget: Budget) -> Ma
 def _spread_out(points: Matrix, most: int) -> tuple[list[int], Indices]:
     """Some of the points, each the furthest from those before it; and the nearest to each."""
     scaled = points / (np.ptp(points, axis=0) + 1e-300)
-    chosen, nearest, distances = [], np.zeros(len(points), int), np.full(len(points), np.inf)
+    chosen = list[int]()
+    nearest, distances = np.zeros(len(points), int), np.full(len(points), np.inf)
     while len(chosen) < most and distances.max() > 0:
         chosen.append(int(distances.argmax()))
         new = np.nan_to_num(abs(scaled - scaled[chosen[-1]]).sum(axis=1))

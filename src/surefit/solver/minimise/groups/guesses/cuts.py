@@ -34,7 +34,8 @@ def chosen(
     lowest = np.zeros(losses.shape, dtype=int)
     lowest.ravel()[slots[found.excess <= 0]] = np.flatnonzero(found.excess <= 0)
     weights = losses / (loss[:, None] + 1e-300)
-    is_blamed = (weights * np.append(is_own, False)[lowest]).sum(axis=1) > 0.5
+    is_blurred = cells.blame.sum(axis=1) >= tuning.LEAST_BLUR * own_loss
+    is_blamed = (weights * np.append(is_own & is_blurred, False)[lowest]).sum(axis=1) > 0.5
     is_sharp = np.bincount(owners, cells.sides >= 0, len(tiles)) == 0
     is_sharp &= loss <= tuning.SHARP_LOSS * ceiling
 
@@ -44,7 +45,7 @@ def chosen(
     matters = (found.excess <= tuning.LOW_CELLS * own_loss) & (
         own_loss * count >= tuning.LEAST_SHARE_OF_LOSS * loss[owners]
     )
-    cut = is_own & (matters | ~is_wide[owners]) & is_poor[owners]
+    cut = is_own & ((matters & is_blurred) | ~is_wide[owners]) & is_poor[owners]
     has_cuts = np.bincount(owners, cut, len(tiles)) > 0
 
     before = np.array([np.diff(tile.box)[:, 0] for tile in tiles])
@@ -80,12 +81,15 @@ def _shared_sides(
     """The side that blurs the groups most, or that keeps their cells wide."""
     k, table = study.shared, study.sides[0, : study.shared]
     widths, sizes = np.diff(found.boxes)[..., 0], abs(found.boxes).max(axis=2)
-    blame = _shares(np.concatenate([found.cells.blame, np.zeros((1, study.width))])[lowest])
+    blame = np.concatenate([found.cells.blame, np.zeros((1, study.width))])[lowest]
+    # What blur does not explain is lost to the models, and so to the box's breadth.
+    blame = np.nan_to_num(blame / np.maximum(blame.sum(axis=2), found.losses)[..., None])
     rest = 1 - blame[..., :k].sum(axis=2, keepdims=True) + tuning.STIFFNESS_WEIGHT
     moving = _shares(np.nan_to_num(found.fits.stiffness) * widths[:, None] ** 2)
     relative = widths / np.minimum(table[:, 2], sizes + 1e-3 * table[:, 2])
     scores = ((blame[..., :k] + rest * moving) * weights[..., None]).sum(axis=1)
     scores += tuning.SHARED_WIDTH_WEIGHT * _shares(relative)
+    scores *= (relative / relative.max(axis=1, keepdims=True)) ** tuning.AGAINST_SLIVERS
     is_wide = widths > np.maximum(table[:, 0], 1e-13 * sizes)
     return np.where(is_wide, scores, -1).argmax(axis=1), is_wide.any(axis=1)
 

@@ -43,24 +43,16 @@ class Goals:
         self._rests, self._failures = np.zeros((2, count, 2), int)
         self._table: tuple[Boxes, Boxes, Matrix] | None = None
         names, ends = np.nonzero(np.tile(focus.is_wanted[:, None], 2))
-        points = focus.study.cells_of(starts[0])[focus.programs[names]]
+        points = focus.study.points_of(starts[0])[focus.programs[names]]
         drifts = np.zeros((1, study.count, study.width - study.shared, study.shared))
         climbers = Climbers(names, 2.0 * ends - 1, points, np.zeros(len(names), int))
         with suppress(Stopped):
-            self._climb(climbers, (study.cells_of(starts[0])[None, :-1], drifts), budget)
+            self._climb(climbers, (study.points_of(starts[0])[None, :-1], drifts), budget)
 
     def _climb(self, climbers: Climbers, starts: Sequence[Any], budget: Budget) -> None:
         if len(climbers.names):
-            points = climbed(
-                self.study,
-                self.focus,
-                climbers,
-                starts[0],
-                starts[1],
-                self._level,
-                self.rise,
-                budget,
-            )
+            study, focus = self.study, self.focus
+            points = climbed(study, focus, climbers, starts, self._level, self.rise, budget)
             self.reached.add(climbers.names, points, budget)
             self._table = None
 
@@ -115,7 +107,7 @@ class Goals:
         cells, sides, ends = np.nonzero(is_out)
         names = focus.spread(np.arange(len(focus.names)), -1)[programs[cells], sides]
         # By turns the cell that goes furthest, and the smallest, whose bound is the truest.
-        widths = np.diff(left.boxes[:, :n]) / np.diff(focus.study.outer[programs])
+        widths = np.diff(left.boxes[:, :n]) / np.diff(focus.study.inner[programs])
         sizes = np.nansum(widths[..., 0], axis=1)[cells]
         keys = np.where(self._failures[names, ends] % 2, sizes, -beyond[cells, sides, ends])
         order = np.argsort(keys)
@@ -124,9 +116,8 @@ class Goals:
         first = first[self._rests[names[first], ends[first]] < -tuning.ROUNDS_BEFORE_A_CLIMB]
         cells, names, ends = cells[first], names[first], ends[first]
         before, spans = self.reached.values[names, ends], np.diff(self.reached.values)[names, 0]
-        self._climb(
-            Climbers(names, 2.0 * ends - 1, left.points[cells], tiles[cells]), starts, budget
-        )
+        climbers = Climbers(names, 2.0 * ends - 1, left.points[cells], tiles[cells])
+        self._climb(climbers, starts, budget)
         gains = np.nan_to_num(abs(self.reached.values[names, ends] - before) / abs(spans), nan=1)
         self._has_modes[names[gains > tuning.WIDEST_TILE]] = True
         self._failures[names, ends] = np.where(gains > 2e-4, 0, self._failures[names, ends] + 1)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +11,17 @@ from surefit.compiled.kernels.bundle import LocalFits
 from surefit.compiled.loader.kernel import Matrix
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
+from surefit.solver.minimise.groups.profiles import Models, Tile
 from surefit.solver.minimise.groups.study import Study
 
 
-class Models(NamedTuple):
-    """By tile and group."""
-
-    points: Any
-    values: Any  # at the points
-    lowest: Any  # the profile, which a Newton step would reach
-    slopes: Any  # of the profile
-    curvatures: Any  # half its Hessian
-    drifts: Any  # the derivatives of the best own unknowns
-    stiffness: Any  # half the second derivatives of F_g itself, by each shared unknown
+def modelled(study: Study, tiles: Sequence[Tile], budget: Budget) -> Models:
+    """At the tiles' centres. A little curvature is left out, so that F_g less it stays convex."""
+    starts, drifts = np.array([t.starts for t in tiles]), np.array([t.drifts for t in tiles])
+    anchors, each = np.array([tile.box for tile in tiles]).mean(axis=2), range(study.shared)
+    fits = fitted(study, starts, drifts, anchors, tuning.WITNESS_STEPS, budget)
+    fits.curvatures[..., each, each] -= tuning.DAMPING * abs(fits.curvatures[..., each, each])
+    return fits
 
 
 def fitted(
@@ -81,20 +80,3 @@ def _eliminated(fits: LocalFits, limits: Any, k: int) -> Models:
         -steps[..., :k],
         abs(h[:, range(k), range(k)]),
     )
-
-
-def damped(curvatures: Any) -> Any:
-    """A little less, so that F_g less its model is still convex."""
-    each, less = range(curvatures.shape[-1]), curvatures.copy()
-    less[..., each, each] -= tuning.DAMPING * abs(curvatures[..., each, each])
-    return less
-
-
-def is_worth_using(fits: Models, flat: Any, tilted: Any) -> Any:
-    """From upper bounds on the witness's F_g, and on that less the model."""
-    return tilted - fits.values < tuning.WORTH_A_MODEL * (flat - fits.values)
-
-
-def losses(fits: Models, bounds: Matrix) -> Matrix:
-    """From the lower bounds at the anchors."""
-    return np.nan_to_num(np.maximum(fits.lowest - bounds, 0), nan=1e300, posinf=1e300)
