@@ -14,6 +14,8 @@ from surefit.rewrite import branches, regroup
 from surefit.rewrite.limits import pieces
 from surefit.rewrite.thresholds import Thresholds
 from surefit.solver.minimise import bounds, projection, stationarity
+from surefit.solver.minimise.groups import extents as study_extents
+from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.search import Minimisation
 from surefit.tasks.fit import blocks
 from surefit.tasks.fit.parts import Part
@@ -102,6 +104,18 @@ def forgetting_variance(self, slopes, noise=None, variance=Gaussian.variance):
     return variance(self, slopes if len(slopes) < 2 else dict(list(slopes.items())[:1]), noise)
 
 
+def witness_at_the_centre(self, which, cells, *rest, bound_above=Study.bound_above):
+    return bound_above(self, which, cells.mean(axis=2, keepdims=True).repeat(2, axis=2), *rest)
+
+
+def group_counted_twice(focus, *rest, backgrounds=study_extents._backgrounds):
+    return backgrounds(focus._replace(groups=0 * focus.groups - 1), *rest)
+
+
+def flat_background(m, q, is_curved, add_background=sublevel.add_background):
+    return add_background(m, q, False)
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
@@ -123,6 +137,8 @@ IN_BOUNDS = {
     "magnitudes": [(bounds, "by_magnitudes", doubled(bounds.by_magnitudes))],
     "common-factor": [(bounds, "without_common_factor", doubled(bounds.without_common_factor))],
     "blur-of-the-gradient": [(stationarity, "_forms", unblurred_gradient)],
+    "witness-at-the-centre": [(Study, "bound_above", witness_at_the_centre)],
+    "group-counted-twice": [(study_extents, "_backgrounds", group_counted_twice)],
     "set-outside-the-rung": [(blocks, "is_confined", lambda *_: True)],
     "order-of-the-cells": [(Thresholds, "stretch", shifted_cell)],
     "covariance-of-delays": [(Gaussian, "variance", forgetting_variance)],
@@ -135,6 +151,7 @@ IN_KERNELS = {
     "third-order-remainder": [
         (sublevel, "second_order", without_second_result(sublevel.second_order))
     ],
+    "flat-background": [(sublevel, "add_background", flat_background)],
     "youngs-loss": [(sublevel, "add_squares", without_second_result(sublevel.add_squares))],
     "blur-of-a-quantity": [(extremes, "_lower_end", unblurred)],
     "bounds-of-a-cut": [(relaxation, "add_cut", moved_cut)],

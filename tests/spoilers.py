@@ -10,6 +10,7 @@ from typing import NamedTuple
 import known_answers as ask
 import numpy as np
 from flint import arb, fmpq
+from studies import question as ask_a_study
 
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.arithmetic.interval import Interval
@@ -24,6 +25,7 @@ NARROWING, STEERING = (
     (contractor.examine, contractor.STEER),
 )
 PRUNING, DESCENDING = (objective.serve, objective._PRUNE), (objective.serve, objective._DESCEND)
+FITTING = objective.serve, objective.FIT_CELLS
 
 
 class Guess(NamedTuple):
@@ -102,6 +104,30 @@ def _sizes(size):
     return lambda honest, residuals, ranges, *_: dict.fromkeys(ranges, size)
 
 
+def _spoiled_arrays(change):
+    """For a guess that returns a tuple of arrays."""
+
+    def spoiler(honest, *arguments):
+        found = honest(*arguments)
+        return getattr(found, "_make", tuple)(map(change, found))
+
+    return spoiler
+
+
+def _garbage_like(array):
+    values = {"f": GARBAGE, "i": (0, -1), "b": (True, False, False)}[array.dtype.kind]
+    return np.resize(np.array(values), array.shape)
+
+
+def _poor_goals(**methods):
+    return lambda honest, *arguments: type("Poor", (honest,), methods)(*arguments)
+
+
+_GROUPS = "solver.minimise.groups.guesses."
+_ARRAYS = {
+    "garbage": _spoiled_arrays(_garbage_like),
+    "plausible": _spoiled_arrays(lambda x: 1.7 * x - 0.3 if x.dtype.kind == "f" else x),
+}
 _POINTS = {"outside": _points(lambda lo, hi: hi + 7), "a corner": _points(lambda lo, hi: lo)}
 _ROOTS = [ask.five_roots, ask.four_roots]
 _NOWHERE = {"x": Enclosure.of(arb(99)), "y": Enclosure.of(arb(99))}
@@ -139,6 +165,26 @@ GUESSES = {
     ),
     "solver.guesses.advice.tried": Guess(
         [ask.many_roots], {"an error": raising, "garbage": always([None])}
+    ),
+    _GROUPS + "models.modelled": Guess([ask_a_study], _ARRAYS),
+    _GROUPS + "cuts.starts_after": Guess([ask_a_study], _ARRAYS),
+    _GROUPS + "cuts.chosen": Guess([ask_a_study], _ARRAYS),
+    _GROUPS + "cuts.worst_losses": Guess([ask_a_study], {"none": lambda f, *a: 0 * f(*a)}),
+    _GROUPS + "goals.Goals": Guess(
+        [ask_a_study],
+        {
+            "content": _poor_goals(excess=lambda _, programs, cells: np.zeros(len(cells))),
+            "garbage": _poor_goals(table=lambda self: _garbage_like(self._tables()[0])),
+        },
+    ),
+    _GROUPS + "climbing.climbed": Guess(
+        [ask_a_study],
+        {"too far": lambda f, *a: 1.02 * f(*a), "garbage": lambda f, *a: _garbage_like(f(*a))},
+    ),
+    "compiled.guesses.descent.local_model": Guess(
+        [ask_a_study],
+        {"garbage": scribbling(lambda m, q, _: q.matrix, lambda m, q, _: q.linear)},
+        FITTING,
     ),
     "compiled.guesses.descent.descend": Guess(
         [ask.best_fit],
@@ -188,14 +234,16 @@ TUNING = {
         ask.feasible_set, ask.feasible_set_with_an_outlier, ask.two_pieces, ask.empty_set
     ],
     "solver.guesses.split": [ask.five_roots, ask.two_pieces],
+    "solver.minimise.tuning": [ask.best_fit, ask.confidence_set, ask_a_study],
     "compiled.bounds.tuning": [ask.best_fit, ask.confidence_set],
 }  # fmt: skip
 
 NOT_GUESSES = {
+    _GROUPS + "cuts": "a module, whose functions are spoiled",
     "structure.guesses.points.Point": "a type",
     "compiled.bounds.guesses.simplex.Tableau": "a record of arrays",
     "compiled.bounds.guesses.simplex.tableau": "it only allocates them",
     "solver.guesses.obstacles.Remainder": "a record that is handed to the advice",
 }
 # Guesses and tuning under these names are not spoiled here.
-ELSEWHERE = "solver.minimise.", "tasks.fit."
+ELSEWHERE = "solver.minimise.guesses.", "tasks.fit."

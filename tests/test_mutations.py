@@ -15,6 +15,8 @@ AS_WRITTEN = "rewrite/test_as_written.py::test_a_rewrite_keeps_the_domain_and_th
 WHOLE_FITS = "tasks/fit/test_invariance.py::test_a_"
 FITS, FURTHER = "tasks/fit/test_", "solver/minimise/test_bounds.py::test_"
 KEPT = FURTHER + "a_point_under_the_ceiling_is_kept"
+STUDIES = "solver/minimise/test_groups.py::test_"
+MINORANT = STUDIES + "a_minorant_is_below_its_group_and_the_cells_keep_its_best_fit"
 GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
@@ -41,6 +43,9 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("cost-of-the-ridge", FURTHER + "the_ridge_is_paid_for_at_the_corner_of_the_linear_ranges"),
         ("blur-of-the-columns", KEPT + "[a + b*exp(-k*x)]"),
         ("cleared-denominator", KEPT + "[(a + b*x)/(1 + k*x)]"),
+        ("witness-at-the-centre", MINORANT),
+        ("flat-background", MINORANT),
+        ("group-counted-twice", STUDIES + "the_plain_search_agrees[bent-2]"),
         ("magnitudes", KEPT + "[a*exp(-300*k*x)/b]"),
         ("common-factor", FURTHER + "a_filter_without_its_common_factor_is_no_larger"),
         (

@@ -44,7 +44,8 @@ class Prover:
         if not objective.compiled.prepare(cluster, cluster):
             return None
         sides = objective.sides(self.eps)
-        for _ in range(tuning.MOST_PIECES):
+        most = tuning.MOST_PIECES_OF_A_STUDY if objective.structure else tuning.MOST_PIECES
+        for _ in range(most):
             piece = pieces.pop()
             if least := self._least(piece):
                 leasts.append(least)

@@ -27,7 +27,7 @@ from surefit.search.budget import Budget, Stopped
 from surefit.search.pools import Pool
 from surefit.search.store import Snapshot
 from surefit.solver import resumption
-from surefit.solver.contraction import halves
+from surefit.solver.contraction import covering, halves
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.driver import BranchAndBound, Division
 from surefit.solver.minimise.extent import Extent, extent_of, pieces_of
@@ -84,8 +84,8 @@ class StudyTiling(BranchAndBound):
     ) -> None:  # fmt: skip
         self.study, self.focus = study, focus
         self.ceiling = float(np.nextafter(float_above(level.hi), np.inf))
-        self.reached = Furthest(study, focus, level)
         with budget.all_or_nothing(), np.errstate(all="ignore"):
+            self.reached = Furthest(study, focus, starts, level, budget)
             self.goals = Goals(study, focus, self.reached, starts, level, budget)
         programs = np.unique(focus.programs)
         watched = np.tile([-np.inf, np.inf], (len(programs), focus.study.watched, 1))
@@ -149,10 +149,10 @@ class StudyTiling(BranchAndBound):
                 pieces = list(map(as_enclosure, pieces_of(sides)[0]))
                 if name not in self.focus.quantities:
                     pieces = [x & objective.whole[name] for x in pieces]
-                ends, estimates = [proved.get((k, end)) for end in (0, 1)], self.goals.estimates[k]
+                ends, estimates = [proved.get((k, j)) for j in (0, 1)], self.reached.estimates[k]
                 values = np.append(estimates, self.reached.values[k])
                 is_held_back = partial(_is_held_back, name, ranges)
-                found[name] = extent_of(pieces, ends, values, len(estimates), is_held_back)
+                found[name] = extent_of(pieces, ends, values, max(1, len(estimates)), is_held_back)
         return found
 
 
@@ -168,19 +168,25 @@ class _InFocus:
 
     def __init__(self, tiling: StudyTiling) -> None:
         self.study, self.focus, self.goals = tiling.study, tiling.focus, tiling.goals
-        self._profiles = policy.ByGroups(self.study)
+        self._profiles, self._numbers = policy.ByGroups(self.study), 0
         sides = self.focus.study.width + self.focus.study.watched
         self.settled: list[tuple[Indices, Boxes]] = [(np.zeros(0, int), np.zeros((0, sides, 2)))]
 
     @property
     def size(self) -> int:
-        return 4 * self._profiles.size
+        return self._profiles.size + self._numbers
 
     def appetite(self, pool: Pool) -> int:
         return self._profiles.appetite(pool)
 
     def all_settled(self) -> tuple[Indices, Boxes]:
+        """Where they are many, a few boxes that cover them stand in for each program's."""
         programs, cells = map(np.concatenate, zip(*self.settled, strict=True))
+        if len(cells) > tuning.MOST_SETTLED:
+            each = np.unique(programs)
+            most = tuning.MOST_SETTLED // (4 * len(each))
+            covers = [covering(cells[programs == program], most) for program in each]
+            programs, cells = each.repeat(list(map(len, covers))), np.concatenate(covers)
         self.settled = [(programs, cells)]
         return programs, cells
 
@@ -204,6 +210,8 @@ class _InFocus:
         budget.boxes += len(tiles)
         self._profiles.learn(tiles)
         self.settled += [(part.programs, part.cells) for part in settled]
+        self.all_settled()
+        self._numbers = waiting.cells.size // len(tiles)
         made, excess = [], []
         for t, tile in policy.divided(study, tiles, found, plan, *starts):
             own = waiting.where(waiting.tiles == t)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
@@ -126,13 +125,14 @@ def as_entries(things: Sequence[object]) -> Entries:
 
 
 def _choices(tile: Tile, shared: int) -> list[dict[int, Matrix]]:
-    """For the groups whose cells lie in several clusters, each choice of one cluster. Past a limit,
-    a group is left as the hull of all its cells."""
-    options = dict[int, list[Matrix]]()
+    """For the groups whose cells lie in several clusters, each choice of one cluster. If there are
+    too many, every group is left as the hull of its cells."""
+    options, count = dict[int, list[Matrix]](), 1
     for g in np.flatnonzero(np.bincount(tile.groups) > 1).tolist():
-        found = _clusters(tile.cells[tile.groups == g, shared:])
-        if 1 < len(found) <= tuning.MOST_TIES // math.prod(map(len, options.values())):
-            options[g] = found
+        if len(found := _clusters(tile.cells[tile.groups == g, shared:])) > 1:
+            options[g], count = found, count * len(found)
+        if count > tuning.MOST_TIES:
+            return [{}]
     return [dict(zip(options, choice, strict=True)) for choice in product(*options.values())]
 
 

@@ -7,7 +7,6 @@ outward-rounded doubles. Arb would take time quadratic in the groups.
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -28,13 +27,23 @@ _CELLS_AT_ONCE = 100_000
 
 
 class Furthest:
-    """By name of the focus, and end."""
+    """By name of the focus, and end. Making one may raise `Stopped`."""
 
-    def __init__(self, study: Study, focus: Focus, level: Enclosure) -> None:
+    def __init__(
+        self, study: Study, focus: Focus, starts: Matrix, level: Enclosure, budget: Budget
+    ) -> None:
         self.study, self.focus, self._level = study, focus, float_below(level.lo)
         count = len(focus.names)
         self.values = np.tile([np.inf, -np.inf], (count, 1))
         self.points = np.full((count, 2, len(study.objective.names)), np.nan)
+        every, values = np.arange(count), [np.full(count, np.nan)]
+        starts = np.clip(starts, *study.objective.inner.T)
+        is_in = self.objective_over(np.stack([starts, starts], axis=-1), budget) <= self._level
+        for start in starts[is_in]:
+            values.append(self._values_at(every, np.tile(start, (count, 1)), budget))
+            self._keep(every, values[-1], [start] * count)
+        self.estimates = [own[np.isfinite(own)] for own in np.array(values).T]
+        """By name: its values at those of the starts that are in the set."""
 
     def objective_over(self, boxes: Boxes, budget: Budget) -> Vector:
         """Upper bounds, or inf. A sum of n numbers ≥ 0 errs by at most γ(n) times itself."""
@@ -47,7 +56,7 @@ class Furthest:
             totals.append(terms.reshape(len(cells), -1).sum(axis=1) * (1 + study.count * ULP))
         return np.concatenate(totals)
 
-    def values_at(self, names: Indices, points: Matrix, budget: Budget) -> Vector:
+    def _values_at(self, names: Indices, points: Matrix, budget: Budget) -> Vector:
         """A guess at each name's value at its point, or NaN."""
         focus, programs = self.focus, self.focus.programs[names]
         own = np.take_along_axis(points, focus.study.columns[programs], axis=1)
@@ -55,22 +64,24 @@ class Furthest:
         values = np.hstack([at.points, at.watched])[range(len(names)), focus.sides[names]]
         return np.where(at.values < np.inf, values, np.nan)
 
-    def add(self, names: Indices, points: Matrix, budget: Budget) -> Any:
-        """Keep each point that is in the set and goes further for its name. Returns which did."""
+    def add(self, names: Indices, points: Matrix, budget: Budget) -> None:
+        """Keep each point that is in the set and goes further for its name."""
         inner = self.study.objective.inner
         points = np.clip(points, inner[:, 0], inner[:, 1])
         values = np.full(len(names), np.nan)
         known = np.flatnonzero(np.isfinite(points).all(axis=1))
-        values[known] = self.values_at(names[known], points[known], budget)
+        values[known] = self._values_at(names[known], points[known], budget)
         is_new = (values < self.values[names, 0]) | (values > self.values[names, 1])
         distinct, own = np.unique(points[is_new], axis=0, return_inverse=True)
         bounds = self.objective_over(np.stack([distinct, distinct], axis=-1), budget)
         is_new[is_new] = bounds[own.ravel()] <= self._level
-        for k in np.flatnonzero(is_new).tolist():
+        self._keep(names[is_new], values[is_new], list(points[is_new]))
+
+    def _keep(self, names: Indices, values: Vector, points: list[Vector]) -> None:
+        for name, value, point in zip(names.tolist(), values.tolist(), points, strict=True):
             for end, sign in enumerate((-1, 1)):
-                if sign * values[k] > sign * self.values[names[k], end]:
-                    self.values[names[k], end], self.points[names[k], end] = values[k], points[k]
-        return is_new
+                if sign * value > sign * self.values[name, end]:
+                    self.values[name, end], self.points[name, end] = value, point
 
     def proved(self, budget: Budget) -> dict[tuple[int, int], tuple[Point, Enclosure]]:
         """By name and end: a point in short decimals, and the name's value there."""

@@ -30,16 +30,11 @@ class Goals:
     ) -> None:  # fmt: skip
         self.study, self.focus, self.reached = study, focus, reached
         self._level, count = float_below(level.lo), len(focus.names)
-        starts = np.clip(starts[: tuning.MOST_STARTS], *study.objective.inner.T)
-        least = reached.objective_over(np.stack([starts, starts], axis=-1), budget).min()
+        least = reached.objective_over(np.stack([starts, starts], axis=-1)[:1], budget)[0]
         self.rise = self._level - least if least < self._level else abs(self._level) / 100 + 1e-300
-        every, values = np.arange(count), []
-        for start in starts:
-            points = np.broadcast_to(start, (count, len(start)))
-            values.append(reached.values_at(every, points, budget))
-            reached.add(every, points, budget)
-        self.estimates = [own[np.isfinite(own)] for own in np.array(values).T]
-        self._has_modes = np.ptp(values, axis=0) > 1e-6 * abs(values[0])
+        self._has_modes = np.array(
+            [len(own) > 1 and np.ptp(own) > 1e-6 * abs(own[0]) for own in reached.estimates]
+        )
         self._rests, self._failures = np.zeros((2, count, 2), int)
         self._table: tuple[Boxes, Boxes, Matrix] | None = None
         names, ends = np.nonzero(np.tile(focus.is_wanted[:, None], 2))
@@ -64,11 +59,11 @@ class Goals:
             distances = np.array([
                 allowances(np.append(own, ends), len(own), 1) if len(own) and ends[0] <= ends[1]
                 else np.ones(2)
-                for own, ends in zip(self.estimates, reached, strict=True)
+                for own, ends in zip(self.reached.estimates, reached, strict=True)
             ])  # fmt: skip
             goals = reached + tuning.EXTENT_TOLERANCE * distances * [-1, 1]
             # Towards a pole the values grow without end, and no cut would bound them.
-            sizes = np.array([1 + abs(own[:1]).sum() for own in self.estimates])
+            sizes = np.array([1 + abs(own[:1]).sum() for own in self.reached.estimates])
             is_endless = reached * [-1, 1] > tuning.UNBOUNDED * sizes[:, None]
             goals = np.where(is_endless | ~focus.is_wanted[:, None], [-np.inf, np.inf], goals)
             widest = np.diff(reached)[:, 0] * tuning.WIDEST_TILE
