@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from long_problems import limited
 from scipy.optimize import linprog
 from support import (
     COUNT_RANGES,
@@ -360,3 +361,24 @@ def test_outliers_with_both_kinds_of_error():
     assert result.status == "complete" and holds(result.hull, truth) and sf.verify(result)
     assert result.must_be_outliers == ("N[6]", "N[13]")
     assert "wherever the data are explained" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "ranges", "digits", "lengths"),
+    [
+        ("N[t+1] = R*N/(1 + a*N)^b", {"R": 8, "a": 0.02, "b": 3.5},
+         {"R": (1, 100), "a": (0.001, 1), "b": (0.1, 10)}, 6, (6, 7, 12, 30)),
+        ("N[t+1] = R*N/(1 + (a*N)^b)", {"R": 5, "a": 0.02, "b": 3},
+         {"R": (1, 50), "a": (0.001, 1), "b": (0.2, 8)}, 4, (7, 30)),
+        (RICKER, {"r": 1.8, "K": 100}, {"r": (0.1, 5), "K": (1, 1000)}, 9, (7, 12)),
+    ],
+    ids=["Hassell", "Maynard Smith", "nine digits"],
+)  # fmt: skip
+def test_more_rows_of_rounded_data_are_no_harder(model, truth, ranges, digits, lengths):
+    counts = [f"{float(x):.{digits - 1}e}" for x in trajectory(model, truth, {"N": 17}, 30)["N"]]
+    for rows in lengths:
+        errors = {"measurement": {"N": "rounded"}}
+        with limited(600):
+            result = sf.enclose(sf.Problem(model, {"N": counts[:rows]}, ranges, errors=errors))
+        assert result.status == "complete" and holds(result.hull, truth)
+        assert all(x.width < truth[n] * 10.0 ** (3 - digits) for n, x in result.hull.items())

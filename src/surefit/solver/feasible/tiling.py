@@ -111,6 +111,9 @@ class Tiling:
         whole, sides = hull(self.boxes), self.frame.system.sides
         ends = np.clip(whole[: len(sides)], -1e300, 1e300)
         sides["scale"] = np.maximum(ends[:, 1] - ends[:, 0], 1e-300)
+        least_sizes = abs(np.clip(0, ends[:, 0], ends[:, 1]))
+        states = slice(len(self.frame.names), None)
+        sides["resolution"][states] = tuning.FINEST_STATE * least_sizes[states]
         return whole
 
     def figures(self) -> dict[str, float]:
@@ -259,10 +262,15 @@ class Tiling:
         if stalled:  # a value near 0 is blurred by the terms that it is added to
             sizes = np.maximum(sizes, np.minimum(abs(self._limits[:count]).max(axis=1), 1.0))
         again = np.array([name in frame.magnified for name in frame.names], dtype=bool)
-        narrow = widths < np.where(again, tuning.TOO_NARROW_AGAIN, tuning.TOO_NARROW * sizes)
+        share = tuning.TOO_NARROW_IF_STALLED if stalled else tuning.TOO_NARROW
+        narrow = widths < np.where(again, tuning.TOO_NARROW_AGAIN, share * sizes)
         narrow &= whole[:count, 0] < whole[:count, 1]
         wanted = self._reached.sum(axis=1) < self._goal * widths[frame.watched]
-        if not ((narrow[frame.watched] & wanted).any() and self._can_magnify()):
+        # A side that is left coarse can also keep witnesses from the ends of the others.
+        is_cause = (
+            narrow.any() and wanted.any() if stalled else (narrow[frame.watched] & wanted).any()
+        )
+        if not (is_cause and self._can_magnify()):
             return False
         ranges, finest = frame.ranges_of(whole), 2 ** (working_bits() - tuning.SPARE_BITS)
         names = frozenset(np.array(frame.names)[narrow].tolist())

@@ -78,7 +78,10 @@ def polished(frame: Frame, guess: Vector, box: Matrix, budget: Budget) -> Witnes
     The box says which constraints are outliers."""
     region, count = frame.region, len(frame.names)
     sizes = np.maximum(abs(guess[:count]), frame.system.sides["scale"][:count])
-    radii = _lengths(frame, tuning.NEAR_A_GUESS * sizes)
+    near = tuning.NEAR_AGAIN * frame.system.sides["scale"][:count]
+    is_magnified = [name in frame.magnified for name in frame.names]
+    most = np.where(is_magnified, np.inf, tuning.NEAR_A_GUESS * sizes)
+    radii = _lengths(frame, np.clip(near, tuning.NEAREST * sizes, most))
     flags, gain = box[len(frame.system.sides) :], -np.log2(tuning.CLOSER)
     for _ in range(int((working_bits() - tuning.SPARE_BITS) / gain) - 1):
         point = _exact(frame, guess)
