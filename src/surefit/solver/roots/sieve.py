@@ -18,6 +18,7 @@ from surefit.compiled.kernels.contractor import UNCUT, examine
 from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.system import System
 from surefit.rewrite.parabolas import with_squares
+from surefit.rewrite.products import with_shared_products
 from surefit.search.loop import advance
 from surefit.solver.contraction import Contractor, as_array, covering, halves
 from surefit.solver.roots.effort import Effort
@@ -64,7 +65,8 @@ class _Sieve:
     ) -> None:
         self.system, self.given, self.proved, self.extent = system, given, proved, extent
         self.budget, self.cover = effort.budget, effort.cover
-        rows = [Row(root, target=(0.0, 0.0)) for root in with_squares(system.roots)]
+        roots = with_shared_products(with_squares(system.roots))
+        rows = [Row(root, target=(0.0, 0.0)) for root in roots]
         known = {name: given[name] for name in system.coefficients}
         self.contractor = Contractor(Program(rows, system.unknowns, known))
         sides = self.contractor.system.sides
