@@ -1,12 +1,13 @@
 """Combinations of unknowns, and their ranges."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath as mp
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import decimals, real, trajectory, value_of
+from support import LPA, LPA_START, LPA_TRUTH, around, decimals, real, trajectory, value_of
 
 import surefit as sf
 from surefit.expression.graph import Graph
@@ -24,6 +25,10 @@ FORMULAS = {
     "log(a*x) + b + c*x": ["a*exp(b)"],
     "a*exp(b)*x + c*exp(b)": ["a*exp(b)", "c*exp(b)"],
     "a*sqrt(b*x) + c": ["b*a^2"],
+    "a*(1 - b/4)*x + c": ["a*(4 - b)"],
+    "a*x/(b + 2) + c*x^2*(b + 2)": ["a/(b + 2)", "c*(b + 2)"],
+    "(3 - a)*(3 - b)*x + c": ["3 - (3 - a)*(3 - b)"],
+    "a*(3 - b)*x + b + c*x^2": [],
     "a*exp(b*x) + c": [],
     "a*exp(b) + b*x + c*x^2": [],
 }
@@ -80,6 +85,40 @@ def test_an_irrational_end_is_bracketed():
 def test_a_combination_beyond_its_range_is_no_solution(y, status):
     problem = sf.Problem("y = a*exp(b)", {"y": [y]}, {"a": (1, 2), "b": (0, 1)})
     assert sf.estimate(problem).status == status
+
+
+@pytest.mark.parametrize(("y", "status"), [(1.79, "underdetermined"), (1.81, "no_solution")])
+def test_a_survival_has_the_range_that_its_mortality_allows(y, status):
+    data = {"x": [1, 0], "z": [0, 1], "y": [y, y / 2]}
+    ranges = {"a": (1, 2), "b": (0.5, 1), "m": (0.1, 0.3)}
+    result = sf.estimate(sf.Problem("y = a*(1 - m)*x + b*(1 - m)*z", data, ranges))
+    assert result.status == status and (status == "no_solution" or sf.verify(result))
+
+
+def test_adults_alone_determine_what_larval_survival_does_not_scale():
+    data = {"A": trajectory(LPA, LPA_TRUTH, LPA_START, 11, digits=30)["A"]}
+    problem = sf.Problem(LPA, data, around(LPA_TRUTH, 0.2), initial={"L": (200, 300), "P": (0, 20)})
+    result, truth = sf.estimate(problem), LPA_TRUTH | {"P[0]": 5}
+    (best,) = [s for s in result.solutions if s.agrees]
+    assert result.status == "underdetermined" and best.proof == "unique"
+    assert set(best.box) == {"c_EA", "c_PA", "mu_A", "P[0]"}
+    assert all(truth[name] in side for name, side in best.box.items())
+    assert value_of("b*(1 - mu_L)", truth) in best["b*(1 - mu_L)"] and sf.verify(result)
+
+
+@pytest.mark.parametrize(
+    "false", ["a*(2 - m)", "a*(m - 1)", "a/(1 - m)", "a*m", "1 - (1 - a)*(1 - m)"]
+)
+def test_verify_rejects_another_origin(false):
+    ranges = {"a": (1, 9), "m": (0.1, 0.3)}
+    result = sf.estimate(sf.Problem("y = a*(1 - m)", {"y": [4]}, ranges))
+    (solution,) = result.solutions
+    forged = replace(
+        result,
+        solutions=(replace(solution, combinations={false: solution["a*(1 - m)"]}),),
+        certificate=replace(result.certificate, stand_ins={"a": false}),
+    )
+    assert sf.verify(result) and sf.verify(forged).failed
 
 
 def test_a_scale_that_hundreds_of_series_share():

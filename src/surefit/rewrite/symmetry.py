@@ -5,11 +5,14 @@ is then scaled or shifted too, provided that some linear conditions on the weigh
 a shift into a scaling, log does the reverse, and so on. For weights that leave every equation as it
 was, one unknown (the pivot) can be set to 1 or to 0, and the others stand for invariants. Each root
 maps to a root of that smaller system, whose ranges cover the invariants' values.
+
+A factor such as 1 - m scales although m does not, so an unknown may be measured from the origin
+at which that factor is 0. Ranges and labels are turned back into terms of the unknown itself.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,6 +25,13 @@ from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.arithmetic.interval import exact_ends
 from surefit.expression.graph import Graph, Kind, Node, in_order
+from surefit.expression.origins import (
+    Origin,
+    Origins,
+    measured_box,
+    measured_nodes,
+    measured_ranges,
+)
 from surefit.expression.propagation import contract
 from surefit.expression.tape import Tape, evaluate
 from surefit.search.budget import Budget, checkpoint
@@ -54,29 +64,61 @@ class Reduction:
     # Ranges that are attained, a hair inside an end such as exp(2). None if pivots are shared.
     inner: dict[str, Ends] | None = None
     invariants: dict[Motion, Weight] = field(default_factory=dict)  # the weight of each pivot
+    origins: Origins = field(default_factory=dict)  # the invariants are of what these measure
 
 
 def reduce_by_symmetry(roots: Sequence[Node], ranges: Ranges, budget: Budget) -> Reduction:
     """If the budget runs out, nothing is reduced."""
     nothing = Reduction(dict(ranges), {}, [])
-    return budget.unless_stopped(lambda: _reduced(roots, ranges), nothing)
+    return budget.unless_stopped(lambda: _best(roots, ranges), nothing)
 
 
-def _reduced(roots: Sequence[Node], ranges: Ranges) -> Reduction:
-    conditions, reduction = _Conditions(roots, ranges), Reduction(dict(ranges), {}, [])
+def _best(roots: Sequence[Node], ranges: Ranges) -> Reduction:
+    best, origins = _reduced(roots, ranges, {}), _origins(roots, ranges)
+    while origins:
+        found = _reduced(roots, ranges, origins)
+        scaled = {
+            m.name for moved, by in found.invariants.items() for m in (moved, *by) if m.scaled
+        }
+        if origins.keys() <= scaled:
+            return found if len(found.pivots) > len(best.pivots) else best
+        origins = {name: origin for name, origin in origins.items() if name in scaled}
+    return best
+
+
+def _origins(roots: Sequence[Node], ranges: Ranges) -> Origins:
+    """Of the unknowns that have a node of the form w·(x - c). Most of each range is above it."""
+    found, outputs = dict[str, Origin](), set(roots)
+    for node in in_order(roots):
+        if node.kind is Kind.SUM and node.constant and len(node.children) == 1:
+            (x,), (weight,) = node.children, node.weights
+            if x.kind is Kind.VARIABLE and x.name in ranges and weight and node not in outputs:
+                at, (lo, hi) = -node.constant / weight, ranges[x.name]
+                found.setdefault(x.name, Origin(at, 1 if lo + hi > 2 * at else -1))
+    return found
+
+
+def _reduced(roots: Sequence[Node], ranges: Ranges, origins: Origins) -> Reduction:
+    ranges = measured_ranges(ranges, origins)
+    conditions = _Conditions(measured_nodes(roots, origins), ranges)
+    reduction = Reduction(dict(ranges), {}, [], origins=origins)
     inner, shared = dict(ranges), False
     for rather_scaled in (True, False):
         free = [n for n in ranges if n not in reduction.labels and n not in reduction.pivots]
-        basis = conditions.symmetries(free, rather_scaled)
+        basis = conditions.symmetries(free, rather_scaled, origins)
         for moved in dict.fromkeys(motion for weight in basis.values() for motion in weight):
             by = {pivot: -weight[moved] for pivot, weight in basis.items() if moved in weight}
-            reduction.invariants[moved], reduction.labels[moved.name] = by, _label(moved, by)
+            reduction.invariants[moved] = by
+            reduction.labels[moved.name] = _label(moved, by, origins)
             reduction.ranges[moved.name], inner[moved.name] = _range(moved, by, ranges)
         for pivot, weight in basis.items():
             reduction.pivots.append(pivot.name)
             reduction.ranges[pivot.name] = inner[pivot.name] = (fmpq(int(pivot.scaled)),) * 2
             shared |= len(weight) > 1
     reduction.labels = {n: reduction.labels[n] for n in ranges if n in reduction.labels}
+    for name, origin in origins.items():
+        reduction.ranges[name] = origin.restored(reduction.ranges[name])
+        inner[name] = origin.restored(inner[name])
     reduction.inner = None if shared else inner
     reduction.attained = reduction.inner == reduction.ranges
     return reduction
@@ -92,6 +134,7 @@ def is_attained(reduction: Reduction, ranges: Ranges, root: Box) -> bool | None:
         for lo, hi in [exact_ends(root[name])]
     ):
         return True
+    ranges, root = measured_ranges(ranges, reduction.origins), measured_box(root, reduction.origins)
     graph, nodes = Graph(), []
     for moved, by in invariants.items():  # each unknown, from its invariant and the pivots
         value = graph.variable(moved.name)
@@ -187,8 +230,11 @@ class _Conditions:
             else:
                 self.still.update(left)
 
-    def symmetries(self, names: list[str], rather_scaled: bool) -> dict[Motion, Weight]:
-        """For each pivot, the weights of the others when its own is 1. Only these names move."""
+    def symmetries(
+        self, names: list[str], rather_scaled: bool, last: Container[str]
+    ) -> dict[Motion, Weight]:
+        """For each pivot, the weights of the others when its own is 1. Only these names move, and
+        the `last` make the best pivots."""
         before = None
         while before != len(self.still):  # each weight that is 0 may settle further ones
             before, zero, self.zero = len(self.still), self.zero, {}
@@ -204,7 +250,9 @@ class _Conditions:
         chosen = list({m.name: m for m in motions if m in moving}.values())
         # A pivot moves only earlier columns. So with the shifts last, no invariant has a logarithm.
         options = [
-            null_space(self.zero.values(), sorted(order, key=lambda motion: not motion.scaled))
+            null_space(
+                self.zero.values(), sorted(order, key=lambda m: (not m.scaled, m.name in last))
+            )
             for order in (chosen, chosen[::-1])
         ]
         usable = [{p: w for p, w in b.items() if w and self.may_pivot(p, w)} for b in options]
@@ -230,10 +278,12 @@ class _Conditions:
         return hi < 0 or (all(w < 0 for w in weight.values()) and not scales(self.divisors))
 
 
-def _label(moved: Motion, by: Weight) -> str:
-    label, shift = moved.name, ""
+def _label(moved: Motion, by: Weight, origins: Origins) -> str:
+    own = origins.get(moved.name)
+    label, shift = own.prefix + own.text(moved.name) if own else moved.name, ""
     for (pivot, scaled), w in by.items():
         if scaled:
+            pivot = origins[pivot].text(pivot) if pivot in origins else pivot
             label += f"{'*' if w > 0 else '/'}{pivot}" + (f"^{abs(w)}" if abs(w) != 1 else "")
         else:
             size = "" if abs(w) == 1 else exact.rational_text(abs(w)) + "*"

@@ -3,6 +3,7 @@
 A combination is read back from its label. Moving a pivot, and each stand-in so that its combination
 stays the same, must leave every equation unchanged: that is followed through the graph, node by
 node. Then a root with the pivots fixed at 1 or 0 stands for all points with those combinations.
+Where a label has a factor such as (1 - m), all this is of that factor in place of m.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import re
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from flint import arb, fmpq
 
@@ -20,6 +21,7 @@ from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.errors import InputError
 from surefit.expression.graph import Graph, Kind, Node, in_order
+from surefit.expression.origins import Origin, measured_box, measured_nodes, measured_ranges
 from surefit.predict.unroll import residuals
 from surefit.problem.problem import Setup
 from surefit.search.budget import checkpoint
@@ -35,10 +37,42 @@ class Combination:
     scaled: bool
     powers: Rates = field(default_factory=dict)
     shifts: Rates = field(default_factory=dict)
+    origins: dict[str, Origin] = field(default_factory=dict)  # of x and of the pivots
 
 
 def read_label(name: str, label: str, pivots: Mapping[str, fmpq]) -> Combination | None:
     """None unless the label is a combination that equals `name` where the pivots are as given."""
+    origins = {n: found for n in (name, *pivots) if n in label and (found := _origin(n, label))}
+    for other, origin in origins.items():
+        label = label.replace(origin.text(other), other)
+    if name in origins:
+        if not label.startswith(origins[name].prefix):
+            return None
+        label = label.removeprefix(origins[name].prefix)
+    pivots = {p: origins[p].measured((x, x))[0] if p in origins else x for p, x in pivots.items()}
+    combination = _read_plain(name, label, pivots)
+    if combination is None or not origins.keys() <= {name, *combination.powers}:
+        return None
+    return replace(combination, origins=origins) if combination.scaled or not origins else None
+
+
+def _origin(name: str, label: str) -> Origin | None:
+    number, x = r"[0-9][-+0-9./e]*", re.escape(name)
+    # The bracket of exp(...) is no such factor.
+    found = re.search(rf"(?<!exp)\((?:(-?{number}) - {x}|{x} ([-+]) ({number}))\)", label)
+    try:
+        if found and found[1]:
+            return Origin(exact.rational(found[1], label), -1)
+        return Origin(-exact.rational(found[2] + found[3], label), 1) if found else None
+    except InputError:
+        return None
+
+
+def _origins(combinations: Mapping[str, Combination]) -> dict[str, Origin]:
+    return {name: origin for c in combinations.values() for name, origin in c.origins.items()}
+
+
+def _read_plain(name: str, label: str, pivots: Mapping[str, fmpq]) -> Combination | None:
     if not label.startswith(name) or label == name:
         return None
     rest = label.removeprefix(name)
@@ -71,7 +105,15 @@ def is_invariant(
     setup: Setup, combinations: Mapping[str, Combination], pivots: Mapping[str, fmpq]
 ) -> bool:
     """True is a proof."""
-    ranges, one = setup.unknowns, fmpq(1)
+    origins = _origins(combinations)
+    if any(
+        c.origins.get(p) != origins.get(p)
+        for c in combinations.values()
+        for p in (*c.powers, *c.shifts)
+    ):
+        return False
+    ranges, one = measured_ranges(setup.unknowns, origins), fmpq(1)
+    pivots = {p: one if p in origins else value for p, value in pivots.items()}
     moves = {p: ({p: one}, {}) if value else ({}, {p: one}) for p, value in pivots.items()}
     for name, combination in combinations.items():
         rates = _total([(-one, combination.powers), (-one, combination.shifts)])
@@ -81,7 +123,7 @@ def is_invariant(
     vanishing = {p for p in signed if ranges[p][1] >= 0}
     if any(c.powers.get(p, 0) < 0 for c in combinations.values() for p in vanishing):
         return False
-    roots = [node for _, node in residuals(setup, Graph())]
+    roots = measured_nodes([node for _, node in residuals(setup, Graph())], origins)
     done: dict[Node, tuple[Rates, Rates]] = {}
     for node in in_order(roots):
         checkpoint()
@@ -135,6 +177,8 @@ def is_reached(
 ) -> bool | None:
     """Whether some point of the ranges gives the combinations these values. False allows for the
     margin; None is neither proved."""
+    origins = _origins(combinations)
+    ranges, values = measured_ranges(ranges, origins), measured_box(values, origins)
     pivots = dict.fromkeys(p for c in combinations.values() for p in (*c.powers, *c.shifts))
     whole = {name: Enclosure.between(*ranges[name]) for name in (*pivots, *combinations)}
 
