@@ -119,3 +119,25 @@ def test_a_file_of_the_wrong_kind_is_told_where_it_belongs():
     run("fit", "N[t+1] = a*N", "counts.csv", *FLAGS, "--save", "fit.json")
     with pytest.raises(sf.InputError, match="load_result"):
         sf.load("fit.json")
+
+
+@pytest.mark.parametrize(
+    ("bound", "lo", "hi"),
+    [("0.5", 1.75, 2.25), ("0:1", 1.5, 2), ("25%", 1.6, 8 / 3), ("factor:2", 1, 4),
+     ("rounded", 1.975, 2.025), ("within:x/10 + w", 1.8, 2.2)],
+)  # fmt: skip
+def test_enclose_takes_an_equation_a_table_and_bounds(folder, bound, lo, hi):
+    (folder / "t.csv").write_text("x,y,w\n1,2.0,0.9\n2,4.0,0.2\n")
+    flags = "--error", f"y={bound}", "--range", "a=0:9", "--json"
+    found = json.loads(run("enclose", "y = a*x", "t.csv", *flags, "--write", "p.toml").out)
+    ends = list(map(float, found["hull"]["a"]))
+    assert ends[0] <= lo and hi <= ends[1] and ends == pytest.approx([lo, hi], rel=1e-3)
+    assert json.loads(run("enclose", "p.toml", "--json").out)["hull"] == found["hull"]
+
+
+def test_enclose_takes_bounds_on_the_steps_and_needs_no_ranges(folder):
+    (folder / "t.csv").write_text("x\n1\n3\n5\n")
+    done = run("enclose", "x[t+1] = x + c", "t.csv", "--process-error", "x=0.5", "--json")
+    assert list(map(float, json.loads(done.out)["hull"]["c"])) == pytest.approx([1.5, 2.5], 1e-3)
+    assert "--error x=5%" in run("enclose", "x[t+1] = x + c", "t.csv").err
+    assert "goes with an equation" in run("enclose", "p.toml", "--error", "x=1").err

@@ -38,6 +38,10 @@ def problem_from_flags(
     data["exclude"] = [
         {k: v} for k, v in _pairs(flags["exclude"], "--exclude", "HEADER=VALUE", _values)
     ]
+    errors = {
+        "measurement": dict(_pairs(flags["error"], "--error", "COLUMN=BOUND", _bound)),
+        "process": dict(_pairs(flags["process_error"], "--process-error", "STATE=BOUND", _bound)),
+    }
     model: dict[str, Any] = {"equations": equation_texts(equations)}
     document = {
         "model": model | ({"predict": flags["predict"]} if flags["predict"] else {}),
@@ -48,6 +52,7 @@ def problem_from_flags(
         "process_noise": dict(
             _pairs(flags["process_noise"], "--process-noise", "STATE=KIND", _noise)
         ),
+        "errors": {kind: bounds for kind, bounds in errors.items() if bounds},
         "data": {key: value for key, value in data.items() if value not in ({}, [])},
     }
     problem = from_document(document, Path())
@@ -90,6 +95,11 @@ def _noise(text: str) -> str | dict[str, str]:
     """KIND, or KIND:ARGUMENT."""
     kind, _, argument = (part.strip() for part in text.partition(":"))
     return {kind: argument} if argument else kind
+
+
+def _bound(text: str) -> Any:
+    """factor:X or within:FORMULA; or as a range is written."""
+    return _noise(text) if re.match(r"(factor|within)\s*:", text) else _range(text)
 
 
 def _values(text: str) -> list[str]:

@@ -52,6 +52,8 @@ FIRST_TRY = {
     "by_series": ("NAME=LOW:HIGH", "A parameter with a value for each series."),
     "noise": ("COLUMN=KIND", "A column's noise: poisson, lognormal, normal:se, binomial:total..."),
     "process_noise": ("STATE=KIND", "The noise in a state's steps: lognormal, normal or sqrt."),
+    "error": ("COLUMN=BOUND", "A bound on a record's error: 0.5, 0:1, 5%, rounded, factor:2..."),
+    "process_error": ("STATE=BOUND", "The same, on the error in a state's steps."),
     "select": ("HEADER=A,B", "Keep only these rows."),
     "exclude": ("HEADER=A,B", "Take these rows as missing."),
     "data": ("KEY=VALUE", "Any other key of [data], as in decimal=, or sheet=2."),
@@ -62,7 +64,17 @@ _GIVEN_ONCE = ("time", "predict", "series", "write")
 
 def first_try_options(function: Callable[..., int]) -> Callable[..., int]:
     """The flags that stand for a problem file, when an equation and a table are given."""
+    return _with_flags(function, but=("error", "process_error"))
+
+
+def bounded_first_try_options(function: Callable[..., int]) -> Callable[..., int]:
+    return _with_flags(function, but=("noise", "process_noise"))
+
+
+def _with_flags(function: Callable[..., int], but: tuple[str, ...]) -> Callable[..., int]:
     for name, (metavar, text) in reversed(FIRST_TRY.items()):
+        if name in but:
+            continue
         function = click.option(
             f"--{name.replace('_', '-')}", name, metavar=metavar, help=text,
             multiple=name not in _GIVEN_ONCE,

@@ -52,6 +52,7 @@ def merged_rounds(outcomes: Sequence[Outcome]) -> tuple[Round, ...]:
                 max(r.degree for r in active),
                 max(r.precision for r in active),
                 max(o.rounds[min(k, len(o.rounds) - 1)].width for o in outcomes if o.rounds),
+                Frozen(pair for r in active for pair in r.centres.items()),
             )
         )
     return tuple(rounds)

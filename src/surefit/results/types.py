@@ -152,6 +152,8 @@ class Certificate(Saved):
 class EstimateResult(Boxes):
     task = "estimate"
     refuted_by: tuple[str, ...] = ()
+    too_wide: bool = False  # it is incomplete only because some box is wider than eps
+    trace: bool = field(default=False, repr=False, metadata=SAVED_ONLY)  # the report has `rounds`
     certificate: Certificate = field(default=Certificate(), repr=False, metadata=SAVED_ONLY)
 
 

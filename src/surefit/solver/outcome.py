@@ -22,6 +22,7 @@ class Pass:
     degree: int  # the highest used
     precision: int  # bits
     width: Fraction | float  # of the widest box afterwards
+    centres: Mapping[str, Fraction]  # of the last expansions, by function and equation
 
 
 class Reason(StrEnum):

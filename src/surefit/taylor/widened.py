@@ -53,6 +53,7 @@ class WithinTolerance:
     def __init__(self, tolerance: arb) -> None:
         self.tolerance = tolerance
         self.degree = 0  # the highest so far
+        self.centres: dict[Node, arb] = {}  # of each function's latest expansion
 
     def confine(self, box: Box) -> Box:
         return box
@@ -69,7 +70,7 @@ class WithinTolerance:
                 checkpoint()
             expansion = range_.is_bounded() and least_degree(node.function, range_, self.tolerance)
             if expansion:
-                functions[node] = expansion
+                functions[node], self.centres[node] = expansion, expansion.centre
                 self.degree = max(self.degree, expansion.degree)
             else:
                 polynomial = False  # Arb encloses G itself until the box is small enough
@@ -97,6 +98,7 @@ class FixedDegree:
             centre = arb(choice.centres[node]) if node in choice.centres else None
             expansion = FixedExpansion.of(node.function, range_, choice.degree, centre)
             self.narrowing[node] = expansion if choice.widened else expansion.without_widening()
+        self.centres = {node: expansion.centre for node, expansion in self.narrowing.items()}
         self.tolerance = max((e.remainder for e in self.narrowing.values()), default=arb(0))
 
     def confine(self, box: Box) -> Box:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 import surefit
 from surefit.cli.options import (
-    file_argument,
+    bounded_first_try_options,
+    file_or_equation,
     forecast_option,
     search_options,
 )
@@ -19,7 +19,7 @@ from surefit.cli.running import (
 
 
 @click.command(short_help="Bounded errors: enclose every possible parameter vector.")
-@file_argument
+@file_or_equation
 @click.option(
     "--outliers",
     type=int,
@@ -29,9 +29,14 @@ from surefit.cli.running import (
 )
 @forecast_option
 @search_options
-def enclose(file: Path, **options: Any) -> int:
+@bounded_first_try_options
+def enclose(given: tuple[str, ...], **options: Any) -> int:
     """Enclose every parameter vector that explains the data within the error bounds.
 
-    The problem FILE gives the bounds under [errors.measurement], [errors.process] or both.
+    The problem FILE gives the bounds under [errors.measurement], [errors.process] or both. In
+    place of FILE, give an EQUATION, a TABLE and the bounds:
+
+    \b
+      surefit enclose "N[t+1] = N*exp(r*(1 - N/K))" counts.csv --error N=5%
     """
-    return run(surefit.enclose, (str(file),), **options)
+    return run(surefit.enclose, given, **options)

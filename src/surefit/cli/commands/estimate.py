@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from surefit.errors import InputError, SurefitError, printable
 @click.option(
     "--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments."
 )
+@click.option("--trace", is_flag=True, help="Show each round: E, the degree and the widest box.")
 @search_options
 @first_try_options
 def estimate(given: tuple[str, ...], **options: Any) -> int:
@@ -45,8 +47,9 @@ def estimate(given: tuple[str, ...], **options: Any) -> int:
 
 
 def _run_many(
-    files: tuple[Path, ...], as_json: bool, save: Path | None, plot: Path | None, **options: Any
-) -> int:
+    files: tuple[Path, ...], as_json: bool, save: Path | None, plot: Path | None, trace: bool,
+    **options: Any,
+) -> int:  # fmt: skip
     from surefit.cli.progress import progress_bar
     from surefit.results.saved import FORMAT
 
@@ -76,7 +79,7 @@ def _run_many(
         documents.append({"file": str(file), **result.to_dict()})
         codes.append(EXIT_CODES[result.status])
         if not as_json:
-            click.echo(f"== {printable(str(file))}\n{result}\n")
+            click.echo(f"== {printable(str(file))}\n{replace(result, trace=trace)}\n")
     if as_json:
         print_json({"format": FORMAT, "task": "estimate_many", "results": documents})
     return max(codes)

@@ -2,16 +2,59 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
+from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.types import EstimateResult, Proof, Status
 from surefit.show.report.sentences import (
+    Grid,
     Report,
     counted,
     solution_grids,
 )
 
+_CENTRES, _ROUNDS = 12, 4  # that a trace shows. A saved result has all.
+
 
 def estimate_report(result: EstimateResult) -> Report:
+    yield from _answer(result)
+    if result.trace:
+        yield from _rounds(result)
+
+
+def _rounds(result: EstimateResult) -> Report:
+    if not result.rounds:
+        yield "No round of the algorithm was run."
+        return
+    numbers = [str(k) for k in range(1, len(result.rounds) + 1)]
+    yield Grid(
+        "Rounds. Each function is replaced by its Taylor polynomial, widened by at most E; without "
+        "a fixed degree, E is relative to the function's size.",
+        ["round", "E", "degree", "bits", "widest box"],
+        [
+            [k, _above(r.E), str(r.degree), str(r.precision), _above(r.width)]
+            for k, r in zip(numbers, result.rounds, strict=True)
+        ],
+    )
+    if names := list(dict.fromkeys(name for r in result.rounds for name in r.centres)):
+        more = f" (the first {_CENTRES} of {len(names):,})" if len(names) > _CENTRES else ""
+        shown = list(zip(numbers, result.rounds, strict=True))[:_ROUNDS]
+        yield Grid(
+            f"Taylor centres{more}, as each round left them:",
+            ["function", *(f"round {k}" for k, _ in shown)],
+            [
+                [n, *(f"{float(r.centres[n]):.10g}" if n in r.centres else "" for _, r in shown)]
+                for n in names[:_CENTRES]
+            ],
+        )
+
+
+def _above(bound: Fraction | float) -> str:
+    return texts(Interval(0, bound))[1]
+
+
+def _answer(result: EstimateResult) -> Report:
     if result.status is Status.NO_SOLUTION:
         yield f"Proved: no solution. Nothing in the ranges satisfies {listing(result.refuted_by)}."
         if result.task == "estimate":
@@ -20,7 +63,8 @@ def estimate_report(result: EstimateResult) -> Report:
                 "fit; otherwise widen the ranges or change the model."
             )
         return
-    yield _headline(result)
+    start = "Incomplete only in width: a box is wider than eps. " if result.too_wide else ""
+    yield start + _headline(result)
     if result.undetermined:
         yield _undetermined(result)
     yield from solution_grids(result)
@@ -37,7 +81,7 @@ def _headline(result: EstimateResult) -> str:
     count = len(result.solutions)
     boxes = "the box" if count == 1 else "one of the boxes"
     covered = f"Proved: every solution of {system} in the ranges lies in {boxes} below."
-    if result.status is Status.INCOMPLETE:
+    if result.status is Status.INCOMPLETE and not result.too_wide:
         return (
             "Incomplete. Proved so far: every solution in the ranges "
             "lies in one of the boxes below."

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import sys
+from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import partial
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, partial
 
 from flint import arb
 
 from surefit.arithmetic.enclosure import Box, Enclosure, Ranges
 from surefit.arithmetic.interval import short_upper_bound
+from surefit.expression.graph import Kind, Node, in_order
 from surefit.expression.system import System
 from surefit.expression.tape import Tape
 from surefit.search.budget import Budget
@@ -102,8 +107,28 @@ class Rounds:
                 approximation.degree,
                 level.bits,
                 short_upper_bound(max(widths, default=arb(0))),
+                {
+                    label: _short(approximation.centres[node])
+                    for node, label in self._functions.items()
+                    if node in approximation.centres
+                },
             )
         )
+
+    @cached_property
+    def _functions(self) -> dict[Node, str]:
+        """Each is named after the first equation that has it, as in "exp #2 in A[1]"."""
+        labels, seen = dict[Node, str](), dict[Node, object]()
+        for block in self.part.blocks:
+            for name, root in zip(block.names, block.roots, strict=True):
+                counts = Counter[str]()
+                for node in in_order([root], seen):
+                    seen[node] = None
+                    if node.kind is Kind.FUNCTION:
+                        counts[kind := node.function.name] += 1
+                        ordinal = f" #{counts[kind]}" if counts[kind] > 1 else ""
+                        labels[node] = f"{kind}{ordinal} in {name}"
+        return labels
 
     def approximation(self, level: Level) -> FixedDegree | WithinTolerance:
         if self.part.fixed is None:
@@ -231,6 +256,12 @@ class Rounds:
                 members = [whole]
             result += members
         return result
+
+
+def _short(centre: arb) -> Fraction:
+    """To the digits of a double."""
+    x = float(centre)
+    return Fraction(Decimal(repr(max(-sys.float_info.max, min(x, sys.float_info.max)))))
 
 
 def solve_block(block: System, box: Box, effort: Effort) -> list[Finding]:

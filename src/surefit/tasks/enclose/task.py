@@ -45,7 +45,8 @@ def enclose(
     if not setup.measurement and not setup.process:
         raise InputError(
             "enclose needs error bounds: add [errors.measurement] or [errors.process], with a line "
-            f'such as {setup.recorded[0]} = "5%". For exact data use estimate.'
+            f'such as {setup.recorded[0]} = "5%"; or, with an equation and a table, '
+            f"--error {setup.recorded[0]}=5%. For exact data use estimate."
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
     steps = read_steps(forecast)

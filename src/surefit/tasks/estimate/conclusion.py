@@ -13,7 +13,7 @@ from surefit.errors import listing
 from surefit.frozen import Frozen
 from surefit.problem.problem import Setup
 from surefit.results.from_outcomes import as_solution, gathered, merged_rounds, refutation
-from surefit.results.types import Certificate, EstimateResult, Status
+from surefit.results.types import Certificate, EstimateResult, Proof, Status
 from surefit.search.budget import Budget
 from surefit.tasks.estimate.agreement import checked
 from surefit.tasks.estimate.loose import attained_only, hidden_discs, narrow_loose
@@ -41,6 +41,7 @@ def conclude(setup: Setup, attempt: Attempt, eps: fmpq | None, budget: Budget) -
     bits = max((r.precision for o in outcomes for r in o.rounds), default=BASE_PRECISION)
     groups, stopped = checked(setup, blocks, others, set(names), bits, budget)
     result = gathered(EstimateResult, outcomes, list(unknowns), budget, reduction.labels, groups)
+    too_wide = result.status is Status.INCOMPLETE and not (result.pending or stopped)
     if stopped and result.status is Status.COMPLETE:
         note = f"Not every row was compared with the solutions. {budget.note()}"
         result = replace(result, status=Status.INCOMPLETE, notes=(*result.notes, note))
@@ -63,6 +64,9 @@ def conclude(setup: Setup, attempt: Attempt, eps: fmpq | None, budget: Budget) -
     return replace(
         result,
         undetermined=undetermined,
+        too_wide=too_wide
+        and {s.proof for s in result.solutions} == {Proof.UNIQUE}
+        and not undetermined,
         equations=names,
         certificate=certificate,
         notes=(*result.notes, *_entangled(plan, set(undetermined), budget)),

@@ -45,11 +45,13 @@ def estimate(
     eps: Any = None,
     *,
     degree: int | None = None,
+    trace: bool = False,
     **options: Unpack[Keywords],
 ) -> EstimateResult:
     """Find every root of the square system in the ranges, each in a box narrower than eps.
 
     `degree` fixes the degree of the Taylor polynomials, as in the paper's experiments.
+    With `trace`, the report shows each round of the algorithm.
     Independent blocks go to the `executor`, or to `jobs` local processes.
     """
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
@@ -57,7 +59,10 @@ def estimate(
     ready(problem)
     search = long_search(BLANK, problem, given)
     with search.budget.catching_interrupts(), executor_for(given.executor, given.jobs) as pool:
-        return search.answer(problem, lambda p: run(p, tolerance, fixed, search.budget, pool))
+        return search.answer(
+            problem,
+            lambda p: replace(run(p, tolerance, fixed, search.budget, pool), trace=bool(trace)),
+        )
 
 
 def run(
