@@ -85,13 +85,14 @@ def test_simulating_and_a_small_exact_problem_never_load_the_core():
     script = """
 import sys, surefit as sf
 data = sf.simulate(sf.models.ricker(), {"r": 2.3, "K": 120}, {"N": 17}, 5)
+assert "numpy" not in sys.modules  # which holds a table's columns
 sf.estimate(sf.Problem(sf.models.ricker(), data, {"r": (0, 5), "K": (1, 999)}))
 print(*sys.modules)
 """
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert not {"numba", "llvmlite", "numpy"} & set(loaded.stdout.split())
+    assert not {"numba", "llvmlite"} & set(loaded.stdout.split())
 
 
 def test_a_banner_and_numbas_settings_file_do_no_harm(folder, start):
