@@ -218,10 +218,17 @@ def expressions(names, leaves=5):
 
 
 @contextmanager
-def starved(polls):
-    """The budget runs out at a given poll: a time limit that strikes at a repeatable place."""
-    count = iter(range(10**9))
-    with mock.patch.object(Budget, "spent", lambda self: next(count) >= polls):
+def starved(polls, in_floats=False):
+    """The budget runs out at a given poll: a time limit that strikes at a repeatable place. Those
+    of a fit's answer in floating point count only if asked."""
+    count = 0
+
+    def spent(self):
+        nonlocal count
+        count += in_floats or self.phase not in ("fitting locally", "following the profiles")
+        return count > polls
+
+    with mock.patch.object(Budget, "spent", spent):
         yield
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import surefit as sf
 from surefit.numeric.curves import Curves
-from surefit.numeric.deviance import deviance_of
+from surefit.numeric.likelihood import Deviance, model_of
 from surefit.problem.problem import setup_of
 
 X, Y = np.arange(1.0, 7), np.array([1, 0, 5, 4, 9, 8])
@@ -23,11 +23,14 @@ DENSITIES = [
 def test_the_deviance_and_the_residuals(noise, log_density):
     problem = sf.Problem("y = a*x", {"x": X, "y": Y}, {"a": (0.1, 3)}, noise={"y": noise})
     result = sf.fit(problem)
-    deviance = deviance_of(setup_of(problem), "linear", result.equations)
-    points = np.array([[result.best["a"]], [0.5], [2.5], [4]])
+    deviance = Deviance(model_of(setup_of(problem), "linear"))
+    points = np.array([[result.best["a"]], [0.5], [2.5]])
     wanted = [-2 * log_density(a * X).sum() for a in points[:3, 0]]
-    assert deviance(points) == pytest.approx([*wanted, np.inf], rel=1e-10)
-    assert deviance.residuals(points)[:, 0] == pytest.approx(list(result.residuals.values()))
+    with np.errstate(all="ignore"):
+        found = deviance(points)
+    assert found.values[:, 0] == pytest.approx(wanted, rel=1e-10)
+    assert found.residuals[0] == pytest.approx(list(result.residuals.values()))
+    assert result.best_value == pytest.approx(float(result.minimum), rel=1e-10)
 
 
 def test_curves_along_rows_and_at_new_inputs():

@@ -12,12 +12,13 @@ LINE = {"x": [1, 2, 3, 4], "y": [1, 4, 6, 7]}
 
 
 def report(model, ranges, data=LINE, **options):
-    return " ".join(str(sf.fit(sf.Problem(model, data, ranges), **options)).split())
+    return " ".join(sf.fit(sf.Problem(model, data, ranges), **options).details.split())
 
 
 def test_it_leads_with_estimates_and_keeps_proof_apart_from_theory():
     text = report("y = a*x + b", dict.fromkeys("ab", (-9, 9)), confidence=0.95)
-    assert text.startswith("Fit to 4 records") and "a 2.00 1.43 to 2.57 0.32" in text
+    assert text.startswith("Proved in the ranges: the best fit and the intervals. Not proved")
+    assert "a 2.00 1.43 to 2.57 0.32" in text
     assert text.count("Proved:") == 1 and "Not proved: that such intervals cover" in text
     assert "edge" not in text and "y[2]" not in text.replace("at y[2]", "")
 
@@ -38,12 +39,13 @@ def test_each_sentence_claims_only_what_was_proved(model, ranges, said, unsaid):
     assert said in text and unsaid not in text
 
 
-def test_a_stopped_search_gives_no_estimate():
+def test_a_stopped_search_marks_its_estimates_as_not_proved():
     for polls in range(0, 90, 6):
         with starved(polls):
             result = sf.fit(sf.Problem("y = a*x + b^3", LINE, dict.fromkeys("ab", (-9, 9))))
-        text = str(result)
+        text = result.details
         assert ("Proved so far" in text) == bool(result.pending) == ("estimate " not in text)
+        assert ("estimate* " in text) == bool(result.pending and result.best)
 
 
 def test_an_unbounded_interval_is_not_complete():

@@ -17,10 +17,11 @@ RANGES = {"r": (0, 3), "K": (10, 999)}
 
 def test_the_frame_has_each_quantity():
     result = sf.fit(sf.Problem("y = a*x; half = a/2", DATA, {"a": (0, 9)}), confidence=0.9)
-    frame = result.to_frame()
+    frame, numbers = result.to_frame(), ["estimate", "lower", "upper", "standard_error"]
     assert list(frame.index) == ["a", "half"]
-    assert list(frame.columns) == ["estimate", "lower", "upper", "standard_error"]
-    assert list(frame.loc["half"]) == pytest.approx(list(frame.loc["a"] / 2), rel=0.01)
+    assert list(frame.columns) == [*numbers, "proved", "at_edge", "new_record"]
+    assert list(frame.loc["half", numbers]) == pytest.approx(frame.loc["a", numbers] / 2, rel=0.01)
+    assert frame["proved"].all() and not frame["at_edge"].any() and not frame["new_record"].any()
     assert frame.loc["a", "estimate"] == pytest.approx(np.dot(DATA["x"], DATA["y"]) / 42)
     assert sf.fit(result.problem).to_frame()["lower"].isna().all()
 
@@ -110,5 +111,5 @@ def test_results_are_compared_without_a_new_search_unless_their_records_differ()
 
 def test_a_record_on_both_sides_leads_the_report():
     data = {"x": [1, 2, 3, 4], "y": [1.1, 1.7, 2.0, 2.4]}
-    first = str(sf.fit(sf.Problem("y = x*exp(-a*y)", data))).split("\n\n")[0]
+    first = str(sf.fit(sf.Problem("y = x*exp(-a*y)", data))).split("\n\n")[1]
     assert "not the fit of the" in " ".join(first.split()) and "lambertw" in first

@@ -39,6 +39,10 @@ scale_option = click.option(
     "--scale", type=click.Choice(["linear", "log", "sqrt"]), default="linear", show_default=True,
     help="The scale on which residuals are taken, where the problem has no [noise].",
 )  # fmt: skip
+no_proof_option = click.option(
+    "--no-proof", "prove", is_flag=True, flag_value=False, default=True,
+    help="Stop at the answer in floating point, and prove nothing.",
+)  # fmt: skip
 forecast_option = click.option(
     "--forecast", type=int, metavar="N", help="Add proved intervals for the next N steps."
 )

@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from surefit.search.budget import Callback, Progress
 
@@ -34,17 +35,22 @@ def progress_bar(time_limit: float | None) -> Iterator[Callback | None]:
         yield None
         return
     with ExitStack() as stack:
-        bar = None
+        bar, estimates = None, list[str]()
 
         def show(progress: Progress) -> None:
             nonlocal bar
             if progress.seconds < _DELAY:
                 return
             if bar is None:
-                from rich import console
+                from rich import console, text
                 from rich import progress as bars
 
-                bar = bars.Progress(
+                class Bar(bars.Progress):
+                    def get_renderables(self) -> Iterable[Any]:
+                        yield from map(text.Text, estimates)
+                        yield from super().get_renderables()
+
+                bar = Bar(
                     bars.TextColumn("{task.description}"),
                     bars.BarColumn(bar_width=None),
                     bars.TextColumn("{task.fields[detail]}"),
@@ -53,6 +59,10 @@ def progress_bar(time_limit: float | None) -> Iterator[Callback | None]:
                     transient=True,
                 )
                 stack.enter_context(bar).add_task("", detail="", total=1)
+            if progress.answer and not estimates:
+                from surefit.show.render import while_proving
+
+                estimates.append(while_proving(progress.answer()))
             limit = time_limit if time_limit and math.isfinite(time_limit) else None
             share = max(progress.fraction or 0, progress.seconds / limit if limit else 0)
             bar.update(

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from surefit.problem.problem import Problem
     from surefit.results.types import Result
 
-EXIT_CODES = {"complete": 0, "no_solution": 3, "incomplete": 4, "underdetermined": 5}
+EXIT_CODES = {"complete": 0, "unproved": 0, "no_solution": 3, "incomplete": 4, "underdetermined": 5}
 REJECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
@@ -66,16 +66,24 @@ def run(
     as_json: bool,
     save: Path | None,
     plot: Path | None = None,
+    table: Path | None = None,
+    details: bool = False,
     **options: Any,
 ) -> int:
     from surefit.cli.progress import progress_bar
     from surefit.reading.files import check_writable
     from surefit.results.saved import check_replaceable
+    from surefit.show.render import as_text
+    from surefit.show.table import check_table, write_table
     from surefit.tasks.common.long_search import has_failed_to_save
 
     if save is not None:
         check_writable(save)
         check_replaceable(save)
+    if table is not None:
+        check_table(table)
+        if save is not None and save.resolve() == table.resolve():
+            raise InputError(f"--save and --table both name {table}. Give each its own file.")
     if plot is not None:
         from surefit.show.pictures import check_picture
 
@@ -87,10 +95,12 @@ def run(
     with progress_bar(options["time_limit"]) as progress:
         result = task(problem, progress=progress, **options)
     try:  # neither a file that cannot be written nor a closed terminal may lose the result
-        click.echo(json.dumps(result.to_dict()) if as_json else str(result))
+        click.echo(json.dumps(result.to_dict()) if as_json else as_text(result, details))
     finally:
         if save is not None and ("save" not in options or has_failed_to_save(result)):
             result.save(save)
+    if table is not None:
+        write_table(result, table)
     if plot is not None:
         result.plot(plot)
     return EXIT_CODES[result.status]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from surefit.numeric.floats import Array, Floats, Formulas, as_float, one_point, unknowns_at
+from surefit.arithmetic.exact import as_float
+from surefit.numeric.floats import Array, Floats, Formulas, one_point, unknowns_at
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.passes import Passed
 from surefit.predict.filter.tangents import from_scale

@@ -1,7 +1,4 @@
-"""Formulas at many points at once, in floating point. A value that does not exist is not finite.
-
-`curves` runs the model in this algebra, and `deviance` evaluates the graph of its likelihood.
-"""
+"""Formulas at many points at once, in floating point. A value that does not exist is not finite."""
 
 from __future__ import annotations
 
@@ -14,10 +11,13 @@ from flint import arb, fmpq
 
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
+from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.functions import Function, IntegerPower, RealPower, Unary
 from surefit.expression.graph import Kind, Node, in_order
 
-Array = np.ndarray[Any, np.dtype[np.float64]]
+Array = np.ndarray[Any, np.dtype[Any]]  # of doubles
+Places = Array  # of whole numbers
+Mask = Array  # of truth values
 Points = Mapping[str, Array]  # for each unknown, its value at each point
 _MOST_NUMBERS = 10**7  # held at once
 
@@ -52,14 +52,6 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "root deviance": lambda u: np.sign(u) * np.sqrt(2 * np.maximum(np.expm1(u) - u, 0)),
     "Stirling's error": _stirling,
 }
-
-
-def as_float(x: Any) -> float:
-    """Of an exact number, which may lie beyond the doubles."""
-    try:
-        return float(x)
-    except OverflowError:
-        return math.inf if x > 0 else -math.inf
 
 
 def is_slow(function: Unary) -> bool:

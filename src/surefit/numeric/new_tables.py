@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.errors import InputError, listing, quoted
 from surefit.numeric.filtering import Filtering
-from surefit.numeric.floats import Array, Floats, as_float, unknowns_at
+from surefit.numeric.floats import Array, Floats, unknowns_at
 from surefit.predict.unroll import predictions, runs
 from surefit.problem.data import Layout, read_data
 from surefit.problem.levels import label_column, split

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.errors import InputError
 from surefit.numeric.filtering import Filtering
-from surefit.numeric.floats import Floats, as_float, unknowns_at
+from surefit.numeric.floats import Floats, unknowns_at
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import Filter
 from surefit.predict.filter.passes import innovations

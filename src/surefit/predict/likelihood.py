@@ -18,7 +18,7 @@ are e·G/√w, where G = (Π w)^(1/2n) (Ansley, 1979). Their spread is σ·G.
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from typing import NamedTuple
 
 from flint import arb, fmpq
@@ -83,7 +83,7 @@ class Likelihood:
         self,
         setup: Setup,
         scale: str,
-        only: Container[str] | None = None,
+        only: Collection[str] | None = None,
         noise: dict[str, Noise] | None = None,
     ) -> None:
         require_real(setup, "fit")
@@ -112,6 +112,8 @@ class Likelihood:
             self._add_innovations(filtered, only)
         for p in () if filtered else predictions(setup, graph, graph.variable):
             checkpoint()
+            if only is not None and len(self.records) == len(only):
+                break
             if (only is None or p.name in only) and (pair := sides(p)):
                 own = self.noise.get(p.column, pooled)
                 record = self._normal(p, own, *pair) if own.scale else self._count(p, own)

@@ -127,17 +127,19 @@ def predictions(
     seen = [name for name in used if name in setup.inputs] + [r.name for r in active if r.is_state]
     equations = [rule for rule in active if rule.name in wanted]
     found = [
-        _along(run, seen if carry else [], equations, without)
+        along(run, equations, range(run.series.length), seen if carry else [], without)
         for run in runs(setup, algebra, unknown, carry)
     ]
     return found[0] if len(found) == 1 else heapq.merge(*found, key=lambda p: p.row)
 
 
-def _along(
-    run: Run[Any], seen: list[str], equations: list[Rule], without: Container[str]
-) -> Iterator[Prediction[Any]]:
+def along(
+    run: Run[Any], equations: list[Rule], rows: range, seen: Collection[str] = (),
+    without: Container[str] = (),
+) -> Iterator[Prediction[Any]]:  # fmt: skip
+    """The predictions of one series."""
     series = run.series
-    for row in range(series.length):
+    for row in rows:
         checkpoint()
         for name in seen:
             run.value(name, row)

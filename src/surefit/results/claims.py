@@ -17,6 +17,10 @@ def is_partial(result: FitResult) -> bool:
     return any(warning.endswith(UNSEARCHED) for warning in result.warnings)
 
 
+def lacks_density(result: FitResult) -> bool:
+    return any(note.startswith(NO_DENSITY) for note in result.notes)
+
+
 def is_settled(result: FitResult) -> bool:
     """Whether the solutions cover every best fit. Where they are too many, `blocks` does."""
     return (
@@ -35,8 +39,10 @@ def is_ahead(a: Candidate, b: Candidate) -> bool:
 
 def has_run_off(result: FitResult) -> bool:
     """Whether the search ended because only the way to a limit was left."""
-    return (
-        bool(result.runs_off)
-        and is_settled(result)
-        and all(x.complete for x in result.intervals.values())
-    )
+    return bool(result.runs_off) and is_settled(result) and not unfinished(result)
+
+
+def unfinished(result: FitResult) -> list[str]:
+    """The intervals whose proof was tried, and fell short."""
+    earlier = set(result.earlier)
+    return [name for name, x in result.intervals.items() if not (x.complete or name in earlier)]

@@ -78,6 +78,8 @@ def _rows(result: Result) -> Iterator[list[str]]:
                 inert(fit.file), _criteria(fit) | {n: x for n, x in shares.items() if x}
             )
     if isinstance(result, FitResult):
+        profiles = {name: x.profile for name, x in result.intervals.items() if x.profile}
+        yield from sides("profile", profiles, "not certified")
         floats = {"best": result.best, "standard error": result.standard_errors}
         floats["central prediction"] = {name: x.estimate for name, x in result.predictions.items()}
         residual = "residual" if result.noise else f"residual ({result.scale})"

@@ -21,3 +21,4 @@ class Extent(Saved):
     complete: bool = False  # the inner interval spans nearly all of the outer
     # The points of the set that reach the two inner ends.
     points: tuple[Mapping[str, Fraction], ...] = field(default=(), repr=False, metadata=SAVED_ONLY)
+    profile: Interval | None = None  # by local fits, and not certified

@@ -68,6 +68,7 @@ class FitResult(Boxes):
     confidence: Fraction | None = None
     intervals: Mapping[str, Extent] = field(default_factory=Frozen)
     forecasts: tuple[str, ...] = ()  # those of the intervals that are of future steps
+    earlier: tuple[str, ...] = ()  # those of derived series before their last row: never proved
     thresholds: tuple[str, ...] = ()  # the unknowns that are determined only between two data
     chosen: tuple[str, ...] = ()  # the unknowns whose ranges were not given whole
     next_ranges: Mapping[str, Interval] = field(default_factory=Frozen)  # of those, not searched
@@ -75,17 +76,49 @@ class FitResult(Boxes):
     runs_off: Mapping[str, str] = field(default_factory=Frozen)
     # Not certified: floating point, at the first solution or else at the best point found.
     best: Mapping[str, float] = field(default_factory=Frozen)
+    best_value: float | None = None  # on the scale of `minimum`
+    best_log_likelihood: float | None = None
+    best_spreads: Mapping[str, float] = field(default_factory=Frozen)  # named as in `intervals`
+    derived: Mapping[str, float] = field(default_factory=Frozen)  # and the forecasts' paths
     standard_errors: Mapping[str, float] = field(default_factory=Frozen)
+    # Asymptotic, by two unknowns. With very many groups, pairs from two of them are left out.
+    covariance: Mapping[str, Mapping[str, float]] = field(default_factory=Frozen, repr=False)
     residuals: Mapping[str, float] = field(default_factory=Frozen)
     filtered: Mapping[str, Track] = field(default_factory=Frozen)  # given the records up to a row
     smoothed: Mapping[str, Track] = field(default_factory=Frozen)  # given them all
-    # The unknowns that the search had in place of a filter's spreads, at the best point.
+    # How far each estimate can move, with the others held, for a rise of 1 in -2·log L.
+    resolutions: Mapping[str, float] = field(
+        default_factory=Frozen, repr=False, metadata=SAVED_ONLY
+    )
+    # The rest of the best point: the unknowns that stand for a filter's spreads, and values that
+    # will do for those that are undetermined.
     shares: Mapping[str, float] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
+
+    @property
+    def best_aic(self) -> float | None:
+        """At the best point. Not certified."""
+        value = self.best_log_likelihood
+        return None if value is None or self.exact else 2 * (self.estimated - value)
+
+    @property
+    def details(self) -> str:
+        """The long report."""
+        return above("show.render").as_text(self, details=True)
 
     def to_frame(self) -> Any:
         """A pandas frame, with a row for each quantity: its estimate, the lower and upper ends of
-        its interval if one was asked for, and its standard error."""
-        return above("show.fitted").as_frame(self)
+        its interval if one was asked for, its standard error, and whether it is proved."""
+        return above("show.table").as_frame(self)
+
+    def band(self) -> dict[str, dict[str, Any]]:
+        """The picture's curves and bands, by panel: arrays of "x", "estimate", "lower" and
+        "upper". Not certified."""
+        return above("show.pictures.bands").band(self)
+
+    def draw(self, n: int = 1000, seed: int | None = None) -> dict[str, Any]:
+        """For each unknown, its values at n points that are spread over the confidence set. Not
+        certified."""
+        return above("show.fitted").drawn(self, n, seed)
 
     @property
     def fitted(self) -> Mapping[str, float]:
@@ -108,6 +141,20 @@ class Candidate(FitResult):
     file: str = ""  # or the name that it was given
     difference: Interval | None = None  # its AIC less the least
     weight: Interval | None = None  # Akaike's
+    best_difference: float | None = None  # the same of the best points; not certified
+    best_weight: float | None = None
+
+
+@dataclass(frozen=True)
+class NestedTest(Saved):
+    """Of one model against the next larger, of which it is a special case. Not certified."""
+
+    smaller: str
+    larger: str
+    kind: str  # "F" or "chi2"
+    statistic: float
+    freedom: tuple[int, ...]  # the parameters that the larger adds; for F, then its residuals'
+    p: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,3 +163,4 @@ class CompareResult(Result):
     observations: int = 0  # the records that every model predicts
     results: tuple[Candidate, ...] = ()  # the least AIC first
     order_proved: bool = False
+    tests: tuple[NestedTest, ...] = ()  # the smallest models first

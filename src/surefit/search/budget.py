@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
@@ -39,6 +39,8 @@ class Progress:
     bound: float | None = None  # below which there is none
     roots: int | None = None  # proved, or cornered in a tiny box
     excess: float | None = None  # the greatest share of an outer interval that no point has reached
+    # Once a fit has its answer in floating point, this gives it as a result.
+    answer: Callable[[], Any] | None = field(default=None, repr=False, compare=False)
 
 
 Callback = Callable[[Progress], object]
@@ -78,6 +80,7 @@ class Budget:
         self.deadline = float("inf") if seconds is None else self.start + float(seconds)
         self.interrupted = False
         self.phase = "preparing"
+        self.answer: Callable[[], Any] | None = None
         self.fraction: float | None = None
         self._boxes = 0
         # Nominal seconds, counted from what is done and not by the clock, and a limit on them.
@@ -129,7 +132,7 @@ class Budget:
             if self._progress is not None:
                 try:
                     done = self.phase, self.fraction, self.boxes, now - self.start
-                    self._progress(Progress(*done, **self._figures))
+                    self._progress(Progress(*done, **self._figures, answer=self.answer))
                 except KeyboardInterrupt:
                     self.interrupted = True
                 except OSError:  # a closed terminal has asked for a stop, and takes no more output

@@ -2,29 +2,39 @@
 
 import html
 import textwrap
+from itertools import chain
 
 from surefit.errors import printable
-from surefit.results.claims import CHOSEN
 from surefit.results.fit import CompareResult, FitResult
 from surefit.results.types import EncloseResult, EstimateResult, IdentifyResult, Result
 from surefit.show.report.compare import compare_report
 from surefit.show.report.enclose import enclose_report
 from surefit.show.report.estimate import estimate_report
 from surefit.show.report.extents import forecast_report
+from surefit.show.report.fit.estimates import estimates_report
 from surefit.show.report.fit.report import fit_report
 from surefit.show.report.identify import identify_report
 from surefit.show.report.sentences import (
     Grid,
+    Line,
     Report,
     box_grid,
 )
 
-_WIDTH = 88
+_WIDTH, _WIDEST_LINE = 88, 120
 
 
-def as_text(result: Result) -> str:
+def as_text(result: Result, details: bool = False) -> str:
+    return laid_out(report(result, details))
+
+
+def while_proving(result: FitResult) -> str:
+    return laid_out(chain(["Not proved yet:"], estimates_report(result, details=False))) + "\n"
+
+
+def laid_out(report: Report) -> str:
     blocks = []
-    for block in report(result):
+    for block in report:
         if isinstance(block, Grid):
             rows = [[printable(cell) for cell in row] for row in [block.header, *block.rows]]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -36,7 +46,8 @@ def as_text(result: Result) -> str:
 
 
 def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+    width = _WIDEST_LINE if isinstance(text, Line) else _WIDTH
+    return textwrap.wrap(printable(text), width, break_long_words=False, break_on_hyphens=False)
 
 
 def _escaped(text: str) -> str:
@@ -59,14 +70,12 @@ def as_html(result: Result) -> str:
     return "<div>" + "\n".join(parts) + "</div>"
 
 
-def report(result: Result) -> Report:
-    # A fit states its chosen ranges beside what it proved.
-    is_stated = isinstance(result, FitResult) and result.chosen
-    yield from (text for text in result.warnings if not (is_stated and text.startswith(CHOSEN)))
+def report(result: Result, details: bool = False) -> Report:
+    yield from () if isinstance(result, FitResult) else result.warnings
     if isinstance(result, EstimateResult):
         yield from estimate_report(result)
     elif isinstance(result, FitResult):
-        yield from fit_report(result)
+        yield from fit_report(result, details)
     elif isinstance(result, EncloseResult):
         yield from enclose_report(result)
     elif isinstance(result, CompareResult):

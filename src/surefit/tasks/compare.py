@@ -30,8 +30,11 @@ from surefit.results.claims import NO_DENSITY, is_ahead
 from surefit.results.fit import Candidate, CompareResult, FitResult
 from surefit.results.types import Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
-from surefit.tasks.fit.question import Question
-from surefit.tasks.fit.task import answered, read_scale
+from surefit.tasks.common.long_search import LongSearch
+from surefit.tasks.common.options import Options
+from surefit.tasks.fit.question import Question, read_scale, read_switch
+from surefit.tasks.fit.task import answered
+from surefit.tasks.nested import best_aic, nested_tests
 
 Given = Problem | FitResult | str | os.PathLike[str]
 _DIGITS = 12
@@ -41,15 +44,19 @@ def compare(
     problems: Iterable[Given] | Mapping[str, Given],
     *,
     scale: str = "linear",
+    prove: bool = True,
+    nested: bool = False,
     time_limit: float | None = DEFAULT_SECONDS,
     progress: Callback | None = None,
 ) -> CompareResult:
     """Fit each problem, or problem file, to the records that all of them predict, and rank them by
     AIC. A fit's result is fitted again only if its records differ. A mapping gives them names.
-    `scale` is for those without `noise`; the time is for all."""
+    `scale` is for those without `noise`; the time is for all. `nested` says that each model is a
+    special case of the next larger, and tests it against that."""
     given, budget = _named(problems), Budget(time_limit, progress)
     named = {name: _problem_of(name, one) for name, one in given.items()}
     read_scale(scale)
+    prove, nested = read_switch(prove, "prove"), read_switch(nested, "nested")
     with budget.catching_interrupts():
         try:
             with budget.all_or_nothing():
@@ -62,9 +69,11 @@ def compare(
             own = "linear" if ready(problem).noise else scale
             with _blamed(name):
                 fit = given[name]
-                if not (isinstance(fit, FitResult) and set(fit.equations) == common[name]):
+                if not (isinstance(fit, FitResult) and _will_do(fit, common[name], prove)):
                     own = fit.scale if isinstance(fit, FitResult) else own
-                    fit = answered(problem, Question(None, own, only=common[name]), share)
+                    question = Question(None, own, only=common[name], prove=prove)
+                    blank, options = FitResult(status=Status.INCOMPLETE), Options(time_limit=None)
+                    fit = answered(problem, question, LongSearch(blank, options, (), share))
                 if fit.exact:
                     raise InputError(
                         f"The model fits {listing(fit.exact)} exactly, to twelve digits of the "
@@ -75,15 +84,20 @@ def compare(
                     if note.startswith(NO_DENSITY):
                         raise InputError(f"{note} Choose another scale or noise.")
             fits.append(replace(Candidate(**vars(fit)), file=name))
-    ranked = _ranked(fits)
+    ranked = _ranked(_weighed(fits))
     is_open = any(fit.status is Status.INCOMPLETE for fit in fits)
     return CompareResult(
-        status=Status.INCOMPLETE if is_open else Status.COMPLETE,
+        status=Status.INCOMPLETE if is_open else Status.COMPLETE if prove else Status.UNPROVED,
         observations=len(next(iter(common.values()))),
         results=ranked,
         order_proved=all(is_ahead(a, b) for a, b in pairwise(ranked)),
+        tests=nested_tests(fits) if nested else (),
         notes=tuple(notes),
     )
+
+
+def _will_do(fit: FitResult, records: set[str], prove: bool) -> bool:
+    return set(fit.equations) == records and not (prove and fit.status is Status.UNPROVED)
 
 
 @contextmanager
@@ -205,9 +219,27 @@ def _aic(fit: Candidate) -> Interval:
     return fit.aic or unknown
 
 
+def _weighed(fits: Sequence[Candidate]) -> list[Candidate]:
+    """At their best points."""
+    values = [math.inf if (x := best_aic(fit)) is None else x for fit in fits]
+    odds = [math.exp((min(values) - x) / 2) for x in values]
+    return [
+        replace(fit, best_difference=x - min(values), best_weight=own / sum(odds))
+        if x < math.inf
+        else fit
+        for fit, x, own in zip(fits, values, odds, strict=True)
+    ]
+
+
 def _ranked(fits: Sequence[Candidate]) -> tuple[Candidate, ...]:
     """The weight of i is 1/Σ exp((AICᵢ - AICⱼ)/2), over the models j."""
-    fits = sorted(fits, key=lambda fit: (_aic(fit).hi, _aic(fit).lo))
+    if all(fit.status is Status.UNPROVED for fit in fits):
+        return tuple(
+            sorted(fits, key=lambda fit: (fit.best_weight is None, fit.best_difference or 0))
+        )
+    fits = sorted(
+        fits, key=lambda fit: (_aic(fit).hi if fit.aic else fit.best_aic or math.inf, _aic(fit).lo)
+    )
     possible = [fit for fit in fits if fit.status is not Status.NO_SOLUTION]
     ranked = []
     with precision():

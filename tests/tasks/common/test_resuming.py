@@ -119,13 +119,15 @@ def test_a_killed_search_resumes_from_what_it_saved_on_the_way(name, folder, mon
     assert boxes() < 0.9 * count
 
 
-def test_open_ends_keep_the_ranges_that_were_chosen():
+def test_open_ends_go_on_from_the_ranges_that_were_chosen_and_climb():
     problem = ricker(ranges={"K": (0, math.inf)})
     with limited(200):
         earlier = sf.fit(problem)
     result = sf.fit(problem, resume=earlier)
-    assert earlier.status == "incomplete" and result.ranges == earlier.ranges
-    assert_same_answer(result, sf.fit(problem))
+    unbroken = sf.fit(problem)
+    assert earlier.status == "incomplete" and result.ranges == unbroken.ranges
+    assert earlier.ranges["K"] in result.ranges["K"] != earlier.ranges["K"]
+    assert_same_answer(result, unbroken)
     assert "These ranges were chosen" in result.warnings[0]
 
 

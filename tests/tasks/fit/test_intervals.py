@@ -185,6 +185,7 @@ def test_the_new_fields_are_saved_pickled_and_exported(folder):
         "at_edge",
         "pieces",
         "complete",
+        "profile",
     }
     with open("fit.csv", encoding="utf-8-sig") as file:
         rows = {(row[0], row[1]): row[2:4] for row in csv.reader(file)}

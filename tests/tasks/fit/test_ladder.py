@@ -14,13 +14,13 @@ from scipy import optimize
 from support import run
 
 import surefit as sf
-from surefit.arithmetic.context import precision
-from surefit.predict.likelihood import Likelihood
+from surefit.numeric.descent import Fits
+from surefit.numeric.errors import Covariance
+from surefit.numeric.likelihood import Deviance, model_of
+from surefit.numeric.profiles import Profiles
+from surefit.numeric.quantities import Quantities
 from surefit.problem.problem import setup_of
-from surefit.solver.minimise.guesses.local_fits import LocalFits
-from surefit.solver.minimise.guesses.walks import Profiles
-from surefit.solver.minimise.objective import Terms
-from surefit.tasks.fit.guesses import ladder
+from surefit.tasks.fit import ladder
 
 XS = np.arange(1, 15) / 2
 CURVES = {
@@ -67,11 +67,11 @@ def test_the_report_states_the_ranges_and_flags_that_search_the_next(folder):
     (folder / "data.csv").write_text("x,y\n" + rows)
     with mock.patch.object(ladder, "EFFORT", 0), mock.patch.object(ladder, "_LEAST_BOXES", 0):
         report, result = (
-            run("fit", f"y = {text}", "data.csv").out,
+            run("fit", f"y = {text}", "data.csv", "--details").out,
             sf.fit(sf.Problem(f"y = {text}", "data.csv")),
         )
     proved, beyond = (
-        " ".join(p.split()) for p in report.split("\n\n") if "Proved" in p or "outside" in p
+        " ".join(p.split()) for p in report.split("\n\n") if "Proved:" in p or "for you" in p
     )
     assert all(f"{name} in {side}" in proved for name, side in result.ranges.items())
     wider = run(
@@ -141,16 +141,18 @@ def test_a_recursion_that_is_linear_in_all_but_one_unknown_needs_few_boxes():
 
 
 def test_a_walk_leaves_a_ridge_for_a_slightly_better_dip():
-    """From next to the limit h = 0, where a local fit stalls, the best fit is under 1% better."""
+    """From next to the limit h = 0, where a local fit stalls, the best is a little better."""
     xs = np.linspace(0.5, 2, 12)
     ys = np.round(4 * (1 - xs**-0.25) + 0.45 * np.sin(7 * np.arange(12) ** 2), 3)
     setup = setup_of(sf.Problem("y = r*(x^h - 1)", {"x": xs.round(3), "y": ys}))
-    with precision(), np.errstate(all="ignore"):
-        likelihood = Likelihood(setup, "linear")
-        terms = Terms([record.squares[0] for record in likelihood.records])
-        fits = LocalFits(terms, {name: setup.unknowns[name] for name in "rh"})
-        stalled = fits.solved(np.array([[1.0, 1e-4]]), np.array([[0.0, 1]]))[2][0]
-        profiles = Profiles(fits, stalled, 0, 0.5)
-        lowest = min(w.values.min() for pair in profiles.walks for w in pair)
-        assert 0.99 * profiles.least < lowest < 0.999 * profiles.least
-        assert 0.05 < abs(profiles.better_point()[1]) < 2
+    with np.errstate(all="ignore"):
+        fits = Fits(Deviance(model_of(setup, "linear")))
+        ((least,),), (stalled,) = fits.settled(np.array([[1.0, 1e-4]]))
+        none = Quantities(fits.deviance, "linear", 0).formulas([])
+        covariance = Covariance(fits, stalled, np.zeros(2, dtype=bool))
+        profiles = Profiles(fits, stalled, least, 5.2, covariance, none)
+        profiles.run([0, 1])
+        gain = fits.deviance.objective(profiles.better) / fits.deviance.objective(stalled)
+    shapes = [xs.round(3) ** h - 1 for h in (1e-4, *np.linspace(-2.001, 2, 400))]
+    first, *others = (ys @ ys - (ys @ u) ** 2 / (u @ u) for u in shapes)
+    assert min(others) / first - 1e-4 < gain < 0.999 and 0.05 < abs(profiles.better[1]) < 2

@@ -34,7 +34,7 @@ def test_a_line_has_the_textbook_answer():
     assert list(result.residuals.values()) == pytest.approx([-0.5, 0.5, 0.5, -0.5])
     _, covariance = curve_fit(lambda x, a, b: a * x + b, LINE["x"], LINE["y"])
     assert list(result.standard_errors.values()) == pytest.approx(np.sqrt(np.diag(covariance)))
-    assert "Not proved: the standard errors" in " ".join(str(result).split())
+    assert "Not proved: the standard errors" in " ".join(result.details.split())
 
 
 @pytest.mark.parametrize(
@@ -186,7 +186,7 @@ def test_the_report_gives_the_step_the_times_the_edge_and_a_negative_hidden_stat
     data = {"day": [1, 3, 5, 7], "y": [5, 1, -3, -7]}
     model, ranges = ["x[t+1] = x - a", "y = x"], {"a": (0, 3)}
     result = sf.fit(sf.Problem(model, data, ranges, initial={"x": 5}, time="day"))
-    text = " ".join(str(result).split())
+    text = " ".join(result.details.split())
     for words in ("One step is 2 in 'day'", "-3 at y[3] (day 7)", "at a = 3", "x[2] is about -1"):
         assert words in text
     hidden = sf.Problem(["x[t+1] = x - a", "y = 2*x"], data, ranges, initial={"x": 5}, time="day")

@@ -59,7 +59,7 @@ def test_a_line_has_the_textbook_intervals():
 def test_f_is_not_called_exact_for_an_autoregression():
     problem = sf.Problem("y[t+1] = a + b*y", {"y": list(YS)}, RANGES)
     assert "corrects that in part" in sf.fit(problem, confidence=0.95).notes[0]
-    words = " ".join(str(sf.fit(problem, calibration="F")).split())
+    words = " ".join(sf.fit(problem, calibration="F").details.split())
     assert "For an autoregression or any other model it is approximate" in words
 
 
@@ -154,7 +154,7 @@ def test_a_count_may_be_any_that_leaves_the_fit_within_the_level(noise):
     )
     new = result.predictions["y[5]"]
     assert (new.interval, new.proved) == (sf.Interval(wanted[0], wanted[-1]), False)
-    assert new.estimate == pytest.approx(9.4) and "not proved" in str(result)
+    assert new.estimate == pytest.approx(9.4) and "new record*" in str(result)
 
 
 def test_a_missing_spread_leaves_out_only_the_new_record():

@@ -10,6 +10,7 @@ import click
 import surefit
 from surefit.cli.options import (
     json_option,
+    no_proof_option,
     plot_option,
     save_option,
     scale_option,
@@ -23,6 +24,11 @@ from surefit.cli.running import (
 @click.command(short_help="Rank several models of the same records by AIC.")
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @scale_option
+@no_proof_option
+@click.option(
+    "--nested", is_flag=True,
+    help="Each model is a special case of the next larger: test it against that.",
+)  # fmt: skip
 @time_limit_option
 @json_option
 @save_option

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -12,6 +13,7 @@ from surefit.cli.options import (
     file_or_equation,
     first_try_options,
     forecast_option,
+    no_proof_option,
     scale_option,
     search_options,
 )
@@ -20,12 +22,12 @@ from surefit.cli.running import (
 )
 
 
-@click.command(short_help="Noisy data: prove the best fit, its intervals and forecasts.")
+@click.command(short_help="Noisy data: the best fit, its intervals and forecasts, with proof.")
 @file_or_equation
 @scale_option
 @click.option(
     "--confidence", metavar="LEVEL",
-    help="Prove profile-likelihood intervals at this level, such as 0.95.",
+    help="Add profile-likelihood intervals at this level, such as 0.95.",
 )  # fmt: skip
 @click.option(
     "--calibration", metavar="chi2|F", default="chi2",
@@ -36,11 +38,17 @@ from surefit.cli.running import (
     "--rivals", metavar="D", help="List every other local maximum within D of the log-likelihood."
 )
 @eps_option
+@no_proof_option
+@click.option("--details", is_flag=True, help="Print the long report.")
+@click.option(
+    "--table", type=click.Path(path_type=Path), metavar="FILE",
+    help="Write the estimates and their intervals to a .csv file.",
+)  # fmt: skip
 @search_options
 @first_try_options
 def fit(given: tuple[str, ...], **options: Any) -> int:
-    """Enclose every best fit for the problem FILE: by least squares, or by the likelihood that
-    its [noise] gives.
+    """Find the best fit for the problem FILE, and then prove it: by least squares, or by the
+    likelihood that its [noise] gives.
 
     It needs no starting guess. In place of FILE, give an EQUATION (or several, with ; between
     them) and a TABLE. Each name that is not a column is then an unknown:

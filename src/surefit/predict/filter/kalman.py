@@ -93,7 +93,7 @@ class Filter(Generic[V]):
         self.tangents, self.law = Tangents(plain.algebra), Gaussian(plain.algebra, hints)
         self.is_linear = True  # so far, and so exact
         self.history: list[Added[V] | Observed[V]] = []  # for a smoother
-        self.unused: list[str] = []  # records that are neither predicted nor taken as given
+        self.unused: list[Place] = []  # records that are neither predicted nor taken as given
         self.row, self._random = 0, set[Hashable]()
         self._anchors: dict[Place, V] = {}
         self._without_steps: Gaussian[V] | None = None  # the law, were there no further noise
@@ -140,7 +140,7 @@ class Filter(Generic[V]):
                 if found := self._observed(name, at):
                     yield found
                 elif at >= plan.rules[name].first_row:
-                    self.unused.append(self.series.name(name, at))
+                    self.unused.append((name, at))
         self.row += 1
 
     def _run(

@@ -74,15 +74,14 @@ class Passed(Generic[V]):
         self.innovations = [(own, x) for own in self.filters for x in innovations(own)]
         self.is_exact = all(own.is_linear for own in self.filters)
 
-    def warnings(self) -> list[str]:
-        """Of the records that are neither predicted nor taken as given."""
-        if not (unused := [name for own in self.filters for name in own.unused]):
-            return []
-        return [
-            f"The filter cannot predict {listing(unused)}, so the fit leaves "
-            f"{'them' if unused[1:] else 'it'} out: an input is missing, or a state has no value "
-            "yet. A state starts at its first record, unless [initial] gives it an earlier start."
-        ]
+
+def unused_warnings(unused: Sequence[str]) -> list[str]:
+    """Of the records that are neither predicted nor taken as given."""
+    return [
+        f"The filter cannot predict {listing(unused)}, so the fit leaves "
+        f"{'them' if unused[1:] else 'it'} out: an input is missing, or a state has no value "
+        "yet. A state starts at its first record, unless [initial] gives it an earlier start."
+    ] * bool(unused)
 
 
 def innovations(filter: Filter[V]) -> Iterator[Innovation[V]]:

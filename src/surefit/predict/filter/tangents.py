@@ -131,7 +131,7 @@ class Tangents(Generic[V]):
         return Factored(self._applied(function, self.plain(argument)))
 
     def _number(self, value: fmpq | int) -> Tangent[V]:
-        return Tangent(self.inner.number(fmpq(value)))
+        return Tangent(self.inner.number(fmpq(value) if isinstance(value, int) else value))
 
     def _without_growth(self, x: Factored[V]) -> Tangent[V] | None:
         return self._times(x.coefficient, x.root and self._product(x.root, x.root))

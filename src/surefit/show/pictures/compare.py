@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from surefit.numeric.floats import Points, as_float
+from surefit.arithmetic.exact import as_float
+from surefit.numeric.floats import Points
 from surefit.problem.problem import setup_of
 from surefit.results.claims import is_settled
 from surefit.results.fit import CompareResult
+from surefit.results.types import Status
 from surefit.show.pictures import marks
 from surefit.show.pictures.fit import best_point
 from surefit.show.pictures.page import COLOURS, DASHES, GREY, MARKERS, Panels, Picture, wrapped
@@ -79,8 +81,14 @@ def _is_same(a: View, b: View) -> bool:
 
 
 def _ranking(result: CompareResult, names: list[str], axes: Any) -> None:
-    marks.frame(axes, "AIC above the least (proved)", "")
-    ends = [list(map(as_float, f.difference or (math.nan, math.nan))) for f in result.results]
+    is_proved = result.status is Status.COMPLETE
+    marks.frame(axes, f"AIC above the least ({'proved' if is_proved else 'not proved'})", "")
+    ends = [
+        [f.best_difference] * 2
+        if f.best_difference is not None and not is_proved
+        else list(map(as_float, f.difference or (math.nan, math.nan)))
+        for f in result.results
+    ]
     most = max([2.0 * _WEAK, *(x for pair in ends for x in pair if math.isfinite(x))])
     labels = []
     for k, (fit, (lo, hi)) in enumerate(zip(result.results, ends, strict=True)):
@@ -90,8 +98,10 @@ def _ranking(result: CompareResult, names: list[str], axes: Any) -> None:
         style = {"marker": marker if is_sharp else "|", "markersize": 5, "color": colour}
         axes.plot([lo, min(hi, 1.1 * most)], [k, k], linewidth=2, gid="difference", **style)
         said = "no fit" if fit.weight is None else "unfinished"
-        if fit.weight and fit.weight.width < 1e-3:
-            weight = float(fit.weight.mid)
+        weight = (
+            float(fit.weight.mid) if fit.weight and fit.weight.width < 1e-3 else fit.best_weight
+        )
+        if weight is not None:
             said = "weight < 0.01" if weight < 0.005 else f"weight {weight:.2f}"
         labels.append("\n".join([*wrapped(names[k], _NAME_WIDTH)[:1], said]))
     axes.axvline(_WEAK, color=GREY, linewidth=0.6, linestyle=":")

@@ -10,14 +10,15 @@ import numpy as np
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
-from surefit.numeric.floats import Points, as_float, one_point
+from surefit.arithmetic.exact import as_float
+from surefit.numeric.floats import Points, one_point
 from surefit.problem.problem import setup_of
 from surefit.results.types import EncloseResult, Status
 from surefit.search.budget import Budget
 from surefit.show.pictures import marks, pairs
 from surefit.show.pictures.feasible import Truths, feasible_points
 from surefit.show.pictures.page import GREY, PROVED, Picture
-from surefit.show.pictures.views import View, Views
+from surefit.show.pictures.views import View, Views, rows_ahead
 from surefit.show.report.extents import bounds
 
 _MOST_QUOTED = 12
@@ -63,7 +64,7 @@ class _Drawing:
     def __init__(self, result: EncloseResult) -> None:
         assert result.problem
         self.result, self.setup = result, setup_of(result.problem)
-        self.views = Views(self.setup, ahead=marks.rows_ahead(list(result.intervals)))
+        self.views = Views(self.setup, ahead=rows_ahead(list(result.intervals)))
         with precision():
             self.truths = Truths(self.setup, result.outliers > 0, Budget())
 

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.errors import listing
-from surefit.numeric.floats import Points, as_float, one_point
+from surefit.numeric.confidence import ConfidenceSet, Profile
+from surefit.numeric.floats import Array, Points, one_point
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.claims import is_settled
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult
+from surefit.results.quoted import estimates, quoted_intervals, spreads
 from surefit.results.types import Status
 from surefit.show import fitted
-from surefit.show.descent import MOST_RECORDS, MOST_UNKNOWNS
 from surefit.show.pictures import marks, pairs
-from surefit.show.pictures.confidence import ConfidenceSet, is_logarithmic, profiled_names
 from surefit.show.pictures.page import (
     GREY,
     PROVED,
@@ -29,13 +30,16 @@ from surefit.show.pictures.page import (
     Picture,
 )
 from surefit.show.pictures.residuals import residual_panels
-from surefit.show.pictures.views import View, Views
-from surefit.show.report.extents import interval_cell
-from surefit.show.report.fit.criteria import named_spreads
+from surefit.show.pictures.views import View, Views, rows_ahead
+from surefit.show.report.extents import interval_cell, size_of
 from surefit.show.report.fit.estimates import estimate_texts
 from surefit.show.report.fit.method import method
 
-_USUAL_LEVEL = 0.95
+MOST_PROFILES = 12
+_FEW_PROFILES = 4  # among many unknowns
+_PER_SIDE = 12  # points of a profile on each side of the estimate
+_DECADES_FOR_LOG = 1.3
+_LARGEST = 400_000  # numbers that a point takes, for the confidence set to be sampled
 _MOST_QUOTED = 12
 _MOST_BOXES = 16  # in a plane, from the pieces of two intervals
 _TOP = 1.3  # of a profile's panel, in allowances
@@ -46,14 +50,26 @@ def best_point(setup: Setup, result: FitResult) -> Points | None:
     return None if point is None else one_point(point)
 
 
+def is_logarithmic(x: Extent) -> bool:
+    return 0 < x.outer.lo * 10**_DECADES_FOR_LOG < x.outer.hi
+
+
+def _grids(x: Extent, estimate: float) -> list[Array]:
+    """From the estimate to each end."""
+    to, back = (np.log, np.exp) if is_logarithmic(x) else (np.array, np.array)
+    ends, middle = to([as_float(end) for end in x.inner or x.outer]), to(estimate)
+    count = _PER_SIDE * (3 if x.pieces else 1)
+    return [back(middle + (end - middle) * np.linspace(0, 1, count + 1)[1:]) for end in ends]
+
+
 def picture(result: FitResult) -> Picture:
     drawing = _Drawing(result)
     views, best = drawing.views, drawing.best
-    names = profiled_names(result) if drawing.has_set else []
+    names = list(drawing.profiles)
     sides = [
         pairs.Side(name, x.outer, "log" if is_logarithmic(x) else "linear")
-        for name, x in result.intervals.items()
-        if name in drawing.setup.unknowns and names
+        for name, x in drawing.intervals.items()
+        if name in drawing.setup.unknowns and name in drawing.drawable and names
     ]
     parts = marks.data_parts(views, drawing.data) | {
         "residuals": residual_panels(views, result, best) if best is not None else None,
@@ -64,16 +80,14 @@ def picture(result: FitResult) -> Picture:
         else None,
         "pairs": pairs.pairs(sides, drawing.pair) if len(sides) > 1 else None,
     }
-    unshown = len(result.intervals.keys() - {*result.forecasts, *named_spreads(result)}) - len(
-        names
-    )
+    unshown = len(drawing.intervals.keys() - {*result.forecasts, *spreads(result)}) - len(names)
     caption = {
         "": f"{drawing.claims()} {marks.floors(result)}",
         "data": drawing.about_bands() + " " + views.remark(),
         "profiles": "Profiles come from local fits, and are not proved."
         + f" {unshown} more are not drawn." * bool(unshown)
         + " "
-        + pairs.about_shifts([pairs.Side(n, result.intervals[n].outer) for n in names]),
+        + pairs.about_shifts([pairs.Side(n, drawing.intervals[n].outer) for n in names]),
         "pairs": pairs.remark(sides),
     }
     together = [("data", "map"), ("profiles", "pairs")]
@@ -84,37 +98,47 @@ class _Drawing:
     def __init__(self, result: FitResult) -> None:
         assert result.problem
         self.result, self.setup = result, setup_of(result.problem)
-        self.views = Views(self.setup, result.scale, marks.rows_ahead(result.forecasts))
+        self.views = Views(self.setup, result.scale, rows_ahead(result.forecasts))
         self.best, self.level = (
             best_point(self.setup, result),
-            float(result.confidence or _USUAL_LEVEL),
+            fitted.level_of(result),
         )
         self.percent = f"{100 * self.level:.10g}%"
         self.name = "best fit" if is_settled(result) else "best fit found"
-        self.is_large = (
-            len(self.setup.unknowns) > MOST_UNKNOWNS or len(result.equations) > MOST_RECORDS
-        )
-        self.has_set = (
-            bool(self.best and self.setup.unknowns) and not result.exact and not self.is_large
-        )
-        if self.has_set and self.setup.model.functions and self.set.deviance.is_slow:
+        self.intervals, self.is_large = quoted_intervals(result), False
+        self.has_set = bool(self.best and self.setup.unknowns) and not result.exact
+        if self.has_set and self.set.fits.size > _LARGEST:
             self.has_set, self.is_large = False, True
+        self.drawable = [
+            name
+            for name, x in self.intervals.items()
+            if name not in {*result.forecasts, *result.earlier, *spreads(result)}
+            and 1e-9 * as_float(size_of(x.outer)) < x.outer.width < 1e300
+        ]
 
     @cached_property
     def set(self) -> ConfidenceSet:
-        assert self.best
-        return ConfidenceSet(self.setup, self.result, self.best, self.level)
+        return fitted.confidence_set(self.result)
+
+    @cached_property
+    def profiles(self) -> dict[str, Profile]:
+        """Among many, those that all the groups share come first."""
+        names, values = self.drawable, {**self.result.shares, **estimates(self.result)}
+        if len(self.setup.unknowns) > MOST_PROFILES:
+            names = sorted(names, key=lambda name: ":" in name)[:_FEW_PROFILES]
+        grids = {
+            n: _grids(self.intervals[n], values[n]) for n in names[:MOST_PROFILES] if n in values
+        }
+        return self.set.profiles(grids, self.result.scale) if self.has_set and grids else {}
 
     def quoted(self) -> str:
         result, items = self.result, []
         for name, text in estimate_texts(result).items():
-            extent = result.intervals.get(name)
-            cell = extent and ("" if extent.complete else "unfinished; within ") + interval_cell(
-                extent
-            )
+            extent = self.intervals.get(name)
+            cell = extent and interval_cell(extent) + ", not proved" * (not extent.complete)
             items.append(f"{name} = {text}" + (f" ({cell})" if cell else ""))
         more = [f"and {len(items) - _MOST_QUOTED:,} more"] * (len(items) > _MOST_QUOTED)
-        title = f"Estimates, with {self.percent} intervals:  " * bool(result.intervals and items)
+        title = f"Estimates, with {self.percent} intervals:  " * bool(self.intervals and items)
         return title + marks.unbroken([*items[:_MOST_QUOTED], *more])
 
     def claims(self) -> str:
@@ -126,6 +150,8 @@ class _Drawing:
             said.append(
                 f"There appears to be no best fit: the data do not fix {listing(result.runs_off)}."
             )
+        elif result.status is Status.UNPROVED:
+            said.append("No proof was asked for, so a better fit may exist.")
         elif not is_settled(result):
             said.append("The search did not finish, so a better fit may exist.")
         elif len(result.solutions) > 1:
@@ -137,19 +163,21 @@ class _Drawing:
             result.undetermined or result.runs_off
         ):
             said.append("A better fit may lie beyond the edge of a range.")
-        said.append(marks.ranges(result))
+        said.append(marks.ranges(result) * is_settled(result))
         if result.undetermined:
             said.append(f"Not determined: {', '.join(result.undetermined[:_MOST_QUOTED])}.")
-        if result.intervals:
-            loose = not all(x.complete for x in result.intervals.values())
+        if not all(x.complete for x in self.intervals.values()):
+            said.append("An interval that is not proved comes from local fits along its profile.")
+        if any(x.complete for x in self.intervals.values()):
+            other = "other " * (not all(x.complete for x in self.intervals.values()))
             said.append(
-                f"Each interval is proved to hold every value on the {self.percent} "
-                f"profile-likelihood confidence set{', but may be too wide' * loose}; "
+                f"Each {other}interval is proved to hold every value on the {self.percent} "
+                "profile-likelihood confidence set; "
                 "its coverage is "
                 + ("linear" if result.calibration == "F" else "large-sample")
                 + " theory."
             )
-        if ended := [name for name, x in result.intervals.items() if x.at_edge]:
+        if ended := [name for name, x in self.intervals.items() if x.at_edge]:
             said.append(f"A range, and not the data, ends the interval of {listing(ended)}.")
         return " ".join(said)
 
@@ -172,8 +200,8 @@ class _Drawing:
         elif self.best is not None:
             marks.model(axes, view, self.best, self.name + ", one step ahead" * view.is_one_step)
         marks.predictions(axes, view, result.predictions, self.percent)
-        marks.forecast(axes, view, {name: result.intervals[name] for name in result.forecasts},
-                       f"{self.percent} forecast, without noise")  # fmt: skip
+        paths = {name: x for name, x in self.intervals.items() if name in result.forecasts}
+        marks.forecast(axes, view, paths, f"{self.percent} forecast, without noise")
         if self.has_set and not (result.filter and view.series):
             marks.band(axes, view, self.set.band(view.curve), f"{self.percent} band (sampled)")
 
@@ -181,13 +209,13 @@ class _Drawing:
         """The label and the style of outer intervals."""
         if all(x.complete for x in extents):
             return f"{self.percent} interval (proved)", {"facecolor": PROVED_FILL}
-        return f"holds the {self.percent} interval (unfinished)", {
+        return f"{self.percent} interval (not proved)", {
             "facecolor": "none",
             "linestyle": "--",
         }
 
     def profile(self, name: str, axes: Any) -> None:
-        extent, allowance = self.result.intervals[name], self.set.allowance
+        extent, allowance = self.intervals[name], self.set.allowance
         scale = "log" if is_logarithmic(extent) else "linear"
         side = pairs.Side(name, extent.outer, scale)
         marks.frame(axes, side.label, "Δ(−2 log L)", scale)
@@ -197,17 +225,8 @@ class _Drawing:
             axes.fill_between(
                 ends, 0, allowance, edgecolor=PROVED, label=label, gid="interval", **style
             )
-        if extent.inner and not extent.complete:
-            style = {
-                "color": PROVED,
-                "marker": "|",
-                "markersize": 6,
-                "linestyle": "",
-                "gid": "inner",
-            }
-            axes.plot(side.at(extent.inner), [allowance] * 2, label="reached (proved)", **style)
         axes.axhline(allowance, color=GREY, linewidth=0.6, linestyle=":")
-        if found := self.set.profile(name):
+        if found := self.profiles.get(name):
             rises = np.minimum(found.rises, 100 * allowance)
             style = {"color": SAMPLED, "label": "profile (sampled)", "gid": "profile"}
             axes.plot(side.at(found.values), rises, **style)
@@ -220,7 +239,7 @@ class _Drawing:
     def pair(self, plane: pairs.Plane) -> None:
         assert self.best
         assert plane.y
-        names, intervals = (plane.x.name, plane.y.name), self.result.intervals
+        names, intervals = (plane.x.name, plane.y.name), self.intervals
         pieces = list(product(*(intervals[n].pieces or [intervals[n].outer] for n in names)))
         pieces = pieces if len(pieces) <= _MOST_BOXES else [(plane.x.span, plane.y.span)]
         boxes = [dict(zip(names, piece, strict=True)) for piece in pieces]

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.interval import texts
-from surefit.numeric.floats import Array, Points, as_float
+from surefit.numeric.floats import Array, Points
 from surefit.problem.setup import Setup
 from surefit.results.claims import UNSEARCHED
 from surefit.results.extent import Extent
@@ -145,16 +146,6 @@ def band(axes: Any, view: View, ends: tuple[Array, Array], label: str) -> None:
     )
 
 
-def rows_ahead(names: Sequence[str]) -> dict[str, int]:
-    """The last row that is forecast, by series."""
-    last: dict[str, int] = {}
-    for name in names:
-        stem, _, row = name.removesuffix("]").rpartition("[")
-        label = stem.rpartition(":")[0]
-        last[label] = max(last.get(label, 0), int(row))
-    return last
-
-
 def states(axes: Any, view: View, filtered: Track, smoothed: Track, percent: str) -> None:
     x = view.places[: len(smoothed.estimate)]
     before, middle, lo, hi = (
@@ -189,7 +180,7 @@ def predictions(axes: Any, view: View, found: Mapping[str, Prediction], percent:
 
 def forecast(axes: Any, view: View, intervals: Mapping[str, Extent], label: str) -> None:
     is_finished = all(x.complete for x in intervals.values())
-    label += " (proved)" if is_finished else " (proved; unfinished, so too wide)"
+    label += " (proved)" if is_finished else " (not proved)"
     found = [
         (x, *(as_float(end) / divisor for end in piece))
         for name, (x, divisor) in view.named.items()

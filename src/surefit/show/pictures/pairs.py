@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.interval import Interval
-from surefit.numeric.floats import Array, as_float
+from surefit.numeric.floats import Array
 from surefit.show.pictures.marks import frame, padded
 from surefit.show.pictures.page import PROVED, PROVED_FILL, SAMPLED, Panels
 from surefit.show.pictures.ticks import power

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from surefit.arithmetic import exact
-from surefit.numeric.floats import Array, as_float
+from surefit.arithmetic.exact import as_float
+from surefit.numeric.floats import Array
 from surefit.problem.data import Series
 from surefit.problem.setup import Setup
 from surefit.problem.table import timeline

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surefit.arithmetic.exact import as_float
 from surefit.expression.syntax import Call, Name
 from surefit.numeric.curves import Curve, Curves
-from surefit.numeric.floats import Array, Points, as_float, count_of
+from surefit.numeric.floats import Array, Points, count_of
 from surefit.problem.data import Series
 from surefit.problem.levels import split
 from surefit.problem.model import dynamics
@@ -52,6 +53,16 @@ class View:
     own: Curve | None = None  # each record's prediction, where the curve does not give it
 
 
+def rows_ahead(names: Sequence[str]) -> dict[str, int]:
+    """The last row that is forecast, by series."""
+    last: dict[str, int] = {}
+    for name in names:
+        stem, _, row = name.removesuffix("]").rpartition("[")
+        label = stem.rpartition(":")[0]
+        last[label] = max(last.get(label, 0), int(row))
+    return last
+
+
 class Views:
     """`ahead` is the last row to draw, by series, where that is not the last record."""
 
@@ -80,6 +91,9 @@ class Views:
         self.left_out = max(each * len(everything), sum(map(len, rows))) - len(views)
         self._shown = len({view.records[0].series.label for view in views})
         return views, each
+
+    def every(self) -> list[View]:
+        return [view for series in self.setup.data.series for view in self._of(series) if view]
 
     def remark(self) -> str:
         if 0 < self._shown < (count := len(self.setup.data.series)):

@@ -56,11 +56,11 @@ def bounds(x: Interval, place: int | None = None) -> str:
 
 
 def interval_place(x: Interval) -> int:
-    """Where the width has three digits; but no end has more than twelve."""
+    """Where the width has three digits; but no end has more than seventeen."""
     size = max((max(end, -end) for end in x if isinstance(end, Fraction)), default=0)
     if x.width == math.inf:
         return place_of(size, 3)
-    return max(place_of(x.width, 3), place_of(size, 12)) if x.width else place_of(size, 7)
+    return max(place_of(x.width, 3), place_of(size, 17)) if x.width else place_of(size, 7)
 
 
 def nearly(x: Interval, digits: int) -> str:
@@ -102,14 +102,14 @@ def _reached(x: Extent) -> str:
     return "it may be far narrower"
 
 
-def table(title: str, header: list[str], rows: list[list[str]]) -> Report:
+def table(title: str, header: list[str], rows: list[list[str]], most: int = MOST_ROWS) -> Report:
     """Without its empty columns."""
     kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
-    shown = [[row[k] for k in kept] for row in rows[:MOST_ROWS]]
+    shown = [[row[k] for k in kept] for row in rows[:most]]
     if rows:
         yield Grid(title, [header[k] for k in kept], shown)
-    if len(rows) > MOST_ROWS:
-        yield f"Not shown: {counted(len(rows) - MOST_ROWS, 'more row')}; {WHERE_ALL_ARE}."
+    if len(rows) > most:
+        yield f"Not shown: {counted(len(rows) - most, 'more row')}; {WHERE_ALL_ARE}."
 
 
 def edge_advice(intervals: Mapping[str, Extent]) -> Report:

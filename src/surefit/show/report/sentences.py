@@ -25,6 +25,10 @@ class Grid:
     rows: list[list[str]]
 
 
+class Line(str):
+    """A paragraph that is not to be broken."""
+
+
 Report = Iterator[str | Grid]
 
 

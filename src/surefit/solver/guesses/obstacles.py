@@ -302,8 +302,8 @@ def _other_poles(sample: _Sample) -> Iterator[Diagnosis]:
 def _short_of(
     sample: _Sample, columns: Sequence[int]
 ) -> dict[int, tuple[str, tuple[float | None, float | None]]]:
-    """An end that would part the best point from all the open boxes."""
-    lo, hi = hull(sample.boxes[sample.open]).T
+    """An end that would part the best point from all the boxes that were found by a pole."""
+    lo, hi = hull(sample.boxes[sample.probes()][[bool(node) for node in sample.poles()]]).T
     for j, x in () if sample.best is None else zip(columns, sample.best[columns], strict=True):
         if not lo[j] <= x <= hi[j]:
             at = x + _SHORT_OF_A_POLE * (np.clip(x, lo[j], hi[j]) - x)

@@ -62,12 +62,16 @@ def completed(result: Any, problem: Problem) -> Any:
             for rule in rules(setup.model)
             if rule.sides and rule.name in setup.recorded
         )
-    result = replace(result, ranges=problem.unknowns, warnings=warnings, notes=notes)
+    result = replace(
+        result, ranges=result.ranges or problem.unknowns, warnings=warnings, notes=notes
+    )
     return _with_derived(result, setup)
 
 
 def _with_derived(result: Result, setup: Setup) -> Result:
     """An unknown that a box lacks is undetermined, so it may be anywhere in its range."""
+    if isinstance(result, FitResult) and not result.solutions:
+        return result
     nodes = derived_nodes(setup, bounded=isinstance(result, EncloseResult))
     if isinstance(result, EncloseResult) and (names := behind_errors(setup)):
         why = f"Not given, since the errors enter as well as the unknowns: {listing(names)}."

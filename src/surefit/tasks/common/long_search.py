@@ -102,7 +102,13 @@ class LongSearch(Generic[R]):
         search: Callable[[], R],
         problem: Problem | None = None,
     ) -> R:
-        budget, store = self.budget, Store()
+        self.begin(ranges, problem)
+        return self.ended(search(), ranges)
+
+    def begin(self, ranges: Mapping[str, Interval], problem: Problem | None = None) -> None:
+        """What is searched from now on is saved, and goes on from an earlier search of these
+        ranges."""
+        self.budget.store = store = Store()
         earlier = self.earlier if self.earlier and self.earlier.ranges == ranges else None
         if earlier:
             resuming.fill(store, earlier)
@@ -111,8 +117,10 @@ class LongSearch(Generic[R]):
             store.write = lambda: self._write(
                 replace(interim, notes=(_INTERIM,), unsettled=self._unsettled(store))
             )
-        budget.store = store
-        result = search()
+
+    def ended(self, result: R, ranges: Mapping[str, Interval] | None = None) -> R:
+        """If it is incomplete, with what a later search needs, and with what stood in the way."""
+        budget, store = self.budget, self.budget.store
         store.write = None
         if result.status is not Status.INCOMPLETE:
             return result
@@ -121,7 +129,7 @@ class LongSearch(Generic[R]):
             result,
             notes=tuple(note.replace(budget.note(), stopped) for note in result.notes),
             unsettled=self._unsettled(store),
-            obstacles=obstacles(result, ranges, budget),
+            obstacles=obstacles(result, ranges, budget) if ranges is not None else (),
         )
 
     def _unsettled(self, store: Store) -> Mapping[str, str]:

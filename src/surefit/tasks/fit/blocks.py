@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 from flint import arb, fmpq
@@ -14,7 +14,6 @@ from surefit.arithmetic.interval import Interval, exact_ends
 from surefit.compiled.arithmetic.doubles import float_above
 from surefit.expression.graph import substituted
 from surefit.expression.system import Equation
-from surefit.frozen import Frozen
 from surefit.rewrite.symmetry import Reduction, is_attained, reduce_by_symmetry
 from surefit.rewrite.thresholds import Thresholds, index_of, size_for
 from surefit.search.budget import Budget
@@ -23,8 +22,6 @@ from surefit.solver.decimals import clipped, holds, last_place, padded
 from surefit.solver.minimise.clusters import Minimiser
 from surefit.solver.minimise.confinement import is_confined
 from surefit.solver.minimise.descent import Incumbent
-from surefit.solver.minimise.guesses.local_fits import LocalFits
-from surefit.solver.minimise.guesses.walks import MOST_WALKED, Profiles, directions
 from surefit.solver.minimise.local import LocalMinimisation
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.search import Minimisation
@@ -40,7 +37,7 @@ _OWN_DIGITS = 7  # of a value that is not 0, however small it is
 
 
 class Block:
-    """The unknowns in `hidden` are left out of its outcome. Making one may raise `Stopped`."""
+    """The unknowns in `hidden` are left out of its outcome. It is made ready, and then run."""
 
     def __init__(
         self,
@@ -51,18 +48,24 @@ class Block:
         hidden: Collection[str],
     ) -> None:
         self.terms, self.whole, self.budget, self.hidden = terms, ranges, budget, hidden
+        self._asked, self._was_stopped = eps, True
+        self.loose: list[str] = []
+        """The unknowns that the data do not appear to determine, and no combination stands for."""
+
+    def prepare(self, doubtful: Collection[str]) -> None:
+        """Its rank is looked into only if it has an unknown that is `doubtful`. Were one missed,
+        the search would prove no minimiser unique. It may raise `Stopped`."""
+        terms, ranges = self.terms, self.whole
         self.thresholds = Thresholds(terms.nodes, ranges)
         if self.thresholds.cuts:
             terms, ranges = self._by_cells(), self.thresholds.new_ranges
-            self.hidden = {*hidden, *map(index_of, self.thresholds.cuts)}
-        self._stated = terms, ranges
+            self.hidden = {*self.hidden, *map(index_of, self.thresholds.cuts)}
+        self._stated, self.rank = (terms, ranges), len(ranges)
         self.reduction = Reduction(dict(ranges), {}, [])
-        self.rank, self.loose = len(ranges), list[str]()
-        """The unknowns that the data do not appear to determine, and no combination stands for."""
-        self.runs_off = dict[str, str]()
-        self._begin(terms, eps)
-        self._unreduced, self._was_stopped = self.search, True
-        self._reduce(eps)
+        self._begin(terms, self._asked)
+        self._unreduced = self.search
+        if any(name in doubtful for name in self.whole):
+            self._reduce(self._asked)
 
     def _by_cells(self) -> Terms:
         """With an index in place of each threshold."""
@@ -115,28 +118,21 @@ class Block:
             determined = choice.determined(list(ranges))
             self.loose = [name for name in self.ranges if name not in determined]
 
-    def run(self, runs_off: Mapping[str, str] = Frozen()) -> None:
-        """`runs_off` has the unknowns that are already known to."""
+    def run(self, may_run_off: bool) -> None:
         search, known = self.search, () if self.reduction.pivots else self.budget.store.cover
-        self.runs_off = {name: way for name, way in runs_off.items() if name in self.ranges}
-        if not (self.runs_off or self.loose):
+        if may_run_off and not self.loose:
             search.run(_BOXES_BEFORE_A_DOUBT, known)
-            if len(search.frontier) or search.undecided:
-                self.runs_off = self.budget.unless_stopped(self._walked, dict[str, str]())
-        search.tolerance = _NARROW if self.runs_off else 0.0
+            search.tolerance = _NARROW
         search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
         while self.loose and self._raise_rank():
             self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
         self._was_stopped = self.budget.spent()
 
-    def _walked(self) -> dict[str, str]:
-        """A search that is slow to end may be chasing a limit."""
-        objective, best = self.search.objective, self.search.best_point()
-        if best is None or self.reduction.pivots or len(best) > MOST_WALKED:
-            return {}
-        fits = LocalFits(self._searched, {name: self.ranges[name] for name in objective.names})
-        found = directions(Profiles(fits, best, 0, 0).runs_off(), objective.names, best)
-        return {name: way for name, way in found.items() if name not in self.hidden}
+    def has_inner_minimiser(self) -> bool:
+        """Whether the search ended with proved points alone, none of them on an edge."""
+        search = self.search
+        is_over = search.minimisers and not (search.undecided or len(search.frontier))
+        return bool(is_over) and not any(self.root_of(m).on_boundary for m in search.minimisers)
 
     def _raise_rank(self) -> bool:
         choice = self._ranked(self._searched, self.ranges)

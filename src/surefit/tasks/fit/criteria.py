@@ -16,9 +16,10 @@ from surefit.predict.filter.kalman import PROCESS, RECORD
 from surefit.predict.filter.passes import LEAST_STABILITY, LEAST_VARIANCE
 from surefit.predict.filter.spreads import Key
 from surefit.predict.likelihood import Likelihood
-from surefit.results.claims import NO_DENSITY, UNSEARCHED
+from surefit.results.claims import UNSEARCHED
 from surefit.results.fit import FitResult
 from surefit.structure.signs import Signs
+from surefit.tasks.fit.checks import density_note
 from surefit.tasks.fit.parts import Choice, Part
 
 _DIGITS = 15
@@ -88,12 +89,14 @@ def with_criteria(result: FitResult, likelihood: Likelihood, parts: Sequence[Par
         spreads=spreads,
         process_spreads=process_spreads,
         exact=tuple(exactly),
+        filter=None
+        if not (run := likelihood.filtered)
+        else "exact"
+        if run.is_exact
+        else "extended",
     )
     if likelihood.no_density or not count:
-        lacking = (" The minimum, the estimates and any intervals leave that Jacobian out.") * bool(
-            likelihood.noise and likelihood.lacks_jacobian
-        )
-        note = f"{NO_DENSITY}, because {likelihood.no_density}.{lacking}"
+        note = density_note(likelihood)
         return replace(result, notes=(*result.notes, note)) if count else result
     aic = twice + Enclosure.of(2 * k)
     extra = Enclosure.of(fmpq(2 * k * (k + 1), count - k - 1)) if count > k + 1 else None

@@ -9,7 +9,6 @@ searched for too, as v = σ₀/σ in [0, 1], where σ₀² is proved to lie belo
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -238,23 +237,6 @@ class Part:
             for s in self.spreads
         }
 
-    def residuals(
-        self, records: Sequence[Record], values: Sequence[float], point: Mapping[str, float]
-    ) -> dict[str, float]:
-        """From the values of those records' terms: with an estimated spread the difference on its
-        scale, and otherwise the signed root of the deviance."""
-        squares = iter(values)
-        addends = iter(values[sum(len(record.squares) for record in records) :])
-        found = {}
-        for record in records:
-            roots = [next(squares) for _ in record.squares]
-            size = math.hypot(*roots, *(math.sqrt(max(0, next(addends))) for _ in record.addends))
-            if self._least and record.spread is not None:
-                name = Spread(record.spread, ()).unknown
-                size *= float(self._least[name]) / point[name]
-            found[record.name] = math.copysign(size, -1 if record.is_zero_count else roots[0]) + 0.0
-        return found
-
 
 def _below(squares: arb, count: int) -> fmpq:
     """A short σ₀, so far below √(squares/count) that the best v is clear of 1."""
@@ -278,8 +260,10 @@ def _terms(graph: Graph, records: Sequence[Record], least: Mapping[str, fmpq]) -
     return Terms(squares, addends + [graph.node(graph.sum(rest, [1] * len(rest)))] * bool(rest))
 
 
-def sample_of(likelihood: Likelihood, estimated: int = 0) -> Sample:
-    return Sample(likelihood.setup, Counter(x.column for x in likelihood.records), estimated)
+def sample_of(likelihood: Likelihood, estimated: int, some: Sequence[Record] = ()) -> Sample:
+    return Sample(
+        likelihood.setup, Counter(x.column for x in some or likelihood.records), estimated
+    )
 
 
 def parts_of(likelihood: Likelihood, eps: fmpq | None, budget: Budget) -> list[Part]:

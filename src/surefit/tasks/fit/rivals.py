@@ -8,13 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from flint import fmpq
 
-from surefit.arithmetic import exact
 from surefit.arithmetic.enclosure import NONNEGATIVE, ZERO, Enclosure
-from surefit.errors import InputError, quoted
 from surefit.frozen import Frozen
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Status
@@ -23,17 +20,6 @@ from surefit.tasks.fit.criteria import shown, spreads_at
 from surefit.tasks.fit.parts import Choice, Part
 
 _MOST = 200
-
-
-def read_rivals(rivals: Any) -> fmpq | None:
-    if rivals is None:
-        return None
-    if not 0 < (depth := exact.rational(rivals, "rivals")) <= 1000:
-        raise InputError(
-            "rivals is how far below the greatest log-likelihood to look, such as 2, and at most "
-            f"1,000; not {quoted(rivals)}."
-        )
-    return depth
 
 
 def with_rivals(result: FitResult, parts: Sequence[Part], depth: fmpq, budget: Budget) -> FitResult:

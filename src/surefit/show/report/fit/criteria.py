@@ -7,12 +7,15 @@ from collections.abc import Sequence
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
-from surefit.results.fit import FitResult, Rival
+from surefit.results.claims import is_settled
+from surefit.results.fit import FitResult
+from surefit.results.quoted import named_spreads, spreads
 from surefit.show.report.extents import (
     PLAIN_DIGITS,
     at_place,
     bounds,
     nearly,
+    place_of,
 )
 from surefit.show.report.sentences import (
     Report,
@@ -21,9 +24,13 @@ from surefit.show.report.sentences import (
 
 
 def criteria_report(result: FitResult) -> Report:
-    said = []
-    if result.equations and not result.noise and result.minimum and result.minimum.hi < math.inf:
-        said.append(f"least sum of squares {_least(result.minimum)}")
+    """Proved figures once the best fit is; until then, those of the best point found."""
+    said, is_proved = [], is_settled(result) or result.best_value is None
+    if result.equations and not result.noise:
+        if not is_proved:
+            said.append(f"sum of squares {result.best_value:.{PLAIN_DIGITS}g}*")
+        elif result.minimum and result.minimum.hi < math.inf:
+            said.append(f"least sum of squares {_least(result.minimum)}")
     if result.exact:
         yield from [_sentence(said)] if said else []
         yield (
@@ -33,29 +40,32 @@ def criteria_report(result: FitResult) -> Report:
             "spread under [noise]."
         )
         return
-    named = {"log-likelihood": result.log_likelihood, "AIC": result.aic, "AICc": result.aicc}
-    for name, x in named.items():
-        if x and x.width < math.inf:
-            counts = f" for {counted(result.estimated, 'parameter')}"
-            if result.uncounted:
-                counts += f" (numerical evidence; at most {result.estimated + result.uncounted})"
-            said.append(f"{name} {criterion(x)}{counts * (name == 'AIC')}")
-    spreads = {n: nearly(x, 3) for n, x in result.spreads.items() if x.hi < math.inf}
+    counts = f" for {counted(result.estimated, 'parameter')}"
+    if result.uncounted:
+        counts += f" (numerical evidence; at most {result.estimated + result.uncounted})"
+    said += [
+        f"{name} {x}{counts * (name == 'AIC')}" for name, x in _criteria(result, is_proved).items()
+    ]
+    sizes = {n: at_place(x, place_of(x, 3)) + "*" for n, x in spreads(result).items()}
+    if is_proved:
+        sizes = {n: nearly(x, 3) for n, x in named_spreads(result).items() if x.hi < math.inf}
     if result.filter:
-        own = named_spreads(result).items()
-        said += [f"{name} {nearly(x, 3)}" for name, x in own if x.hi < math.inf]
-    elif spreads and result.noise:
-        said.append("spread of " + listing(f"{name} {x}" for name, x in spreads.items()))
-    elif spreads:
-        said.append(f"spread {next(iter(spreads.values()))}")
+        said += [f"{name} {x}" for name, x in sizes.items()]
+    elif sizes and result.noise:
+        said.append(
+            "spread of " + listing(f"{n.removeprefix('spread of ')} {x}" for n, x in sizes.items())
+        )
+    elif sizes:
+        said.append(f"spread {next(iter(sizes.values()))}")
     yield from [_sentence(said)] if said else []
-    if names := [name for name, x in result.spreads.items() if result.filter and not x.hi]:
+    own = {n: x.hi for n, x in named_spreads(result).items()} if is_proved else spreads(result)
+    if names := [n for n in result.noise if result.filter and own.get(f"spread of {n}") == 0]:
         yield (
             f"The spread of {listing(names)} is best at exactly 0: the records are fitted as true "
             "values, and all the scatter is put in the steps. Short series often give that, even "
             "where counting error is real."
         )
-    if names := [name for name, x in result.process_spreads.items() if not x.hi]:
+    if names := [n for n in result.process_noise if own.get(f"process spread of {n}") == 0]:
         yield (
             f"The process spread of {listing(names)} is best at exactly 0: the steps are fitted as "
             "free of noise, and all the scatter is put in the records. Short series often give "
@@ -63,9 +73,12 @@ def criteria_report(result: FitResult) -> Report:
         )
 
 
-def named_spreads(found: FitResult | Rival) -> dict[str, Interval]:
-    steps = {f"process spread of {name}": x for name, x in found.process_spreads.items()}
-    return steps | {f"spread of {name}": x for name, x in found.spreads.items()}
+def _criteria(result: FitResult, is_proved: bool) -> dict[str, str]:
+    if is_proved:
+        named = {"log-likelihood": result.log_likelihood, "AIC": result.aic, "AICc": result.aicc}
+        return {name: criterion(x) for name, x in named.items() if x and x.width < math.inf}
+    found = {"log-likelihood": result.best_log_likelihood, "AIC": result.best_aic}
+    return {name: at_place(x, -2) + "*" for name, x in found.items() if x is not None}
 
 
 def criterion(x: Interval) -> str:

@@ -9,7 +9,7 @@ from surefit.arithmetic import exact
 from surefit.errors import listing
 from surefit.problem.model import dynamics
 from surefit.problem.problem import setup_of
-from surefit.results.claims import NO_DENSITY
+from surefit.results.claims import lacks_density
 from surefit.results.fit import FitResult
 
 _SIGN = re.compile(r"(?::=|<-|←|~|(?<![<>])=)(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
@@ -49,7 +49,7 @@ def _left_sides(result: FitResult) -> str:
 def goal_of(result: FitResult) -> str:
     if not result.noise:
         return "sum of squares"
-    return "pseudo-" * any(note.startswith(NO_DENSITY) for note in result.notes) + "likelihood"
+    return "pseudo-" * lacks_density(result) + "likelihood"
 
 
 def percent(result: FitResult) -> str:

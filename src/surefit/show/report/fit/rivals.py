@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from surefit.arithmetic import exact
 from surefit.arithmetic.interval import Interval
 from surefit.results.fit import FitResult, Rival
+from surefit.results.quoted import named_spreads
 from surefit.show.report.extents import at_place, nearly, table
-from surefit.show.report.fit.criteria import named_spreads
-from surefit.show.report.fit.estimates import estimate_texts, value_text
+from surefit.show.report.fit.estimates import estimate_texts, value_cell
 from surefit.show.report.sentences import SHOWN, WHERE_ALL_ARE, Report, counted
 
 
@@ -22,13 +22,17 @@ def rivals_report(result: FitResult) -> Report:
     count = counted(len(result.rivals), "other local maximum", "other local maxima")
     if not result.rivals:
         if result.all_rivals:
-            yield f"Proved: in those ranges, no other local maximum is {near}."
+            yield f"Proved: in the ranges, no other local maximum is {near}."
         else:
             yield f"No other local maximum was found {near}. It is not proved that there is none."
         return
     rivals, best = result.rivals[: SHOWN - 1], estimate_texts(result)
     rows = [
-        [name, best.get(name, ""), *(value_text(result, name, r.box[name]) for r in rivals)]
+        [
+            name,
+            best.get(name, ""),
+            *(value_cell(result, name, None, r.box[name]).text for r in rivals),
+        ]
         for name in rivals[0].box
     ]
     spreads = [_spreads(result), *map(_spreads, rivals)]
@@ -40,7 +44,7 @@ def rivals_report(result: FitResult) -> Report:
         rows.append(["on the edge of a range", "", *("yes" * r.on_boundary for r in rivals)])
     more = f" The first {len(rivals)} are shown; {WHERE_ALL_ARE}." * (len(result.rivals) >= SHOWN)
     title = (
-        f"Proved: in those ranges there {'are' if result.rivals[1:] else 'is'} just {count} {near}."
+        f"Proved: in the ranges there {'are' if result.rivals[1:] else 'is'} just {count} {near}."
         if result.all_rivals
         else f"Found: {count} {near}. It is not proved that there are no more."
     )
