@@ -77,11 +77,13 @@ def test_they_are_proved_and_verified():
     assert sf.verify(result)
 
 
-def test_enclose_leaves_out_what_an_error_enters():
-    for kind, name, is_given in [("measurement", "index", True), ("process", "B", False)]:
-        errors = {"measurement": {"index": 0.5}} | {kind: {name: 0.5}}
-        result = sf.enclose(stock("next = B[3]", parameters={"r": [1, 3]}, errors=errors))
-        assert ("next" in result.derived) == is_given != ("Not given" in " ".join(result.notes))
+def test_enclose_counts_the_errors_that_enter():
+    def bounds(**more):
+        errors = {"measurement": {"index": 0.5}} | more
+        return sf.enclose(stock("next = B[3]", parameters={"r": [1, 3]}, errors=errors)).derived
+
+    plain, disturbed = bounds()["next"], bounds(process={"B": 0.5})["next"]
+    assert 21 in plain and disturbed.lo < plain.lo - 0.5 and plain.hi + 0.5 < disturbed.hi
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from surefit.errors import InputError
 from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Constraint, Form, Graph, Node
 from surefit.expression.tape import Tape, evaluate, is_smooth
+from surefit.predict.derived import derived_values
 from surefit.predict.future import future_values
 from surefit.predict.unroll import Entry, Prediction, predictions, runs
 from surefit.problem.bounds import ErrorBound
@@ -40,7 +41,9 @@ class Constraints:
         self.items: list[Constraint] = []
         self.trusted: list[str] = []  # records that bound a variable, and so cannot be outliers
         self.future: dict[str, Node] = {}
-        self.future_ranges: dict[str, Range] = {}
+        self.derived: dict[str, Node] = {}
+        self.free_ranges: dict[str, Range] = {}  # of the variables that only those two have
+        self.solved: set[str] = set()  # true values that have no variable: see `_bracketed`
         self._outputs, implicit = frozenset(setup.model.outputs), dynamics(setup.model).implicit
         for p in predictions(setup, graph, graph.variable, carry=self._true_value):
             if budget.spent():
@@ -50,16 +53,18 @@ class Constraints:
             elif p.column in self._outputs:
                 self._require(p.name, p.predicted, self._measured(p, p.recorded))
 
-    def add_future(self, steps: int) -> None:
-        """Work out the true values of so many steps after the last record. They constrain nothing,
-        so they and their variables are kept apart."""
+    def add_quantities(self, steps: int) -> None:
+        """Work out the derived quantities, and the true values of so many steps after the last
+        record. They constrain nothing, so they and their variables are kept apart."""
         graph, past = self.graph, (self.items, self.ranges, self.trusted)
         self.items, self.ranges, self.trusted = [], {}, []
         found = future_values(
             self.setup, runs(self.setup, graph, graph.variable, self._true_value), steps
         )
         self.future = {name: graph.node(value) for name, value in found.items()}
-        self.future_ranges = {n: ends for n, ends in self.ranges.items() if n not in past[1]}
+        found = derived_values(self.setup, graph, graph.variable, carry=self._true_value)
+        self.derived = {name: graph.node(value) for name, value in found.items()}
+        self.free_ranges = {n: ends for n, ends in self.ranges.items() if n not in past[1]}
         self.items, self.ranges, self.trusted = past
 
     def _on_both_sides(self, p: Prediction[Form]) -> None:
@@ -96,6 +101,7 @@ class Constraints:
             far = 2 * values[-1].magnitude().fmpq().ceil() + _1  # beyond any value of g
         ends = [graph.number(end) for end in self.ranges.pop(p.name)]
         self.trusted.remove(p.name)
+        self.solved.add(p.name)
         signs = [(-far, fmpq(0)), (fmpq(0), far)][:: 1 if slope.lo > 0 else -1]
         for end, allowed in zip(ends, signs, strict=True):
             predicted = p.run.predicted_from(rule, p.row, end)

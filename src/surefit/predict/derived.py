@@ -20,7 +20,7 @@ from surefit.expression.graph import Graph, Kind, Node, in_order
 from surefit.expression.syntax import Algebra, Tree, V, names_in
 from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.predict.future import future_rows
-from surefit.predict.unroll import runs
+from surefit.predict.unroll import Carry, runs
 from surefit.problem.setup import Setup, Spot
 
 _MOST_REFINING = 5000  # quantities times nodes: each is refined on a tape of its own
@@ -50,12 +50,13 @@ def derived_values(
     forecast: int = 0,
     every_row: bool = False,
     without: Container[str] = (),
+    carry: Carry[V] | None = None,
 ) -> dict[str, V]:
     """A derived series gives its value at the last record and at `forecast` steps after it; or,
     with `every_row`, at all rows before those too."""
     if not setup.derived.spots:
         return {}
-    everything, terms = runs(setup, algebra, unknown), setup.derived.terms
+    everything, terms = runs(setup, algebra, unknown, carry), setup.derived.terms
     inner, settled = everything[0].algebra, dict[tuple[str, Spot], Any]()
 
     def formula(tree: Tree, spot: Spot) -> Any:

@@ -189,7 +189,8 @@ class EncloseResult(Result):
     inner: Mapping[str, Interval] | None = None
     witness: Mapping[str, Fraction] | None = None
     pieces: tuple[Piece, ...] = ()
-    derived: Mapping[str, Interval] = field(default_factory=Frozen)  # over the hull
+    derived: Mapping[str, Interval] = field(default_factory=Frozen)  # over the feasible set
+    derived_inner: Mapping[str, Interval] = field(default_factory=Frozen)  # spanned by witnesses
     intervals: Mapping[str, Extent] = field(default_factory=Frozen)  # of the forecasts
     conflict: tuple[str, ...] = ()  # observations that cannot all be within their bounds
     factor: Interval | None = None  # the least factor on the bounds that lets the model fit

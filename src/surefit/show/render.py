@@ -18,7 +18,6 @@ from surefit.show.report.sentences import (
     Grid,
     Line,
     Report,
-    box_grid,
 )
 
 _WIDTH, _WIDEST_LINE = 88, 120
@@ -82,9 +81,6 @@ def report(result: Result, details: bool = False) -> Report:
         yield from compare_report(result)
     elif isinstance(result, IdentifyResult):
         yield from identify_report(result)
-    if isinstance(result, EncloseResult) and result.derived:
-        title = "Derived from the hull, so perhaps wider than need be:"
-        yield box_grid(title, result.derived, values=False)
     if isinstance(result, EncloseResult) and result.intervals:
         yield from forecast_report(result)
     yield from (note for note in result.notes if note not in result.warnings)

@@ -79,7 +79,19 @@ def enclose_report(result: EncloseResult) -> Report:
             "Proved to be outliers wherever the data are explained: "
             f"{listing(dated(result, result.must_be_outliers))}."
         )
+    if result.derived:
+        yield Grid(
+            "Derived quantities. The bounds hold each one wherever the data are explained and it "
+            "is defined. Its values at witnesses lie so far apart as to span the share shown.",
+            ["quantity", "lower bound", "upper bound", "spanned"],
+            [
+                [n, *texts(x), _share(result.derived_inner.get(n), x)]
+                for n, x in result.derived.items()
+            ],
+        )
 
 
-def _share(inner: Interval, outer: Interval) -> str:
+def _share(inner: Interval | None, outer: Interval) -> str:
+    if inner is None or outer.width == math.inf:
+        return ""
     return f"{math.floor(1000 * inner.width / outer.width) / 10}%" if outer.width else "100%"

@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from surefit.arithmetic import interval
 from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.predict.cautions import BOTH_SIDES
-from surefit.predict.derived import behind_errors, derived_nodes, enclose_derived
+from surefit.predict.derived import derived_nodes, enclose_derived
 from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
 from surefit.problem.problem import Problem, setup_of, with_ranges
@@ -72,10 +71,9 @@ def _with_derived(result: Result, setup: Setup) -> Result:
     """An unknown that a box lacks is undetermined, so it may be anywhere in its range."""
     if isinstance(result, FitResult) and not result.solutions:
         return result
+    if isinstance(result, EncloseResult) and result.pieces:  # it has bounded them on its set
+        return result
     nodes = derived_nodes(setup, bounded=isinstance(result, EncloseResult))
-    if isinstance(result, EncloseResult) and (names := behind_errors(setup)):
-        why = f"Not given, since the errors enter as well as the unknowns: {listing(names)}."
-        result = replace(result, notes=(*result.notes, why))
 
     def over(box: Mapping[str, Interval]) -> Frozen[Interval]:
         return Frozen(enclose_derived(nodes, {**result.ranges, **box}))
@@ -91,7 +89,5 @@ def _with_derived(result: Result, setup: Setup) -> Result:
         )
         return replace(result, solutions=solutions, notes=(*result.notes, *note))
     if nodes and isinstance(result, EncloseResult) and result.hull:
-        parts = [over(piece.hull) for piece in result.pieces] or [over(result.hull)]
-        sides = {name: [part[name] for part in parts if name in part] for name in nodes}
-        return replace(result, derived=Frozen((n, interval.hull(x)) for n, x in sides.items() if x))
+        return replace(result, derived=over(result.hull))
     return result

@@ -24,6 +24,7 @@ from surefit.solver.feasible.resuming import kept
 from surefit.solver.feasible.tiling import Tiling
 from surefit.tasks.common.long_search import long_search
 from surefit.tasks.common.options import Keywords, Options, with_options
+from surefit.tasks.enclose.derived import with_derived
 from surefit.tasks.enclose.description import described
 from surefit.tasks.enclose.forecast import with_forecasts
 from surefit.tasks.enclose.refutation import explained
@@ -68,6 +69,8 @@ def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) 
                 notes = _remarks(result, constraints, wholes, budget)
                 if steps and result.hull:
                     result = with_forecasts(result, constraints, wholes, budget)
+                if constraints.derived and result.hull:
+                    result = with_derived(result, constraints, wholes, budget)
     if result.status is Status.INCOMPLETE and budget.spent():
         notes.insert(0, budget.note())
     notes = [*data_notes(setup), *result.notes, *notes]
@@ -80,7 +83,7 @@ def _prepared(
     """The constraints, the precision that they need, and a first box for each region."""
     constraints = Constraints(setup, outliers > 0, budget)
     checkpoint()  # some may be missing otherwise
-    constraints.add_future(steps)
+    constraints.add_quantities(steps)
     with precision(bits := suited_bits(constraints)):
         parts = regions(constraints, constraints.items, outliers)
         wholes = [kept(region, budget) for region in parts]
