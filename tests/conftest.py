@@ -1,7 +1,11 @@
 import os
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from unittest import mock
 
 import pytest
+import replaying
 from faults import MUTATIONS, plant
 from hypothesis import HealthCheck, Phase, settings
 from probes import probe
@@ -23,7 +27,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 def pytest_addoption(parser):
     parser.addoption("--mutation", choices=MUTATIONS, help="break the product in this way first")
-    parser.addoption("--replay", action="store_true", help="let every verify search again")
+    parser.addoption("--replay", action="store_true", help="replay every estimate, solve and fit")
 
 
 def pytest_configure(config):
@@ -39,10 +43,22 @@ def pytest_sessionstart(session):
 
 
 @pytest.fixture(autouse=True)
-def _second_search(request, monkeypatch):
+def _second_search(request):
     """It may take seconds, and most tests that call verify are of something else."""
-    if not (request.config.getoption("--replay") or request.node.get_closest_marker("replays")):
-        monkeypatch.setattr("surefit.tasks.verify.task._replay", lambda *_: None)
+    with ExitStack() as stack:
+        if request.config.getoption("--replay"):
+            stack.enter_context(replaying.every_result(request.node.user_properties))
+        if not request.node.get_closest_marker("replays"):
+            stack.enter_context(mock.patch("surefit.tasks.verify.task._replay"))
+        yield
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = [report for own in terminalreporter.stats.values() for report in own]
+    ends = [report for report in reports if getattr(report, "when", "") == "teardown"]
+    said = Counter(x for end in ends for key, x in end.user_properties if key == "replay")
+    for outcome, count in sorted(said.items()):
+        terminalreporter.line(f"{count:5} {outcome}")
 
 
 @pytest.fixture
