@@ -585,6 +585,10 @@ class Spot(NamedTuple):
     lo: Array
     hi: Array
 
+    def takes_in(self, boxes: Interval) -> Array:
+        image = product(self.matrix, boxes)
+        return ((self.lo <= image.lo) & (image.hi <= self.hi)).all(0)
+
 
 class Part:
     """What roots and fits have in common. They differ in these:"""
@@ -646,7 +650,7 @@ class Part:
         return ", ".join(f"{name} = {float((lo + hi) / 2):.12g}" for name, (lo, hi) in sides)
 
     def isolate(self, point: Point) -> Spot | None:
-        """Newton's method guesses 35 digits of a point, and then ever smaller regions are tried."""
+        """Newton's method guesses 35 digits or more, and then ever smaller regions are tried."""
         widths = np.array([hi - lo for lo, hi in self.ranges], float)
         step, sizes = widths, 0 * widths
         with suppress(Rough, np.linalg.LinAlgError, OverflowError, ValueError):
@@ -656,7 +660,7 @@ class Part:
                 (pull, free), sizes = self.pull(point), abs(np.array(point, float))
                 step, scale = 0 * widths, np.where(sizes > 1e-9 * widths, sizes, widths)
                 step[free] = np.linalg.solve(matrix[np.ix_(free, free)], pull.ball()[0][free])
-                if (abs(step) <= 1e-35 * sizes + 1e-60 * scale).all():
+                if (abs(step) <= 2.0 ** (140 - ctx.prec) * (sizes + 1e-25 * scale)).all():
                     break
                 point = [x - Fraction(change) for x, change in zip(point, step, strict=True)]
                 point = self.inside(point) if isinstance(self, Fit) else point
@@ -703,8 +707,7 @@ class Part:
         kept = Interval(*boxes) & (u * radius + centre)
         is_empty |= z.void.any(-1) | ((u.lo > u.hi) | (kept.lo > kept.hi)).any(0)
         for spot in self.spots:
-            image = product(spot.matrix, kept)
-            is_empty |= ((spot.lo <= image.lo) & (image.hi <= spot.hi)).all(0)
+            is_empty |= spot.takes_in(kept)
         need = needs(z, kept, outward(self.ranges)) * (kept.hi - kept.lo) / radius
         return np.array([kept.lo, kept.hi])[..., ~is_empty], need[:, ~is_empty], hope[~is_empty]
 
@@ -953,7 +956,9 @@ def check(claim: Any, poll: Poll) -> tuple[int, list[str], str]:
     """The exit code, the statements that were proved, and why no more were."""
     proved: list[str] = []
     try:
-        with np.errstate(all="ignore"), ctx.workprec(256):
+        boxes = (box["sides"].values() for part in claim["parts"] for box in part["boxes"])
+        digits = max((len(end) for box in boxes for side in box for end in side), default=0)
+        with np.errstate(all="ignore"), ctx.workprec(min(max(256, 150 + 4 * digits), 1000)):
             prove(claim, poll, proved)
     except (Refuted, CannotTell) as why:
         return REFUTED if isinstance(why, Refuted) else UNDECIDED, proved, str(why)

@@ -2,11 +2,13 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from unittest import mock
 
 import pytest
 
 import surefit as sf
 from surefit import Interval
+from surefit.tasks.verify import fits, minimisers
 
 DATA = {"x": [1, 2, 3, 4, 5, 6], "y": [1.2, 4.1, 5.7, 7.4, 10.6, 11.5]}
 
@@ -101,3 +103,19 @@ def test_a_left_side_with_an_unknown_has_no_jacobian():
     assert float(result.minimum) == pytest.approx(value)
     assert sf.verify(result) and not sf.verify(replace(result, minimum=shifted(result.minimum)))
     assert "pseudo-likelihood" in str(result) and "the estimates and any" in result.notes[1]
+
+
+@pytest.mark.parametrize("noise", [None, "lognormal", "poisson", {"normal": "1 + x"}], ids=str)
+def test_whole_columns_give_the_verdicts_that_single_rows_do(noise, monkeypatch):
+    data = {"g": list("aabbba"), "x": DATA["x"], "y": [1, 4, 6, 7, 11, 12]}
+    problem = sf.Problem("y = a[g]*x", data, {"a": (0.2, 9)}, noise=noise and {"y": noise})
+    true = sf.fit(problem, confidence=0.95)
+    edits = ("minimum", "log-likelihood", "confidence set", "local minimiser", "records")
+    results = [true, *(FALSE[words](true) for words in edits)]
+    by_rows = [sf.verify(result) for result in results]
+    assert [bool(verdict) for verdict in by_rows] == [True] + [False] * len(edits)
+    monkeypatch.setattr(fits, "LONG", 1)
+    assert [sf.verify(result) for result in results] == by_rows
+    monkeypatch.setattr(minimisers, "local_minimiser", None)
+    with mock.patch.object(minimisers, "Evaluation", wraps=minimisers.Evaluation) as by_row:
+        assert sf.verify(true) and by_row.call_count == 1

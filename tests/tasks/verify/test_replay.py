@@ -60,6 +60,7 @@ TRUE = {
     "negative base": lambda: sf.estimate(Problem("y = a^x", {"x": [3], "y": [-8]}, {"a": (-3, 3)})),
     "independent roots": lambda: sf.solve(["x^2 = 2", "y^2 = 3"], dict.fromkeys("xy", (-2, 2))),
     "named quantity": lambda: sf.solve(["u = x^2", "u + tan(u) = 1"], {"x": (-1, 1)}),
+    "100 digits": lambda: sf.solve("exp(x) = 3", {"x": (0, 2)}, eps="1e-100"),
     "disc": lambda: sf.solve("z^3 = 1", {"z": {"centre": [-0.5, 0], "radius": 1}}),
     "coefficient": lambda: sf.solve("x^2 = a", {"x": (0, 2)}, {"a": (2, 2.1)}),
     "tie": lambda: sf.fit(Problem("y = a^2*x", LINE, {"a": (-3, 3)}), confidence=0.95),

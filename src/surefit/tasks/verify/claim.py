@@ -57,6 +57,7 @@ class Claim:
     ranges: Ranges  # of the unknowns
     coefficients: Ranges  # of `solve`, where they are intervals
     parts: list[list[Step]]
+    predicted: set[str]  # of a fit: every record that the model predicts, fitted or not
 
     @property
     def has_intervals(self) -> bool:
@@ -89,7 +90,7 @@ class Claim:
         found["boxes"] = list(boxes.values())
         if self.has_intervals and isinstance(result, FitResult):
             found["intervals"] = {name: _pieces(result, name) for name in own}
-            found["spread"] = _kind_of(steps)[0]
+            found["spread"] = kind_of(steps)[0]
         found["steps"] = _tabled(steps)
         return found
 
@@ -106,7 +107,7 @@ def claim_of(result: Boxes) -> Claim:
         raise NoMethod("the result lists a box, and says that there is none")
     if result.undetermined and result.status is not Status.NO_SOLUTION:
         raise NoMethod("it needs every unknown to be determined")
-    terms, coefficients = Terms(), dict[str, Interval]()
+    terms, coefficients, predicted = Terms(), dict[str, Interval](), set[str]()
     try:
         if isinstance(result, SolveResult):
             ranges, steps = result.ranges, set[str]()
@@ -114,7 +115,10 @@ def claim_of(result: Boxes) -> Claim:
         else:
             assert result.problem
             ranges, setup = result.problem.unknowns, setup_of(result.problem)
-            model, (records, steps) = setup.model.equations, _of_problem(setup, result, terms)
+            model, (records, steps) = (
+                setup.model.equations,
+                _of_problem(setup, result, terms, predicted),
+            )
         written = steps_of(records, {*steps, *ranges, *coefficients})
     except RecursionError:
         raise NoMethod("the formulas are nested too deeply for it") from None
@@ -125,7 +129,7 @@ def claim_of(result: Boxes) -> Claim:
         raise NoMethod(f"{most:,} unknowns are joined, and it takes at most {_MOST_UNKNOWNS}")
     if result.solutions and ranges.keys() - _unknowns_of(written):
         raise NoMethod("it needs a record for each unknown")
-    return Claim(result, model, ranges, coefficients, parts)
+    return Claim(result, model, ranges, coefficients, parts, predicted)
 
 
 def together(claims: Mapping[str, Document]) -> Document:
@@ -179,7 +183,10 @@ def _of_system(
     return system.texts, _within(system.discs, records, terms), loose
 
 
-def _of_problem(setup: Setup, result: Boxes, terms: Terms) -> tuple[list[Record], set[str]]:
+def _of_problem(
+    setup: Setup, result: Boxes, terms: Terms, predicted: set[str]
+) -> tuple[list[Record], set[str]]:
+    """The records, and the names of the states' steps. It fills `predicted`."""
     if setup.process_noise:
         raise NoMethod("it does not know filters")
     wanted = set(result.equations)
@@ -188,7 +195,9 @@ def _of_problem(setup: Setup, result: Boxes, terms: Terms) -> tuple[list[Record]
     records, runs = list[Record](), {}
     for p in predictions(setup, terms, terms.unknown):
         if p.name not in wanted:
+            predicted.update([p.name] if sides(p) else [])
             continue
+        predicted.add(p.name)
         wanted.remove(p.name)
         runs[id(p.run)], rule = p.run, p.run.dynamics.rules[p.column]
         record = Record(p.name, p.row - rule.is_state, "normal", None, {})
@@ -197,7 +206,7 @@ def _of_problem(setup: Setup, result: Boxes, terms: Terms) -> tuple[list[Record]
         else:
             values = {"predicted": p.predicted, "observed": terms.number(p.recorded.value)}
             records.append(record._replace(values=values))
-        if not wanted:
+        if not (wanted or isinstance(result, FitResult)):
             break
     if wanted or not records:
         raise NoMethod("the result does not name the records that it rests on")
@@ -252,7 +261,7 @@ def _unknowns_of(steps: Sequence[Step]) -> set[str]:
     return {name for step in steps for name in step.reads.values() if name not in step.states}
 
 
-def _kind_of(steps: Sequence[Step]) -> tuple[str | None, bool]:
+def kind_of(steps: Sequence[Step]) -> tuple[str | None, bool]:
     """Their estimated spread, and whether they are counts."""
     kinds = {(s.record.spread, s.record.noise == "poisson") for s in steps if s.record}
     if len(kinds) > 1:
@@ -269,10 +278,10 @@ def _split(steps: list[Step], result: Boxes) -> list[list[Step]]:
     parts = sorted((own for own in groups if _unknowns_of(own)), key=lambda x: len(_unknowns_of(x)))
     if not parts:
         raise NoMethod("no record depends on an unknown")
-    kinds = {_kind_of(own): own for own in reversed(parts)}
+    kinds = {kind_of(own): own for own in reversed(parts)}
     for own in groups:
         if not _unknowns_of(own):  # otherwise they only add a constant to the loss
-            kinds.get(_kind_of(own), []).extend(own)
+            kinds.get(kind_of(own), []).extend(own)
     boxes = {tuple(sorted(s.box.items())) for s in result.solutions}
     shadows = [
         {tuple(s.box.get(name) for name in names) for s in result.solutions}
@@ -283,7 +292,7 @@ def _split(steps: list[Step], result: Boxes) -> list[list[Step]]:
         raise NoMethod("it cannot show that a model is nowhere defined")
     if len(boxes) == math.prod(map(len, shadows)) and (is_sure or isinstance(result, FitResult)):
         return parts
-    _kind_of(steps)
+    kind_of(steps)
     return [steps]
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from surefit.arithmetic.interval import Interval
+from surefit.tasks.verify.claim import Claim
 
 
 class Rejected(Exception):
@@ -19,6 +20,7 @@ class Findings:
     failed: list[str] = field(default_factory=list)
     not_checked: list[str] = field(default_factory=list)
     replayed: Mapping[str, Interval] | None = None
+    stated: Claim | None = None  # the result as a claim, if that has been made
     claim: dict[str, Any] | None = None  # that which the second search proved or refuted
 
     def include(self, other: Findings, label: str) -> None:

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
+from surefit.checker.check import CannotTell
 from surefit.errors import listing
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results.fit import CompareResult, FitResult
 from surefit.results.types import Status
+from surefit.tasks.verify.claim import claim_of
 from surefit.tasks.verify.filtered import FilterCheck
 from surefit.tasks.verify.findings import Findings
+from surefit.tasks.verify.long_fits import LongCheck
 from surefit.tasks.verify.minimisers import Check
+from surefit.tasks.verify.programs import NoMethod
+
+LONG = 300  # records. Whole columns are then quicker, if they have a tenth as many rows each.
 
 
 def check_fit(setup: Setup, result: FitResult, findings: Findings) -> None:
@@ -44,7 +51,19 @@ def check_fit(setup: Setup, result: FitResult, findings: Findings) -> None:
         return
     ends = [end for s in result.solutions for x in s.box.values() for end in interval.ends(x)]
     with precision(2 * BASE_PRECISION + 2 * max((end.height_bits() for end in ends), default=0)):
-        (FilterCheck if setup.process_noise else Check)(setup, result, findings).run()
+        _check_for(setup, result, findings).run()
+
+
+def _check_for(setup: Setup, result: FitResult, findings: Findings) -> Check:
+    if setup.process_noise:
+        return FilterCheck(setup, result, findings)
+    if len(result.equations) >= LONG:
+        with suppress(NoMethod, CannotTell):
+            findings.stated = claim_of(result)
+            check = LongCheck(setup, result, findings, findings.stated)
+            if LONG * sum(len(part.steps) for part in check.parts) <= 10 * len(result.equations):
+                return check
+    return Check(setup, result, findings)
 
 
 def check_comparison(result: CompareResult, findings: Findings) -> None:

@@ -20,6 +20,7 @@ from surefit.tasks.verify.programs import NoMethod
 
 _FACTORS = (10, 100)  # times the answers: ranges that are searched before wider ones
 _NEARLY = 5  # times such a range is so little more that it is searched at once
+_FOR_THE_WHOLE = 0.75  # of the time, where narrower ranges may be tried after
 
 
 class Answer(NamedTuple):
@@ -52,11 +53,8 @@ def replay(result: Boxes, findings: Findings, budget: Budget) -> None:
     answers = list[Answer]()
     try:
         with budget.all_or_nothing():
-            claim = claim_of(result)
-            for ranges in _rungs(claim):
-                answers.append(_answer(claim, ranges, budget))
-                if answers[-1].code == check.REFUTED or "cover" not in answers[-1].proved:
-                    break
+            claim = findings.stated or claim_of(result)
+            answers += _answers(claim, budget)
         why = answers[-1].why
     except NoMethod as lack:
         why = f"the checker has no method for this, as {lack}"
@@ -106,8 +104,8 @@ def _boxes_of_solve(
     parts = answers[0].document["parts"] if answers else []
     if parts and not any(box["unique"] for part in parts for box in part["boxes"]):
         findings.not_checked.append("that a unique box holds one root for each coefficient's value")
-    elif answers and "boxes" in answers[0].proved:
-        is_alone = any("cover" in answer.proved for answer in answers)
+    elif any("boxes" in answer.proved for answer in answers):
+        is_alone = any({"boxes", "cover"} <= set(answer.proved) for answer in answers)
         only = ", and no other within the ranges" * is_alone
         findings.checked.append(f"each unique box holds a simple root{only}")
     else:
@@ -119,19 +117,35 @@ def _stopped(budget: Budget) -> str:
     return f"the second search was stopped by {budget.cause()}{advice}"
 
 
-def _rungs(claim: Claim) -> Iterator[Ranges]:
-    """Ever wider ranges round the answers. One that is nearly the whole is passed over."""
-    result, whole = claim.result, claim.ranges
-    is_chosen = bool(getattr(result, "chosen", ()))
-    for factor in _FACTORS[: 1 + is_chosen] if result.solutions else ():
-        if _near(claim, factor * _NEARLY) != whole:
-            yield _near(claim, factor)
-    yield whole
+def _answers(claim: Claim, budget: Budget) -> list[Answer]:
+    """For ever wider ranges. Those that are not far wider than the answers are tried at once, and
+    narrower ones only if that fails."""
+    whole, near = claim.ranges, [_near(claim, factor) for factor in _FACTORS]
+    if not any(_size(whole[n]) > _NEARLY * _size(x) for n, x in near[0].items()):
+        if _near(claim, _FACTORS[0] * _NEARLY) == whole:
+            return [_answer(claim, whole, budget)]
+        first = _answer(claim, whole, budget.share(_FOR_THE_WHOLE))
+        if first.code != check.UNDECIDED or "cover" in first.proved:
+            return [first]
+        second = _answer(claim, near[0], budget)
+        return [first, second] if second.code == check.REFUTED else [second, first]
+    answers, is_chosen = list[Answer](), bool(getattr(claim.result, "chosen", ()))
+    for ranges in [*(rung for rung in near[: 1 + is_chosen] if rung != whole), whole]:
+        answers.append(_answer(claim, ranges, budget))
+        if answers[-1].code == check.REFUTED or "cover" not in answers[-1].proved:
+            break
+    return answers
+
+
+def _size(side: Interval) -> Fraction:
+    return Fraction(max(-side.lo, side.hi))
 
 
 def _near(claim: Claim, factor: int) -> Ranges:
     """Within this factor of the answers, and no less than their intervals."""
     found, intervals = {}, getattr(claim.result, "intervals", {})
+    if not claim.result.solutions:
+        return claim.ranges
     for name, whole in claim.ranges.items():
         lo, hi = interval.hull([s.box[name] for s in claim.result.solutions])
         if lo <= 0 <= hi or not (whole.lo <= hi and lo <= whole.hi):
