@@ -1,6 +1,7 @@
 """One unknown for each level of a column."""
 
 import pickle
+from fractions import Fraction
 
 import pytest
 
@@ -49,3 +50,12 @@ def test_levels_with_bounded_errors_and_an_excluded_level():
 def test_slips_are_refused(model, ranges, word):
     with pytest.raises(sf.InputError, match=word):
         sf.Problem(model, DATA, ranges)
+
+
+def test_ranges_may_pin_two_factors_that_the_data_do_not_part():
+    data = {"r": [*"PPQQ"], "k": [*"UVUV"], "y": [1, 2, 2, 3]}
+    result = sf.fit(sf.Problem("y = a[r] + b[k]", data, {"a": (0, 1.5), "b": (0, 1)}))
+    (solution,) = result.solutions  # with Q:a and V:b at their ends, the others are 5/6 and 1/3
+    assert result.status == "complete" and Fraction(1, 3) in result.minimum
+    assert Fraction(5, 6) in solution["P:a"] and Fraction(1, 3) in solution["U:b"]
+    assert sf.verify(result)

@@ -75,6 +75,9 @@ def test_they_are_proved_and_verified():
     found = result.solutions[0].derived
     assert 6 in found["half[2]"] and 21 in found["next"] and found["next"].width < 1e-4
     assert sf.verify(result)
+    noisy = stock("half = B/2", data=YEARS | {"index": [4, 7.5, 12]}, parameters={"r": [1, 3]})
+    ahead = sf.fit(noisy, forecast=1)
+    assert 10.7 in ahead.intervals["half[3]"].outer and sf.verify(ahead)
 
 
 def test_enclose_counts_the_errors_that_enter():

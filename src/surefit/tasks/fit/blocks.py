@@ -126,7 +126,21 @@ class Block:
         search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf, known)
         while self.loose and self._raise_rank():
             self.search.run(_BOXES_IF_UNDETERMINED if self.loose else np.inf)
+        boxes = [m.box for m in self.search.minimisers] + [box for box, _ in self.search.undecided]
+        if self.reduction.pivots and not all(map(self._is_attained, boxes)):
+            self._try_unreduced()
         self._was_stopped = self.budget.spent()
+
+    def _try_unreduced(self) -> None:
+        """The best combinations lie on or past the edge of what the ranges give, and that edge may
+        pin the unknowns. So search them as written, and keep that search if it ends in points."""
+        search = self._unreduced
+        search.run(_BOXES_BEFORE_A_DOUBT)
+        if search.minimisers and not (search.undecided or len(search.frontier)):
+            self._searched, ranges = self._stated
+            self.reduction, self.search, self.loose = Reduction(dict(ranges), {}, []), search, []
+            self.eps, self.rank = eps_for(ranges, self._asked), len(ranges)
+            self.ranges = {name: ranges[name] for name in self.eps}
 
     def has_inner_minimiser(self) -> bool:
         """Whether the search ended with proved points alone, none of them on an edge."""
@@ -157,6 +171,7 @@ class Block:
             return found
         point = search.incumbent.point
         values = [m.value.hi for m in search.minimisers if self._is_attained(m.box)]
+        values.append(arb(self._unreduced.incumbent.value))  # that of a point in the ranges
         if self._is_attained(search.objective.box(np.stack([point, point], axis=1))):
             values.append(arb(search.incumbent.value))
         return Enclosure(found.lo, min(values, default=INFINITY))

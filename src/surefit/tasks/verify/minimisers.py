@@ -272,7 +272,9 @@ class Check:
                 self._runs[key] = runs(self.setup, Jets(), unknown)
             value = value_by_name(self.setup, self._runs[key], name)
         else:
-            value = derived_values(self.setup, Jets(), unknown).get(name)
+            stems = Counter(other.rpartition("[")[0] for other in self.result.forecasts)
+            steps = max(stems.values(), default=0)  # a derived series goes on with the forecast
+            value = derived_values(self.setup, Jets(), unknown, steps).get(name)
         if value is None:
             raise Rejected("the problem has no such quantity")
         return value
