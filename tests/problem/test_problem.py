@@ -9,6 +9,7 @@ import pytest
 from support import RICKER, only_hit, trajectory
 
 import surefit as sf
+from surefit.problem.model import written
 
 RANGES = {"r": (0, 3), "K": (1, 500)}
 DATA = {"N": [10, 40, 90]}
@@ -143,3 +144,18 @@ def test_a_value_that_cannot_be_predicted_is_mentioned():
     data = {"x": [1, 2, 5, 15], "u": [1, None, 1.5, 0]}
     result = sf.estimate(sf.Problem("x[t+1] = a*u*x", data, {"a": (0, 9)}))
     assert only_hit(result, {"a": 2}).agrees and "cannot predict x[2]" in result.notes[0]
+
+
+def test_problems_that_share_their_equations_keep_their_own_meaning():
+    """The model is read once, but u is a column or a parameter, and the delay differs."""
+    model = "y = a*u + x[t-d]"
+    data = {"x": [1, 2, 4], "y": [None, None, 8]}
+    for _ in range(2):
+        for d, more, given, a in [
+            (1, {"u": [3] * 3}, {}, 2),
+            (2, {}, {"u": 1}, 7),
+            (1, {}, {"u": 1}, 6),
+        ]:
+            problem = sf.Problem(model, data | more, {"a": (0, 9), "d": d} | given)
+            assert a in sf.estimate(problem).solutions[0]["a"]
+    assert written(sf.Model(model)) is written(sf.Model(model))

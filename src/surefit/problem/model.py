@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from surefit.expression.syntax import Name, names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
+_MOST_KEPT = 8  # models, and contexts for each
 _REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs", "lambertw")  # by a user's own
 
 
@@ -33,7 +35,8 @@ class Model:
     ) -> None:
         self.functions = tuple([functions] if isinstance(functions, Function) else functions)
         self.equations = tuple(equation_texts(equations))
-        self._written, self._summaries = _parsed(self, (), set())
+        parse = _parsed_afresh if self.functions else _parsed_once
+        self._written, self._summaries, self._bound = parse(self.equations, self.functions)
         self._settle(Context(final=False), predict)
 
     def _settle(self, context: Context, predict: str) -> None:
@@ -43,7 +46,11 @@ class Model:
                 f"{suggestion(predict, PREDICTIONS)}"
             )
         self.predict = predict
-        self._dynamics = bind(self._written, context)
+        if (known := self._bound.get(key := context.key())) is None:
+            if len(self._bound) >= _MOST_KEPT:
+                self._bound.clear()
+            known = self._bound[key] = bind(self._written, context)
+        self._dynamics = known
         self.states = tuple(rule.name for rule in rules(self) if rule.is_state)
         self.outputs = tuple(rule.name for rule in rules(self) if not rule.is_state)
         for name in self._dynamics.symbols:
@@ -89,7 +96,7 @@ def with_groups(
 ) -> Model:
     """The same equations, with these letters read as columns where they stand in brackets, and
     these words as labels after these names."""
-    equations, later = _parsed(model, letters, set(labels))
+    equations, later = _parsed(model.equations, model.functions, letters, set(labels))
     read = read_as(model, equations)
     read._summaries = later
     return read
@@ -97,7 +104,7 @@ def with_groups(
 
 def read_as(model: Model, equations: Iterable[Written]) -> Model:
     read = object.__new__(Model)
-    vars(read).update(vars(model), _written=tuple(equations))
+    vars(read).update(vars(model), _written=tuple(equations), _bound={})
     read._settle(Context(final=False), model.predict)
     return read
 
@@ -162,21 +169,35 @@ def _split(text: str, mark: str) -> list[str]:
     return [text[a + 1 : b] for a, b in pairwise(cuts)]
 
 
+def _parsed_afresh(
+    texts: tuple[str, ...], functions: tuple[Function, ...]
+) -> tuple[tuple[Written, ...], tuple[Written, ...], dict[Hashable, Dynamics]]:
+    """With a place for what the equations mean in each context. None of it depends on the data's
+    values, so problems that share a model share it."""
+    return *_parsed(texts, functions, (), set()), {}
+
+
+_parsed_once = lru_cache(_MOST_KEPT)(_parsed_afresh)
+
+
 def _parsed(
-    model: Model, letters: Container[str], labels: set[tuple[str, str]]
+    texts: tuple[str, ...],
+    functions: tuple[Function, ...],
+    letters: Container[str],
+    labels: set[tuple[str, str]],
 ) -> tuple[tuple[Written, ...], tuple[Written, ...]]:
     """The equations that predict, and the summaries."""
-    table, subscripts = function_table(model.functions), subscript_letters(model.equations)
+    table, subscripts = function_table(functions), subscript_letters(texts)
 
     def read(text: str, labels: Container[tuple[str, str]] | None) -> Written:
         return _read(Parser(text, table, subscripts, letters, labels), text)
 
-    found = [read(text, labels) for text in model.equations]
+    found = [read(text, labels) for text in texts]
     named = {x.left.name for x in found if isinstance(x.left, Name) and not x.left.indexed}
     if more := {
         pair for one in found for pair in bracketed(one) if pair[0] in named and pair[1][1:]
     }:
-        found = [read(text, labels | more) for text in model.equations]
+        found = [read(text, labels | more) for text in texts]
     later = [one for one in found if one.picks]
     for one in later:
         left = one.left

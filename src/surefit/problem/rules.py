@@ -6,7 +6,7 @@ how long the delay `d` is, which name on a left side is the one measured. A `Con
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
@@ -62,6 +62,11 @@ class Context:
     subjects: Collection[str] = ()  # where a left side has several names, these are predicted
     final: bool = True  # False for a model by itself, which any columns may yet complete
     all_listed: bool = True  # False if a name that is not listed becomes an unknown
+
+    def key(self) -> Hashable:
+        """Equal for contexts in which equations mean the same."""
+        fields = vars(self) | {"listed": self.listed.items()}
+        return tuple(x if isinstance(x, bool) else tuple(x) for x in fields.values())
 
 
 @dataclass(frozen=True)
