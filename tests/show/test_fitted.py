@@ -73,15 +73,12 @@ def test_a_simulated_table_is_like_the_real_one_and_scatters_as_it_should(settin
         k == 4 for k in range(10)
     ]
     assert sf.Problem(RICKER, table, RANGES, time="year", **settings).unknowns == result.ranges
-    draws, mean = (
-        np.array([result.simulate(seed=k)["N"][1] for k in range(300)]),
-        result.fitted["N[1]"],
-    )
+    draws, mean = result.simulate(seed=0, runs=3000)["N"][:, 1], result.fitted["N[1]"]
     if spreads := result.spreads or result.process_spreads:
         scores = np.log(draws / mean) / float(spreads["N"].mid)
     else:
         scores = (draws - mean) / (8 if "predict" in settings else math.sqrt(mean))
-    assert abs(scores.mean()) < 0.2 and 0.85 < scores.std() < 1.15
+    assert abs(scores.mean()) < 0.06 and 0.95 < scores.std() < 1.05
 
 
 def test_a_stationary_start_is_drawn_from_its_law():
@@ -94,8 +91,8 @@ def test_a_stationary_start_is_drawn_from_its_law():
         noise={"x": {"normal": "s"}},
     )
     result = sf.fit(problem)
-    covariance = np.cov(np.array([result.simulate(seed=k)["x"] for k in range(600)]).T)
-    assert covariance[0] == pytest.approx([7.25, 3.75, 2.25], abs=1)
+    covariance = np.cov(result.simulate(seed=0, runs=20_000)["x"].T)
+    assert covariance[0] == pytest.approx([7.25, 3.75, 2.25], abs=0.2)
 
 
 def test_results_are_compared_without_a_new_search_unless_their_records_differ():

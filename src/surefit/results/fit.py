@@ -129,9 +129,12 @@ class FitResult(Boxes):
         """The columns that the fitted model gives for a new table, as arrays of floats."""
         return above("show.fitted").predicted(self, inputs)
 
-    def simulate(self, seed: int | None = None) -> dict[str, list[Any]]:
-        """A table like the one that was fitted, with new records from the model and its noise."""
-        return above("show.fitted").simulated(self, seed)
+    def simulate(
+        self, seed: int | None = None, *, steps: int | None = None, runs: int | None = None
+    ) -> dict[str, Any]:
+        """A table like the one that was fitted, with new records from the model and its noise; or
+        the `steps` after its last record, as arrays. With `runs`, each has a row for each run."""
+        return above("show.fitted").simulated(self, seed, steps, runs)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from surefit.numeric.best import Search
 from surefit.numeric.confidence import ConfidenceSet
 from surefit.numeric.likelihood import Deviance, model_of
 from surefit.numeric.new_tables import fitted_values, predicted_columns
-from surefit.numeric.sampling import sampled_table
+from surefit.numeric.sampling import Fitted, sampled
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.results import quoted
@@ -95,9 +95,9 @@ def predicted(result: FitResult, inputs: Any) -> dict[str, Any]:
     return predicted_columns(*_at_best(result), inputs)
 
 
-def simulated(result: FitResult, seed: Any) -> dict[str, list[Any]]:
+def simulated(result: FitResult, seed: Any, steps: Any, runs: Any) -> dict[str, Any]:
     rng, (setup, point) = np.random.default_rng(_read_seed(seed)), _at_best(result)
     spreads = {name.removeprefix("spread of "): x for name, x in quoted.spreads(result).items()}
     if len(spreads) < len(result.spreads):
         raise InputError("This fit has no spreads to simulate with, as it did not finish.")
-    return sampled_table(setup, point, result.scale, spreads, result.equations, rng)
+    return sampled(Fitted(setup, point, result.scale, spreads, result.equations), rng, steps, runs)

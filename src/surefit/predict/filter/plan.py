@@ -17,6 +17,7 @@ from surefit.expression.syntax import (
     Name,
     Power,
     Tree,
+    branches,
     names_in,
     parts_of,
     renamed,
@@ -78,13 +79,21 @@ class Measure(NamedTuple):
 
 def measure(name: str, left: Tree, scale: str) -> Measure:
     left = renamed(left, lambda use: OWN if use.name == name and not use.lag else use)
-    back = rewritten(_solved(OWN, left, unscaled(OWN, scale)), _on_its_branch)
+    back = rewritten(clipped_roots(_solved(OWN, left, unscaled(OWN, scale))), _before_its_pole)
     return Measure(formula(scaled(left, scale)), formula(back), scale)
 
 
-def _on_its_branch(part: Tree) -> Tree:
-    if isinstance(part, Call) and part.function is SQUARE:
-        return Call(SQUARE, Call(RAMP, part.argument))
+def clipped_roots(tree: Tree) -> Tree:
+    """On the way back from the sqrt scale, a root below 0 is 0."""
+
+    def clipped(part: Tree) -> Tree:
+        is_square = isinstance(part, Call) and part.function is SQUARE
+        return Call(SQUARE, Call(RAMP, *branches(part))) if is_square else part
+
+    return rewritten(tree, clipped)
+
+
+def _before_its_pole(part: Tree) -> Tree:
     if not (isinstance(part, Power) and part.exponent == fmpq(-1)):
         return part
     inner = list(parts_of(part.base))
