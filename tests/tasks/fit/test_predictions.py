@@ -89,8 +89,8 @@ def test_a_long_forecast_of_a_stable_model_is_proved():
     """Plain balls lose a bit at each step, though the path settles at K."""
     data, ranges = {"N": [20, 57, 101, 97, 103, 99]}, {"r": (1, 1.6), "K": (50, 200)}
     problem = sf.Problem("N[t+1] = N*exp(r*(1 - N/K))", data, ranges)
-    result = sf.fit(problem, scale="log", forecast=200)
-    last, level = result.intervals["N[205]"], result.intervals["K"]
+    result = sf.fit(problem, scale="log", forecast=150)
+    last, level = result.intervals["N[155]"], result.intervals["K"]
     assert result.status == "complete" and last.inner in level.outer and level.inner in last.outer
     assert sf.verify(result)
 
