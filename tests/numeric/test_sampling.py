@@ -20,7 +20,7 @@ def has_law(values, mean, variance):
 
 
 def test_a_one_step_fit_goes_on_from_its_last_record_and_from_each_new_one():
-    result = sf.fit(sf.Problem("N[t+1] = N*exp(mu)", {"N": COUNTS}, {"mu": (-1, 1)}), scale="log")
+    result = sf.fit(sf.Problem("N[t+1] = N*exp(mu)", {"N": COUNTS}), scale="log", prove=False)
     found, changes = result.simulate(0, steps=4, runs=RUNS), np.diff(np.log(COUNTS))
     assert list(found) == ["N"] and found["N"].shape == (RUNS, 4)
     assert has_law(np.log(found["N"][:, 3] / 31), 4 * changes.mean(), 4 * changes.var())
@@ -30,7 +30,7 @@ def test_a_one_step_fit_goes_on_from_its_last_record_and_from_each_new_one():
 def test_a_trajectory_has_one_true_path():
     data, more = {"x": [1, 3.2, 4.9, 7]}, {"initial": {"x": 1}, "predict": "trajectory"}
     problem = sf.Problem("x[t+1] = x + b", data, {"b": (0, 9)}, noise={"x": {"normal": 2}}, **more)
-    result = sf.fit(problem)
+    result = sf.fit(problem, prove=False)
     found, path = result.simulate(0, steps=3, runs=RUNS), 1 + 6 * result.best["b"]
     assert found["true x"][:, 2] == pytest.approx(path) and has_law(found["x"][:, 2], path, 4)
 
@@ -43,7 +43,7 @@ def test_a_filter_draws_its_last_states_its_steps_and_its_records():
         process_noise={"x": {"normal": 1}},
         noise={"x": {"normal": 4}},
     )
-    result = sf.fit(problem)
+    result = sf.fit(problem, prove=False)
     found = result.simulate(0, steps=2, runs=RUNS)
     values, records = autoregression(COUNTS, result.best["a"], ["0.5", "0.4"], 1, 4, more=2)
     for k in 0, 1:
@@ -89,7 +89,7 @@ def test_an_epidemic_never_takes_more_than_its_pool():
         initial={"S": "S0 - 1"},
         noise={"I": {"binomial": "S[t-1]"}},
     )
-    result = sf.fit(problem)
+    result = sf.fit(problem, prove=False)
     found = result.simulate(0, steps=9, runs=500)
     assert found["S"].min() >= 0 and found["I"].max() > 0
     assert found["S"][:, -1] + found["I"].sum(axis=1) == pytest.approx(result.best["S0"] - 32)

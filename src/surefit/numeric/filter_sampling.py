@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from surefit.errors import InputError
-from surefit.numeric.floats import Floats, unknowns_at
+from surefit.numeric.filtering import Filtering
 from surefit.predict.filter.gaussian import Hints
 from surefit.predict.filter.kalman import PROCESS, Filter, Outlook
-from surefit.predict.filter.passes import Passed, ahead, innovations
+from surefit.predict.filter.passes import ahead, innovations
 from surefit.predict.filter.plan import NOISE
 from surefit.predict.filter.tangents import Factored, Tangent
 from surefit.predict.future import future_rows
@@ -28,11 +28,8 @@ class FilteredDraws:
         rng: np.random.Generator, count: int,
     ) -> None:  # fmt: skip
         self.setup, self.rng, self.count = setup, rng, count
-        self.passed = passed = Passed(setup, Floats(), unknowns_at(point), lambda _: Hints())
-        fitted, self.sigma = set(records), 1.0
-        squares = [x.error**2 / x.variance for _, x in passed.innovations if x.name in fitted]
-        if passed.spreads.have_common_scale and squares:
-            self.sigma = math.sqrt(np.mean(squares))
+        self.passed = Filtering(setup, point)
+        self.sigma = math.sqrt(self.passed.common_variance(records))
 
     def normal(self, variance: Any) -> Any:
         return self.sigma * np.sqrt(variance) * self.rng.normal(size=self.count)
