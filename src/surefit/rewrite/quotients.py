@@ -34,7 +34,7 @@ def _factors(node: Node) -> tuple[fmpq, Factors]:
     return factorise(node, _FACTORS, poles=True)
 
 
-def _product(graph: Graph, scale: fmpq, factors: Factors) -> Form:
+def product_of(graph: Graph, scale: fmpq, factors: Factors) -> Form:
     powers = [graph.power(form(f), graph.number(fmpq(p))) for f, p in factors]
     return reduce(graph.multiply, powers, graph.number(scale))
 
@@ -71,7 +71,7 @@ def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
                     for used in (pair, *cancelled):
                         rest.remove(used)
                     rest.append((graph.node(graph.apply(function, form(w))), 1))
-                    return _product(graph, scale * k * size, rest)
+                    return product_of(graph, scale * k * size, rest)
     return None
 
 
@@ -96,14 +96,14 @@ def divided_through(graph: Graph, node: Node) -> Form | None:
                 parts.append(graph.scale(part, weight))
             factors.remove((growth, 1))
             factors.remove((below, -1))
-            return _product(
+            return product_of(
                 graph, scale, [*factors, (graph.node(graph.sum(parts, [1] * len(parts))), -1)]
             )
     return None
 
 
 def collected(
-    graph: Graph, node: Node, zeros: Container[Node], times: Callable[[Form, Form], Form]
+    graph: Graph, node: Node, zeros: Container[Node], multiply: Callable[[Form, Form], Form]
 ) -> Form | None:
     """A monomial over a sum that shares its unknowns, as 1 over a sum of monomials in those that
     may be 0. So K·N/(N + (K - N)·e) is 1/((1 - e)/K + e/N), which has a bound as K and N vanish.
@@ -118,16 +118,16 @@ def collected(
             present = {f for monomial in terms for f, _ in monomial}
             shared = [(f, p) for f, p in above if f in present]
             if shared and len(present) > 1 and (len(shared) > 1 or _has_pole(terms)):
-                inverse = reduce(_times, (frozenset([(f, -p)]) for f, p in shared))  # f may repeat
+                inverse = reduce(times, (frozenset([(f, -p)]) for f, p in shared))  # f may repeat
                 parts = [
-                    times(c, _product(graph, fmpq(1), _sorted(_times(monomial, inverse))))
+                    multiply(c, product_of(graph, fmpq(1), _sorted(times(monomial, inverse))))
                     for monomial, c in terms.items()
                 ]
                 below = graph.node(graph.sum(parts, [1] * len(parts)))
                 rest = list(factors)
                 for used in (pair, *shared):
                     rest.remove(used)
-                return _product(graph, scale, [*rest, (below, -1)])
+                return product_of(graph, scale, [*rest, (below, -1)])
     return None
 
 
@@ -151,20 +151,24 @@ def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, 
     if z is None:
         return None
     factors.remove((z, 1))
+    if pole(factors):  # in a·b/c, either factor may vanish with c
+        others = [pair for pair in factors if pair[1] == 1 and pair[0] in zeros]
+        factors = [pair for pair in factors if pair not in others]
+        z = graph.node(product_of(graph, fmpq(1), [(z, 1), *others]))
     sums = [[pair] for pair in factors if pair[1] == 1 and pair[0].kind is Kind.SUM]
     for taken in [[pair] for pair in [pole(factors)] if pair] + sums:
-        constant, terms = opened(graph.node(_product(graph, fmpq(1), taken)))
+        constant, terms = opened(graph.node(product_of(graph, fmpq(1), taken)))
         parts = [(weight, *_factors(term)) for term, weight in terms.items()]
         if divisor := next(filter(None, (pole(own) for _, _, own in parts)), None):
-            ratio = graph.node(_product(graph, fmpq(1), [(z, 1), divisor]))
+            ratio = graph.node(product_of(graph, fmpq(1), [(z, 1), divisor]))
             total = [graph.scale(form(z), constant)]
             for weight, size, own in parts:
                 factor = ratio if divisor in own else z
                 own = [pair for k, pair in enumerate(own) if factor is z or k != own.index(divisor)]
-                total.append(_product(graph, weight * size, [*own, (factor, 1)]))
+                total.append(product_of(graph, weight * size, [*own, (factor, 1)]))
             factors.remove(taken[0])
             return graph.multiply(
-                _product(graph, scale, factors), graph.sum(total, [1] * len(total))
+                product_of(graph, scale, factors), graph.sum(total, [1] * len(total))
             ), ratio
     return None
 
@@ -184,7 +188,7 @@ def _sorted(monomial: Monomial) -> Factors:
     return sorted(monomial, key=lambda pair: pair[0].name)
 
 
-def _times(a: Monomial, b: Monomial) -> Monomial:
+def times(a: Monomial, b: Monomial) -> Monomial:
     powers = dict(a)
     for f, p in b:
         powers[f] = powers.get(f, 0) + p
@@ -209,7 +213,7 @@ def _laurent(graph: Graph, node: Node, zeros: Container[Node], depth: int) -> di
             pairs += [(monomial, graph.scale(c, weight)) for monomial, c in part.items()]
     else:
         pairs = [
-            (_times(a, b), graph.multiply(c, d))
+            (times(a, b), graph.multiply(c, d))
             for a, c in parts[0].items()
             for b, d in parts[1].items()
         ]

@@ -3,7 +3,7 @@
 - The logarithm of a product is a sum, if a factor cannot be negative.
 - A state that is multiplied by an exponential at each step is the exponential of a running sum.
   So is an amplitude from 0 times an exponential that may overflow.
-- Quotients are followed to a zero of the denominator (`quotients`).
+- Quotients are followed to a zero of the denominator (`quotients`, `differences`).
 
 The old and the new agree wherever both are defined, which is all but a set of hyperplanes through
 0. Any point that only the old is defined at is a limit of points where both are, and both are
@@ -25,6 +25,7 @@ from surefit.arithmetic.functions import IntegerPower, RealPower
 from surefit.expression.factors import factorise, is_exp
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like
 from surefit.expression.tape import Tape, evaluate
+from surefit.rewrite.differences import divided_differences
 from surefit.rewrite.quotients import collected, continued, divided_through, with_ratio
 from surefit.search.budget import checkpoint
 
@@ -42,6 +43,7 @@ class Regrouped(NamedTuple):
 
 def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     """For the points of the box. Call it at a working precision."""
+    roots = divided_differences(roots, box) or roots
     nodes = in_order(roots)
     functions = {node.function for node in nodes if node.kind is Kind.FUNCTION}
     if POWER_LOG in functions and functions & {RAMP, JUMP}:  # a base may be 0 on a whole region

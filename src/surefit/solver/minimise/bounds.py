@@ -15,7 +15,9 @@ from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.graph import Node, depths
 from surefit.rewrite.common_factor import without_common_factor
 from surefit.rewrite.denominators import cleared
+from surefit.rewrite.differences import divided_differences
 from surefit.rewrite.magnitudes import by_magnitudes
+from surefit.rewrite.regroup import regrouped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.projection import projection_of
@@ -76,9 +78,18 @@ def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
     return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
 
 
+def _flipped(objective: Objective) -> tuple[Bound, Program] | None:
+    terms, count = objective.terms, len(objective.terms.squares)
+    if (roots := divided_differences(terms.nodes, objective.whole, flipped=True)) is None:
+        return None
+    roots = regrouped(roots, objective.whole).roots
+    return _second_opinion(objective, roots[:count], roots[count:])
+
+
 FURTHER_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [
     _row_by_row,
     _cleared,
+    _flipped,
     _projected,
     _by_magnitudes,
 ]
