@@ -123,6 +123,15 @@ def mapped(function: Callable[[arb], arb], sides: Boxes) -> Boxes:
     return found
 
 
+def middles(ends: Matrix) -> Vector:
+    """An uneven side is cut on the log scale, and a wide one across 0 at 0, where poles are."""
+    lo, hi = ends.T
+    near, far = abs(ends).min(axis=1), abs(ends).max(axis=1)
+    uneven = np.sign(lo + hi) * np.maximum(np.sqrt(near) * np.sqrt(far), far / 8)
+    cuts = np.where(far > 4 * near, uneven, lo / 2 + hi / 2)
+    return np.where((lo < 0) & (hi > 0), 0.0, cuts)
+
+
 def hull(boxes: Boxes) -> Matrix:
     return np.stack([boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)], axis=1)
 

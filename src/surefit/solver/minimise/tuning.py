@@ -14,6 +14,10 @@ DEEPEST_CURVE = 24  # levels of nesting: a model that is run forward has more
 # A further bound that settles less than this share of a batch rests, for up to so many batches.
 WORTH_ITS_WORK, LONGEST_REST_OF_A_BOUND = 0.05, 8
 
+# Dynamic programming over the cells of one state.
+CELLS_OF_A_STATE, LEAST_STATES, MOST_USES_OF_A_STATE = 48, 6, 6
+SLIVER, NARROW_FOR_ORBITS = 4, 0.01  # a side that is so many times wider, and above this, is cut
+
 # Variable projection.
 MOST_PROJECTED = 300_000  # numbers, for one box
 WILDEST_ROW = 1
@@ -89,6 +93,7 @@ MOST_TIES = 64  # choices among the groups' equally good fits, that are proved o
 # Extents in a study. Losses are shares of the level's rise above the best fit.
 MOST_BENT_IN_FOCUS = 6  # own unknowns, in the groups that a quantity is searched over
 RIPE_LOSS, FINE_LOSS = 0.5, 0.001  # of a tile: to start on the intervals, and to be cut no more
+CROWD = 24  # cells of one group in a tile
 EXCUSED = 1.5  # times its tile's loss: a cell that sticks out no further waits for a better tile
 ROUNDS_IN_FOCUS, MOST_IN_FOCUS = 4, 20_000  # for each batch of tiles: rounds, and cells in a round
 MOST_SETTLED = 100_000  # cells that are kept apart, to show the gaps in intervals

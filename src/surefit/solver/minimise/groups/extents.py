@@ -201,7 +201,10 @@ class _InFocus:
             fits = modelled(study, tiles, budget)
             found = profiles_of(study, tiles, np.zeros(len(tiles)), fits, ceiling, budget)
             starts = cuts.starts_after(study, found, budget)
-            plan = cuts.chosen(study, tiles, found, ceiling, tuning.FINE_LOSS * goals.rise)
+            # Cells that multiply show that their tile loses more than it seems to.
+            crowds = np.array([np.bincount(entry.programs).max() for entry in entries])
+            enough = tuning.FINE_LOSS * goals.rise * np.minimum(1, tuning.CROWD / crowds)
+            plan = cuts.chosen(study, tiles, found, ceiling, enough)
             losses = np.where(plan.is_small, 0, cuts.worst_losses(found) / goals.rise)
             waiting = waiting.where(found.floors[waiting.tiles] < np.inf)
             waiting = self._refined(waiting, found, losses, starts, ceiling, settled, budget)

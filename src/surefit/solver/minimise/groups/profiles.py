@@ -139,7 +139,8 @@ def profiles_of(
     least[is_empty] = own_floors[is_empty] = 0
 
     shift = below(least - lifted.constant, least + lifted.constant, 1)
-    use = shift > own_floors  # or else the constant floor is the better one at the anchor
+    bends = np.einsum("tgii,ti->tg", lifted.curvature, radii**2)
+    use = shift - bends / 3 > own_floors  # or else the constant floor is the better one on average
     minorants = Quadratics(
         np.where(use, shift, own_floors),
         -lifted.slope * use[..., None],

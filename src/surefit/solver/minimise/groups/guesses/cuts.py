@@ -9,6 +9,7 @@ import numpy as np
 
 from surefit.compiled.loader.kernel import Boxes, Indices, Matrix, Vector
 from surefit.search.budget import Budget
+from surefit.solver.contraction import middles
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.groups.profiles import Profiles, Tile
 from surefit.solver.minimise.groups.study import Study
@@ -63,9 +64,11 @@ def chosen(
 
 
 def worst_losses(found: Profiles) -> Vector:
-    """By tile. At its anchor a model loses nothing to its damping."""
-    bends = abs(np.einsum("tgii->ti", found.minorants.curvature))
-    return np.asarray(found.losses.sum(axis=1) + tuning.DAMPING * (bends * found.radii**2).sum(1))
+    """By tile. Away from its anchor a bound also loses the curvature that it leaves out."""
+    whole = np.nan_to_num(np.einsum("tgii->tgi", found.fits.curvatures))
+    kept = np.einsum("tgii->tgi", found.minorants.curvature)
+    lost = (np.maximum(whole - kept, 0) + tuning.DAMPING * abs(kept)).sum(axis=1)
+    return np.asarray(found.losses.sum(axis=1) + (lost * found.radii**2).sum(axis=1))
 
 
 def _widths(cells: Boxes, owners: Indices, count: int, k: int) -> Vector:
@@ -96,15 +99,6 @@ def _shared_sides(
 
 def _shares(x: Any) -> Any:
     return np.nan_to_num(x / x.sum(axis=-1, keepdims=True))
-
-
-def middles(ends: Matrix) -> Vector:
-    """An uneven side is cut on the log scale, and a wide one across 0 at 0, where poles are."""
-    lo, hi = ends.T
-    near, far = abs(ends).min(axis=1), abs(ends).max(axis=1)
-    uneven = np.sign(lo + hi) * np.maximum(np.sqrt(near) * np.sqrt(far), far / 8)
-    cuts = np.where(far > 4 * near, uneven, lo / 2 + hi / 2)
-    return np.where((lo < 0) & (hi > 0), 0.0, cuts)
 
 
 def starts_after(study: Study, found: Profiles, budget: Budget) -> tuple[Any, Any]:
