@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from surefit.errors import InputError, printable, quoted
-from surefit.problem.file import from_document
+from surefit.problem.file import from_document, split_document
 from surefit.problem.model import equation_texts
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import Problem, SomeOf, as_document, setup_of
@@ -22,9 +22,14 @@ _PLAIN_NUMBER = re.compile(r"-?(?:inf|(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:[eE]
 
 
 def problem_from_flags(
-    equations: str, tables: Sequence[Path], flags: Mapping[str, Any], scale: str
-) -> Problem:
-    """With the flag `write`, the problem file that says the same is written too."""
+    equations: str,
+    tables: Sequence[Path],
+    flags: Mapping[str, Any],
+    scale: str,
+    by: str | None = None,
+) -> Any:
+    """With the flag `write`, the problem file that says the same is written too. With `by`, it
+    gives a problem for each group."""
     data: dict[str, Any] = {"file": list(map(str, tables))} | dict(
         _pairs(flags["data"], "--data", "KEY=VALUE", _setting)
     )
@@ -55,7 +60,9 @@ def problem_from_flags(
         "errors": {kind: bounds for kind, bounds in errors.items() if bounds},
         "data": {key: value for key, value in data.items() if value not in ({}, [])},
     }
-    problem = from_document(document, Path())
+    found = from_document(document, Path()) if by is None else split_document(document, Path(), by)
+    groups = found.values() if isinstance(found, dict) else [found]
+    problem = next(one for one in groups if isinstance(one, Problem))
     if flags["write"]:
         document["parameters"] = as_document(problem)["parameters"]
         recorded, is_scaled = setup_of(problem).recorded, scale != "linear" and not flags["noise"]
@@ -68,7 +75,7 @@ def problem_from_flags(
                 f"give --scale {scale} with it too.",
                 err=True,
             )
-    return problem
+    return found
 
 
 def _pairs(items: Sequence[str], flag: str, form: str, read: Any) -> Iterator[tuple[str, Any]]:

@@ -16,7 +16,6 @@ from surefit.cli.options import FIRST_TRY
 from surefit.errors import InputError
 
 if TYPE_CHECKING:
-    from surefit.problem.problem import Problem
     from surefit.results.types import Result
 
 EXIT_CODES = {"complete": 0, "unproved": 0, "no_solution": 3, "incomplete": 4, "underdetermined": 5}
@@ -40,11 +39,13 @@ def no_flags(options: dict[str, Any]) -> None:
         )
 
 
-def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
-    """From a file, or from equations and a table. Takes its own flags out of the options."""
+def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Any:
+    """From a file, or from equations and a table. Takes its own flags out of the options.
+    With `by`, a problem for each group."""
+    by = options.get("by")
     if len(given) == 1 and not is_equation(given[0]):
         no_flags(options)
-        return surefit.load(given[0])
+        return surefit.load(given[0]) if by is None else _split(Path(given[0]), by)
     equations = list(takewhile(is_equation, given))
     tables = given[len(equations) :]
     if not equations or not tables or any(map(is_equation, tables)):
@@ -56,8 +57,18 @@ def _problem(given: tuple[str, ...], options: dict[str, Any]) -> Problem:
 
     flags = {name: options.pop(name, ()) for name in FIRST_TRY}
     return problem_from_flags(
-        "\n".join(equations), list(map(Path, tables)), flags, options.get("scale", "linear")
+        "\n".join(equations), list(map(Path, tables)), flags, options.get("scale", "linear"), by
     )
+
+
+def _split(file: Path, by: str) -> Any:
+    from surefit.problem.file import read_document, split_document
+
+    document = read_document(file)
+    try:
+        return split_document(document, file.parent, by)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def run(

@@ -153,7 +153,7 @@ class Profiles:
         """Of the subjects whose walks have ended both ways."""
         found = defaultdict[int, dict[int, float]](dict)
         for trail in self.trails:
-            if trail.end is not None:
+            if trail.end is not None and not math.isnan(trail.end):
                 own, sign = found[trail.subject], trail.sign
                 own[sign] = sign * max(sign * trail.end, sign * own.get(sign, trail.end))
         return {j: (own[-1], own[1]) for j, own in found.items() if len(own) == 2}
@@ -214,7 +214,7 @@ class _Party:
         for row, part in np.argwhere(subjects >= 0).tolist():
             j, sign = int(subjects[row, part]), int(signs[row])
             limit = sign * math.inf if j >= count else float((fits.lo, fits.hi)[sign > 0][j])
-            start = Place(float(self.origin[row, part]), float(heights[row, part]))
+            start = Place(self.origin[row, part], heights[row, part])
             error = float(errors[row, part])
             unit = float(units[j]) if j < count else error * (error < 10 * abs(start.x) + 1e3)
             profiles.trails.append(trail := Trail(j, sign))
@@ -256,9 +256,9 @@ class _Party:
     def _send(self, row: int, part: int, place: Place | None) -> None:
         steps, trail = self.walks[row, part]
         try:
-            self.targets[row, part] = steps.send(place)  # type: ignore[arg-type]
+            self.targets[row, part] = next(steps) if place is None else steps.send(place)
         except StopIteration as ended:
-            trail.end, self.targets[row, part] = ended.value, np.nan
+            trail.end, self.targets[row, part] = float(ended.value), np.nan
 
     def run(self) -> None:
         for round_ in range(_MOST_ROUNDS):
@@ -281,7 +281,7 @@ class _Party:
                 trail.values.append(float(reached[i, part]))
                 trail.rises.append(float(rises[i, part]))
                 trail.points.append(points[i] if trail.moved is None else points[i, trail.moved])
-                self._send(k[i], part, Place(trail.values[-1], float(heights[i, part])))
+                self._send(k[i], part, Place(reached[i, part], heights[i, part]))
 
     def _note(self, values: Array, points: Array, is_going: Mask) -> None:
         if not self.is_apart:

@@ -18,6 +18,8 @@ _NARROW = 1e-5  # of the distance walked
 
 
 class Place(NamedTuple):
+    """In numpy's doubles, which divide by 0."""
+
     x: float
     height: float
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from surefit.errors import listing, quoted
+from surefit.notes import Kind, Note
 from surefit.predict.real_totals import real_total_notes
 from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
 from surefit.reading.arrays import np
-
-BOTH_SIDES = "What follows is the best fit of that regression"  # a report leads with this
 
 
 def cautions(setup: Setup, records: Collection[str] | None = None) -> list[str]:
@@ -21,15 +20,16 @@ def cautions(setup: Setup, records: Collection[str] | None = None) -> list[str]:
 def _implicit_curves(setup: Setup) -> list[str]:
     """With no input, the problem has already warned of a forgotten index."""
     known = dynamics(setup.model)
-    return [
+    texts = [
         f"'{name}' is on both sides of {quoted(known.rules[name].text)}, so its record was put in "
-        f"on the right. {BOTH_SIDES}. It is not the fit of the "
+        "on the right. What follows is the best fit of that regression. It is not the fit of the "
         "curve that the equation defines, whose estimates can differ much, even in sign. To fit "
         f"the curve, solve the equation for {name}. For one of the form y = A + B*exp(C*y), write "
         "y = A - lambertw(-B*C*exp(A*C))/C."
         for name in setup.recorded
         if name in known.implicit and (setup.inputs or known.rules[name].is_state)
     ]
+    return [Note(Kind.BOTH_SIDES, text) for text in texts]
 
 
 def _gaps(setup: Setup, records: Collection[str] | None) -> list[str]:

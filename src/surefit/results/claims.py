@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 
+from surefit.notes import Kind, of_kind
 from surefit.results.fit import Candidate, FitResult
 from surefit.results.types import Status
-
-UNSEARCHED = "were not searched."  # ends a warning that leaves out a part of the ranges
-CHOSEN = "These ranges were chosen"  # begins the warning that lists them
-NO_DENSITY = "There is no log-likelihood or AIC"  # begins the note that says why
 
 
 def is_partial(result: FitResult) -> bool:
     """Whether a warning leaves a part of the ranges out of the proof."""
-    return any(warning.endswith(UNSEARCHED) for warning in result.warnings)
+    return bool(of_kind(Kind.UNSEARCHED, result.warnings))
 
 
 def lacks_density(result: FitResult) -> bool:
-    return any(note.startswith(NO_DENSITY) for note in result.notes)
+    return bool(of_kind(Kind.NO_DENSITY, result.notes))
 
 
 def is_settled(result: FitResult) -> bool:

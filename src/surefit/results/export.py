@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from surefit.arithmetic.interval import Interval, texts
 from surefit.reading.files import inert
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import Boxes, EncloseResult, IdentifyResult, Result
 
 FIRST_HEADERS = "box,parameter,"
@@ -38,6 +38,8 @@ def _rows(result: Result) -> Iterator[list[str]]:
                 "" if agrees is None else str(agrees).lower(),
             ]
 
+    for own in result if isinstance(result, GroupResult) else ():
+        yield from ([f"{inert(own.group)}: {label}", *rest] for label, *rest in _rows(own))
     if isinstance(result, Boxes):
         for k, s in enumerate(result.solutions, 1):
             yield from sides(

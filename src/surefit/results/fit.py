@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -135,6 +135,38 @@ class FitResult(Boxes):
         """A table like the one that was fitted, with new records from the model and its noise; or
         the `steps` after its last record, as arrays. With `runs`, each has a row for each run."""
         return above("show.fitted").simulated(self, seed, steps, runs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupFit(FitResult):
+    """The fit to one group's rows."""
+
+    group: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupResult(Result):
+    """A separate fit for each value of a column. `result["A1"]` is that of one."""
+
+    task = "fit"
+    by: str
+    scale: str = "linear"
+    results: tuple[GroupFit, ...] = ()
+
+    def __getitem__(self, group: Any) -> GroupFit:
+        return {fit.group: fit for fit in self.results}[str(group)]
+
+    def __iter__(self) -> Iterator[GroupFit]:
+        return iter(self.results)
+
+    @property
+    def details(self) -> str:
+        """The report, and then each group's own."""
+        return above("show.render").as_text(self, details=True)
+
+    def to_frame(self) -> Any:
+        """The frames of all the groups, indexed by group and name."""
+        return above("show.table").as_frame(self)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from surefit.arithmetic.functions import Function
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, quoted
 from surefit.frozen import Frozen
+from surefit.notes import Kind, Note
 from surefit.problem.problem import Problem, as_document
 from surefit.reading.files import as_path, decode, read_bytes, write_text
 from surefit.results import fit
@@ -28,6 +29,12 @@ from surefit.results.record import Saved, release
 from surefit.results.types import Result
 
 FORMAT = 1
+_WORDS = {
+    Kind.UNSEARCHED: " were not searched.",
+    Kind.CHOSEN: "These ranges were chosen",
+    Kind.NO_DENSITY: "There is no log-likelihood or AIC",
+    Kind.BOTH_SIDES: "What follows is the best fit of that regression",
+}
 _CLASSES = {
     cls.task: cls
     for cls in (
@@ -54,11 +61,17 @@ def encode(value: Any, whole: bool = False, as_text: bool = True) -> Any:
         return as_document(value) if as_text else value
     if is_dataclass(value):
         wanted = [f.name for f in fields(value) if whole or not f.metadata.get("saved_only")]
-        return {name: encode(getattr(value, name), whole, as_text) for name in wanted}
+        found = {name: encode(getattr(value, name), whole, as_text) for name in wanted}
+        if whole and isinstance(value, Result):
+            notes = *value.warnings, *value.notes
+            found["note_kinds"] = {str(x): x.kind.value for x in notes if isinstance(x, Note)}
+        return found
     if isinstance(value, Mapping):
         return {key: encode(item, whole, as_text) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [encode(item, whole, as_text) for item in value]
+    if isinstance(value, Note):
+        return str(value)
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     return value
@@ -122,7 +135,8 @@ def load_result(path: str | os.PathLike[str], functions: Iterable[Function] = ()
             raise InputError(
                 f"task: {quoted(document.get('task'))} is not one that gives a result."
             )
-        return _Decoder(tuple(functions)).decode(document, _CLASSES[document["task"]], "result")
+        kind = fit.GroupResult if "by" in document else _CLASSES[document["task"]]
+        return _Decoder(tuple(functions)).decode(document, kind, "result")
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -183,4 +197,15 @@ class _Decoder:
                 )
             elif f.default is MISSING and f.default_factory is MISSING:
                 raise InputError(f"{where} is damaged: it has no '{f.name}'.")
+        for name in {"notes", "warnings"} & given.keys():
+            given[name] = tuple(_with_kind(x, value.get("note_kinds"), where) for x in given[name])
         return kind(**given)
+
+
+def _with_kind(text: str, kinds: Any, where: str) -> str:
+    """Version 0.1.0 wrote no kinds, nor does --json, so there the words have to tell."""
+    if kinds is None:
+        return next((Note(kind, text) for kind, words in _WORDS.items() if words in text), text)
+    if not isinstance(kinds, dict) or kinds.get(text, Kind.CHOSEN) not in list(Kind):
+        raise InputError(f"{where}.note_kinds is damaged: {quoted(kinds)} does not belong there.")
+    return Note(Kind(kinds[text]), text) if text in kinds else text

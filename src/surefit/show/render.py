@@ -5,7 +5,7 @@ import textwrap
 from itertools import chain
 
 from surefit.errors import printable
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import EncloseResult, EstimateResult, IdentifyResult, Result
 from surefit.show.report.compare import compare_report
 from surefit.show.report.enclose import enclose_report
@@ -13,6 +13,7 @@ from surefit.show.report.estimate import estimate_report
 from surefit.show.report.extents import forecast_report
 from surefit.show.report.fit.estimates import estimates_report
 from surefit.show.report.fit.report import fit_report
+from surefit.show.report.groups import groups_report
 from surefit.show.report.identify import identify_report
 from surefit.show.report.sentences import (
     Grid,
@@ -79,6 +80,10 @@ def report(result: Result, details: bool = False) -> Report:
         yield from enclose_report(result)
     elif isinstance(result, CompareResult):
         yield from compare_report(result)
+    elif isinstance(result, GroupResult):
+        yield from groups_report(result)
+        for fit in result if details else ():
+            yield from chain([f"== {result.by} {fit.group} =="], report(fit, details))
     elif isinstance(result, IdentifyResult):
         yield from identify_report(result)
     if isinstance(result, EncloseResult) and result.intervals:

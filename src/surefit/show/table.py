@@ -10,15 +10,18 @@ from typing import Any
 
 from surefit.errors import InputError, missing_extra
 from surefit.reading.files import check_writable, inert, read_bytes, write_text
-from surefit.results.fit import FitResult
+from surefit.results.fit import FitResult, GroupResult
 from surefit.results.quoted import Row, rows
 
 
-def _table(result: FitResult) -> tuple[list[str], list[tuple[Any, ...]]]:
+def _table(result: FitResult | GroupResult) -> tuple[list[str], list[tuple[Any, ...]]]:
+    if isinstance(result, GroupResult):
+        found = [(fit.group, *row, fit.status.value) for fit in result for row in rows(fit)]
+        return ["group", *Row._fields, "status"], found
     return list(Row._fields), list(rows(result))
 
 
-def as_frame(result: FitResult) -> Any:
+def as_frame(result: FitResult | GroupResult) -> Any:
     try:
         import pandas as pd
     except ImportError:

@@ -20,20 +20,21 @@ from surefit.arithmetic.enclosure import ONE, Enclosure
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing
 from surefit.expression.graph import Graph
+from surefit.notes import Kind, of_kind
 from surefit.predict.filter.unrolled import Unrolled
 from surefit.predict.unroll import predictions, sides
 from surefit.problem.data import Series
 from surefit.problem.file import load
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup, require_real
-from surefit.results.claims import NO_DENSITY, is_ahead
+from surefit.results.claims import is_ahead
 from surefit.results.fit import Candidate, CompareResult, FitResult
 from surefit.results.types import Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
 from surefit.tasks.common.long_search import LongSearch
 from surefit.tasks.common.options import Options
 from surefit.tasks.fit.question import Question, read_scale, read_switch
-from surefit.tasks.fit.task import answered
+from surefit.tasks.fit.stages import answered
 from surefit.tasks.nested import best_aic, nested_tests
 
 Given = Problem | FitResult | str | os.PathLike[str]
@@ -80,9 +81,8 @@ def compare(
                         "largest record, so its likelihood may be unbounded and it is not ranked. "
                         "Give a known spread under [noise]."
                     )
-                for note in fit.notes if fit.aic is None else ():
-                    if note.startswith(NO_DENSITY):
-                        raise InputError(f"{note} Choose another scale or noise.")
+                for note in of_kind(Kind.NO_DENSITY, fit.notes):
+                    raise InputError(f"{note} Choose another scale or noise.")
             fits.append(replace(Candidate(**vars(fit)), file=name))
     ranked = _ranked(_weighed(fits))
     is_open = any(fit.status is Status.INCOMPLETE for fit in fits)

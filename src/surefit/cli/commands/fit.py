@@ -37,6 +37,7 @@ from surefit.cli.running import (
 @click.option(
     "--rivals", metavar="D", help="List every other local maximum within D of the log-likelihood."
 )
+@click.option("--by", metavar="COLUMN", help="Fit each value of this column by itself.")
 @eps_option
 @no_proof_option
 @click.option("--details", is_flag=True, help="Print the long report.")

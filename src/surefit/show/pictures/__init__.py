@@ -12,7 +12,7 @@ import numpy as np
 
 from surefit.errors import InputError, listing, missing_extra, quoted, suggestion
 from surefit.reading.files import as_path, check_writable, write_atomically
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import EncloseResult, EstimateResult, Result
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
@@ -42,11 +42,13 @@ def plot(
             f"width is in millimetres, from {NARROWEST} to {WIDEST}, and not {quoted(width)}. "
             f"A journal's column is about 85, and its page {PAGE}."
         )
-    from surefit.show.pictures import compare, enclose, estimate, fit, page
+    from surefit.show.pictures import compare, enclose, estimate, fit, groups, page
 
     with np.errstate(all="ignore"), page.style():
         if isinstance(result, FitResult) and result.problem:
             picture = fit.picture(result)
+        elif isinstance(result, GroupResult) and any(own.problem for own in result):
+            picture = groups.picture(result)
         elif isinstance(result, EncloseResult) and result.problem:
             picture = enclose.picture(result)
         elif isinstance(result, EstimateResult):

@@ -11,9 +11,9 @@ import numpy as np
 
 from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.interval import texts
+from surefit.notes import Kind, of_kind
 from surefit.numeric.floats import Array, Points
 from surefit.problem.setup import Setup
-from surefit.results.claims import UNSEARCHED
 from surefit.results.extent import Extent
 from surefit.results.fit import Prediction, Track
 from surefit.results.types import Result
@@ -55,7 +55,7 @@ def ranges(result: Result) -> str:
 
 def floors(result: Result) -> str:
     """The warnings that a part of the ranges was left out, as where a spread comes near 0."""
-    return " ".join(text for text in result.warnings if text.endswith(UNSEARCHED))
+    return " ".join(of_kind(Kind.UNSEARCHED, result.warnings))
 
 
 def unbroken(items: Sequence[str]) -> str:

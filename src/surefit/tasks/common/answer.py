@@ -11,7 +11,7 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
-from surefit.predict.cautions import BOTH_SIDES
+from surefit.notes import Kind, of_kind
 from surefit.predict.derived import derived_nodes, enclose_derived
 from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
@@ -52,7 +52,7 @@ def completed(result: Any, problem: Problem) -> Any:
     if isinstance(result, EstimateResult):
         result = within_discs(result, setup.discs)
     warnings = tuple(dict.fromkeys([*setup.data.warnings, *result.warnings]))
-    warnings = tuple(sorted(warnings, key=lambda text: BOTH_SIDES not in text))
+    warnings = tuple(dict.fromkeys([*of_kind(Kind.BOTH_SIDES, warnings), *warnings]))
     notes = tuple(dict.fromkeys([*warnings, *result.notes]))
     if isinstance(result, FitResult):
         notes += tuple(

@@ -11,6 +11,7 @@ from surefit.arithmetic.context import precision, released
 from surefit.arithmetic.functions import Function
 from surefit.arithmetic.interval import Interval
 from surefit.errors import InputError
+from surefit.notes import Kind, Note, of_kind
 from surefit.problem.problem import Problem, setup_of
 from surefit.reading.files import as_path, check_writable
 from surefit.results.types import EncloseResult, Result, Status
@@ -27,7 +28,6 @@ _RESUMED = (
     "This search was resumed. That nothing was missed in the part that had been settled rests on "
     "the earlier result, which was not checked again."
 )
-_NOT_SAVED = "Saving failed."
 _AFRESH = (
     "The result to resume does not record its ranges and coefficients, so the search began afresh."
 )
@@ -93,7 +93,7 @@ class LongSearch(Generic[R]):
                 result = work()
             notes = *result.notes, *budget.pool.notes.values(), *[_RESUMED] * bool(self.earlier)
             result = replace(result, notes=notes)
-            self._write(result)
+            self.write(result)
         return replace(result, notes=(*notes, *self._troubles))
 
     def within(
@@ -114,7 +114,7 @@ class LongSearch(Generic[R]):
             resuming.fill(store, earlier)
         if self.file is not None:
             interim = earlier or _unsearched(self.blank, ranges, problem)
-            store.write = lambda: self._write(
+            store.write = lambda: self.write(
                 replace(interim, notes=(_INTERIM,), unsettled=self._unsettled(store))
             )
 
@@ -127,7 +127,10 @@ class LongSearch(Generic[R]):
         stopped = f"The search was stopped by {budget.cause()}. If it is saved, it can be resumed."
         return replace(
             result,
-            notes=tuple(note.replace(budget.note(), stopped) for note in result.notes),
+            notes=tuple(
+                note.replace(budget.note(), stopped) if budget.note() in note else note
+                for note in result.notes
+            ),
             unsettled=self._unsettled(store),
             obstacles=obstacles(result, ranges, budget) if ranges is not None else (),
         )
@@ -137,14 +140,14 @@ class LongSearch(Generic[R]):
         with precision():
             return store.unsettled()
 
-    def _write(self, result: Result) -> None:
+    def write(self, result: Result) -> None:
         """A full disk must not end the search, nor lose its result."""
         try:
             if self.file is not None:
                 with released():
                     result.save(self.file)
         except InputError as error:
-            self._troubles[f"{_NOT_SAVED} {error}"] = None
+            self._troubles[Note(Kind.NOT_SAVED, f"Saving failed. {error}")] = None
 
 
 def long_search(blank: R, problem: Problem, options: Options) -> LongSearch[R]:
@@ -155,7 +158,7 @@ def long_search(blank: R, problem: Problem, options: Options) -> LongSearch[R]:
 
 
 def has_failed_to_save(result: Result) -> bool:
-    return any(note.startswith(_NOT_SAVED) for note in result.notes)
+    return bool(of_kind(Kind.NOT_SAVED, result.notes))
 
 
 def _unsearched(blank: Any, ranges: Mapping[str, Interval], problem: Problem | None) -> Any:

@@ -15,8 +15,8 @@ from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
+from surefit.notes import Kind, Note
 from surefit.problem.values import Range, Span
-from surefit.results.claims import CHOSEN
 from surefit.results.fit import FitResult
 from surefit.results.types import Boxes, EncloseResult, Result, Status
 from surefit.search.budget import Budget
@@ -123,7 +123,8 @@ def _reached(
 
 def _said(chosen: Mapping[str, Range], reached: Sequence[End]) -> list[str]:
     shown = listing((f"{name} in {Interval(*ends)}" for name, ends in chosen.items()), 20)
-    said = [f"{CHOSEN}, and nothing outside them was searched: {shown}."]
+    text = f"These ranges were chosen, and nothing outside them was searched: {shown}."
+    said: list[str] = [Note(Kind.CHOSEN, text)]
     if reached:
         ends = listing(f"{name} = {exact.rational_text(chosen[name][k])}" for name, k in reached)
         said.append(

@@ -25,6 +25,11 @@ def earlier(resume: Result | Path, blank: R, functions: Iterable[Function]) -> R
     what = "The result to resume" if found is resume else str(resume)
     if found.task != blank.task:
         raise InputError(f"{what} is from {found.task}, so {blank.task} cannot resume it.")
+    if (by := getattr(found, "by", None)) != getattr(blank, "by", None):
+        raise InputError(
+            f"{what} has "
+            + (f"a fit for each {by}. Give that again." if by else "one fit, and no groups.")
+        )
     if found.status is not Status.INCOMPLETE:
         raise InputError(f"{what} has the status {found.status}, so there is nothing to resume.")
     for name in _SETTINGS:

@@ -8,6 +8,7 @@ import numpy as np
 
 from surefit.arithmetic.context import precision
 from surefit.errors import InputError, listing
+from surefit.notes import Kind, Note
 from surefit.numeric.filtering import near_guards
 from surefit.numeric.floats import Mask
 from surefit.numeric.likelihood import Deviance
@@ -16,7 +17,6 @@ from surefit.numeric.starts import Draws
 from surefit.numeric.structure import symbols_of
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
-from surefit.results.claims import NO_DENSITY
 from surefit.tasks.fit.levels import Sample
 from surefit.tasks.fit.question import Question
 
@@ -65,7 +65,8 @@ def _odd(model: Model) -> Mask:
 def density_note(likelihood: Likelihood) -> str:
     lacking = " The minimum, the estimates and any intervals leave that Jacobian out."
     is_lacking = bool(likelihood.noise and likelihood.lacks_jacobian)
-    return f"{NO_DENSITY}, because {likelihood.no_density}.{lacking * is_lacking}"
+    text = f"There is no log-likelihood or AIC, because {likelihood.no_density}."
+    return Note(Kind.NO_DENSITY, text + lacking * is_lacking)
 
 
 def check_bounded(likelihood: Likelihood | None, best: Mapping[str, float]) -> None:

@@ -12,17 +12,18 @@ from surefit.arithmetic.enclosure import NONNEGATIVE, ONE, ZERO, Enclosure
 from surefit.arithmetic.interval import Interval, exact_ends
 from surefit.errors import listing
 from surefit.frozen import Frozen
+from surefit.notes import Kind, Note
 from surefit.predict.filter.kalman import PROCESS, RECORD
 from surefit.predict.filter.passes import LEAST_STABILITY, LEAST_VARIANCE
 from surefit.predict.filter.spreads import Key
 from surefit.predict.likelihood import Likelihood
-from surefit.results.claims import UNSEARCHED
 from surefit.results.fit import FitResult
 from surefit.structure.signs import Signs
 from surefit.tasks.fit.checks import density_note
 from surefit.tasks.fit.parts import Choice, Part
 
 _DIGITS = 15
+_LEFT = "were not searched."
 
 
 def shown(x: Enclosure) -> Interval:
@@ -33,7 +34,7 @@ def with_floors(result: FitResult, likelihood: Likelihood) -> FitResult:
     """Whatever the status, the proof leaves out the points below a floor."""
     floors = tuple(
         f"The standard deviation of '{column}' may reach 0 in the ranges, where a likelihood can "
-        f"be unbounded. Some points that put it below {exact.rational_text(floor)} {UNSEARCHED}"
+        f"be unbounded. Some points that put it below {exact.rational_text(floor)} {_LEFT}"
         for column, floor in likelihood.floors.items()
     )
     guards = likelihood.filtered.guards.imposed if likelihood.filtered else []
@@ -41,14 +42,15 @@ def with_floors(result: FitResult, likelihood: Likelihood) -> FitResult:
         floors += (
             f"The noises may together leave a record of {listing(columns)} with no variance, where "
             "a likelihood can be unbounded. Points that come within about "
-            f"{exact.rational_text(LEAST_VARIANCE)} of that {UNSEARCHED}",
+            f"{exact.rational_text(LEAST_VARIANCE)} of that {_LEFT}",
         )
     if any(not guard.column for guard in guards):
         floors += (
             "The ranges reach parameters that have no stationary law, which are left out. Points "
             "near those, with a partial autocorrelation k that has 1 - k² below "
-            f"{exact.rational_text(LEAST_STABILITY)}, {UNSEARCHED}",
+            f"{exact.rational_text(LEAST_STABILITY)}, {_LEFT}",
         )
+    floors = tuple(Note(Kind.UNSEARCHED, text) for text in floors)
     return replace(result, warnings=(*result.warnings, *floors), notes=(*result.notes, *floors))
 
 

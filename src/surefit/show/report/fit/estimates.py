@@ -116,6 +116,11 @@ def interval_of(result: FitResult, name: str) -> Cell:
     return Cell(interval_cell(x), x.complete) if x else Cell()
 
 
+def error_cell(result: FitResult, name: str) -> Cell:
+    error = None if result.runs_off or result.exact else result.standard_errors.get(name)
+    return Cell(at_place(error, place_of(error, 2)) if error else "")
+
+
 def _remark(result: FitResult, name: str) -> str:
     if x := quoted_interval(result, name):
         return remark(Extent(x.outer, None, x.at_edge, x.pieces, complete=True))
@@ -130,15 +135,11 @@ def estimates_report(result: FitResult, details: bool) -> Report:
     names = [name for name in {**result.intervals, **values} if name not in hidden]
     if len(names) > _SHORT_ROWS:  # what all the groups share must not be crowded out
         names.sort(key=lambda name: ":" in name or "[" in name)
-    errors = {} if result.runs_off or result.exact else result.standard_errors
     columns = [
         ["", *names],
         marked("estimate", (values.get(name, Cell()) for name in names)),
         marked(f"{percent(result)} interval", (interval_of(result, name) for name in names)),
-        marked(
-            "standard error",
-            (Cell(at_place(x, place_of(x, 2)) if x else "") for x in map(errors.get, names)),
-        ),
+        marked("standard error", (error_cell(result, name) for name in names)),
         ["", *(_remark(result, name) for name in names)],
     ]
     if result.equations or result.best:
