@@ -96,9 +96,14 @@ def summary(kind, runs):
     missed = [name for name, _, ours, _, theirs in runs if not ours <= theirs * (1 + NEAR) + 1e-20]
     seconds = [run[1] for run in runs]
     return {
-        "problems": kind, "as_good": len(runs) - len(missed), "of": len(runs), "median_s": median(seconds),
-        "most_s": max(seconds), "scipy_median_s": median([run[3] for run in runs]), "missed": "; ".join(missed),
-    }  # fmt: skip
+        "problems": kind,
+        "as_good": len(runs) - len(missed),
+        "of": len(runs),
+        "median_s": median(seconds),
+        "most_s": max(seconds),
+        "scipy_median_s": median([run[3] for run in runs]),
+        "missed": "; ".join(missed),
+    }
 
 
 def curves(count):

@@ -52,6 +52,8 @@ class Fits:
         size = (len(self.model.slots) + 2) * 2 * len(self.model) + self.model.cost[1]
         self.size = size * self.model.slowness + 2 * self.layout.count * self.layout.width
         """The numbers that a point takes."""
+        self.work = [0.0]
+        """Nominal seconds of descent, counted so as not to depend on the machine."""
 
     def apart(self, point: Array) -> Fits:
         other = copy(self)
@@ -83,15 +85,21 @@ class Fits:
             spreads = np.ones((len(points), len(self.deviance.spreads)))
             if self.deviance.sizes.tolist() != [len(self.model)]:
                 spreads = np.nan_to_num(self.deviance(points).spreads, nan=1, posinf=1)
-        for _ in range(2):
+        given, is_cut = points, np.zeros(len(points), dtype=bool)
+        for _ in range(3):
             base = np.where(free, np.where(self.is_factor, np.where(points < 0, -1, 1), 0), points)
             equations = self.equations(self.deviance.rows(base, self._linear_slots, spreads))
             step = equations.step(free, 0.0)
             best = np.where(self.is_factor & free, base * np.exp(base * step), base + step)
             best = np.where(np.isfinite(best) & (equations.norms > 0), best, points)
             points = np.clip(best, self.lo, self.hi)
+            is_cut |= (points != best).any(axis=1)
             if not (free := free & (points == best)).any() or (points == best).all():
                 break
+        if is_cut.any():  # the wrong ones may have been put at their ends
+            old, new = (self.deviance(x[is_cut]).values for x in (given, points))
+            is_worse = (new > old)[:, self.deviance.part_of]
+            points[is_cut] = np.where(is_worse, given[is_cut], points[is_cut])
         return points
 
     def descend(
@@ -127,6 +135,7 @@ class Fits:
         for _ in range(steps if len(part_of) else 0):
             if not len(k := np.flatnonzero((idle < _PATIENCE).any(axis=1))):
                 break
+            self.work[0] += 4e-4 + 8e-6 * self.model.cost[0] + 2e-8 * len(k) * self.size
             factors = _DAMPINGS if len(k) * self.size < _CHEAP else _DAMPINGS[1:2]
             own = tether and tether.at(k)
             trials, hoped = self._trials(
@@ -170,7 +179,9 @@ class Fits:
             slopes = np.nan_to_num(slopes * tether.weight[:, part_of], posinf=0, neginf=0)
             pull = pull + slopes * error[:, part_of]
         free = free & ~np.where(pull > 0, points <= self.lo, points >= self.hi)
-        damping = damping[..., part_of] * (1 if tether else ~self.is_linear)
+        is_at_an_end = ((points <= self.lo) | (points >= self.hi)) & self.is_linear
+        is_damped = ~self.is_linear | (sums_by(is_at_an_end, part_of, parts) > 0)[:, part_of]
+        damping = damping[..., part_of] * (1 if tether else is_damped)
         steps = equations.step(free, damping)
         if tether:  # one more row, by Sherman and Morrison's formula
             way = equations.solved(slopes, free, damping)

@@ -197,7 +197,9 @@ def reported_covariance(fits: Fits, best: Array, held: Mask, idle: Mask) -> Cova
         not deviance.counts and fits.model(best[None], fits.model.slots).argument_slopes is None
     )
     is_coupled = len(deviance.spreads) and not is_plain.all()
-    if not is_given or is_coupled or fits.model.setup.process_noise:
+    # At some best fits JᵀJ is singular, and the curvature is all in the residuals.
+    is_singular = (found.variances()[0] * found.norms**2 > 1e20)[~held].any()
+    if not is_given or is_singular or is_coupled or fits.model.setup.process_noise:
         found.observe(fits, best, held)
     found.scale(factors)
     return found

@@ -11,6 +11,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _MOST_TOGETHER = 4_000_000  # numbers that the walks take, beyond which groups g
 _FEWEST_APART = 40  # groups
 _STIFFNESS = 40  # of a tether, over the distance walked
 _NEAR_ENOUGH = 1.5  # a height, up to which a point is a good start for the next
+_FAR = 30.0  # times the start of a walk
 _BETTER = 1e-4  # of -2·log L
 _MOST_ROUNDS, _MOST_RESTARTS = 80, 3
 _CHEAP = 200_000  # numbers, below which every start is followed
@@ -62,11 +64,22 @@ class Profiles:
         self.inside: list[Array] = []
         """Points of the confidence set."""
         self.better: Array | None = None
+        self._most_work = math.inf
         self._best = least - _BETTER
         self._values = np.append(centre, formulas(centre[None])[0])
 
-    def run(self, subjects: Sequence[int]) -> None:
-        """It may raise `Stopped`."""
+    @property
+    def is_spent(self) -> bool:
+        return self.fits.work[0] > self._most_work
+
+    @cached_property
+    def most_rounding(self) -> float:
+        return max(self.rise / 500, 30 * self.fits.deviance.rounding(self.centre))
+
+    def run(self, subjects: Sequence[int], effort: float = 10.0) -> None:
+        """A walk that is slow to end is given up after so many nominal seconds. It may raise
+        `Stopped`."""
+        self._most_work = self.fits.work[0] + effort
         fits, groups, count = self.fits, self.fits.deviance.groups, len(self.centre)
         subjects = [j for j in subjects if np.isfinite(self._values[j])]
         is_many = (
@@ -85,7 +98,7 @@ class Profiles:
                 table[np.arange(sizes.max()) < sizes[:, None]] = mine[order]
                 self._both_ways(fits.apart(self.centre), table.T)
         for _ in range(_MOST_RESTARTS * (not is_many)):
-            if self.better is not None or not self._went_further():
+            if self.better is not None or self.is_spent or not self._went_further():
                 break
 
     def follow(self, grids: Sequence[tuple[int, Array]]) -> None:
@@ -208,12 +221,12 @@ class _Party:
         self.points = np.array([starts - ways * back[:, self.part_of]] * 2 + [starts])
         self.held = (slopes != 0) & (not self.is_derived)
         self.held |= self.is_apart & (self.part_of == fits.deviance.parts - 1)
+        self._rng = np.random.default_rng(0)
         self.walks: dict[tuple[int, int], tuple[Walk, Trail]] = {}
         self.targets = np.full(subjects.shape, np.nan)
         units = np.sqrt(profiles.rise) / profiles.covariance.norms
         for row, part in np.argwhere(subjects >= 0).tolist():
             j, sign = int(subjects[row, part]), int(signs[row])
-            limit = sign * math.inf if j >= count else float((fits.lo, fits.hi)[sign > 0][j])
             start = Place(self.origin[row, part], heights[row, part])
             error = float(errors[row, part])
             unit = float(units[j]) if j < count else error * (error < 10 * abs(start.x) + 1e3)
@@ -221,7 +234,9 @@ class _Party:
             if self.is_apart:
                 trail.moved = (own := fits.deviance.groups.own[part])[own < count]
             self.walks[row, part] = (
-                through(routes[row]) if routes else walk(start, sign, limit, error, unit),
+                through(routes[row])
+                if routes
+                else walk(start, sign, self._limit(trail), error, unit),
                 trail,
             )
             self._send(row, part, None)
@@ -263,10 +278,14 @@ class _Party:
     def run(self) -> None:
         for round_ in range(_MOST_ROUNDS):
             self.is_past_linear = round_ > 2
+            if round_ > 5 and self.profiles.is_spent:
+                break
             if not len(k := np.flatnonzero(~np.isnan(self.targets).all(axis=1))):
                 break
             is_going = ~np.isnan(self.targets[k])
             values, points, reached = self._fitted(k, is_going)
+            is_lost = self._are_lost(values, points) & is_going
+            values = np.where(is_lost, np.inf, values)
             rises = values - self.least
             heights = np.sqrt(np.maximum(rises, 0) / self.rises[k])
             self._note(values, points, is_going)
@@ -277,11 +296,26 @@ class _Party:
             self.at[:, k] = np.where(is_new, [*self.at[1:, k], reached], self.at[:, k])
             self.points[:, k] = np.where(moved, [*self.points[1:, k], points], self.points[:, k])
             for i, part in np.argwhere(is_going).tolist():
-                trail = self.walks[k[i], part][1]
+                trail, x = self.walks[k[i], part][1], reached[i, part]
+                if is_lost[i, part] and trail.sign * x > _FAR * abs(self.origin[k[i], part]) > 0:
+                    # It has stayed within the level for as far as doubles can follow it.
+                    trail.end, self.targets[k[i], part] = self._limit(trail), np.nan
+                    continue
                 trail.values.append(float(reached[i, part]))
                 trail.rises.append(float(rises[i, part]))
                 trail.points.append(points[i] if trail.moved is None else points[i, trail.moved])
                 self._send(k[i], part, Place(reached[i, part], heights[i, part]))
+
+    def _are_lost(self, values: Array, points: Array) -> Mask:
+        """Whether rounding has swamped each value, as it does where vast terms cancel."""
+        if not self.is_past_linear:
+            return np.zeros(values.shape, dtype=bool)
+        runs = [self.fits.deviance(points, self._rng).values for _ in range(2)]
+        return (abs(runs - values).max(axis=0) > self.profiles.most_rounding) & (values < np.inf)
+
+    def _limit(self, trail: Trail) -> float:
+        ends = (self.fits.lo, self.fits.hi)[trail.sign > 0]
+        return float(ends[trail.subject]) if trail.subject < len(ends) else trail.sign * math.inf
 
     def _note(self, values: Array, points: Array, is_going: Mask) -> None:
         if not self.is_apart:

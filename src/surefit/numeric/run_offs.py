@@ -45,12 +45,11 @@ def flat(profiles: Profiles, doubtful: Mask) -> Mask:
         _LEVEL * len(profiles.fits.model),
     )
     for j, *both in _pairs(profiles):
-        x, limits = profiles.centre[j], (profiles.fits.lo[j], profiles.fits.hi[j])
+        x = profiles.centre[j]
         tried = [(v, rise) for t in both for v, rise in zip(t.values, t.rises, strict=True)]
         is_flat = any(rise <= most and abs(v - x) > 1e-3 * abs(x) for v, rise in tried)
         is_shut = profiles.covariance.norms[j] == 0 and names[j].rpartition(":")[2] in cornered
-        # A ridge may be cut to nothing by the ranges. Otherwise it would have shown by now.
-        found[j] = (is_flat or (x in limits and found[j])) and (found[j] or is_shut)
+        found[j] = is_flat and (found[j] or is_shut)
     return found
 
 

@@ -32,7 +32,7 @@ from surefit.show.pictures.page import (
 from surefit.show.pictures.residuals import residual_panels
 from surefit.show.pictures.views import View, Views, rows_ahead
 from surefit.show.report.extents import interval_cell, size_of
-from surefit.show.report.fit.estimates import estimate_texts
+from surefit.show.report.fit.estimates import are_pinned, estimate_texts
 from surefit.show.report.fit.method import method
 
 MOST_PROFILES = 12
@@ -154,6 +154,8 @@ class _Drawing:
             said.append("No proof was asked for, so a better fit may exist.")
         elif not is_settled(result):
             said.append("The search did not finish, so a better fit may exist.")
+        elif not are_pinned(result):
+            said.append("Proved: the best value. Other fits than this one may reach it too.")
         elif len(result.solutions) > 1:
             said.append(f"Proved: any best fit in the ranges is one of {len(result.solutions):,}, "
                         "of which one is drawn.")  # fmt: skip

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 
 from surefit.errors import listing
@@ -20,7 +21,9 @@ _MOST_WARNINGS = 12
 
 def groups_report(result: GroupResult) -> Report:
     fits = result.results
-    proved = sum(bool(is_settled(fit) or fit.status is Status.NO_SOLUTION) for fit in fits)
+    proved = sum(
+        is_settled(fit) and bool(fit.minimum and fit.minimum.hi < math.inf) for fit in fits
+    )
     if result.status is Status.UNPROVED:
         yield Line(
             "No proof was asked for. Not proved: that these fits are the best, and all marked *."
@@ -31,7 +34,7 @@ def groups_report(result: GroupResult) -> Report:
         )
         start = "Incomplete. " * (result.status is Status.INCOMPLETE)
         yield Line(
-            f"{start}Proved in its own ranges: the best fit of {some}. Not proved: all marked *."
+            f"{start}Proved in its own ranges: the best value of {some}. Not proved: all marked *."
         )
     yield from _warnings(fits)
     if not (known := [fit for fit in fits if fit.best]):

@@ -32,6 +32,7 @@ from surefit.tasks.fit.question import Question
 Point = Mapping[str, float]
 APART = 5.2  # the rise of -2·log L at which a value is clearly apart from 0
 _EXACT = 1e-24  # of the largest record's square: no residual shows in its first twelve digits
+_EFFORT, _LESS_EFFORT = 6.0, 0.3  # nominal seconds for slow profiles, with and without a level
 _MOST_FINDS = 4  # of a better point, by the profiles
 _MOST_AIMED = 80  # steps of a forecast or a series; the others take the best that those points give
 
@@ -72,7 +73,12 @@ class Answer:
         names = self.fits.model.names
         if self.rank is None:
             return set(names)
-        return {*self.undetermined, *np.compress(self.rank.jumps, names).tolist()}
+        # The ranges may have cut a ridge down to a point.
+        is_cut = (
+            self.rank.loose & ((self.best == self.fits.lo) | (self.best == self.fits.hi))
+        ).any()
+        others = self.rank.jumps | (self.rank.loose & is_cut)
+        return {*self.undetermined, *np.compress(others, names).tolist()}
 
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.fits.model.names, point.tolist(), strict=True))
@@ -189,12 +195,14 @@ def _survey(answer: Answer, budget: Budget) -> None:
         budget.begin("following the profiles")
         answer.profiles = profiles = _profiles(answer)
         try:
-            profiles.run(_subjects(answer, profiles))
+            profiles.run(_subjects(answer, profiles), _EFFORT if question.level else _LESS_EFFORT)
         finally:
             _note_ends(answer, profiles)
         if profiles.better is None:
             break
         search.restart(profiles.better)
+        if not search.values[0] < answer.least - 1e-6:
+            break
     if answer.profiles and answer.rank:
         loose = flat(answer.profiles, answer.rank.loose)
         answer.undetermined = tuple(np.compress(loose, answer.fits.model.names).tolist())
@@ -228,7 +236,8 @@ def _subjects(answer: Answer, profiles: Profiles) -> list[int]:
     )
     if not answer.question.level:
         errors = np.sqrt(APART * profiles.covariance.variances()[0])
-        return np.flatnonzero(~(2 * errors < abs(profiles.centre)) | answer.rank.loose).tolist()
+        errors = errors * (1.3 if answer.question.prove else 0.1)  # only ranges need the first
+        return np.flatnonzero(~(errors < abs(profiles.centre)) | answer.rank.loose).tolist()
     names = list(answer.quantities.plain)
     ahead = [k for k, name in enumerate(names) if name in forecasts]
     others = [k for k, name in enumerate(names) if name not in forecasts]

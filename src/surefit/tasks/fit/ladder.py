@@ -45,6 +45,7 @@ class Ladder:
     proved: list[Minimum]  # the lowest rung, and then those above it that were finished
     rungs: list[Rung]
     effort: float = 0.0  # that is left
+    is_beaten: bool = False  # the answer has moved since the lowest rung was chosen
 
     def allow(self, budget: Budget, least: float) -> None:
         """What the lowest rung cost, each other costs at least, and so is not charged for."""
@@ -68,6 +69,7 @@ def climbed(problem: Problem, answer: Answer, search: LongSearch[FitResult]) -> 
         better = _better_point(ladder.proved[0], ladder.answer)
         if better is None and ladder.rungs:
             better = _climb(ladder, problem, budget.work - work, budget)
+        ladder.is_beaten = better is not None
         if better is None:
             break
         ladder.answer, resumed = moved_to(ladder.answer, better, budget), {}
@@ -156,6 +158,11 @@ def described(result: FitResult, ladder: Ladder, setup: Setup) -> FitResult:
         for name, span in setup.open_ends.items()
         if (x := solution.box.get(name)) and name not in result.thresholds
     )
+    point = ladder.answer.point
+    is_outside = any(not x.lo <= point[n] <= x.hi for n, x in result.ranges.items() if point)
+    if is_outside and not (result.runs_off or result.undetermined) and ladder.is_beaten:
+        note = "A better fit was met outside those ranges. Run it again with more time."
+        return replace(result, status=Status.INCOMPLETE, notes=(*result.notes, note))
     if is_on_an_end and result.status is Status.COMPLETE and not result.runs_off:
         return replace(result, status=Status.INCOMPLETE)
     return result

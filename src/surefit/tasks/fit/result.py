@@ -142,7 +142,9 @@ def _with_errors(
     if answer.rank is None:
         return replace(result, derived=Frozen(() if hidden else values))
     covariance = reported_covariance(fits, point, answer.held, answer.rank.idle)
-    errors = answer.named(np.where(answer.held, np.nan, np.sqrt(covariance.variances()[0])))
+    errors = answer.named(
+        np.where(answer.held | answer.rank.loose, np.nan, np.sqrt(covariance.variances()[0]))
+    )
     derived = [name for name in quantities.plain if name in values]
     is_hidden = np.isin(fits.model.names, [*hidden.intersection(setup.unknowns)])
     for some in np.array_split(np.array(derived, dtype=object), 1 + len(derived) // 200):

@@ -14,7 +14,14 @@ from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult
-from surefit.results.quoted import estimates, own_solution, quoted_interval, sides_of, spreads
+from surefit.results.quoted import (
+    estimates,
+    named_spreads,
+    own_solution,
+    quoted_interval,
+    sides_of,
+    spreads,
+)
 from surefit.show.report.extents import (
     PLAIN_DIGITS,
     at_place,
@@ -72,14 +79,19 @@ def _place(result: FitResult, name: str, size: Fraction | float) -> tuple[int, b
     return max(min(places), place_of(size, 17)), True
 
 
+def _is_by(x: float, side: Interval) -> bool:
+    return x in side or side.width < 1e-9 * abs(x)
+
+
 def value_cell(result: FitResult, name: str, x: float | None, side: Interval | None) -> Cell:
     """`side` holds the value at every best fit, and proves the digits that it pins down."""
     if name in result.thresholds and side:
         return Cell(_stretch(side), True)
     if x is None and side is None:
         return Cell()
-    middle = side.mid if side and (x is None or x in side or side.width < 1e-9 * abs(x)) else x
-    assert middle is not None
+    middle = side.mid if side and side.width < math.inf and (x is None or _is_by(x, side)) else x
+    if middle is None:
+        return Cell(bounds(side), True) if side else Cell()
     place, is_known = _place(result, name, max(middle, -middle) or (size_of(side) if side else 0))
     is_zero = bool(
         side and 0 in side and side.width < 1e-8 and not result.resolutions.get(name, 1) < 1e-6
@@ -91,7 +103,7 @@ def value_cell(result: FitResult, name: str, x: float | None, side: Interval | N
     is_proved = bool(side and side.width < Fraction(10) ** place)
     if not is_proved and x is None:
         return Cell(bounds(side), True) if side else Cell()
-    text = at_place(middle if is_proved or x is None else x, place)
+    text = at_place(side.mid if side and is_proved else middle if x is None else x, place)
     is_plain = not is_known and "." in text and "e" not in text
     return Cell(text.rstrip("0").removesuffix(".") if is_plain else text, is_proved)
 
@@ -103,8 +115,19 @@ def estimate_cells(result: FitResult) -> dict[str, Cell]:
     names = [name for name in {**sides, **values} if name not in result.forecasts]
     said = {name: value_cell(result, name, values.get(name), sides.get(name)) for name in names}
     said |= {name: Cell(f"towards {way}") for name, way in result.runs_off.items()}
-    sizes = {name: x for name, x in spreads(result).items() if name in result.intervals}
-    return said | {n: Cell(at_place(x, place_of(x, 3)), bool(sides)) for n, x in sizes.items()}
+    for name, x in ((n, x) for n, x in spreads(result).items() if n in result.intervals):
+        side, place = named_spreads(result).get(name) if sides else None, place_of(x, 3)
+        is_proved = side is not None and side.width < Fraction(10) ** place
+        said[name] = Cell(at_place(side.mid if side and is_proved else x, place), is_proved)
+    return said
+
+
+def are_pinned(result: FitResult) -> bool:
+    """Whether every best fit is proved to agree with one of those that are printed."""
+    if not (own := own_solution(result)) or result.runs_off:
+        return False
+    cells, names = estimate_cells(result), {*own.box, *own.combinations}
+    return bool(names or result.filter) and all(cells[name].is_proved for name in names)
 
 
 def estimate_texts(result: FitResult) -> dict[str, str]:

@@ -19,6 +19,7 @@ from surefit.show.report.extents import (
     table,
 )
 from surefit.show.report.fit import ranges
+from surefit.show.report.fit.estimates import are_pinned
 from surefit.show.report.fit.method import goal_of, percent
 from surefit.show.report.sentences import (
     Line,
@@ -52,7 +53,7 @@ def headline(result: FitResult) -> Line:
     intervals = [quoted_interval(result, n) for n in result.intervals.keys() - set(result.earlier)]
     proved = [x for x in intervals if x and x.complete]
     what = "the best fit" if len(result.solutions) == 1 else "every best fit"
-    if result.runs_off or not any(s.box or s.combinations for s in result.solutions):
+    if not are_pinned(result):
         what = "the best value"
     if proved:
         what += " and the intervals" if len(proved) == len(intervals) else " and some intervals"
@@ -112,6 +113,9 @@ def proof_report(result: FitResult) -> Report:
     if is_empty and (result.undetermined or not result.filter):
         yield f"Underdetermined: the {goal} does not single out a best fit.{covered}"
         return
+    if not are_pinned(result):
+        yield f"Proved: any best fit {where} lies within the bounds below.{covered}"
+        return
     these = "the estimates above" if count == 1 else f"one of these {count:,} fits"
     if result.blocks:
         these = "one of the fits that `blocks` lists"
@@ -129,6 +133,11 @@ def cautions_report(result: FitResult) -> Report:
         [s for s in result.solutions[:count] if s.proof is not Proof.UNIQUE],
         goal_of(result),
     )
+    boxes = [{**s.box, **s.combinations} for s in result.solutions[:count]]
+    if count and not are_pinned(result):
+        rows = [[name, bounds(x)] for name, x in span(boxes).items()]
+        title = "The estimates are one point of many that may be as good. Any best fit is within:"
+        yield from table(title, ["", "bounds"], rows, 8)
     if stretched := [s for s in loose if s.reason == Reason.STRETCH]:
         yield (
             f"The data fix {listing(result.thresholds)} only as far as the stretch shown, between "
