@@ -168,7 +168,7 @@ class Interval(Number):
     def apply(self, f: Function) -> Interval:
         y = f.over(self)
         if not np.all((self.lo >= f.start) & np.isfinite(y.lo) & np.isfinite(y.hi)):
-            raise Rough("a formula may be undefined")
+            raise Rough("a formula may be undefined, or overflow")
         return y
 
     def total(self, rows: int) -> Interval:
@@ -513,14 +513,15 @@ class Step:
         self.numbers = {name: [*map(Fraction, cells)] for name, cells in step["data"].items()}
         self.data = cache(lambda kind: {name: kind.exact(x) for name, x in self.numbers.items()})
         self.is_read = len(self.rows) == 1 and self.rows[0] in read
-        if any(len(column) != len(self.rows) for column in self.numbers.values()):
-            raise CannotTell("a column of data does not have one number for each row")
+        names = [*self.numbers, *self.reads, *(name for name, _ in self.program)]
+        if len(set(names)) < len(names) or {*map(len, self.numbers.values())} - {len(self.rows)}:
+            raise CannotTell("a step sets a name twice, or a column lacks a number for each row")
 
     def run(self, known: dict[str, Any], kind: Any, level: float) -> Any:
         """The residuals. Later steps may take it that the loss here is at most the level."""
-        own = known | self.data(kind) | {symbol: known[name] for symbol, name in self.reads.items()}
+        own = self.data(kind) | {symbol: known[name] for symbol, name in self.reads.items()}
         for name, tree in self.program:
-            own[name] = evaluate(tree, own, kind)
+            own[name] = evaluate(tree, known | own, kind)
         a, b, sd = own["predicted"], own.get("observed"), own.get("sd")
         if self.is_read and isinstance(a, Form):
             a = (a.within(self.allowed(b, sd, level)) if self.noise else a).tagged(len(known))
@@ -605,6 +606,11 @@ class Part:
         self.size, self.spots = len(self.names), list[Spot]()
         self.symbols = self.size + sum(step.is_read for step in self.steps)
         self.rows = [len(step.rows) for step in self.steps if step.noise]
+        self.counts = [step.numbers["observed"] for step in self.steps if step.noise == "poisson"]
+        whole = [y for own in self.counts for y in own if y.denominator == 1 and 0 <= y < 2**53]
+        if self.counts and (len(whole) < sum(self.rows) or not isinstance(self, Fit)):
+            raise CannotTell("a part with counts must be a fit, and have nothing but counts")
+        self.y = np.array(whole, float) if whole else np.zeros(1)  # the z at which a loss is 0
 
     def residuals(self, unknowns: Sequence[Any], kind: Any, level: float = INF) -> list[Any]:
         known, found = dict(zip(self.names, unknowns, strict=True)), []
@@ -667,7 +673,7 @@ class Part:
             else:
                 return None
             pulls = np.maximum(-pull.lo, pull.hi)
-            for radii in (x * 0.1**k for x in (scale, sizes) for k in range(1, 11)):
+            for radii in (x * 0.1**k for x in (scale, sizes) for k in (2, 4, 5, 6, 8, 10)):
                 with suppress(Rough):
                     return self.spot(point, *self.certified(point, radii, matrix, pulls, free))
         return None
@@ -708,7 +714,7 @@ class Part:
         is_empty |= z.void.any(-1) | ((u.lo > u.hi) | (kept.lo > kept.hi)).any(0)
         for spot in self.spots:
             is_empty |= spot.takes_in(kept)
-        need = needs(z, kept, outward(self.ranges)) * (kept.hi - kept.lo) / radius
+        need = needs(z, kept, outward(self.ranges), level) * (kept.hi - kept.lo) / radius
         return np.array([kept.lo, kept.hi])[..., ~is_empty], need[:, ~is_empty], hope[~is_empty]
 
     def search(self, region: list[Box], level: float, visit: Callable[[Point], object]) -> None:
@@ -727,27 +733,36 @@ class Part:
                 if is_stuck.any() and known == len(self.spots):
                     raise CannotTell(f"it cannot settle {self.says([(x, x) for x in point])}")
                 due, wait = turn + wait, wait + 1 if known == len(self.spots) else 1
-            stack = np.concatenate([stack, halves(boxes, need.argmax(0))], -1)
+            boxes, need = halves(boxes, need)
+            while boxes.size and stack.shape[-1] + boxes.shape[-1] < min(batch / 4, 50):
+                boxes, need = halves(boxes, need)
+            stack = np.concatenate([stack, boxes], -1)
 
 
-def needs(z: Form, box: Interval, ranges: Array) -> Array:
-    """A guess at how much each side needs a cut: by its slopes, or else by its relative width."""
+def needs(z: Form, box: Interval, ranges: Array, level: float) -> Array:
+    """A guess at how much each side needs a cut: by its slopes in the rows that have large errors,
+    or else by its relative width."""
     width, size = box.hi - box.lo, abs(box.lo) + abs(box.hi)
     width = np.where(width > 4 * ULP * size + 1e-290, width / (size + abs(ranges).sum(0) / 1e3), 0)
-    share = np.nan_to_num(abs(z.slopes[: len(width)]) / (abs(z.slopes).sum(0) + z.error)).mean(-1)
+    slopes, error = abs(z.slopes[: len(width)]), z.error + abs(z.slopes[len(width) :]).sum(0)
+    reach = slopes.sum(0) + error
+    votes = np.fmin(error, level**0.5) if level else np.fmin(error / reach, 1)
+    share = np.nan_to_num(slopes / reach * votes / votes.sum(-1, keepdims=True)).sum(-1)
     return np.where(width > 0, share + (1.001 - share.sum(0)) * width / width.sum(0), 0)
 
 
-def halves(boxes: Array, side: Array) -> Array:
+def halves(boxes: Array, need: Array) -> tuple[Array, Array]:
     """A guess says where to cut: at 0, or by ratio if the ends are far apart in size."""
-    lo, hi = boxes[:, side, k := np.arange(len(side))]
+    side, k = need.argmax(0), np.arange(need.shape[1])
+    lo, hi = boxes[:, side, k]
     small, large = np.sort([abs(lo), abs(hi)], 0)
     by_ratio = np.sign(lo + hi) * np.sqrt(np.maximum(small, large / 256)) * np.sqrt(large)
     cut = np.where(large > 4 * small, by_ratio, lo / 2 + hi / 2)
     cut = np.where((lo < 0) & (hi > 0) & (small > large / 1000), 0, cut)
     left, right = boxes.copy(), boxes.copy()
     left[1, side, k] = right[0, side, k] = np.fmin(np.fmax(cut, lo), hi)
-    return np.stack([left, right], -1).reshape(*boxes.shape[:2], -1)
+    need[side, k] /= 2
+    return np.stack([left, right], -1).reshape(*boxes.shape[:2], -1), need.repeat(2, -1)
 
 
 class Roots(Part):
@@ -760,7 +775,7 @@ class Roots(Part):
         for weights in np.linalg.pinv(matrix, 1e-13).transpose(1, 0, 2):
             u &= z.total(sum(self.rows), weights * scale).solved(zero, self.size)
         is_empty, bent = ((z.values.lo > 0) | (z.values.hi < 0)).any(-1), (z.error * scale).max(-1)
-        return u, is_empty, np.where(bent < 0.01, bent, INF)
+        return u, is_empty, np.where(bent < 1e-6, bent, INF)
 
     def pull(self, point: Point) -> tuple[Interval, Array]:
         found = self.residuals([Ball.exact([x]) for x in point], Ball)
@@ -794,14 +809,6 @@ class Roots(Part):
 
 
 class Fit(Part):
-    def __init__(self, part: Any, poll: Poll) -> None:
-        super().__init__(part, poll)
-        self.counts = [step.numbers["observed"] for step in self.steps if step.noise == "poisson"]
-        whole = [y for own in self.counts for y in own if y.denominator == 1 and 0 <= y < 2**53]
-        if self.counts and len(whole) < sum(self.rows):
-            raise CannotTell("a part with counts must have nothing but counts")
-        self.y = np.array(whole, float) if whole else np.zeros(1)  # the z at which a loss is 0
-
     def loss(self, residuals: list[Any], kind: Any) -> Any:
         """For a count of 0 this goes on smoothly to z < 0, which `value` rules out."""
         terms = [] if self.counts else [z**2 for z in residuals]
@@ -827,7 +834,7 @@ class Fit(Part):
             cost = LOG.over(Interval.of(-v) + 1) * (-2 * y)
         else:
             least, cost = nearest * nearest, Interval.of(v) * v
-        floor = Interval.of(np.maximum(least.lo, 0)).total(rows).lo
+        floor = Interval.of(np.clip(least.lo, 0, 1e200)).total(rows).lo
         bound, room = z.total(rows, 2 * v), (cost.total(rows) + level).hi
         is_empty = ((floor > level) | (bound.values.lo > room) | z.void).any(-1)
         hope = np.fmin(floor + bound.values.hi - room, INF)[:, 0]
@@ -892,7 +899,7 @@ class Fit(Part):
         def visit(point: Point) -> None:
             with suppress(Rough):
                 value = self.value(box := [(x, x) for x in point])
-                spot = None if value > self.least * 1.001 + 1e-9 else self.isolate(point)
+                spot = None if value > self.least * 1.000000001 + 1e-12 else self.isolate(point)
                 if spot and not any(meets(spot.box, other.box) for other in self.spots):
                     if (there := self.value(spot.box)) > self.least:
                         self.spots.append(spot)

@@ -71,6 +71,8 @@ TRUE = {
     "binomial": lambda: sf.fit(decay(noise={"y": {"binomial": "n"}}), confidence=0.95),
     "weights": lambda: sf.fit(decay(noise={"y": {"normal": "1 + x"}}), confidence=0.95),
     "left side": lambda: sf.fit(Problem("log(y) = a + b*x", LINE, dict.fromkeys("ab", (-3, 3)))),
+    "an unknown named sd": lambda: sf.fit(Problem("y = 40*exp(-x/sd)", DECAY, {"sd": (0.5, 9)})),
+    "dose of 0": lambda: sf.fit(Problem("y = 41/(1 + (x/m)^h)", DECAY, dict.fromkeys("mh", (1, 5)))),
     "groups": lambda: sf.fit(Problem("y = a[g]*x", GROUPS, {"a": (0.3, 9)}), confidence=0.95),
     "limit at 0": lambda: sf.fit(Problem("y = a*(1 - exp(-x))/x", DECAY, {"a": (9, 99)})),
     "trajectory": lambda: sf.fit(
@@ -95,6 +97,14 @@ def test_a_dropped_root_is_named():
     result = thirds()
     point = numbers_in(missed(replace(result, solutions=result.solutions[:1])))
     assert point == pytest.approx({n: float(x) for n, x in result.solutions[1].items()})
+
+
+@pytest.mark.parametrize("exponent", ["2", "n", "k", "(t + 2)", "(n*k/2)"])
+def test_a_whole_exponent_takes_a_negative_base_however_it_is_written(exponent):
+    ranges = {"a": (-5, 5)} | ({"n": 2} if "n" in exponent else {})
+    result = sf.estimate(Problem(f"y = (a - x)^{exponent}", {"x": [1], "k": [2], "y": [4]}, ranges))
+    assert sf.verify(result).replayed
+    assert numbers_in(missed(replace(result, solutions=result.solutions[1:]))) == {"a": -1}
 
 
 def test_a_dropped_combination_of_independent_roots_is_named():
@@ -245,10 +255,10 @@ def test_the_steps_are_the_formulas_as_typed(folder):
 
 
 def test_a_comparison_is_replayed_and_exported_whole(folder):
-    ranges = {"a": (0.2, 3)}
-    models = {"line": Problem("y = a*x", LINE, ranges), "power": Problem("y = x^a", LINE, ranges)}
+    line = Problem("y = sd*x", LINE, {"sd": (0.2, 3)})
+    models = {"line": line, "power": Problem("y = x^a", LINE, {"a": (0.2, 3)})}
     verdict = sf.verify(sf.compare(models), export="proof")
-    assert set(verdict.replayed) == {"line: a", "power: a"}
+    assert set(verdict.replayed) == {"line: sd", "power: a"}
     assert checked_alone("proof").returncode == 0
 
 

@@ -32,6 +32,7 @@ from surefit.problem.values import Disc, Span, Value, ranges_of
 from surefit.results.fit import FitResult
 from surefit.results.types import Boxes, EstimateResult, Proof, SolveResult, Status
 from surefit.tasks.verify.programs import (
+    RESERVED,
     Label,
     NoMethod,
     Record,
@@ -145,8 +146,9 @@ def together(claims: Mapping[str, Document]) -> Document:
 
             steps = []
             for step in part["steps"]:
-                reads = {name: name for name in new if name.isidentifier()} | step.get("with", {})
-                reads = {s: new.get(n, n) for s, n in reads.items() if s not in step["data"]}
+                own = {*RESERVED, *step["data"], *(x.split(" =")[0] for x in step["formulas"])}
+                reads = {n: n for n in new if n.isidentifier() and n not in own}
+                reads = {s: new.get(n, n) for s, n in (reads | step.get("with", {})).items()}
                 steps.append(step | {"with": reads})
             boxes = [box | {"sides": renamed(box["sides"])} for box in part["boxes"]]
             parts.append({"ranges": renamed(part["ranges"]), "boxes": boxes, "steps": steps})
@@ -224,6 +226,8 @@ def _fitted(
     argument = argument_at(noise, p.run, p.row) if noise.argument else None
     if (pair := sides(p, own)) is None or (noise.argument and (not argument or argument.varies)):
         raise NoMethod("it does not know a noise that depends on an unknown")
+    if noise.is_count and pair[0].kind != "number":
+        raise NoMethod("it needs a count to stand alone on its left side")
     values = {"predicted": pair[1], "observed": pair[0]}
     if noise.kind == "binomial":  # its loss is that of the successes and the failures as counts
         if argument is None or argument.known is None:

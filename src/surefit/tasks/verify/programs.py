@@ -41,7 +41,7 @@ _WRITTEN: dict[Unary, str] = {
     FUNCTIONS["asin"]: "2*atan(({0})/(1 + sqrt(1 - ({0})^2)))",
     FUNCTIONS["acos"]: "pi/2 - 2*atan(({0})/(1 + sqrt(1 - ({0})^2)))",
 }
-_RESERVED = {"predicted", "observed", "sd", "pi"}
+RESERVED = {"predicted", "observed", "sd", "pi"}
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a text binds
 
 
@@ -114,13 +114,13 @@ class Terms:
     def power(self, base: Term, exponent: Term) -> Term:
         x, q = base.known, exponent.known
         if x is not None and not x and (q is None or q.q != 1):  # 0^y is 0, for y > 0 alone
-            return self.multiply(base, self.apply(LOG, exponent))
+            zero = self.multiply(self.number(x), base) if base.varies else self.number(x)
+            return self.multiply(zero, self.apply(LOG, exponent))
         value = None if x is None or q is None else self.numbers.power(x, q)
-        if q is not None and q.q == 1 and exponent.label and (x is None or x <= 0):
-            exponent = self.number(q)  # only a written whole number takes a base that is negative
-        elif q is not None and 2 * q == 1 and not exponent.label:
+        if q is not None and 2 * q == 1:
             return self.apply(SQRT, base)
-        elif q is not None and q.q == 1 and exponent.operands:
+        # The base may be negative only if a whole exponent is written out, and is not a name.
+        if q is not None and q.q == 1 and not (x is not None and x > 0):
             exponent = self.number(q)
         return Term("power", None, (base, exponent), value)
 
@@ -179,7 +179,7 @@ class Step:
     reads: dict[str, str] = field(default_factory=dict)  # unknowns and earlier steps, by symbol
     states: dict[str, Term] = field(default_factory=dict)  # those steps, by name
     _symbols: dict[int, str] = field(default_factory=dict)
-    _taken: set[str] = field(default_factory=lambda: set(_RESERVED))
+    _taken: set[str] = field(default_factory=lambda: set(RESERVED))
 
     def define(self, symbol: str, term: Term, is_own: bool = False) -> None:
         if term.kind == "number" and symbol != "predicted" and term.known is not None:
@@ -245,7 +245,8 @@ def steps_of(records: Sequence[Record], taken: Container[str]) -> list[Step]:
     for record in records:
         checkpoint()
         term = record.values["predicted"]
-        if term.label and term.label.step == record.name and not record.values["observed"].operands:
+        is_plain = not any(x.operands for name, x in record.values.items() if name != "predicted")
+        if term.label and term.label.step and is_plain and id(term) not in own:
             own[id(term)] = record
             step = _state_step(term, own)
         else:
@@ -268,7 +269,7 @@ def steps_of(records: Sequence[Record], taken: Container[str]) -> list[Step]:
 def _state_step(term: Term, records: Mapping[int, Record]) -> Step:
     assert term.label and term.label.row is not None
     record = records.get(id(term))
-    step = Step(term.label.step, record.row if record else term.label.row - 1, record)
+    step = Step(term.label.step, term.label.row - 1, record)
     for symbol, value in (record.values if record else {"predicted": term}).items():
         step.define(symbol, value, is_own=symbol == "predicted")
     return step
