@@ -13,6 +13,7 @@ from surefit.predict.filter.gaussian import Gaussian
 from surefit.rewrite import branches, regroup
 from surefit.rewrite.limits import pieces
 from surefit.rewrite.thresholds import Thresholds
+from surefit.solver.feasible.tangents import Tangents
 from surefit.solver.minimise import bounds, projection, stationarity
 from surefit.solver.minimise.groups import extents as study_extents
 from surefit.solver.minimise.groups.study import Study
@@ -119,6 +120,7 @@ def flat_background(m, q, is_curved, add_background=sublevel.add_background):
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
+    "tangent-remainder": [(Tangents, "_remainder", lambda *_: arb(0))],
     "outward-rounding": [(enclosure, "down", arb.mid), (enclosure, "up", arb.mid)],
 }
 IN_REWRITES = {

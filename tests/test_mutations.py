@@ -26,6 +26,7 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("widening", "taylor/test_expansion.py::test_value_is_enclosed_within_the_tolerance"),
         ("widening", "solver/roots/test_planted_roots.py::test_a_planted_root_is_never_lost"),
         ("derivative-remainder", "taylor/test_expansion.py::test_derivative_is_enclosed"),
+        ("tangent-remainder", "solver/feasible/test_tangents.py::test_the_rest_is_bounded"),
         ("outward-rounding", "arithmetic/test_enclosure.py::test_operations_hold_and_are_tight"),
         ("rounding-of-doubles", DOUBLES + "operations_hold_through_overflow_and_underflow"),
         ("table-error", DOUBLES + "functions_and_derivatives_hold_and_are_tight_at_points[erf]"),

@@ -1,9 +1,9 @@
 """A region in doubles. Each variable x is origin + unit·u, and the kernel sees u.
 
 At first u is x. Where a box is too narrow for doubles, its frame magnifies it. A constraint g that
-doubles would blur is then replaced by its mean value form about the box's centre c,
+doubles would blur is then replaced by its tangent plane at the box's centre c,
 
-    g(x) ∈ g(c) + Σ J·(x - c),   with J holding the gradient over the box,
+    g(x) ∈ g(c) + ∇g(c)·(x - c) ± rest,   with the rest bounded by `tangents`,
 
 worked out in Arb. That is a linear row, whose target is widened by all that is uncertain in it.
 """
@@ -34,11 +34,11 @@ from surefit.expression.graph import (
     like,
     opened,
 )
-from surefit.expression.linearisation import Linearisation
 from surefit.expression.tape import Tape, evaluate
 from surefit.search.budget import checkpoint
 from surefit.solver.contraction import Contractor
 from surefit.solver.feasible.region import Region
+from surefit.solver.feasible.tangents import Tangents
 
 _0, _1 = fmpq(0), fmpq(1)
 _NEVER = 1.0, 1.0  # as a target for the number 0
@@ -108,7 +108,7 @@ class Frame:
 
     def _rows(self) -> list[Row]:
         never = Row(self._graph.node(self._graph.number(_0)), target=_NEVER)
-        special = self._mean_value_rows() if self.magnified else self._logarithmic_rows()
+        special = self._tangent_rows() if self.magnified else self._logarithmic_rows()
         special |= dict.fromkeys(self._undefined(), never)
         nodes = self._copied() if self.magnified else {}
         return [
@@ -158,22 +158,19 @@ class Frame:
                 rows[k] = Row(log, target=as_span(LOG.enclose(Enclosure.between(lo, hi))))
         return rows
 
-    def _mean_value_rows(self) -> dict[int, Row]:
+    def _tangent_rows(self) -> dict[int, Row]:
         centre = {name: (lo + hi) / 2 for name, (lo, hi) in self.ranges.items()}
         radii = {name: arb((hi - lo) / 2) for name, (lo, hi) in self.ranges.items()}
-        at = Linearisation({name: arb(x) for name, x in centre.items()}, ())
-        over = Linearisation(
-            {n: Enclosure.between(*r).ball() for n, r in self.ranges.items()}, centre
-        )
+        tangents = Tangents({name: arb(x) for name, x in centre.items()}, radii)
         graph, rows = self._graph, {}
         for k, (_, node, lo, hi) in enumerate(self.region.constraints):
             checkpoint()
-            value, (image, slopes) = at.at(node)[0], over.at(node)
-            doubt = sum((d.rad() * radii[n] for n, d in slopes.items()), value.rad())
+            value, slopes, rest = tangents.of(node)
+            doubt = sum((d.rad() * radii[n] for n, d in slopes.items()), value.rad() + rest)
             terms = sum(
                 (abs(d * centre[n]) + abs(d) * radii[n] for n, d in slopes.items()), abs(value)
             )
-            if not (image.is_finite() and terms.is_finite() and doubt <= terms * _ROUNDING):
+            if not (doubt.is_finite() and terms.is_finite() and doubt <= terms * _ROUNDING):
                 continue
             spread = sum((abs(d) * radii[n] for n, d in slopes.items()), doubt).upper()
             if not (spread > 0 and all(map(_is_moderate, [spread, *slopes.values()]))):

@@ -245,7 +245,8 @@ class Tiling:
         self._failures += witness is None
         if witness is not None:
             self.witnesses.append(witness)
-        if witness is not None or in_vain:
+            self._reach(np.array(self.frame.doubles(witness.point)))
+        elif in_vain:
             self._reach(guess)
 
     def _reach(self, point: Vector) -> None:
