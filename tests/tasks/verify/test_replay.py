@@ -72,7 +72,7 @@ TRUE = {
     "weights": lambda: sf.fit(decay(noise={"y": {"normal": "1 + x"}}), confidence=0.95),
     "left side": lambda: sf.fit(Problem("log(y) = a + b*x", LINE, dict.fromkeys("ab", (-3, 3)))),
     "an unknown named sd": lambda: sf.fit(Problem("y = 40*exp(-x/sd)", DECAY, {"sd": (0.5, 9)})),
-    "dose of 0": lambda: sf.fit(Problem("y = 41/(1 + (x/m)^h)", DECAY, dict.fromkeys("mh", (1, 5)))),
+    "dose of 0": lambda: sf.fit(Problem("y = 41/(1 + (x/3)^h)", DECAY, {"h": (1, 5)})),
     "groups": lambda: sf.fit(Problem("y = a[g]*x", GROUPS, {"a": (0.3, 9)}), confidence=0.95),
     "limit at 0": lambda: sf.fit(Problem("y = a*(1 - exp(-x))/x", DECAY, {"a": (9, 99)})),
     "trajectory": lambda: sf.fit(
@@ -166,9 +166,27 @@ def test_a_status_must_fit_the_boxes():
 
 
 def test_a_fit_without_proof_claims_nothing():
-    result = replace(TRUE["edge"](), status=sf.Status.UNPROVED, solutions=(), minimum=None)
-    verdict = sf.verify(result)
+    verdict = sf.verify(sf.fit(Problem("y = a*x + b", LINE), prove=False, confidence=0.95))
     assert not (verdict.checked or verdict.failed) and "claims nothing" in verdict.not_checked[0]
+
+
+def test_a_fit_that_was_stopped_before_it_had_ranges_is_not_rejected():
+    verdict = sf.verify(sf.fit(Problem("y = a*exp(b*x)", LINE), time_limit=1e-9))
+    assert not verdict.failed and verdict.replayed is None
+
+
+def test_each_group_of_a_study_is_replayed_and_exported(folder):
+    result = sf.fit(Problem("y = a*x", GROUPS, {"a": (0.3, 9)}), by="g", confidence=0.95)
+    verdict = sf.verify(result, export="proof")
+    assert set(verdict.replayed) == {"a: a", "b: a"} and "b: solution 1" in str(verdict)
+    assert "intervals" in checked_alone("proof").stdout
+    first, second = result.results
+    swapped = replace(result, results=(first, replace(second, solutions=first.solutions)))
+    assert any(item.startswith("b: that nothing") for item in sf.verify(swapped).failed)
+    refused = replace(second, problem=None, status=sf.Status.INCOMPLETE, solutions=())
+    verdict = sf.verify(replace(result, results=(first, refused), status=sf.Status.INCOMPLETE))
+    assert verdict and verdict.replayed is None
+    assert not sf.verify(replace(result, results=(first, refused)))
 
 
 @pytest.mark.parametrize(

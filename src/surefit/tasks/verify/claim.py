@@ -29,7 +29,7 @@ from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
 from surefit.problem.system import System
 from surefit.problem.values import Disc, Span, Value, ranges_of
-from surefit.results.fit import FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import Boxes, EstimateResult, Proof, SolveResult, Status
 from surefit.tasks.verify.programs import (
     RESERVED,
@@ -100,6 +100,8 @@ def claim_of(result: Boxes) -> Claim:
     """Raises NoMethod if the checker has nothing to say of it."""
     if result.status is Status.UNPROVED:
         raise NoMethod("a fit without proof claims nothing")
+    if not (result.problem or isinstance(result, SolveResult)):
+        raise NoMethod("there is no fit")
     if result.blocks:
         raise NoMethod("the solutions are too many to list")
     if result.pending or not (result.solutions or result.status is Status.NO_SOLUTION):
@@ -133,9 +135,18 @@ def claim_of(result: Boxes) -> Claim:
     return Claim(result, model, ranges, coefficients, parts, predicted)
 
 
+def labelled(result: CompareResult | GroupResult) -> list[tuple[str, FitResult]]:
+    if isinstance(result, CompareResult):
+        return [(fit.file, fit) for fit in result.results]
+    return [(fit.group, fit) for fit in result.results]
+
+
 def together(claims: Mapping[str, Document]) -> Document:
-    """The best fits of several models as one claim. Each model's name goes before its unknowns."""
+    """Several fits as one claim. Each one's label goes before its unknowns and its spreads. Their
+    intervals are kept if all have the same rise."""
     model, parts = list[str](), list[Document]()
+    rise, *others = (claim.get("rise") for claim in claims.values())
+    level = {"rise": rise} if rise and all(other == rise for other in others) else {}
     for label, claim in claims.items():
         model += [f"{label}: {equation}" for equation in claim["model"]]
         for part in claim["parts"]:
@@ -151,8 +162,12 @@ def together(claims: Mapping[str, Document]) -> Document:
                 reads = {s: new.get(n, n) for s, n in (reads | step.get("with", {})).items()}
                 steps.append(step | {"with": reads})
             boxes = [box | {"sides": renamed(box["sides"])} for box in part["boxes"]]
-            parts.append({"ranges": renamed(part["ranges"]), "boxes": boxes, "steps": steps})
-    return {"format": FORMAT, "claim": "fit", "model": model, "parts": parts}
+            found: Document = {"ranges": renamed(part["ranges"]), "boxes": boxes}
+            if level:
+                found["intervals"] = renamed(part["intervals"])
+                found["spread"] = part["spread"] and f"{label}: {part['spread']}"
+            parts.append(found | {"steps": steps})
+    return {"format": FORMAT, "claim": "fit", "model": model, **level, "parts": parts}
 
 
 def system_of(result: SolveResult) -> System:

@@ -11,10 +11,10 @@ from typing import Any
 from surefit.checker import check
 from surefit.errors import InputError
 from surefit.reading.files import as_path, check_writable, read_bytes, write_text
-from surefit.results.fit import CompareResult
+from surefit.results.fit import CompareResult, GroupResult
 from surefit.results.record import release
 from surefit.results.types import Boxes, Result
-from surefit.tasks.verify.claim import Document, claim_of, together
+from surefit.tasks.verify.claim import Document, claim_of, labelled, together
 from surefit.tasks.verify.findings import Findings
 from surefit.tasks.verify.programs import NoMethod
 
@@ -58,8 +58,8 @@ def write_folder(folder: Path, result: Result, findings: Findings) -> None:
 
 
 def _whole_claim(result: Result) -> Document:
-    if isinstance(result, CompareResult):
-        claims = {fit.file: claim_of(fit) for fit in result.results}
+    if isinstance(result, CompareResult | GroupResult) and result.results:
+        claims = {label: claim_of(fit) for label, fit in labelled(result)}
         return together({name: x.document(x.ranges) for name, x in claims.items()})
     if not isinstance(result, Boxes):
         raise NoMethod(f"it does not know a result of {result.task}")

@@ -13,9 +13,9 @@ from surefit.errors import listing
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import Status
-from surefit.tasks.verify.claim import claim_of
+from surefit.tasks.verify.claim import claim_of, labelled
 from surefit.tasks.verify.filtered import FilterCheck
 from surefit.tasks.verify.findings import Findings
 from surefit.tasks.verify.long_fits import LongCheck
@@ -66,12 +66,22 @@ def _check_for(setup: Setup, result: FitResult, findings: Findings) -> Check:
     return Check(setup, result, findings)
 
 
-def check_comparison(result: CompareResult, findings: Findings) -> None:
-    for fit in result.results:
+def check_each(result: CompareResult | GroupResult, findings: Findings) -> None:
+    for label, fit in labelled(result):
         own = Findings()
         if fit.problem:
             check_fit(setup_of(fit.problem), fit, own)
-        findings.include(own, fit.file)
+        else:
+            own.not_checked.append("anything: it was not fitted")
+        findings.include(own, label)
+    if result.status is Status.COMPLETE and any(
+        fit.status in (Status.INCOMPLETE, Status.UNPROVED) for fit in result.results
+    ):
+        findings.failed.append("the status: it says complete, but one of its fits is not")
+
+
+def check_comparison(result: CompareResult, findings: Findings) -> None:
+    check_each(result, findings)
     if any(len(fit.equations) not in (0, result.observations) for fit in result.results):
         findings.failed.append("the number of records: the fits do not all have it")
     fits = [fit for fit in result.results if fit.status is not Status.NO_SOLUTION]

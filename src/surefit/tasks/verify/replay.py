@@ -11,10 +11,10 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.interval import Interval
 from surefit.checker import check
 from surefit.errors import listing
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import Boxes, Proof, SolveResult, Status
 from surefit.search.budget import Budget, Stopped
-from surefit.tasks.verify.claim import Claim, Document, Ranges, claim_of, together
+from surefit.tasks.verify.claim import Claim, Document, Ranges, claim_of, labelled, together
 from surefit.tasks.verify.findings import Findings
 from surefit.tasks.verify.programs import NoMethod
 
@@ -33,12 +33,18 @@ class Answer(NamedTuple):
     ranges: Ranges
 
 
-def replay_comparison(result: CompareResult, findings: Findings, budget: Budget) -> None:
-    found = dict[str, Findings]()
-    for left, fit in zip(range(len(result.results), 0, -1), result.results, strict=True):
-        replay(fit, found.setdefault(fit.file, Findings()), budget.share(1 / left))
-        findings.include(found[fit.file], fit.file)
-    if found and all(own.replayed for own in found.values()):
+def replay_each(result: CompareResult | GroupResult, findings: Findings, budget: Budget) -> None:
+    """One fit may take several times its share of the time, since most need less."""
+    found, fits = dict[str, Findings](), labelled(result)
+    for left, (label, fit) in zip(range(len(fits), 0, -1), fits, strict=True):
+        found[label] = Findings()
+        if fit.problem:
+            replay(fit, found[label], budget.share(3 / (left + 2)))
+        findings.include(found[label], label)
+    refuted = {label: own.claim for label, own in found.items() if own.failed and own.claim}
+    if refuted:
+        findings.claim = together(refuted)
+    elif found and all(own.replayed for own in found.values()):
         findings.replayed = {
             f"{label}: {name}": side
             for label, own in found.items()

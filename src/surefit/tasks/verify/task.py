@@ -13,7 +13,7 @@ from types import EllipsisType
 from surefit.errors import InputError
 from surefit.frozen import Frozen
 from surefit.problem.problem import setup_of
-from surefit.results.fit import CompareResult, FitResult
+from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import (
     Boxes,
     EncloseResult,
@@ -28,8 +28,8 @@ from surefit.tasks.verify.enclosures import check_enclosure
 from surefit.tasks.verify.estimates import check_estimate, check_solve
 from surefit.tasks.verify.export import prepare_folder, write_folder
 from surefit.tasks.verify.findings import Findings
-from surefit.tasks.verify.fits import check_comparison, check_fit
-from surefit.tasks.verify.replay import replay, replay_comparison
+from surefit.tasks.verify.fits import check_comparison, check_each, check_fit
+from surefit.tasks.verify.replay import replay, replay_each
 
 REPLAY_SECONDS = 5.0  # of the second search, where no time limit is given
 _REPLAY_SHARE = 0.9  # of the time that is left, where one is
@@ -52,8 +52,9 @@ def verify(
         from surefit.results.saved import load_result
 
         result = load_result(result)
-    parts = result.results if isinstance(result, CompareResult) else (result,)
-    if not all(part.problem or getattr(part, "system", None) for part in parts):
+    parts = result.results if isinstance(result, CompareResult | GroupResult) else (result,)
+    has_some = any if isinstance(result, GroupResult) else all  # a group may have been refused
+    if not has_some(part.problem or getattr(part, "system", None) for part in parts):
         raise InputError(
             "This result does not hold a problem, so it cannot be checked. Save it with --save; "
             "the output of --json leaves the problem out."
@@ -85,6 +86,8 @@ def verify(
 def _check(result: Result, findings: Findings, budget: Budget) -> None:
     if isinstance(result, CompareResult):
         check_comparison(result, findings)
+    elif isinstance(result, GroupResult):
+        check_each(result, findings)
     elif isinstance(result, SolveResult):
         check_solve(result, findings)
     elif isinstance(result, EstimateResult) and result.problem:
@@ -100,7 +103,10 @@ def _check(result: Result, findings: Findings, budget: Budget) -> None:
 def _has_its_own_ranges(result: Result) -> bool:
     if result.problem is None or result.status is Status.UNPROVED:
         return True
-    return not setup_of(result.problem).open_ends and result.ranges in ({}, result.problem.unknowns)
+    if setup_of(result.problem).open_ends:  # it was stopped before any were chosen
+        is_stopped = result.status is Status.INCOMPLETE
+        return is_stopped and isinstance(result, FitResult) and not result.solutions
+    return result.ranges in ({}, result.problem.unknowns)
 
 
 def _for_replay(budget: Budget, is_limited: bool) -> Budget:
@@ -109,7 +115,7 @@ def _for_replay(budget: Budget, is_limited: bool) -> Budget:
 
 
 def _replay(result: Result, findings: Findings, budget: Budget) -> None:
-    if isinstance(result, CompareResult):
-        replay_comparison(result, findings, budget)
+    if isinstance(result, CompareResult | GroupResult):
+        replay_each(result, findings, budget)
     elif isinstance(result, Boxes):
         replay(result, findings, budget)
