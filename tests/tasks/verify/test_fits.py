@@ -105,7 +105,9 @@ def test_a_left_side_with_an_unknown_has_no_jacobian():
     assert "pseudo-likelihood" in str(result) and "the estimates and any" in result.notes[1]
 
 
-@pytest.mark.parametrize("noise", [None, "lognormal", "poisson", {"normal": "1 + x"}], ids=str)
+@pytest.mark.parametrize(
+    "noise", [None, "normal", "lognormal", "poisson", {"normal": "1 + x"}], ids=str
+)
 def test_whole_columns_give_the_verdicts_that_single_rows_do(noise, monkeypatch):
     data = {"g": list("aabbba"), "x": DATA["x"], "y": [1, 4, 6, 7, 11, 12]}
     problem = sf.Problem("y = a[g]*x", data, {"a": (0.2, 9)}, noise=noise and {"y": noise})
@@ -118,4 +120,4 @@ def test_whole_columns_give_the_verdicts_that_single_rows_do(noise, monkeypatch)
     assert [sf.verify(result) for result in results] == by_rows
     monkeypatch.setattr(minimisers, "local_minimiser", None)
     with mock.patch.object(minimisers, "Evaluation", wraps=minimisers.Evaluation) as by_row:
-        assert sf.verify(true) and by_row.call_count == 1
+        assert sf.verify(true) and by_row.call_count == (noise not in (None, "normal"))

@@ -23,6 +23,7 @@ LINE = {"x": X, "y": [1.1, 1.9, 3.2, 3.9, 5.2, 5.8]}
 DECAY = {"x": [0, 1, 2, 3, 5, 8], "y": [41, 25, 19, 9, 3, 0], "n": [50] * 6}
 FALLING = {"a": (1, 49), "k": (0.05, 5)}
 GROUPS = {"g": list("aaabbb"), "x": [1, 2, 3] * 2, "y": [1.1, 1.9, 3.2, 2.2, 3.9, 6.3]}
+CHAIN = ["x0 = 1", *(f"x{k + 1} = x{k}" for k in range(29))]
 
 
 def decay(**keywords):
@@ -196,6 +197,7 @@ def test_each_group_of_a_study_is_replayed_and_exported(folder):
         ("negative binomial", lambda: sf.fit(decay(noise={"y": {"negative_binomial": 5}}))),
         ("determined", lambda: sf.fit(Problem("y = a*b*x", LINE, dict.fromkeys("ab", (0.5, 2))))),
         ("cannot settle", lambda: sf.estimate(Problem("y = cos(a)", {"y": [1]}, {"a": (-1, 1)}))),
+        ("30 unknowns", lambda: sf.solve(CHAIN, {f"x{k}": (0, 2) for k in range(30)})),
         ("did not finish", lambda: sf.estimate(thirds().problem, time_limit=1e-9)),
     ],
 )
@@ -270,6 +272,15 @@ def test_the_steps_are_the_formulas_as_typed(folder):
     ((step,),) = [part["steps"] for part in claim["parts"]]
     assert step["formulas"] == ["rate = -k*x", "predicted = a*exp(rate)/(1 + x^2)"]
     assert step["data"] == {"x": [*map(str, DECAY["x"])], "observed": [*map(str, DECAY["y"])]}
+
+
+def test_a_table_that_is_cut_into_several_steps_keeps_every_row(folder, monkeypatch):
+    monkeypatch.setattr("surefit.tasks.verify.claim._NUMBERS_OF_A_STEP", 1)
+    data = {"x": list(range(1, 121)), "y": [x + x % 3 for x in range(1, 121)]}
+    assert sf.verify(sf.fit(Problem("y = a*x", data, {"a": (0.5, 2)})), export="proof").replayed
+    steps = json.loads((folder / "proof" / "claim.json").read_text())["parts"][0]["steps"]
+    assert len(steps) == 3
+    assert [int(y) for step in steps for y in step["data"]["observed"]] == data["y"]
 
 
 def test_a_comparison_is_replayed_and_exported_whole(folder):

@@ -7,6 +7,7 @@ the combinations of those of the parts, so the split is made only if every combi
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -47,6 +48,9 @@ Document = dict[str, Any]
 Ranges = Mapping[str, Interval]
 _KINDS = (*KIND_OF_SCALE.values(), "poisson", "binomial")
 _MOST_UNKNOWNS = 24  # in one part: the work is exponential in them
+_MOST_STATES = 300  # each is one more variable of every form
+# A Hessian's forms have unknowns³ numbers a row. The checker looks at the clock between steps.
+_MOST_NUMBERS, _NUMBERS_OF_A_STEP = 20_000_000, 200_000
 
 
 @dataclass
@@ -128,8 +132,8 @@ def claim_of(result: Boxes) -> Claim:
     if any(set(s.box) != set(ranges) for s in result.solutions):
         raise NoMethod("a box does not have a side for each unknown")
     parts = _split(written, result)
-    if (most := len(_unknowns_of(parts[-1 if result.solutions else 0]))) > _MOST_UNKNOWNS:
-        raise NoMethod(f"{most:,} unknowns are joined, and it takes at most {_MOST_UNKNOWNS}")
+    for part in parts if result.solutions else parts[:1]:
+        _check_size(part)
     if result.solutions and ranges.keys() - _unknowns_of(written):
         raise NoMethod("it needs a record for each unknown")
     return Claim(result, model, ranges, coefficients, parts, predicted)
@@ -276,6 +280,16 @@ def _within(discs: Mapping[str, Disc], records: list[Record], terms: Terms) -> l
     return records
 
 
+def _check_size(steps: Sequence[Step]) -> None:
+    unknowns, states = len(_unknowns_of(steps)), {name for step in steps for name in step.states}
+    if unknowns > _MOST_UNKNOWNS:
+        raise NoMethod(f"{unknowns:,} unknowns are joined, and it takes at most {_MOST_UNKNOWNS}")
+    if len(states) > _MOST_STATES:
+        raise NoMethod(f"it follows a trajectory for at most {_MOST_STATES} values")
+    if unknowns**3 * len(steps) > _MOST_NUMBERS:
+        raise NoMethod(f"{len(steps):,} rows are too many for it, with {unknowns} unknowns")
+
+
 def _unknowns_of(steps: Sequence[Step]) -> set[str]:
     return {name for step in steps for name in step.reads.values() if name not in step.states}
 
@@ -318,15 +332,13 @@ def _split(steps: list[Step], result: Boxes) -> list[list[Step]]:
 def _tabled(steps: Sequence[Step]) -> list[Document]:
     """Rows that differ only in their data are one step, unless another step reads one of them."""
     read, found = {name for step in steps for name in step.states}, dict[Any, Document]()
+    seen, most = Counter[Any](), max(50, _NUMBERS_OF_A_STEP // len(_unknowns_of(steps)) ** 3)
     for step in steps:
         noise = step.record and step.record.noise
-        key = (
-            step.name in read and step.name,
-            noise,
-            *step.formulas,
-            *step.reads.items(),
-            *step.data,
-        )
+        own = step.name in read and step.name
+        shape = own, noise, *step.formulas, *step.reads.items(), *step.data
+        key = shape, seen[shape] // most
+        seen[shape] += 1
         if key not in found:
             reads = {symbol: name for symbol, name in step.reads.items() if symbol != name}
             found[key] = {

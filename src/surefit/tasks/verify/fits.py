@@ -94,6 +94,7 @@ def check_comparison(result: CompareResult, findings: Findings) -> None:
             findings.failed.append("the order: it does not follow from the AICs")
     findings.not_checked.append(
         "that the records are the same for all; the differences and weights"
+        + "; the tests of nested models" * bool(result.tests)
     )
 
 
@@ -115,5 +116,7 @@ def _left_to_the_search(setup: Setup, result: FitResult) -> Iterator[str]:
         yield "that a threshold's box is just the stretch between two data"
     if result.blocks:
         yield "the blocks"
+    if any(x.profile for x in result.intervals.values()):
+        yield "the profiles by local fits, which are not certified"
     if result.best:
         yield "the best point, the standard errors and the residuals, which are not certified"

@@ -1,12 +1,12 @@
 """The claims of a fit to a long table, with the checker's arithmetic over whole columns.
 
 -2·log L is the checker's losses and a constant. So the textbook likelihood, which goes row by row,
-is worked out only once, to find that constant.
+is worked out once at most, to find that constant.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from copy import copy
 from fractions import Fraction
 
@@ -16,6 +16,7 @@ from flint import fmpq
 from surefit.arithmetic import exact, interval
 from surefit.arithmetic.enclosure import ZERO, Box, Enclosure, Ranges
 from surefit.checker import check
+from surefit.problem.model import dynamics
 from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult
 from surefit.results.types import Solution
@@ -23,7 +24,7 @@ from surefit.search.budget import checkpoint
 from surefit.tasks.verify.claim import Claim, kind_of
 from surefit.tasks.verify.findings import Findings
 from surefit.tasks.verify.local.jets import Jet
-from surefit.tasks.verify.local.likelihood import Evaluation
+from surefit.tasks.verify.local.likelihood import Evaluation, Group
 from surefit.tasks.verify.minimisers import Check
 
 Losses = dict[str | None, Enclosure]  # by estimated spread; None for the records that have none
@@ -36,7 +37,24 @@ class LongCheck(Check):
         self.parts = [check.Fit(part, lambda _: checkpoint()) for part in written]
         spreads = (kind_of(steps)[0] for steps in claim.parts)
         self.spreads = [spread if setup.noise else "" for spread in spreads]
-        self.first: tuple[Evaluation, Losses] | None = None
+        self.first = self._plain()
+
+    def _plain(self) -> tuple[Evaluation, Losses] | None:
+        """Where every record is normal as it stands, with an estimated spread, the constant is 0.
+        This is then the likelihood at sums of squares of 0."""
+        setup, sizes = self.setup, Counter[str]()
+        rules = dynamics(setup.model).rules
+        if dynamics(setup.model).implicit or any(rules[name].sides for name in setup.recorded):
+            return None
+        for record in (step.record for steps in self.claim.parts for step in steps if step.record):
+            if record.noise != "normal" or record.spread is None:
+                return None
+            sizes[record.spread if setup.noise else ""] += 1
+        if sizes.total() != len(self.records):
+            return None
+        blank = Evaluation(setup, self.result.scale, (), {})
+        blank.groups = {name: Group(Jet(ZERO), size) for name, size in sizes.items()}
+        return blank, dict.fromkeys(sizes, ZERO)
 
     def run(self) -> None:
         with np.errstate(all="ignore"):

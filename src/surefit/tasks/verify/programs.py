@@ -9,6 +9,7 @@ import keyword
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from flint import fmpq
@@ -206,9 +207,9 @@ class Step:
     def _symbol(self, term: Term) -> str:
         name, row, _ = term.label or Label(term.detail if term.kind == "unknown" else "w", None)
         lag = 0 if row is None else self.row - row
-        symbol = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_") or "w"
-        symbol = f"w{symbol}" if symbol[0].isdigit() else symbol
-        stem = symbol = symbol + ("" if not lag else f"_lag{lag}" if lag > 0 else "_next")
+        stem = symbol = _identifier(name) + (
+            "" if not lag else f"_lag{lag}" if lag > 0 else "_next"
+        )
         while symbol in self._taken or keyword.iskeyword(symbol):
             symbol = f"{stem}_{len(self._taken)}" if symbol == stem else f"{symbol}_"
         self._taken.add(symbol)
@@ -222,7 +223,7 @@ class Step:
         if term.kind == "pi":
             return "pi", _ATOM
         if term.kind == "call":
-            is_plain = re.fullmatch(r"\w+\(\{0\}\)", term.detail)
+            is_plain = term.detail.removesuffix("({0})").isalpha()
             return term.detail.format(
                 self._text(term.operands[0], _SUM)
             ), _ATOM if is_plain else _SUM
@@ -236,6 +237,12 @@ class Step:
         if b.kind == "power" and not b.label and b.operands[1].known == -1:
             return f"{self._text(a, _PRODUCT)}/{self._text(b.operands[0], _POWER)}", _PRODUCT
         return f"{self._text(a, _PRODUCT)}*{self._text(b, _POWER)}", _PRODUCT
+
+
+@cache
+def _identifier(name: str) -> str:
+    symbol = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_") or "w"
+    return f"w{symbol}" if symbol[0].isdigit() else symbol
 
 
 def steps_of(records: Sequence[Record], taken: Container[str]) -> list[Step]:

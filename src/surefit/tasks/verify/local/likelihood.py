@@ -110,7 +110,7 @@ class Evaluation:
         def unknown(name: str) -> Jet:
             return Jet(box[name], {name: ONE} if derivatives else {})
 
-        for p in predictions(setup, _JETS, unknown):
+        for p in predictions(setup, _JETS, unknown) if records else ():
             if p.name not in records or (pair := sides(p)) is None:
                 continue
             self.names.append(p.name)
