@@ -14,6 +14,8 @@ from surefit.rewrite import branches, regroup
 from surefit.rewrite.limits import pieces
 from surefit.rewrite.thresholds import Thresholds
 from surefit.solver.feasible.tangents import Tangents
+from surefit.solver.implicit import branches as implicit
+from surefit.solver.implicit import radius
 from surefit.solver.minimise import bounds, projection, stationarity
 from surefit.solver.minimise.groups import extents as study_extents
 from surefit.solver.minimise.groups.study import Study
@@ -27,6 +29,15 @@ def without_second_result(function):
     return lambda *arguments: tuple(
         0.0 if k == 1 else x for k, x in enumerate(function(*arguments))
     )
+
+
+def without_the_remainder(self, forms, image=implicit.ProvedBranch._image):
+    return image(self, forms._replace(error=forms.error / 100))
+
+
+def without_the_others(*arguments, about=radius._about):
+    form, rest = about(*arguments)
+    return form, 0 * rest
 
 
 def unbent(step, z, a, b, relate=forms.relate):
@@ -143,6 +154,9 @@ IN_BOUNDS = {
     "group-counted-twice": [(study_extents, "_backgrounds", group_counted_twice)],
     "set-outside-the-rung": [(blocks, "is_confined", lambda *_: True)],
     "order-of-the-cells": [(Thresholds, "stretch", shifted_cell)],
+    "other-equilibrium": [(implicit, "is_inside", lambda a, _: np.isfinite(a).all(axis=(1, 2)))],
+    "remainder-of-an-equilibrium": [(implicit.ProvedBranch, "_image", without_the_remainder)],
+    "other-eigenvalues": [(radius, "_about", without_the_others)],
     "covariance-of-delays": [(Gaussian, "variance", forgetting_variance)],
 }
 IN_KERNELS = {

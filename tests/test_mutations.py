@@ -17,6 +17,7 @@ FITS, FURTHER = "tasks/fit/test_", "solver/minimise/test_bounds.py::test_"
 KEPT = FURTHER + "a_point_under_the_ceiling_is_kept"
 STUDIES = "solver/minimise/test_groups.py::test_"
 MINORANT = STUDIES + "a_minorant_is_below_its_group_and_the_cells_keep_its_best_fit"
+FOLLOWED = "solver/implicit/test_branches.py::test_"
 GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
 
 
@@ -47,6 +48,12 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("witness-at-the-centre", MINORANT),
         ("flat-background", MINORANT),
         ("group-counted-twice", STUDIES + "the_plain_search_agrees[bent-2]"),
+        (
+            "other-equilibrium",
+            FOLLOWED + "a_wrong_guess_does_not_pass_for_the_followed_equilibrium",
+        ),
+        ("remainder-of-an-equilibrium", FOLLOWED + "the_forms_hold_at_the_corners[1]"),
+        ("other-eigenvalues", "solver/implicit/test_radius.py::test_the_radius_is_within_its_form"),
         ("magnitudes", KEPT + "[a*exp(-300*k*x)/b]"),
         ("common-factor", FURTHER + "a_filter_without_its_common_factor_is_no_larger"),
         (

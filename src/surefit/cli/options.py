@@ -46,6 +46,25 @@ no_proof_option = click.option(
 forecast_option = click.option(
     "--forecast", type=int, metavar="N", help="Add proved intervals for the next N steps."
 )
+
+
+def _held(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    pairs = [text.rpartition("=") for text in given]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise click.BadParameter("write NAME=VALUE, as in catch=200.")
+    held = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(held) < len(pairs):
+        raise click.BadParameter("an input is given twice.")
+    return held or None
+
+
+dynamics_option = click.option(
+    "--dynamics", is_flag=True, help="Add the equilibria, and whether each is stable."
+)
+hold_option = click.option(
+    "--hold", metavar="NAME=VALUE", multiple=True, callback=_held,
+    help="Keep an input at this value after the table ends. It may be repeated.",
+)  # fmt: skip
 FIRST_TRY = {
     "time": ("COLUMN", "The time column; or several, as year,month."),
     "range": ("NAME=LOW:HIGH", "A parameter's range. An end may be left out; NAME=X fixes it."),

@@ -49,7 +49,7 @@ class ConfidenceSet:
         return self.fits.values(points)[:, 0] <= self.least + self.allowance
 
     @cached_property
-    def _first_points(self) -> Array:
+    def edge_points(self) -> Array:
         """Where the set ends, in directions that suit its shape at the best point."""
         count, rng, covariance = (
             max(self._count // 4, 2 * _FEWEST_POINTS),
@@ -111,7 +111,7 @@ class ConfidenceSet:
 
     def drawn(self, count: int) -> Array:
         """Steps along the sample's own chords suit a set of any shape, and fill it evenly."""
-        known, rng = np.vstack([*self._known, self._first_points]), self._rng
+        known, rng = np.vstack([*self._known, self.edge_points]), self._rng
         known = np.vstack([self.best, known[self.holds(known)]])
         cloud = known[rng.integers(len(known), size=max(count, _FEWEST_POINTS))]
         reach = 0.8 * min(1, 2 / len(self.names) ** 0.5)
@@ -124,7 +124,7 @@ class ConfidenceSet:
     @cached_property
     def points(self) -> Array:
         """With the best, and many on the edge."""
-        known, cloud = np.vstack([*self._known, self._first_points]), self.drawn(self._count)
+        known, cloud = np.vstack([*self._known, self.edge_points]), self.drawn(self._count)
         outward = cloud[: len(cloud) // 3]
         return np.vstack(
             [known[self.holds(known)], cloud, self._edge(outward, (outward - self.best) / 4)]

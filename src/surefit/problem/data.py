@@ -85,6 +85,8 @@ class Series:
     length: int
     columns: dict[str, Sequence[Cell | None]]
     rows: Sequence[int | None]  # for each step, its place in `Data.written`
+    held: Mapping[str, Cell] = field(default_factory=dict)  # what some inputs are, where they are
+    held_from: int = 0  # missing from this row on
 
     @property
     def places(self) -> Rows:
@@ -95,7 +97,8 @@ class Series:
 
     def cell(self, column: str, row: int) -> Cell | None:
         cells = self.columns.get(column)
-        return cells[row] if cells is not None and 0 <= row < len(cells) else None
+        own = cells[row] if cells is not None and 0 <= row < len(cells) else None
+        return self.held.get(column) if own is None and row >= self.held_from else own
 
     def floats(self, column: str) -> Floats:
         """The nearest doubles, with nan for an empty cell. No proof may use their values."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from surefit.arithmetic.interval import Interval, texts
 from surefit.reading.files import inert
+from surefit.results.equilibria import named_estimates
 from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import Boxes, EncloseResult, IdentifyResult, Result
 
@@ -96,6 +97,9 @@ def _rows(result: Result) -> Iterator[list[str]]:
         for k, piece in enumerate(result.pieces if len(result.pieces) > 1 else (), 1):
             yield from sides(f"piece {k}", piece.hull)
         yield from sides("factor", {"on the bounds": result.factor} if result.factor else None)
+    for name, one in named_estimates(getattr(result, "equilibria", ())).items():
+        yield from sides("outer interval", {name: one.outer})
+        yield from sides("profile", {name: one.profile} if one.profile else None, "not certified")
     if isinstance(result, IdentifyResult):
         yield from (["determined", inert(name), "", "", "", ""] for name in result.determined)
     if isinstance(result, Boxes | IdentifyResult):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.interval import Interval
 from surefit.results.claims import is_settled
+from surefit.results.equilibria import named_estimates
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Solution
@@ -116,3 +117,6 @@ def rows(result: FitResult) -> Iterator[Row]:
             yield Row(name, new.estimate, lo, hi, error, new.proved, "", True)
         else:
             yield Row(name, value, ends[0], ends[1], error, is_proved, edge, False)
+    for name, y in named_estimates(result.equilibria).items():
+        lo, hi = map(as_float, y.outer if y.complete else y.profile or [math.nan] * 2)
+        yield Row(name, y.best, lo, hi, math.nan, y.complete, "", False)

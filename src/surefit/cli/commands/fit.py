@@ -9,10 +9,12 @@ import click
 
 import surefit
 from surefit.cli.options import (
+    dynamics_option,
     eps_option,
     file_or_equation,
     first_try_options,
     forecast_option,
+    hold_option,
     no_proof_option,
     scale_option,
     search_options,
@@ -34,6 +36,8 @@ from surefit.cli.running import (
     help="F makes the intervals cover what they say with few records, as R's nls does.",
 )  # fmt: skip
 @forecast_option
+@dynamics_option
+@hold_option
 @click.option(
     "--rivals", metavar="D", help="List every other local maximum within D of the log-likelihood."
 )

@@ -56,6 +56,8 @@ def with_intervals(
         kept = ranges.keys() & owners.blocks[0].whole if is_alone else set()
         if not (kept or own):
             continue
+        if len(owners.blocks) > 1:  # their unknowns have had their turn
+            view = view.inside({name: x.outer for name, x in found.items() if name in ranges})
         share = budget.share(max(1 / left, _LEAST_SHARE))
         is_centred = within.astray <= {*owners.blocks} and not owners.has_deviate
         for name, x in extents_by_cells(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flint import fmpq
@@ -12,6 +12,8 @@ from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 from surefit.predict.future import forecast_columns, read_steps
+from surefit.predict.steady import Map
+from surefit.problem.held import read_hold
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.setup import Setup
 from surefit.solver.settings import read_eps
@@ -28,8 +30,17 @@ class Question:
     calibration: str = "chi2"
     rivals: fmpq | None = None
     prove: bool = True
+    dynamics: bool = False
+    hold: Mapping[str, fmpq] = field(default_factory=dict)
+
+    def with_dynamics(self, dynamics: Any, hold: Any) -> Question:
+        if not read_switch(dynamics, "dynamics") and hold and not self.steps:
+            raise InputError("hold is for the equilibria or a forecast. Ask for one of those too.")
+        return replace(self, dynamics=bool(dynamics), hold=read_hold(hold))
 
     def check(self, setup: Setup) -> None:
+        if self.dynamics:
+            Map(setup, setup.data.series[0], self.hold)  # it says what is missing, before any fit
         if self.scale != "linear" and setup.noise:
             raise InputError(
                 f"The problem has [noise], which sets each column's scale. Leave out the "

@@ -49,6 +49,7 @@ def blank(problem: Problem, question: Question) -> FitResult:
         confidence=exact.to_fraction(level) if level else None,
         calibration=question.calibration,
         rivals_within=exact.to_fraction(question.rivals) if question.rivals else None,
+        hold=Frozen((name, exact.to_fraction(x)) for name, x in question.hold.items()),
         problem=problem,
         ranges=given_ranges(setup),
     )
@@ -221,7 +222,7 @@ def _with_profiles(result: FitResult, answer: Answer) -> FitResult:
     for name in {**known, **result.intervals}:
         own, whole = result.intervals.get(name), known.get(name, _ANYTHING)
         profile = (
-            _decimals(*answer.ends[name], estimates.get(name), whole)
+            decimals(*answer.ends[name], estimates.get(name), whole)
             if name in answer.ends
             else None
         )
@@ -241,7 +242,7 @@ def _with_profiles(result: FitResult, answer: Answer) -> FitResult:
     )
 
 
-def _decimals(
+def decimals(
     lo: float, hi: float, estimate: float | None, within: Interval = _ANYTHING
 ) -> Interval:
     estimate = estimate if estimate is not None and math.isfinite(estimate) else None
@@ -256,4 +257,4 @@ def _prediction(answer: Answer, name: str) -> Prediction:
     if answer.quantities.records[name].of_count and hi < math.inf:
         least = math.ceil(lo - 1e-6)
         return Prediction(centre, Interval(least, max(least, math.floor(hi + 1e-6))), False)
-    return Prediction(centre, _decimals(lo, hi, centre), False)
+    return Prediction(centre, decimals(lo, hi, centre), False)

@@ -14,8 +14,9 @@ from typing import NamedTuple
 from flint import arb, fmpq
 
 from surefit.arithmetic import exact
+from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import ZERO, Enclosure, Ranges
-from surefit.arithmetic.interval import near_rational
+from surefit.arithmetic.interval import Interval, clipped, ends, exact_ends, near_rational
 from surefit.expression.graph import Form, Graph, Node
 from surefit.predict.outlooks import DEVIATE
 from surefit.solver.minimise.objective import Terms
@@ -34,6 +35,11 @@ class View(NamedTuple):
     ranges: Ranges
     level: Enclosure
     starts: list[dict[str, float]]
+
+    def inside(self, known: Mapping[str, Interval]) -> View:
+        """The same set, if these intervals hold its unknowns."""
+        own = {n: clipped(known[n], Interval(*x)) for n, x in self.ranges.items() if n in known}
+        return self._replace(ranges={**self.ranges, **{n: ends(x) for n, x in own.items()}})
 
     def with_deviate(self, graph: Graph) -> View:
         """With one more unknown z, and its square. No term is negative, so z² ≤ level."""
@@ -123,7 +129,7 @@ class ConfidenceSet:
         if not level.is_bounded() or not all(points):
             return None
         used = {name for node in quantities.values() for name in node.variables}
-        free = {n: ends for n, ends in ranges.items() if n in used and n not in self.homes}
+        free = {n: x for n, x in ranges.items() if n in used and n not in self.homes}
         start |= {name: float(self.centre[name]) for name in free}
         starts = [
             start | {name: x for own in points for name, x in own[k % len(own)].items()}
@@ -132,6 +138,20 @@ class ConfidenceSet:
         terms = Terms(
             [n for t in pieces for n in t.squares], [n for t in pieces for n in t.addends]
         )
-        searched = {name: ends for block in blocks for name, ends in block.whole.items()}
+        searched = {name: x for block in blocks for name, x in block.whole.items()}
         searched |= dict.fromkeys(weights, (fmpq(0), fmpq(1))) | free
+        for part in parts if weights else ():
+            if part.is_least_squares and part not in owners.parts:
+                name = part.spreads[0].unknown
+                searched[name] = self._best_weights(part, weights[name])
         return View(terms, searched, level, starts)
+
+    def _best_weights(self, part: Part, least: fmpq) -> tuple[fmpq, fmpq]:
+        """A weight that no quantity reads may be left at its best, σ₀·√(n/S), and the sum of
+        squares S is between its least value and that plus the allowance."""
+        squares = part.minimum() | (part.minimum() + part.allowance(self.rise))
+        best = SQRT.enclose(Enclosure.of(len(part.records) * least**2) * squares.reciprocal())
+        lo, hi = exact_ends(best & Enclosure(arb(0), arb(1)))
+        return exact.round_down(lo * fmpq(99, 100), -4), min(
+            exact.round_up(hi * fmpq(101, 100), -4), fmpq(1)
+        )

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from surefit import limits
+from surefit.problem.held import with_held
 from surefit.problem.problem import Problem, ready, setup_of
 from surefit.problem.setup import require_real
 from surefit.results.fit import FitResult
@@ -22,18 +23,21 @@ from surefit.search.budget import Stopped
 from surefit.tasks.common.answer import completed
 from surefit.tasks.common.long_search import LongSearch
 from surefit.tasks.fit.answer import Answer, first_answer
+from surefit.tasks.fit.dynamics import Survey, surveyed, with_equilibria
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.remarks import with_remarks
 from surefit.tasks.fit.result import blank, unsearched, with_answer
 
 
 def answered(problem: Problem, question: Question, search: LongSearch[FitResult]) -> FitResult:
+    problem = with_held(problem, question.hold)
     setup, budget, earlier = ready(problem), search.budget, search.earlier
     require_real(setup, "fit")
     question.check(setup)
     with budget.catching_interrupts(), np.errstate(all="ignore"):
         hints = [{**earlier.shares, **earlier.best}] if earlier else []
         answer = first_answer(setup, question, hints, budget)
+        survey = surveyed(answer, budget)
         reason = _too_large(answer) if answer.is_finished and question.prove else None
         if not answer.is_finished:
             result = with_answer(unsearched(blank(problem, question), budget.note()), answer)
@@ -42,7 +46,8 @@ def answered(problem: Problem, question: Question, search: LongSearch[FitResult]
         elif reason:
             result = with_answer(unsearched(blank(problem, question), reason), answer)
         else:
-            result, answer = _proved(problem, answer, search)
+            result, answer = _proved(problem, answer, survey, search)
+        result = with_equilibria(result, survey, budget)
         result = completed(with_remarks(result, setup, answer, budget), result.problem or problem)
         is_searched = not setup_of(result.problem or problem).open_ends and not reason
         return search.ended(result, result.ranges if is_searched else None)
@@ -65,12 +70,13 @@ def _too_large(answer: Answer) -> str | None:
 
 
 def _proved(
-    problem: Problem, answer: Answer, search: LongSearch[FitResult]
+    problem: Problem, answer: Answer, survey: Survey, search: LongSearch[FitResult]
 ) -> tuple[FitResult, Answer]:
     """Stages 2 and 3. What they import takes longer to load than many an answer does to find."""
     from surefit.tasks.fit.agreement import contradiction, reported_point
     from surefit.tasks.fit.ladder import climbed, described
     from surefit.tasks.fit.uncertainty import with_uncertainty
+    from surefit.tasks.fit.verdicts import prove_equilibria
 
     setup, budget, question = setup_of(problem), search.budget, answer.question
     budget.answer = lambda: with_answer(
@@ -89,4 +95,6 @@ def _proved(
     if result.status is not Status.NO_SOLUTION:
         point = reported_point(result, found, answer) if found.likelihood else None
         result = with_answer(result, answer, point)
-    return described(result, ladder, setup), answer
+    result = described(result, ladder, setup)
+    prove_equilibria(survey.moved_to(answer, budget), result, found, budget)
+    return result, answer

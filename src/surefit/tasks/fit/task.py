@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 from surefit.problem.by_group import split_problem
@@ -27,6 +28,8 @@ def fit(
     rivals: Any = None,
     prove: bool = True,
     by: str | int | None = None,
+    dynamics: bool = False,
+    hold: Mapping[str, Any] | None = None,
     **options: Unpack[Keywords],
 ) -> Any:
     """Find the best fit, and then enclose every global maximiser in the ranges of the likelihood
@@ -38,9 +41,13 @@ def fit(
     last record. `rivals` lists the other local maxima within so much log-likelihood. With
     `prove=False` the answer is found in floating point, and nothing is proved.
 
+    `dynamics` adds the equilibria and their stability. `hold`, such as {"catch": 200}, keeps inputs
+    at those values, for the equilibria and for a forecast past the table.
+
     It returns a `FitResult`; or with `by`, a column, one for each of its values, under `results`.
     """
     question = read_question(eps, scale, confidence, forecast, calibration, rivals, prove)
+    question = question.with_dynamics(dynamics, hold)
     if by is not None:
         # The command splits its table first, as the whole might be refused for one group's fault.
         problems = problem if isinstance(problem, dict) else split_problem(problem, by)

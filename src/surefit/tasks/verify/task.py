@@ -72,6 +72,8 @@ def verify(
             _replay(result, findings, _for_replay(budget, time_limit not in (..., None)))
     if not all(map(_has_its_own_ranges, parts)):
         findings.failed.append("the ranges: they are not those of the saved problem")
+    if any(getattr(part, "equilibria", ()) for part in parts):
+        findings.not_checked.append("the equilibria and their verdicts")
     if result.notes:
         findings.not_checked.append("the notes")
     findings.not_checked.append("that the saved model and data are the ones that you meant")

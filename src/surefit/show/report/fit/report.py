@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from surefit.results.fit import FitResult
 from surefit.results.types import Status
+from surefit.show.report.equilibria import equilibria_report
 from surefit.show.report.fit.criteria import criteria_report
 from surefit.show.report.fit.estimates import estimates_report, forecasts_report
+from surefit.show.report.fit.method import percent
 from surefit.show.report.fit.proof import (
     cautions_report,
     edges_report,
@@ -28,6 +30,7 @@ def fit_report(result: FitResult, details: bool) -> Report:
     yield from limit_report(result)
     yield from estimates_report(result, details)
     yield from forecasts_report(result, details)
+    yield from _equilibria_report(result)
     yield from criteria_report(result)
     if details and result.status is not Status.UNPROVED:
         yield from proof_report(result)
@@ -38,3 +41,10 @@ def fit_report(result: FitResult, details: bool) -> Report:
     if details:
         yield from residuals_report(result)
         yield from theory_report(result)
+
+
+def _equilibria_report(result: FitResult) -> Report:
+    if not result.confidence:
+        return equilibria_report(result.equilibria, result.hold, "at the best fit")
+    scope = f"for every fit in the {percent(result)} confidence set"
+    return equilibria_report(result.equilibria, result.hold, scope, f"{percent(result)} interval")
