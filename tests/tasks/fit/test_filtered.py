@@ -164,7 +164,7 @@ def test_a_process_spread_of_zero_is_said_to_be_too_sure():
 
 
 def test_two_estimated_spreads_are_said_to_cover_too_seldom():
-    assert any("2 estimated spreads" in note and "cover" in note for note in fitted().notes)
+    assert any("beside another noise" in note and "cover" in note for note in fitted().notes)
 
 
 def test_a_path_has_the_variance_of_the_last_state():

@@ -17,11 +17,15 @@ from surefit.arithmetic.context import precision
 from surefit.arithmetic.enclosure import Enclosure
 from surefit.errors import InputError, quoted
 from surefit.predict.filter.spreads import estimated, have_common_scale
+from surefit.problem.levels import split
+from surefit.problem.noise import Noise
 from surefit.problem.setup import Setup, needed_rules
 
 DEFAULT_LEVEL = fmpq(95, 100)
 _WORTH_A_WARNING = 1.05  # times as wide
 _HALVINGS = 48
+# The least percentage, by the number of records: see "Coverage" in notes/benchmarks.md.
+_FILTER_COVERAGE = {30: 81, 120: 91}
 
 
 def read_level(confidence: Any, is_needed: bool) -> fmpq | None:
@@ -119,17 +123,14 @@ def rise_of(sample: Sample, level: fmpq, calibration: str) -> Enclosure:
 def coverage_notes(sample: Sample, level: fmpq, calibration: str) -> list[str]:
     """Where the intervals are known to hold the truth less often than their level says."""
     these = f"these {exact.rational_text(100 * level)}% intervals"
-    if sample.setup.process_noise and sample.spreads > 1:
-        return [
-            f"With {sample.size} records and {sample.spreads} estimated spreads, {these} are "
-            "likely to cover the truth less often than they say. In simulations of 30 records, "
-            "95% intervals covered it 76 to 88% of the time."
-        ]
-    if calibration == "F" or not sample.spreads or sample.freedom <= 0:
+    if _has_two_noises(sample.setup):
+        return _filter_notes(sample.size, these)
+    spreads = sample.spreads + _unknown_spreads(sample)
+    if calibration == "F" or not spreads or sample.size - sample.estimated + spreads <= 0:
         return []
-    count, unknowns = sample.size, sample.size - sample.freedom
-    own, rest = count, sample.freedom
-    if sample.spreads > 1:  # the column with the fewest records, and its share of the unknowns
+    count, unknowns = sample.size, max(0, sample.estimated - spreads)
+    own, rest = count, count - unknowns
+    if spreads > 1:  # the column with the fewest records, and its share of the unknowns
         own = min(sample.records.values())
         rest = max(1, own - math.ceil(unknowns * own / count))
     # A half-width goes as √(S/S_min - 1).
@@ -146,6 +147,38 @@ def coverage_notes(sample: Sample, level: fmpq, calibration: str) -> list[str]:
         f"{' in part' * _is_autoregression(sample.setup)}, and makes them about "
         f"{100 * (wider - 1):.0f}% wider."
     ]
+
+
+def _has_two_noises(setup: Setup) -> bool:
+    """Whether the fit must tell the noise of the steps from that of the records."""
+    steps, records = setup.process_noise.values(), [setup.noise.get(n) for n in setup.recorded]
+    noises = [noise for noise in (*steps, *records) if noise and noise.scale]
+    is_open = any(not noise.argument or _is_unknown(setup, noise) for noise in steps)
+    return is_open and len(noises) > 1
+
+
+def _filter_notes(count: int, these: str) -> list[str]:
+    """From the simulation whose length is nearest, by ratio."""
+    size = min(_FILTER_COVERAGE, key=lambda size: abs(math.log(size / max(count, 1))))
+    if count > 2 * max(_FILTER_COVERAGE):
+        return []
+    return [
+        f"With {count} records and the process spread estimated beside another noise, {these} "
+        f"may cover the truth less often than they say. In simulations of {size} records, 95% "
+        f"intervals covered it as little as {_FILTER_COVERAGE[size]}% of the time."
+    ]
+
+
+def _unknown_spreads(sample: Sample) -> int:
+    """Those that the user wrote as a formula of unknowns, such as cv*m."""
+    setup = sample.setup
+    noises = [*setup.process_noise.values(), *map(setup.noise.get, sample.records)]
+    return sum(bool(noise and noise.scale and _is_unknown(setup, noise)) for noise in noises)
+
+
+def _is_unknown(setup: Setup, noise: Noise) -> bool:
+    unknowns = {name.rpartition(":")[2] for name in setup.unknowns}
+    return any(split(name)[0] in unknowns for name in noise.names)
 
 
 def _is_autoregression(setup: Setup) -> bool:

@@ -199,7 +199,10 @@ def edges_report(result: FitResult) -> Report:
 
 def theory_report(result: FitResult) -> Report:
     if result.smoothed:
-        yield "Not proved: the filtered and smoothed states, which --json and --plot give."
+        yield (
+            "Not proved: the filtered and smoothed states, which --json and --plot give. Their "
+            "bands take the estimates as true, and so are too narrow."
+        )
     theory = (
         "large-sample theory, as are"
         if result.calibration != "F"
