@@ -62,7 +62,7 @@ def progress_bar(time_limit: float | None) -> Iterator[Callback | None]:
             if progress.answer and not estimates:
                 from surefit.show.render import while_proving
 
-                estimates.append(while_proving(progress.answer()))
+                estimates.append(while_proving(progress.answer))
             limit = time_limit if time_limit and math.isfinite(time_limit) else None
             share = max(progress.fraction or 0, progress.seconds / limit if limit else 0)
             bar.update(

@@ -20,6 +20,7 @@ _FINALISTS = 6
 _SHORT = 8  # steps of a run
 _FEW = 8  # unknowns, which are sought together even if some belong to groups
 _MOST_GROUPS_TRIED = 3
+_MOST_BY_NEWTON = 16  # unknowns
 _BEHIND = 30.0  # of -2·log L on a large sample: such a point does not go on
 
 
@@ -64,7 +65,9 @@ class Search:
         fits.is_precise = True
         tolerance = 1e-11 + 1e-14 * len(fits.model)
         values, found = fits.descend(points, None, 300, tolerance)
-        values = values[:, 0]
+        if len(fits.lo) <= _MOST_BY_NEWTON and fits.size < 100_000:
+            found[values.argmin()] = fits.newton(found[values.argmin()])
+        values = fits.values(found)[:, 0]
         if fits.size < 1_000_000:
             values = values + [x if x > 0.1 else 0 for x in map(fits.deviance.rounding, found)]
         is_other = (self.points[:, None] != points).any(axis=2).all(axis=1)

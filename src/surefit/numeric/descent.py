@@ -11,7 +11,7 @@ import numpy as np
 
 from surefit.numeric.floats import Array, Mask, Places
 from surefit.numeric.likelihood import Deviance, Rows, sums_by
-from surefit.numeric.steps import Layout, Normal, Orthogonal
+from surefit.numeric.steps import Layout, Normal, Orthogonal, solve
 from surefit.numeric.structure import Form, linear_symbols
 
 _DAMPINGS = np.array([0.02, 1, 50])  # tried at once, times the last that served
@@ -114,6 +114,38 @@ class Fits:
         ]
         values, points = map(np.vstack, zip(*found, strict=True))
         return self.values(points) if tether else values, points
+
+    def hessian(self, point: Array, free: Places) -> tuple[Array, Array]:
+        """Of -log L in some unknowns, by differences of its exact slopes; and those slopes."""
+        here = Normal(self.layout, self.deviance.rows(point[None]))
+        sizes = np.fmin(1e-4 / here.norms[0], 1e-5 * (abs(point) + 1))
+        steps = np.diag(np.maximum(sizes, 1e-12 * abs(point)))[free]
+        ends = np.clip(point + np.vstack([steps, -steps]), self.lo, self.hi)
+        pulls = [
+            Normal(self.layout, self.deviance.rows(ends[k])).pull for k in self._batches(len(ends))
+        ]
+        above, below = np.split(np.vstack(pulls)[:, free], 2)
+        found = (above - below) / np.subtract(*np.split(ends, 2)).sum(axis=1, keepdims=True)
+        return (found + found.T) / 2, here.pull[0, free]
+
+    def newton(self, point: Array, steps: int = 8) -> Array:
+        """Gauss's method leaves out the residuals' bends, and crawls where those matter."""
+        value = self.values(point[None])[0, 0]
+        for _ in range(steps):
+            free = np.flatnonzero((self.lo < point) & (point < self.hi))
+            if not len(free):
+                break
+            hessian, pull = self.hessian(point, free)
+            sizes = np.sqrt(abs(np.diag(hessian))) + 1e-150
+            step = np.zeros(len(point))
+            step[free] = (
+                solve(hessian / np.outer(sizes, sizes), -(pull / sizes)[:, None])[:, 0] / sizes
+            )
+            trials = np.clip(point + np.nan_to_num(step) * [[1], [0.3]], self.lo, self.hi)
+            if not (values := self.values(trials)[:, 0]).min() < value - 1e-12:
+                break
+            value, point = values.min(), trials[values.argmin()]
+        return point
 
     def _tried(
         self, points: Array, free: Mask, spreads: Array | None, tether: Tether | None

@@ -134,6 +134,11 @@ class Covariance:
         total = (within := (own**2).sum(axis=(1, 2))) + (shared**2).sum(axis=1)
         return np.where((vectors[:, ~self.is_known] != 0).any(axis=1), np.inf, total), within
 
+    @property
+    def is_singular(self) -> bool:
+        """At some best fits JᵀJ is, and the curvature is all in the residuals' bends."""
+        return bool(((self.variances()[0] * self.norms**2)[self.norms > 0] > 1e20).any())
+
     def times(self, vectors: Array) -> Array:
         return self.spread(*self._roots(vectors))
 
@@ -148,14 +153,7 @@ class Covariance:
         free = np.flatnonzero(~held & (self.norms > 0))
         if not 0 < len(free) <= _MOST_FOR_A_HESSIAN or len(free) * fits.size > 10**8:
             return
-        steps = np.eye(len(best))[free] * 1e-4 / self.norms[free, None]
-        ends = [np.clip(best + sign * steps, fits.lo, fits.hi) for sign in (1, -1)]
-        above, below = (
-            np.vstack([Normal(fits.layout, fits.deviance.rows(x[None])).pull for x in points])
-            for points in ends
-        )
-        hessian = (above - below)[:, free] / (ends[0] - ends[1]).sum(axis=1, keepdims=True)
-        hessian = (hessian + hessian.T) / 2 / np.outer(self.norms[free], self.norms[free])
+        hessian = fits.hessian(best, free)[0] / np.outer(self.norms[free], self.norms[free])
         if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-9:
             self.own, self.blocks = self.own[:0, :0], np.zeros((0, 0, 0))
             self.border = np.zeros((len(best), len(free)))
@@ -197,9 +195,7 @@ def reported_covariance(fits: Fits, best: Array, held: Mask, idle: Mask) -> Cova
         not deviance.counts and fits.model(best[None], fits.model.slots).argument_slopes is None
     )
     is_coupled = len(deviance.spreads) and not is_plain.all()
-    # At some best fits JᵀJ is singular, and the curvature is all in the residuals.
-    is_singular = (found.variances()[0] * found.norms**2 > 1e20)[~held].any()
-    if not is_given or is_singular or is_coupled or fits.model.setup.process_noise:
+    if not is_given or found.is_singular or is_coupled or fits.model.setup.process_noise:
         found.observe(fits, best, held)
     found.scale(factors)
     return found

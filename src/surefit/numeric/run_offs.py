@@ -47,7 +47,9 @@ def flat(profiles: Profiles, doubtful: Mask) -> Mask:
     for j, *both in _pairs(profiles):
         x = profiles.centre[j]
         tried = [(v, rise) for t in both for v, rise in zip(t.values, t.rises, strict=True)]
-        is_flat = any(rise <= most and abs(v - x) > 1e-3 * abs(x) for v, rise in tried)
+        reach = min((abs(t.end - x) for t in both if t.end is not None and t.end != x), default=0)
+        step = max(1e-3 * abs(x), 1e-2 * reach if reach < np.inf else 0)
+        is_flat = any(rise <= most and abs(v - x) > step for v, rise in tried)
         is_shut = profiles.covariance.norms[j] == 0 and names[j].rpartition(":")[2] in cornered
         found[j] = is_flat and (found[j] or is_shut)
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -101,11 +102,12 @@ def derived_values(
 
 
 def enclose_derived(nodes: Mapping[str, Node], box: Mapping[str, Interval]) -> dict[str, Interval]:
-    """Each quantity over the points of a bounded box at which it is defined. One that has no value
+    """Each quantity over the points of a box at which it is defined. One that has no value
     there is left out."""
     order = in_order(nodes.values())
     sides = {node.name: box[node.name] for node in order if node.kind is Kind.VARIABLE}
-    bits = max((end.height_bits() for x in sides.values() for end in interval.ends(x)), default=0)
+    finite = (x for x in sides.values() if x.width < math.inf)
+    bits = max((end.height_bits() for x in finite for end in interval.ends(x)), default=0)
     with precision(BASE_PRECISION + bits):
         enclosed = {name: interval.to_enclosure(x) for name, x in sides.items()}
         found = _natural(order, enclosed)

@@ -27,6 +27,14 @@ def is_settled(result: FitResult) -> bool:
     )
 
 
+def has_best_value(result: FitResult) -> bool:
+    """Whether the least value is proved to about five digits. A search along a ridge may end short
+    of that, with every best fit covered."""
+    if not (is_settled(result) and (x := result.minimum) and x.width < math.inf):
+        return False
+    return bool(result.exact) or x.width <= max(-x.lo, x.hi, 10 * bool(result.noise)) / 10**5
+
+
 def is_ahead(a: Candidate, b: Candidate) -> bool:
     """Whether a's AIC is proved to be less than b's, even if its uncounted parameters all count."""
     if b.status is Status.NO_SOLUTION:

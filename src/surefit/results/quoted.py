@@ -76,7 +76,7 @@ def estimates(result: FitResult) -> dict[str, float]:
     """Of the unknowns, what stands for those that are undetermined, the derived quantities and the
     forecasts' paths. A result of version 0.1.0 has some of them only in its boxes."""
     own = own_solution(result)
-    sides = {**own.combinations, **own.derived} if own else {}
+    sides = {**own.combinations, **own.derived} if own is not None else {}
     sides = {n: x for n, x in sides.items() if _is_narrow(x)}
     return {**result.best, **{n: as_float(x.mid) for n, x in sides.items()}, **result.derived}
 
@@ -104,7 +104,7 @@ def rows(result: FitResult) -> Iterator[Row]:
         own_solution(result),
         estimates(result) | (spreads(result) if result.noise else {}),
     )
-    sides = sides_of(own) | named_spreads(result) if own and not result.runs_off else {}
+    sides = sides_of(own) | named_spreads(result) if own is not None and not result.runs_off else {}
     for name in dict.fromkeys([*result.ranges, *values, *result.intervals]):
         x, side = quoted_interval(result, name), sides.get(name)
         ends = list(map(as_float, x.outer)) if x else [math.nan] * 2

@@ -39,8 +39,8 @@ class Progress:
     bound: float | None = None  # below which there is none
     roots: int | None = None  # proved, or cornered in a tiny box
     excess: float | None = None  # the greatest share of an outer interval that no point has reached
-    # Once a fit has its answer in floating point, this gives it as a result.
-    answer: Callable[[], Any] | None = field(default=None, repr=False, compare=False)
+    # While a fit is being proved, its answer in floating point, as a result.
+    answer: Any = field(default=None, repr=False, compare=False)
 
 
 Callback = Callable[[Progress], object]
@@ -80,7 +80,7 @@ class Budget:
         self.deadline = float("inf") if seconds is None else self.start + float(seconds)
         self.interrupted = False
         self.phase = "preparing"
-        self.answer: Callable[[], Any] | None = None
+        self._answer: Any = None
         self.fraction: float | None = None
         self._boxes = 0
         # Nominal seconds, counted from what is done and not by the clock, and a limit on them.
@@ -110,6 +110,10 @@ class Budget:
     def begin(self, phase: str) -> None:
         self.phase, self.fraction, self._figures = phase, None, {}
 
+    def offer(self, answer: Callable[[], Any]) -> None:
+        """It is worked out only if someone is looking."""
+        self._answer = self._progress and answer()
+
     def measure(self, figures: Callable[[], dict[str, Any]]) -> None:
         """Fields of `Progress`, which are worked out only if someone is looking."""
         if self._within is not None:
@@ -132,7 +136,7 @@ class Budget:
             if self._progress is not None:
                 try:
                     done = self.phase, self.fraction, self.boxes, now - self.start
-                    self._progress(Progress(*done, **self._figures, answer=self.answer))
+                    self._progress(Progress(*done, **self._figures, answer=self._answer))
                 except KeyboardInterrupt:
                     self.interrupted = True
                 except OSError:  # a closed terminal has asked for a stop, and takes no more output

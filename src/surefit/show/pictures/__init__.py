@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -44,7 +46,7 @@ def plot(
         )
     from surefit.show.pictures import compare, enclose, estimate, fit, groups, page
 
-    with np.errstate(all="ignore"), page.style():
+    with np.errstate(all="ignore"), page.style(), _one_font_warning():
         if isinstance(result, FitResult) and result.problem:
             picture = fit.picture(result)
         elif isinstance(result, GroupResult) and any(own.problem for own in result):
@@ -62,6 +64,23 @@ def plot(
         if file is not None:
             write_atomically(file, lambda to: figure.savefig(to, dpi=_DOTS_PER_INCH))
     return figure
+
+
+@contextmanager
+def _one_font_warning() -> Iterator[None]:
+    """matplotlib gives one for each letter that its font lacks, each time it is drawn."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    lacking = [x for x in caught if "missing from" in str(x.message)]
+    for other in (x for x in caught if x not in lacking):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    if lacking:
+        warnings.warn(
+            "No installed font has some letters of the labels, so they are drawn as boxes. "
+            "Install one, such as Noto Sans CJK.",
+            stacklevel=5,
+        )
 
 
 def _chosen(show: Any, parts: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from surefit.arithmetic.exact import as_float
 from surefit.numeric.floats import Points
 from surefit.problem.problem import setup_of
-from surefit.results.claims import is_settled
+from surefit.results.claims import has_best_value
 from surefit.results.fit import CompareResult
 from surefit.results.types import Status
 from surefit.show.pictures import marks
@@ -33,7 +33,7 @@ def picture(result: CompareResult) -> Picture:
     ]
     for k, (fit, views) in enumerate(zip(result.results, everything, strict=False)):
         if best := best_point(views.setup, fit):
-            label = names[k] + ("" if is_settled(fit) else " (best found)")
+            label = names[k] + ("" if has_best_value(fit) else " (best found)")
             models.append((k, label, best, [*views.data()[0], *views.maps()]))
 
     def data(view: View, axes: Any) -> None:

@@ -14,7 +14,7 @@ from surefit.numeric.confidence import ConfidenceSet, Profile
 from surefit.numeric.floats import Array, Points, one_point
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.claims import is_settled
+from surefit.results.claims import has_best_value
 from surefit.results.extent import Extent
 from surefit.results.fit import FitResult
 from surefit.results.quoted import estimates, quoted_intervals, spreads
@@ -104,7 +104,7 @@ class _Drawing:
             fitted.level_of(result),
         )
         self.percent = f"{100 * self.level:.10g}%"
-        self.name = "best fit" if is_settled(result) else "best fit found"
+        self.name = "best fit" if has_best_value(result) else "best fit found"
         self.intervals, self.is_large = quoted_intervals(result), False
         self.has_set = bool(self.best and self.setup.unknowns) and not result.exact
         if self.has_set and self.set.fits.size > _LARGEST:
@@ -152,7 +152,7 @@ class _Drawing:
             )
         elif result.status is Status.UNPROVED:
             said.append("No proof was asked for, so a better fit may exist.")
-        elif not is_settled(result):
+        elif not has_best_value(result):
             said.append("The search did not finish, so a better fit may exist.")
         elif not are_pinned(result):
             said.append("Proved: the best value. Other fits than this one may reach it too.")
@@ -165,7 +165,7 @@ class _Drawing:
             result.undetermined or result.runs_off
         ):
             said.append("A better fit may lie beyond the edge of a range.")
-        said.append(marks.ranges(result) * is_settled(result))
+        said.append(marks.ranges(result) * has_best_value(result))
         if result.undetermined:
             said.append(f"Not determined: {', '.join(result.undetermined[:_MOST_QUOTED])}.")
         if not all(x.complete for x in self.intervals.values()):

@@ -8,7 +8,7 @@ from typing import Any
 from surefit.numeric.floats import Points
 from surefit.problem.problem import setup_of
 from surefit.problem.setup import Setup
-from surefit.results.claims import is_settled
+from surefit.results.claims import has_best_value
 from surefit.results.fit import GroupResult
 from surefit.show.pictures import marks
 from surefit.show.pictures.fit import best_point
@@ -25,7 +25,9 @@ def picture(result: GroupResult) -> Picture:
     for fit in fits[:_MOST_PANELS]:
         assert fit.problem
         setup = setup_of(fit.problem)
-        label = "best fit (proved)" if is_settled(fit) and not fit.runs_off else "best fit found"
+        label = (
+            "best fit (proved)" if has_best_value(fit) and not fit.runs_off else "best fit found"
+        )
         for view in Views(setup, fit.scale).data()[0][:1]:
             view.title = f"{result.by} {fit.group}" if len(fits) <= _FEW else fit.group
             panels.append(partial(_panel, view, setup, best_point(setup, fit), label))

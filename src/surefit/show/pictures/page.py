@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 
 from surefit.errors import printable
@@ -65,8 +65,17 @@ class Picture:
     together: Sequence[tuple[str, str]] = ()  # parts that share a row where they fit in one
 
 
+@cache
+def _other_scripts() -> list[str]:
+    """Installed fonts for Chinese, Japanese and Korean, which matplotlib's own lacks."""
+    words = "CJK", "WenQuanYi", "YaHei", "PingFang", "Hiragino Sans", "Malgun", "Arial Unicode"
+    names = {font.name for font in fontManager.ttflist if any(x in font.name for x in words)}
+    return sorted(names, key=lambda name: ("Sans" not in name, name))[:3]
+
+
 def style() -> Any:
     return matplotlib.rc_context({
+        "font.family": [*matplotlib.rcParams["font.family"], *_other_scripts()],
         "text.parse_math": False,  # a $ in a user's label is not the start of a formula
         "text.usetex": False, "text.hinting": "no_hinting",
         "font.size": _TEXT, "axes.labelsize": _TEXT, "axes.titlesize": _TEXT, "axes.titlepad": 4,

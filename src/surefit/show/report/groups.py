@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 
 from surefit.errors import listing
 from surefit.notes import Kind, of_kind
-from surefit.results.claims import has_run_off, is_settled
+from surefit.results.claims import has_best_value, has_run_off, is_settled
 from surefit.results.fit import GroupFit, GroupResult
 from surefit.results.types import Status
 from surefit.show.report.extents import table
@@ -21,9 +20,7 @@ _MOST_WARNINGS = 12
 
 def groups_report(result: GroupResult) -> Report:
     fits = result.results
-    proved = sum(
-        is_settled(fit) and bool(fit.minimum and fit.minimum.hi < math.inf) for fit in fits
-    )
+    proved = sum(map(has_best_value, fits))
     if result.status is Status.UNPROVED:
         yield Line(
             "No proof was asked for. Not proved: that these fits are the best, and all marked *."

@@ -43,6 +43,8 @@ class Minimisation(BranchAndBound):
         self.incumbent = Incumbent(objective, budget)
         self._hint = self._hinted(budget)
         self.incumbent.explore()
+        self.is_blunt = objective.has_corners
+        """Whether its bounds are only of first order at the minimiser."""
         self.tolerance = 0.0
         """A box is cut no further once its floor is within this share of the best value."""
         self._next_round, self._has_begun = tuning.FIRST_ROUND, False
@@ -75,7 +77,7 @@ class Minimisation(BranchAndBound):
             self._has_begun = True
             self._resume(cover)
             self.budget.store.searches.append(self)
-        for resolution in (*tuning.CORNER_RESOLUTIONS * self.objective.has_corners, 0):
+        for resolution in (*tuning.CORNER_RESOLUTIONS * self.is_blunt, 0):
             self._corner(resolution, most_boxes)
             small = self.small.emptied()
             if len(self.frontier):

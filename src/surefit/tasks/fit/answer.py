@@ -80,6 +80,13 @@ class Answer:
         others = self.rank.jumps | (self.rank.loose & is_cut)
         return {*self.undetermined, *np.compress(others, names).tolist()}
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether the residuals' slopes are, at a best point that is isolated all the same."""
+        if not (self.rank and self.profiles) or self.undetermined:
+            return False
+        return bool(self.rank.loose.any() or self.profiles.covariance.is_singular)
+
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.fits.model.names, point.tolist(), strict=True))
 

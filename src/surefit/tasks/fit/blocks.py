@@ -118,8 +118,10 @@ class Block:
             determined = choice.determined(list(ranges))
             self.loose = [name for name in self.ranges if name not in determined]
 
-    def run(self, may_run_off: bool) -> None:
+    def run(self, may_run_off: bool, is_singular: bool) -> None:
+        """Where the residuals' slopes are singular, all the curvature is in their bends."""
         search, known = self.search, () if self.reduction.pivots else self.budget.store.cover
+        search.is_blunt |= is_singular and not (self.loose or may_run_off)
         if may_run_off and not self.loose:
             search.run(_BOXES_BEFORE_A_DOUBT, known)
             search.tolerance = _NARROW

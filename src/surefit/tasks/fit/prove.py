@@ -106,7 +106,7 @@ def _minimised(found: Minimum, likelihood: Likelihood, answer: Answer) -> FitRes
         budget.store.cover = ()
     budget.begin("searching for better fits")
     for block in sorted(blocks, key=lambda block: len(block.ranges)):
-        block.run(may_run_off=not answer.limits.keys().isdisjoint(block.whole))
+        block.run(not answer.limits.keys().isdisjoint(block.whole), answer.is_singular)
         if not block.minimum().lo < INFINITY:
             return replace(result, status=Status.NO_SOLUTION, equations=names)
     labels = {name: label for block in blocks for name, label in block.reduction.labels.items()}

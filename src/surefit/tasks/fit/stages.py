@@ -79,8 +79,8 @@ def _proved(
     from surefit.tasks.fit.verdicts import prove_equilibria
 
     setup, budget, question = setup_of(problem), search.budget, answer.question
-    budget.answer = lambda: with_answer(
-        replace(blank(problem, question), status=Status.UNPROVED), answer
+    budget.offer(
+        lambda: with_answer(replace(blank(problem, question), status=Status.UNPROVED), answer)
     )
 
     try:

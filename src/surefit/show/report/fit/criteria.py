@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from surefit.arithmetic.interval import Interval
 from surefit.errors import listing
-from surefit.results.claims import is_settled
+from surefit.results.claims import has_best_value
 from surefit.results.fit import FitResult
 from surefit.results.quoted import named_spreads, spreads
 from surefit.show.report.extents import (
@@ -25,7 +25,7 @@ from surefit.show.report.sentences import (
 
 def criteria_report(result: FitResult) -> Report:
     """Proved figures once the best fit is; until then, those of the best point found."""
-    said, is_proved = [], is_settled(result) or result.best_value is None
+    said, is_proved = [], has_best_value(result) or result.best_value is None
     if result.equations and not result.noise:
         if not is_proved:
             said.append(f"sum of squares {result.best_value:.{PLAIN_DIGITS}g}*")

@@ -110,8 +110,10 @@ def value_cell(result: FitResult, name: str, x: float | None, side: Interval | N
 
 def estimate_cells(result: FitResult) -> dict[str, Cell]:
     own, values = own_solution(result), estimates(result)
-    sides = sides_of(own) if own and not result.runs_off else {}
-    sides |= {name: own.box[name] for name in result.thresholds if own and name in own.box}
+    sides = sides_of(own) if own is not None and not result.runs_off else {}
+    sides |= {
+        name: own.box[name] for name in result.thresholds if own is not None and name in own.box
+    }
     names = [name for name in {**sides, **values} if name not in result.forecasts]
     said = {name: value_cell(result, name, values.get(name), sides.get(name)) for name in names}
     said |= {name: Cell(f"towards {way}") for name, way in result.runs_off.items()}
@@ -124,7 +126,7 @@ def estimate_cells(result: FitResult) -> dict[str, Cell]:
 
 def are_pinned(result: FitResult) -> bool:
     """Whether every best fit is proved to agree with one of those that are printed."""
-    if not (own := own_solution(result)) or result.runs_off:
+    if (own := own_solution(result)) is None or result.runs_off:
         return False
     cells, names = estimate_cells(result), {*own.box, *own.combinations}
     return bool(names or result.filter) and all(cells[name].is_proved for name in names)
@@ -172,13 +174,13 @@ def estimates_report(result: FitResult, details: bool) -> Report:
         yield "The earlier rows of the derived series are in --details and --table."
     if result.undetermined:
         yield f"Not determined (numerical evidence): {listing(result.undetermined, 40)}."
-    if others := [sides_of(s) for s in result.solutions if own and s is not own]:
+    if others := [sides_of(s) for s in result.solutions if own is not None and s is not own]:
         rows = [
             [name, *(value_cell(result, name, None, x.get(name)).text for x in others[: SHOWN - 1])]
             for name in others[0]
         ]
         more = f" (the first {SHOWN - 1}; {WHERE_ALL_ARE})" if len(others) >= SHOWN else ""
-        title = f"{counted(len(others), 'other fit')} could not be told from that one{more}:"
+        title = f"{counted(len(others), 'other fit')}{' or more' * bool(result.blocks)} could not be told from that one{more}:"
         yield from table(
             title, ["", *(f"fit {k}" for k in range(2, len(rows[0]) + 1))] if rows else [], rows
         )

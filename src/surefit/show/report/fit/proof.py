@@ -6,7 +6,7 @@ import math
 from fractions import Fraction
 
 from surefit.errors import listing
-from surefit.results.claims import has_run_off, is_partial, is_settled, unfinished
+from surefit.results.claims import has_best_value, has_run_off, is_partial, is_settled, unfinished
 from surefit.results.combinations import span
 from surefit.results.fit import FitResult
 from surefit.results.quoted import quoted_interval, quoted_intervals
@@ -41,12 +41,9 @@ def headline(result: FitResult) -> Line:
             return Line(f"Proved: no solution in the rest of the ranges. Nowhere there {what}.")
         return Line(f"Proved: no solution. Nowhere in the ranges {what}.")
     is_unproved = result.status is Status.UNPROVED
-    if (
-        is_unproved
-        or not is_settled(result)
-        or not (result.minimum and result.minimum.hi < math.inf)
-    ):
-        start = "No proof was asked for" if is_unproved else "Incomplete: the proof did not finish"
+    if is_unproved or not has_best_value(result):
+        start = f"{result.status.capitalize()}: the proof did not finish"
+        start = "No proof was asked for" if is_unproved else start
         if result.best_value is None and not result.best:
             return Line(f"{start}, and no fit was found.")
         return Line(f"{start}. Not proved: that this fit is the best, and all marked *.")
@@ -135,7 +132,9 @@ def cautions_report(result: FitResult) -> Report:
     )
     boxes = [{**s.box, **s.combinations} for s in result.solutions[:count]]
     if count and not are_pinned(result):
-        rows = [[name, bounds(x)] for name, x in span(boxes).items()]
+        # With `blocks`, the solutions are only the first of their combinations.
+        hulls = [span([{**s.box, **s.combinations} for s in own]) for own in result.blocks]
+        rows = [[name, bounds(x)] for hull in hulls or [span(boxes)] for name, x in hull.items()]
         title = "The estimates are one point of many that may be as good. Any best fit is within:"
         yield from table(title, ["", "bounds"], rows, 8)
     if stretched := [s for s in loose if s.reason == Reason.STRETCH]:
