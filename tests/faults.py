@@ -16,7 +16,7 @@ from surefit.rewrite.thresholds import Thresholds
 from surefit.solver.feasible.tangents import Tangents
 from surefit.solver.implicit import branches as implicit
 from surefit.solver.implicit import radius
-from surefit.solver.minimise import bounds, projection, stationarity
+from surefit.solver.minimise import bounds, projection, restarts, stationarity
 from surefit.solver.minimise.groups import extents as study_extents
 from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.search import Minimisation
@@ -128,6 +128,12 @@ def flat_background(m, q, is_curved, add_background=sublevel.add_background):
     return add_background(m, q, False)
 
 
+def restarted_elsewhere(*arguments, restarted=restarts.restarted):
+    found, graph = restarted(*arguments), Graph()
+    shifted = graph.subtract(form(found.mismatch), graph.number(fmpq(1, 100)))
+    return found._replace(mismatch=graph.node(shifted))
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
@@ -137,6 +143,7 @@ IN_ARB = {
 IN_REWRITES = {
     "guard-of-a-case": [(pieces, "_only_when", lambda graph, value, on, shared: value)],
     "continued-quotient": [(regroup, "continued", halved(regroup.continued))],
+    "divided-difference": [(regroup, "divided_differences", doubled(regroup.divided_differences))],
     "side-of-a-corner": [(branches, "_branch", halved(branches._branch))],
     "imaginary-part": [(Complexes, "multiply", conjugated(Complexes.multiply))],
     "offset-of-spreads": [(Part, "_offset", lambda self, least: enclosure.ZERO)],
@@ -147,6 +154,8 @@ IN_BOUNDS = {
     "cost-of-the-ridge": [(projection, "_with_ranges", free_ridge)],
     "blur-of-the-columns": [(projection, "_bounded", unblurred_columns)],
     "cleared-denominator": [(bounds, "cleared", doubled(bounds.cleared))],
+    "common-divisor": [(bounds, "over_common_divisors", doubled(bounds.over_common_divisors))],
+    "restart-elsewhere": [(restarts, "restarted", restarted_elsewhere)],
     "magnitudes": [(bounds, "by_magnitudes", doubled(bounds.by_magnitudes))],
     "common-factor": [(bounds, "without_common_factor", doubled(bounds.without_common_factor))],
     "blur-of-the-gradient": [(stationarity, "_forms", unblurred_gradient)],

@@ -26,6 +26,8 @@ CASES = [
     (bounds._projected, "log(a^2) + log(k) + b*exp(-a*x)"),
     (bounds._cleared, "(a + b*x)/(1 + k*x)"),
     (bounds._by_magnitudes, "a*exp(-300*k*x)/b"),
+    (bounds._flipped, "a*(exp(-k*x) - exp(-b*x))/(b - k)"),
+    (bounds._over_common_divisors, "a/(k - b) + 3*x*b/(k - b) - x/(k - b) + a*x"),
 ]
 
 
@@ -155,3 +157,42 @@ def test_a_filter_without_its_common_factor_is_no_larger(r, share, width):
         )
         floor, left = narrowed(bounds._row_by_row, objective, box, value * (1 + 1e-9))
     assert floor <= value and left["r"][0] == point[0] and (width or floor > value / 6)
+
+
+CATCHES = [3 + k // 2 for k in range(20)]
+
+
+def stock(point, number=real):
+    """Schaefer's model, with one index for the first thirteen years and another for the rest."""
+    r, size, p, q = (number(point[name]) for name in ("r", "K", "p", "q"))
+    biomass, indices = size, []
+    for k, catch in enumerate(CATCHES):
+        indices.append((p if k < 13 else q) * biomass)
+        biomass += r * biomass * (1 - biomass / size) - catch
+    return indices
+
+
+STOCK = {"r": 0.5, "K": 90, "p": 0.2, "q": 3}
+INDICES = [round(y * (1 + (-1) ** k / 20), 3) for k, y in enumerate(stock(STOCK, float))]
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(st.fixed_dictionaries(dict.fromkeys(STOCK, sides)))
+def test_a_restart_keeps_a_point_under_the_ceiling(drawn):
+    point = {name: x * (1 + drawn[name][0] / 4096) for name, x in STOCK.items()}
+    value = sum(mp.log(y / real(x)) ** 2 for y, x in zip(stock(point), INDICES, strict=True))
+    box = {
+        n: (point[n] / (1 + w * s), point[n] * (1 + w * (1 - s))) for n, (_, w, s) in drawn.items()
+    }
+    data = {"C": CATCHES, "u": INDICES[:13] + [None] * 7, "v": [None] * 13 + INDICES[13:]}
+    model = ["B[t+1] = B + r*B*(1 - B/K) - C", "u = p*B", "v = q*B"]
+    ranges = {name: (x / 10, x * 10) for name, x in STOCK.items()}
+    setup = setup_of(sf.Problem(model, data, ranges, initial={"B": "K"}))
+    with precision(), np.errstate(all="ignore"):
+        nodes = [record.squares[0] for record in Likelihood(setup, "log").records]
+        objective = Objective(Terms(nodes), setup.unknowns, Budget())
+        floor, left = narrowed(bounds._restarted, objective, box, float(value) * (1 + 1e-9))
+    assert floor <= value * (1 + 1e-12)
+    assert all(left[n][0] <= x <= left[n][1] for n, x in point.items())
+    if all(w <= 1e-9 for _, w, _ in drawn.values()):
+        assert floor >= value * (1 - 1e-4)

@@ -1,6 +1,7 @@
 """Whole searches for minimisers, by the ways in which one can fail."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
@@ -223,3 +224,41 @@ def test_a_stopped_search_has_the_best_of_many_periods():
     problem = sf.Problem(model, {"x": x, "y": [mp.nstr(y, 8) for y in waves]}, ranges)
     with starved(3000):
         assert sf.fit(problem).best == pytest.approx({"a": 2, "b": 1, "p": 43, "q": 7.3}, rel=1e-5)
+
+
+@pytest.mark.parametrize("lowest", [0, 0.01])
+def test_two_rates_that_may_meet_are_proved_in_either_order(lowest):
+    formula, truth = "A*a*b*(exp(-a*x) - exp(-b*x))/(b - a)", {"A": 50, "a": 0.1, "b": 1.5}
+    x = [0.25, 0.5, 1, 2, 4, 7, 12, 24]
+    y = nudged([value_of(formula, truth | {"x": u}) for u in x], 0.05)
+    ranges = {"A": (1, 500), "a": (lowest, 9), "b": (lowest, 9)}
+    result = sf.fit(sf.Problem(f"y = {formula}", {"x": x, "y": y}, ranges))
+    first, second = result.solutions
+    assert result.status == "complete" and float(first["a"]) == pytest.approx(float(second["b"]))
+    assert float(result.minimum) == pytest.approx(local_minimum(formula, x, y, truth), rel=1e-7)
+
+
+def test_a_pole_that_all_the_coefficients_of_a_recurrence_share():
+    """Muskingum's routing, with the pole K·(x - 1) = 3 inside the ranges."""
+    rule = "((3 - K*x)/D)*I[t+1] + ((3 + K*x)/D)*I + ((K - K*x - 3)/D)*O"
+    inflow, outflow = [20, 80, 210, 240, 215, 170, 130, 90], [20, 20, 50, 150, 200, 210, 185, 155]
+    model = sf.Model([f"O[t+1] = {rule}", "D = K - K*x + 3"], predict="trajectory")
+    result = sf.fit(sf.Problem(model, {"I": inflow, "O": outflow}, {"K": (1, 99), "x": (0, 3)}))
+
+    def residuals(p):
+        (k, x), path = p, outflow[:1]
+        for before, now in pairwise(inflow):
+            above = (3 - k * x) * now + (3 + k * x) * before + (k - k * x - 3) * path[-1]
+            path.append(above / (k - k * x + 3))
+        return np.subtract(path, outflow)
+
+    least = 2 * least_squares(residuals, [10, 0.3], xtol=1e-14, ftol=1e-14).cost
+    assert result.status == "complete" and float(result.minimum) == pytest.approx(least)
+
+
+def test_rounding_cancels_in_the_proof_for_a_long_trajectory():
+    """Intervals alone would grow threefold at each of these steps."""
+    model = [RICKER, "y = N"]
+    y = nudged(trajectory(model, {"r": 1.95, "K": 100}, {"N": 20}, 45)["y"], 0.05)
+    problem = sf.Problem(model, {"y": y}, {"r": (1.8, 2), "K": (90, 110)}, initial={"N": (15, 25)})
+    assert [s.proof for s in sf.fit(problem, scale="log").solutions] == ["unique"]

@@ -101,8 +101,10 @@ def serve(
             if survey(m, boxes[b], False) and (number == 0.0 or is_regular(m, True)):
                 _write_forms(m, points[b])
     elif request == _PREPARE:
-        for b in range(2):  # round the point, and then the whole box
-            if not (survey(m, boxes[b], False) and is_regular(m, True)):
+        # Round the point, and then the whole box. Forms are kept, or else the rounding errors of a
+        # model run forward would not cancel.
+        for b in range(2):
+            if not (survey(m, boxes[b], True) and is_regular(m, True)):
                 return 0
             for k in range(0 if b else len(m.steps)):
                 put(table, AT_POINT, k, span(m.values[k]))

@@ -13,6 +13,7 @@ from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
 from surefit.expression.graph import Node, depths
+from surefit.rewrite.common_divisor import over_common_divisors
 from surefit.rewrite.common_factor import without_common_factor
 from surefit.rewrite.denominators import cleared
 from surefit.rewrite.differences import divided_differences
@@ -21,6 +22,7 @@ from surefit.rewrite.regroup import regrouped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.minimise.projection import projection_of
+from surefit.solver.minimise.restarts import restart_at, state_to_restart
 
 
 class Bound(Protocol):
@@ -70,6 +72,14 @@ def _cleared(objective: Objective) -> tuple[Bound, Program] | None:
     return _second_opinion(objective, squares, objective.terms.addends) if squares else None
 
 
+def _over_common_divisors(objective: Objective) -> tuple[Bound, Program] | None:
+    terms, count = objective.terms, len(objective.terms.squares)
+    if not over_common_divisors(terms.nodes[:: -1 - len(terms.nodes) // 3], objective.whole):
+        return None
+    roots = over_common_divisors(terms.nodes, objective.whole)
+    return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
+
+
 def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
     terms, count = objective.terms, len(objective.terms.squares)
     if not (_is_curve(objective) and by_magnitudes(_sample(objective), objective.whole)):
@@ -86,10 +96,18 @@ def _flipped(objective: Objective) -> tuple[Bound, Program] | None:
     return _second_opinion(objective, roots[:count], roots[count:])
 
 
+def _restarted(objective: Objective) -> tuple[Bound, Program] | None:
+    state = None if _is_curve(objective) else state_to_restart(objective.roots)
+    return restart_at(objective, state) if state else None
+
+
 FURTHER_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [
     _row_by_row,
     _cleared,
     _flipped,
+    _over_common_divisors,
     _projected,
     _by_magnitudes,
 ]
+# These cost several times what a box does, and are for the longest searches.
+LAST_BOUNDS: list[Callable[[Objective], tuple[Bound, Program] | None]] = [_restarted]

@@ -15,7 +15,7 @@ from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.search.budget import Budget, Stopped
 from surefit.search.pools import Pool
 from surefit.solver.minimise import tuning
-from surefit.solver.minimise.bounds import FURTHER_BOUNDS, Bound
+from surefit.solver.minimise.bounds import FURTHER_BOUNDS, LAST_BOUNDS, Bound
 from surefit.solver.minimise.objective import Objective
 from surefit.solver.workspaces import Workspaces, places
 
@@ -24,7 +24,10 @@ class Pruner:
     def __init__(self, objective: Objective) -> None:
         self.objective, self._own = objective, Workspaces(objective.program, compiled_objective)
         self._further: list[_Further] = []
-        self._is_equipped = False
+        self._waiting = [
+            (tuning.BOXES_BEFORE_MORE_BOUNDS, FURTHER_BOUNDS),
+            (tuning.BOXES_BEFORE_LAST_BOUNDS, LAST_BOUNDS),
+        ]
         self._work = _work_of(objective.program)
         self._done = 0.0  # boxes
 
@@ -59,12 +62,12 @@ class Pruner:
 
     def _equip(self, budget: Budget) -> None:
         """A short search would not repay making the other programs."""
-        if self._is_equipped or self._done <= tuning.BOXES_BEFORE_MORE_BOUNDS:
+        if not self._waiting or self._done <= self._waiting[0][0]:
             return
         with suppress(Stopped), budget.all_or_nothing():
-            found = filter(None, [make(self.objective) for make in FURTHER_BOUNDS])
-            self._further = [_Further(bound, program) for bound, program in found]
-            self._is_equipped = True
+            found = filter(None, [make(self.objective) for make in self._waiting[0][1]])
+            self._further += [_Further(bound, program) for bound, program in found]
+            del self._waiting[0]
 
 
 class _Further:

@@ -8,15 +8,16 @@ FEW_UNKNOWNS = 8  # up to here their order does not matter
 # An unknown that enters linearly is narrowed by the ellipsoid, and seldom needs a cut.
 LINEAR_PRIORITY = 0.4
 LINEAR_PRIORITY_BESIDE_ONE = 1e-4  # other unknown: cutting that until the projection tells is cheap
-BOXES_BEFORE_MORE_BOUNDS = 60
+BOXES_BEFORE_MORE_BOUNDS, BOXES_BEFORE_LAST_BOUNDS = 60, 1000
 LEAST_BATCH, LONGEST_BATCH = 48, 0.1  # boxes, unless they are more work than this
 DEEPEST_CURVE = 24  # levels of nesting: a model that is run forward has more
 # A further bound that settles less than this share of a batch rests, for up to so many batches.
 WORTH_ITS_WORK, LONGEST_REST_OF_A_BOUND = 0.05, 8
 
-# Dynamic programming over the cells of one state.
-CELLS_OF_A_STATE, LEAST_STATES, MOST_USES_OF_A_STATE = 48, 6, 6
-SLIVER, NARROW_FOR_ORBITS = 4, 0.01  # a side that is so many times wider, and above this, is cut
+# Restarts of a model that is run forward.
+CUTS_OF_A_STATE, PRIORITY_OF_A_STATE = 6, 2.0
+WEIGHT_TIMES_WIDTH, WEIGHTS_OF_A_MISMATCH = 0.05, (10.0, 1e7)
+LEAST_STATES = 12
 
 # Variable projection.
 MOST_PROJECTED = 300_000  # numbers, for one box
