@@ -22,7 +22,7 @@ lint: .venv/.installed-test .venv/.installed-lint
 
 # make benchmarks FLAGS=--quick DATA=folder
 benchmarks: .venv/.installed-bench
-	for name in start_up portable scaling peers paper three_species bounded sharing interval_coverage; do \
+	for name in start_up portable scaling studies peers paper three_species bounded sharing interval_coverage; do \
 	  $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
 	for name in answers searches replays unranged intervals censuses; do \
 	  $(BIN)/python benchmarks/$$name.py $(or $(DATA),data) $(FLAGS) || exit; done

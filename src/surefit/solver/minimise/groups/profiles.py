@@ -183,7 +183,8 @@ def _ceilings(
     )  # fmt: skip
     use = tilted - lifted.constant - fits.values < tuning.WORTH_A_MODEL * (flat - fits.values)
     use &= lifted.constant > 0
-    return _only(lifted, use), np.where(use, tilted, flat)
+    # Strictly above, as `regrouped` requires.
+    return _only(lifted, use), np.nextafter(np.where(use, tilted, flat), np.inf)
 
 
 def _only(parts: Quadratics, use: Any) -> Quadratics:
