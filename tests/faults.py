@@ -16,7 +16,7 @@ from surefit.rewrite.thresholds import Thresholds
 from surefit.solver.feasible.tangents import Tangents
 from surefit.solver.implicit import branches as implicit
 from surefit.solver.implicit import radius
-from surefit.solver.minimise import bounds, projection, restarts, stationarity
+from surefit.solver.minimise import bounds, projection, restarts, stationarity, sums
 from surefit.solver.minimise.groups import extents as study_extents
 from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.search import Minimisation
@@ -134,6 +134,10 @@ def restarted_elsewhere(*arguments, restarted=restarts.restarted):
     return found._replace(mismatch=graph.node(shifted))
 
 
+def lowered_level(self, level, best, upper_end=sums._Tilt.upper_end):
+    return upper_end(self, enclosure.Enclosure(level.lo * 0.999, level.hi * 0.999), best)
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
@@ -160,6 +164,7 @@ IN_BOUNDS = {
     "common-factor": [(bounds, "without_common_factor", doubled(bounds.without_common_factor))],
     "blur-of-the-gradient": [(stationarity, "_forms", unblurred_gradient)],
     "witness-at-the-centre": [(Study, "bound_above", witness_at_the_centre)],
+    "level-of-a-sum": [(sums._Tilt, "upper_end", lowered_level)],
     "group-counted-twice": [(study_extents, "_backgrounds", group_counted_twice)],
     "set-outside-the-rung": [(blocks, "is_confined", lambda *_: True)],
     "order-of-the-cells": [(Thresholds, "stretch", shifted_cell)],

@@ -54,6 +54,7 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ),
         ("remainder-of-an-equilibrium", FOLLOWED + "the_forms_hold_at_the_corners[1]"),
         ("other-eigenvalues", "solver/implicit/test_radius.py::test_the_radius_is_within_its_form"),
+        ("level-of-a-sum", STUDIES + "quantities_of_no_group_of_one_of_two_and_of_all"),
         ("divided-difference", AS_WRITTEN + "[regrouping]"),
         ("common-divisor", KEPT + "[a/(k - b) + 3*x*b/(k - b) - x/(k - b) + a*x]"),
         ("restart-elsewhere", FURTHER + "a_restart_keeps_a_point_under_the_ceiling"),

@@ -133,13 +133,15 @@ def test_many_groups_have_scipys_fit_and_profiles(name, own):
         assert_interval(study, result.intervals[unknown], lambda p, n=unknown: p[n])
 
 
-def test_quantities_of_no_group_of_one_and_of_two():
+def test_quantities_of_no_group_of_one_of_two_and_of_all():
     study = decays(9)
-    lines = "size = log(a)", "area = a/k[g]", 'ratio = k["g1"]/k["g7"]'
+    lines = "size = log(a)", "area = a/k[g]", 'ratio = k["g1"]/k["g7"]', "life = mean(a/k[g])"
     found = study.fit(*lines, confidence=0.95).intervals
     assert_interval(study, found["size"], lambda p: math.log(p["a"]))
     assert_interval(study, found["g3:area"], lambda p: p["a"] / p["g3:k"])
     assert_interval(study, found["ratio"], lambda p: p["g1:k"] / p["g7:k"])
+    rates = [f"g{g}:k" for g in range(9)]
+    assert_interval(study, found["life"], lambda p: np.mean([p["a"] / p[k] for k in rates]))
 
 
 def test_the_work_is_linear_in_the_groups():

@@ -34,6 +34,7 @@ from surefit.solver.minimise.groups.study import Study
 from surefit.solver.minimise.objective import Objective, Terms
 from surefit.solver.minimise.pruning import Pruner
 from surefit.solver.minimise.reached import Reached
+from surefit.solver.minimise.sums import extent_of_sum
 from surefit.structure.signs import Signs
 
 _UNCUTTABLE, _UNPRUNED = -1, -2  # in place of the side to cut
@@ -109,6 +110,9 @@ def _by_groups(
         tiling = StudyTiling(study, watching, as_array(box, objective.names), starts, level, budget)
         advance(tiling)
         yield tiling.extents(auxiliary)
+    for name in [n for n in quantities if not watching or n not in watching.names]:
+        whole = extent_of_sum(objective, quantities[name], box, starts, level, auxiliary, budget)
+        yield {name: whole} if whole else {}
     if len(first.frontier):
         advance(first)
         yield first.extents(auxiliary)

@@ -92,13 +92,14 @@ MOST_PIECES_OF_A_STUDY = 12  # as MOST_PIECES: each has every unknown
 MOST_TIES = 64  # choices among the groups' equally good fits, that are proved one by one
 
 # Extents in a study. Losses are shares of the level's rise above the best fit.
-MOST_BENT_IN_FOCUS = 6  # own unknowns, in the groups that a quantity is searched over
+MOST_GROUPS_IN_FOCUS = 4  # that a quantity is searched over together
 RIPE_LOSS, FINE_LOSS = 0.5, 0.001  # of a tile: to start on the intervals, and to be cut no more
 CROWD = 24  # cells of one group in a tile
 EXCUSED = 1.5  # times its tile's loss: a cell that sticks out no further waits for a better tile
 ROUNDS_IN_FOCUS, MOST_IN_FOCUS = 4, 20_000  # for each batch of tiles: rounds, and cells in a round
 MOST_SETTLED = 100_000  # cells that are kept apart, to show the gaps in intervals
 CLIMBING_STEPS, CLIMBING_MARGIN = 14, 4e-4  # towards an end, and how far inside the set it aims
+MULTIPLIER_ROUNDS = 8  # of local fits, for a sum over many groups
 CLIMBING_FITS, LEAST_ANCHORS = 3000, 12  # of groups in a step, at so many values of θ at least
 ROUNDS_BEFORE_A_CLIMB = 8  # in which cells have stuck out at its end
 POINTS_AFTER_A_STOP = 300  # times the work of a pass: coordinates that may still be proved

@@ -58,9 +58,7 @@ def focus_on_quantities(study: Study, batches: Sequence[Mapping[str, Node]]) -> 
     for batch, quantities in enumerate(batches):
         for name, node in quantities.items():
             groups = sorted({homes[n] for n in node.variables if n in homes})
-            own = {n for g in groups for n in members[g].group.own}
-            bent = len(own - objective.linear)
-            if bent <= tuning.MOST_BENT_IN_FOCUS and len(own) <= 2 * tuning.MOST_OWN:
+            if len(groups) <= tuning.MOST_GROUPS_IN_FOCUS:
                 together[batch, *groups][name] = node
     if not together:
         return None
