@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from surefit.expression.calculus import gradient
-from surefit.expression.graph import Node
+from surefit.expression.graph import Form, Graph, Node
 
 RADIUS = "[radius]"  # no name can be written so
 
@@ -52,3 +52,26 @@ class Implicit:
             for name in node.variables
         }
         return sorted(used.difference(self.unknowns))
+
+
+class Roots(Graph):
+    """A graph in which each root(...) is one more variable, with an equation."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._equations: dict[str, Node] = {}  # each needs only those before it
+        self._count = 0
+
+    def root(self, function: Callable[[Form], Form | None]) -> Form | None:
+        self._count += 1
+        if (gap := function(self.variable(name := f"[root {self._count}]"))) is None:
+            return None
+        self._equations[name] = self.node(gap)
+        return self.variable(name)
+
+    def system(self, name: str, node: Node) -> Implicit:
+        used = set(node.variables)
+        for unknown, equation in reversed(self._equations.items()):
+            used |= set(equation.variables) if unknown in used else set()
+        own = {unknown: x for unknown, x in self._equations.items() if unknown in used}
+        return Implicit(list(own), list(own.values()), {name: node}, is_sole=True)

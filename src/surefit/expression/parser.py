@@ -62,6 +62,17 @@ class Mean(NamedTuple):
     tree: Tree
 
 
+class Root(NamedTuple):
+    """The `value` at which the tree is 0. Both are formulas of SHARE, which runs from 0 to 1."""
+
+    tree: Tree
+    value: Tree
+
+
+Picked = Pick | Mean | Root
+SHARE = "`share"  # no name can be written so
+
+
 class Parser:
     """Reads one equation. `expression`, `accept` and `finish` consume it from left to right.
 
@@ -79,7 +90,7 @@ class Parser:
         groups: Container[str] = (),
         labels: Container[tuple[str, str]] | None = None,
     ) -> None:
-        self.groups, self.labels, self.picks = groups, labels, dict[str, Pick | Mean]()
+        self.groups, self.labels, self.picks = groups, labels, dict[str, Picked]()
         self.where = f"In {quoted(text)}"
         if len(text) > limits.EQUATION_LENGTH:
             raise InputError(
@@ -247,13 +258,15 @@ class Parser:
     def _pick(self, labels: Container[tuple[str, str]]) -> Name | None:
         start, token, word = self.at, self.peek(), self.peek(2)
         name, quoted_label = spellings.unquoted(token), spellings.label_in(word)
-        pick: Pick | Mean
+        pick: Picked
         if self.function_named(token) and not quoted_label:
             return None
         if spellings.without_module(token) == "mean" and self.peek(1) == "(" and word != "t":
             self.at += 2
             pick = Mean(self.expression())
             self.expect(")")
+        elif token == "root" and self.peek(1) == "(" and not self._index_follows():
+            pick = self._root()
         elif (self.peek(1), self.peek(3)) == ("[", "]") and (
             quoted_label or re.fullmatch("[0-9]{1,9}", word) or (name, word.strip("`")) in labels
         ):
@@ -263,6 +276,22 @@ class Parser:
             return None
         self.picks[key := "".join(self.tokens[start : self.at])] = pick
         return Name(key)
+
+    def _root(self) -> Root:
+        start, known, parts = self.at, set(self.picks), list[Tree]()
+        self.at += 2
+        while not parts or self.accept(","):
+            parts.append(self.expression())
+        self.expect(")")
+        end, self.at = self.at, start
+        if len(parts) != 4 or not isinstance(z := parts[1], Name) or z not in names_in(parts[0]):
+            self.fail("write it as root(f, z, lo, hi), where f is a formula of z that is to be 0.")
+        inner = [x for key, own in self.picks.items() if key not in known for x in trees_in(own)]
+        if any(z in names_in(tree) for tree in (*parts[2:], *inner)):
+            self.fail(f"'{z.name}' cannot be in the ends, nor in another root or a mean.")
+        self.at, share = end, Multiplication((difference(parts[3], parts[2]), Name(SHARE)))
+        value = Addition((parts[2], share), (1, 1))
+        return Root(renamed(parts[0], lambda use: value if use == z else use), value)
 
     def _group_follows(self) -> bool:
         column = self.peek(2)
@@ -362,6 +391,8 @@ class Parser:
         return name if name in self.functions or name in FORMULAS or name in _EXTREMES else ""
 
     def unknown_function(self, name: str) -> NoReturn:
+        if name == "root":
+            self.fail("root(f, z, lo, hi) is for a derived quantity, which no prediction may use.")
         if name in spellings.REFUSED_CALLS:
             self.fail(f"'{name}' is not a function here: {spellings.REFUSED_CALLS[name]}")
         known = [*self.functions, *_EXTREMES]
@@ -404,6 +435,10 @@ class Parser:
         if next(islice(parts_of(tree), limits.EQUATION_LENGTH, None), None) is not None:
             self.fail("written out, this passes the limit on an equation's length.")
         return tree
+
+
+def trees_in(pick: Picked) -> tuple[Tree, ...]:
+    return () if isinstance(pick, Pick) else tuple(pick)
 
 
 def is_built_in(name: str) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from surefit.arithmetic.corners import JUMP
 from surefit.arithmetic.exact import as_float
 from surefit.arithmetic.functions import Function, IntegerPower, Unary
 from surefit.expression.calculus import derivative
+from surefit.numeric.brackets import sole_root
 from surefit.numeric.floats import Array, Floats
 from surefit.search.budget import checkpoint
 
@@ -178,6 +179,29 @@ class Tape:
 
     def either(self, on: int, a: int, b: int) -> int:
         return self._step(EITHER, on, a, b)
+
+    def root(self, function: Callable[[int], int | None]) -> int | None:
+        """Where the function is 0, between 0 and 1. Its slopes are by implicit differentiation."""
+        share = self.input(("share", len(self._met)))
+        if (gap := function(share)) is None:
+            return None
+        program = self.program([gap])
+        others = [k for k in program.inputs.values() if k != share]
+
+        def run(y: Any, *x: Any) -> dict[int, Any]:
+            given = dict(zip(others, x, strict=True)) | {share: y}
+            return program.run([given[k] for k in program.inputs.values()])
+
+        def value(*x: Any) -> Any:
+            return sole_root(lambda y: run(y, *x)[gap], np.broadcast_shapes(*map(np.shape, x)))
+
+        def slope(k: int, d: Any, y: Any, *x: Any) -> Any:
+            slopes = program.backward(run(y, *x), {gap: np.float64(1)})
+            return d * _finite(-slopes.get(k, 0) / slopes.get(share, np.nan))
+
+        return self._step(
+            Operation("root", value, tuple(partial(slope, k) for k in others)), *others
+        )
 
     def program(self, outputs: Iterable[int]) -> Program:
         return Program(list(self.steps.values()), self.constants, self.inputs, list(outputs))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,11 +14,13 @@ from surefit.arithmetic import interval
 from surefit.arithmetic.context import BASE_PRECISION, precision
 from surefit.arithmetic.enclosure import WHOLE, Box, Enclosure
 from surefit.arithmetic.interval import Interval
-from surefit.errors import InputError
+from surefit.errors import InputError, listing
 from surefit.expression import syntax
 from surefit.expression.complexes import PARTS, Complex
 from surefit.expression.derivatives import gradients
 from surefit.expression.graph import Graph, Kind, Node, in_order
+from surefit.expression.implicit import Implicit, Roots
+from surefit.expression.parser import SHARE
 from surefit.expression.syntax import Algebra, Tree, V, names_in
 from surefit.expression.tape import Tape, evaluate, is_smooth
 from surefit.predict.future import future_rows
@@ -38,6 +41,35 @@ def derived_nodes(
     return {name: graph.node(x) for name, x in values.items()}
 
 
+def stem_of(name: str) -> str:
+    """The quantity behind a name in a result, such as "A:status[3]"."""
+    return name.rpartition(":")[2].partition("[")[0]
+
+
+def helpers(setup: Setup) -> set[str]:
+    """The quantities that another is written with."""
+    reads = setup.derived.reads
+    return {name for own, names in reads.items() for name in names - {own} if name in reads}
+
+
+def not_sole(names: Collection[str], where: str) -> list[str]:
+    """The note, if there are any."""
+    note = f"For {listing(names)}, root(...) may have no value in its range, or several, {where}."
+    return [note] * bool(names)
+
+
+def with_roots(setup: Setup) -> list[str]:
+    """The quantities that have a root(...) in them. Only an algebra with a `root` gives those."""
+    return [name for name, reads in setup.derived.reads.items() if SHARE in reads]
+
+
+def root_systems(setup: Setup, forecast: int = 0, bounded: bool = False) -> dict[str, Implicit]:
+    """Those, named as by `derived_nodes`."""
+    graph = Roots()
+    nodes = derived_nodes(setup, graph, forecast, bounded) if with_roots(setup) else {}
+    return {name: x for name, node in nodes.items() if (x := graph.system(name, node)).unknowns}
+
+
 def behind_errors(setup: Setup) -> list[str]:
     """The quantities that read a column or a state which has an error bound."""
     bounds = {*setup.measurement, *setup.process}
@@ -50,7 +82,7 @@ def derived_values(
     unknown: Callable[[str], V],
     forecast: int = 0,
     every_row: bool = False,
-    without: Container[str] = (),
+    without: Collection[str] = (),
     carry: Carry[V] | None = None,
 ) -> dict[str, V]:
     """A derived series gives its value at the last record and at `forecast` steps after it; or,
@@ -60,8 +92,11 @@ def derived_values(
     everything, terms = runs(setup, algebra, unknown, carry), setup.derived.terms
     inner, settled = everything[0].algebra, dict[tuple[str, Spot], Any]()
 
-    def formula(tree: Tree, spot: Spot) -> Any:
-        scope = {use: value(use.name, spot) for use in names_in(tree)}
+    if not hasattr(inner, "root"):
+        without = {*without, *with_roots(setup)}
+
+    def formula(tree: Tree, spot: Spot, share: Any = None) -> Any:
+        scope = {u: share if u.name == SHARE else value(u.name, spot) for u in names_in(tree)}
         if any(x is None for x in scope.values()):
             return None
         return syntax.evaluate(tree, inner, scope.__getitem__)
@@ -71,7 +106,10 @@ def derived_values(
             run = everything[spot[0]]
             return run.value(name, 0 if name in run.dynamics.fixed else spot[1])
         spot = (0, 0) if term.spots else (spot[0], term.rows[spot[0]]) if term.rows else spot
-        if (name, spot) not in settled:
+        if (name, spot) not in settled and term.root is not None:
+            share = inner.root(partial(formula, term.tree, spot))  # type: ignore[attr-defined]
+            settled[name, spot] = formula(term.root, spot, share)
+        elif (name, spot) not in settled:
             parts = [formula(term.tree, one) for one in term.spots or [spot]]
             if (term.spots or term.rows) and any(part is None for part in parts):
                 raise InputError(

@@ -8,7 +8,7 @@ roots of det(I - Σ J_k·λ^(-k)).
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from flint import fmpq
@@ -25,7 +25,7 @@ from surefit.problem.data import Series
 from surefit.problem.levels import split
 from surefit.problem.model import dynamics
 from surefit.problem.rules import STEP, TIME
-from surefit.problem.setup import Setup
+from surefit.problem.setup import Setup, require_real
 from surefit.search.budget import checkpoint
 
 Polynomial = Mapping[int, Form]  # in 1/λ, by the power
@@ -59,6 +59,7 @@ class Map:
             return graph.variable(own) if lo < hi else graph.number(lo)
 
         self._steps = [graph.node(value(state, 0)) for state in self.states]
+        self.parameters = {x for step in self._steps for x in step.variables} - self._reads.keys()
         depths = dict(sorted(self._reads.values()))
         if sum(depths.values()) > _MOST_STATES:
             raise InputError(f"dynamics takes at most {_MOST_STATES} states, and a delay counts.")
@@ -92,6 +93,20 @@ class Map:
         outputs = {state: graph.node(placed.state(state)) for state in gaps}
         unknowns, polynomial = [x.name for x in outputs.values()], _characteristic(graph, matrix)
         return Implicit(unknowns, [*gaps.values()], outputs, polynomial, [*placed.guards])
+
+
+def maps_of(setup: Setup, hold: Mapping[str, fmpq]) -> Iterator[Map]:
+    """One for each series, unless they all have the same."""
+    for series in setup.data.series:
+        yield (step := Map(setup, series, hold))
+        if step.is_shared:
+            return
+
+
+def check_map(setup: Setup, hold: Mapping[str, fmpq]) -> None:
+    """Say what is missing before any search."""
+    require_real(setup, "dynamics")
+    next(maps_of(setup, hold))
 
 
 class _Placed:

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
+from surefit.frozen import Frozen
 from surefit.problem.data import Cell, Series
 from surefit.problem.problem import Problem, setup_of
 from surefit.problem.rules import TIME
 
 
-def read_hold(hold: Any) -> dict[str, fmpq]:
+def read_hold(hold: Any, dynamics: Any, steps: int = 0) -> dict[str, fmpq]:
+    if dynamics not in (True, False):
+        raise InputError(f"dynamics must be True or False, not {quoted(dynamics)}.")
+    if hold and not (dynamics or steps):
+        raise InputError("hold is for the equilibria or a forecast. Ask for one of those too.")
     if hold is None:
         return {}
     if not isinstance(hold, Mapping):
@@ -23,6 +29,10 @@ def read_hold(hold: Any) -> dict[str, fmpq]:
             f'hold gives inputs their values, as {{"catch": 200}}; not {quoted(hold)}.'
         )
     return {name: exact.rational(value, f"hold: {name}") for name, value in hold.items()}
+
+
+def as_fractions(hold: Mapping[str, fmpq]) -> Frozen[Fraction]:
+    return Frozen((name, exact.to_fraction(x)) for name, x in hold.items())
 
 
 def with_held(problem: Problem, hold: Mapping[str, fmpq]) -> Problem:

@@ -12,7 +12,7 @@ from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
-from surefit.expression.parser import Mean, Parser
+from surefit.expression.parser import Parser, trees_in
 from surefit.expression.spellings import VERBATIM, split, subscript_letters
 from surefit.expression.syntax import Name, names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
@@ -218,7 +218,7 @@ def _parsed(
 
 def bracketed(equation: Written) -> Iterator[tuple[str, str]]:
     """Each name with the one word in its brackets, which may be an index, a column or a label."""
-    inner = [u for x in equation.picks.values() if isinstance(x, Mean) for u in names_in(x.tree)]
+    inner = [u for x in equation.picks.values() for tree in trees_in(x) for u in names_in(tree)]
     for use in (*equation.names, *inner):
         if use.indexed and not use.lag:
             yield use.name, equation.letter

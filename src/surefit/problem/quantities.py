@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from surefit.arithmetic import exact
 from surefit.errors import InputError, listing, quoted, suggestion
-from surefit.expression.parser import Mean, Pick
+from surefit.expression.parser import SHARE, Mean, Pick, Picked, Root, trees_in
 from surefit.expression.spellings import with_constants, without_label
 from surefit.expression.syntax import Name, Tree, names_in, renamed
 from surefit.problem.data import Series
@@ -24,10 +24,10 @@ _MOST_AHEAD = 1000  # steps past the table
 
 def names_in_summary(equation: Written) -> Iterator[str]:
     """Those that it reads, without their brackets."""
-    means = [x.tree for x in equation.picks.values() if isinstance(x, Mean)]
-    for use in (use for tree in (equation.right, *means) for use in names_in(tree)):
+    inner = [tree for x in equation.picks.values() for tree in trees_in(x)]
+    for use in (use for tree in (equation.right, *inner) for use in names_in(tree)):
         pick = equation.picks.get(use.name)
-        if not isinstance(pick, Mean):
+        if use.name != SHARE and not isinstance(pick, Mean | Root):
             yield pick.name if pick else split(use.name)[0]
 
 
@@ -185,17 +185,20 @@ class _Finder:
             scope = _Scope(by_series, reads=scope.reads)
         self.found.terms[key], self.scopes[key] = term, scope
 
-    def _resolved(self, tree: Tree, picks: Mapping[str, Pick | Mean]) -> Tree:
+    def _resolved(self, tree: Tree, picks: Mapping[str, Picked]) -> Tree:
         def resolved(use: Name) -> Name:
             if isinstance(pick := picks.get(use.name), Mean):
                 self._add(use.name, self._mean(self._resolved(pick.tree, picks), use.name))
+            elif isinstance(pick, Root):
+                tree, value = (self._resolved(x, picks) for x in pick)
+                self._add(use.name, Term(tree, root=value))
             elif pick and pick.label in self._columns_of(pick.name):
                 return self._plain(pick.name)
             elif pick:
                 self._add(use.name, self._picked(pick))
             elif use.lag or use.delay:
                 raise InputError(f"beside a pick or a mean, '{use.name}' takes no delay.")
-            else:
+            elif use.name != SHARE:
                 return self._plain(use.name)
             return use
 

@@ -16,7 +16,7 @@ from flint import fmpq
 from surefit import limits
 from surefit.errors import InputError, listing, quoted
 from surefit.expression.inverse import solved_for
-from surefit.expression.parser import Mean, Pick
+from surefit.expression.parser import Picked
 from surefit.expression.spellings import is_divisor, powers_of_e, with_constants
 from surefit.expression.syntax import (
     Addition,
@@ -50,7 +50,7 @@ class Written(NamedTuple):
     letter: str  # of its indices, if it has any
     names: tuple[Name, ...]  # every use, from left to right
     equated: tuple[Name, ...] = ()  # those on either side of == and !=
-    picks: Mapping[str, Pick | Mean] = Frozen()  # what its names such as B[23] stand for
+    picks: Mapping[str, Picked] = Frozen()  # what its names such as B[23] stand for
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Term(NamedTuple):
     tree: Tree
     spots: tuple[Spot, ...] = ()  # its mean over these
     rows: tuple[int, ...] = ()  # for each series, the row at which it is taken
+    root: Tree | None = None  # if given, the term is this formula where the tree is 0
 
 
 @dataclass

@@ -49,5 +49,5 @@ def has_run_off(result: FitResult) -> bool:
 
 def unfinished(result: FitResult) -> list[str]:
     """The intervals whose proof was tried, and fell short."""
-    earlier = set(result.earlier)
-    return [name for name, x in result.intervals.items() if not (x.complete or name in earlier)]
+    excused = {*result.earlier, *result.helpers}
+    return [name for name, x in result.intervals.items() if not (x.complete or name in excused)]

@@ -7,14 +7,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from surefit.arithmetic.exact import to_fmpq
 from surefit.arithmetic.interval import Interval
 from surefit.frozen import Frozen
-from surefit.problem.held import with_held
-from surefit.results.equilibria import Equilibrium
 from surefit.results.extent import Extent
 from surefit.results.record import SAVED_ONLY, Saved, above
-from surefit.results.types import Boxes, Result
+from surefit.results.types import Boxes, Result, WithDynamics
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Track(Saved):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitResult(Boxes):
+class FitResult(Boxes, WithDynamics):
     task = "fit"
     scale: str = "linear"
     noise: Mapping[str, str] = field(default_factory=Frozen)  # by column; empty for least squares
@@ -96,14 +93,7 @@ class FitResult(Boxes):
     # The rest of the best point: the unknowns that stand for a filter's spreads, and values that
     # will do for those that are undetermined.
     shares: Mapping[str, float] = field(default_factory=Frozen, repr=False, metadata=SAVED_ONLY)
-
-    equilibria: tuple[Equilibrium, ...] = ()
-    hold: Mapping[str, Fraction] = field(default_factory=Frozen)  # inputs, after the last record
-
-    def __post_init__(self) -> None:
-        if self.hold and self.problem:  # a saved problem does not say so itself
-            hold = {name: to_fmpq(x) for name, x in self.hold.items()}
-            object.__setattr__(self, "problem", with_held(self.problem, hold))
+    helpers: tuple[str, ...] = ()  # intervals that others are written with: a proof is only tried
 
     @property
     def best_aic(self) -> float | None:

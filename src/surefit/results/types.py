@@ -9,10 +9,13 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Any, ClassVar
 
+from surefit.arithmetic.exact import to_fmpq
 from surefit.arithmetic.interval import Interval
 from surefit.errors import printable
 from surefit.frozen import Frozen
+from surefit.problem.held import with_held
 from surefit.problem.problem import Problem
+from surefit.results.equilibria import Equilibrium
 from surefit.results.extent import Extent
 from surefit.results.record import SAVED_ONLY, Saved, above
 
@@ -138,6 +141,19 @@ class Boxes(Result):
     blocks: tuple[tuple[Solution, ...], ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class WithDynamics(Result):
+    """What the model does, where that was asked."""
+
+    equilibria: tuple[Equilibrium, ...] = ()
+    hold: Mapping[str, Fraction] = field(default_factory=Frozen)  # inputs, after the last record
+
+    def __post_init__(self) -> None:
+        if self.hold and self.problem:  # a saved problem does not say so itself
+            hold = {name: to_fmpq(x) for name, x in self.hold.items()}
+            object.__setattr__(self, "problem", with_held(self.problem, hold))
+
+
 @dataclass(frozen=True)
 class Certificate(Saved):
     """The system that `unique` speaks of. It is smaller than `equations` only where some
@@ -149,7 +165,7 @@ class Certificate(Saved):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EstimateResult(Boxes):
+class EstimateResult(Boxes, WithDynamics):
     task = "estimate"
     refuted_by: tuple[str, ...] = ()
     too_wide: bool = False  # it is incomplete only because some box is wider than eps
@@ -183,7 +199,7 @@ class Piece(Saved):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EncloseResult(Result):
+class EncloseResult(WithDynamics):
     task = "enclose"
     hull: Mapping[str, Interval] | None = None
     inner: Mapping[str, Interval] | None = None

@@ -224,3 +224,16 @@ def test_the_flags(tmp_path):
         2 / (1 - found["best"]["a"])
     )
     assert "NAME=VALUE" in CliRunner().invoke(command, [*given, "u"]).output
+
+
+def test_the_picture_colours_the_set_on_each_side_of_the_boundary():
+    pytest.importorskip("matplotlib")
+    (axes,) = fit(ricker(1.98, 0.1), prove=False, **SURE).plot(show="stability").axes
+    points = {line.get_gid(): line.get_xdata() for line in axes.lines if line.get_gid()}
+    own = (
+        {line.get_gid(): line.get_ydata() for line in axes.lines}
+        if axes.get_xlabel() == "K"
+        else points
+    )
+    assert own["stable"].max() < 2 <= own["unstable"].min()
+    assert "radius 1" in [line.get_label() for line in axes.lines]

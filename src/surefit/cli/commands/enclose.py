@@ -9,8 +9,10 @@ import click
 import surefit
 from surefit.cli.options import (
     bounded_first_try_options,
+    dynamics_option,
     file_or_equation,
     forecast_option,
+    hold_option,
     search_options,
 )
 from surefit.cli.running import (
@@ -28,6 +30,8 @@ from surefit.cli.running import (
     help="Let up to Q observations break their bounds.",
 )
 @forecast_option
+@dynamics_option
+@hold_option
 @search_options
 @bounded_first_try_options
 def enclose(given: tuple[str, ...], **options: Any) -> int:

@@ -10,8 +10,10 @@ import click
 
 import surefit
 from surefit.cli.options import (
+    dynamics_option,
     eps_option,
     first_try_options,
+    hold_option,
     search_options,
 )
 from surefit.cli.running import (
@@ -32,6 +34,8 @@ from surefit.errors import InputError, SurefitError, printable
     "--degree", type=int, metavar="N", help="Fix the Taylor degree, as in the paper's experiments."
 )
 @click.option("--trace", is_flag=True, help="Show each round: E, the degree and the widest box.")
+@dynamics_option
+@hold_option
 @search_options
 @first_try_options
 def estimate(given: tuple[str, ...], **options: Any) -> int:
@@ -55,6 +59,8 @@ def _run_many(
 
     if options.pop("resume"):
         raise InputError("--resume takes one problem file at a time.")
+    if any([options.pop("dynamics"), options.pop("hold")]):
+        raise InputError("--dynamics and --hold take one problem file at a time.")
     if save or plot:
         raise InputError("--save and --plot take one problem file at a time.")
     loaded: list[Any] = []

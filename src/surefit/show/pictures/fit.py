@@ -30,6 +30,7 @@ from surefit.show.pictures.page import (
     Picture,
 )
 from surefit.show.pictures.residuals import residual_panels
+from surefit.show.pictures.stability import stability
 from surefit.show.pictures.views import View, Views, rows_ahead
 from surefit.show.report.extents import interval_cell, size_of
 from surefit.show.report.fit.estimates import are_pinned, estimate_texts
@@ -71,7 +72,10 @@ def picture(result: FitResult) -> Picture:
         for name, x in drawing.intervals.items()
         if name in drawing.setup.unknowns and name in drawing.drawable and names
     ]
+    has_boundary = result.equilibria and result.confidence and drawing.has_set
+    boundary, about_it = stability(result, drawing.set) if has_boundary else (None, "")
     parts = marks.data_parts(views, drawing.data) | {
+        "stability": boundary,
         "residuals": residual_panels(views, result, best) if best is not None else None,
         "profiles": Panels(
             [partial(drawing.profile, n) for n in names], 112, tallest=95, widest=230
@@ -88,6 +92,7 @@ def picture(result: FitResult) -> Picture:
         + f" {unshown} more are not drawn." * bool(unshown)
         + " "
         + pairs.about_shifts([pairs.Side(n, drawing.intervals[n].outer) for n in names]),
+        "stability": about_it,
         "pairs": pairs.remark(sides),
     }
     together = [("data", "map"), ("profiles", "pairs")]

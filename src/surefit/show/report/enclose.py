@@ -7,6 +7,7 @@ import math
 from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.types import EncloseResult, Status
+from surefit.show.report.equilibria import equilibria_report
 from surefit.show.report.sentences import (
     SHOWN,
     Grid,
@@ -89,6 +90,8 @@ def enclose_report(result: EncloseResult) -> Report:
                 for n, x in result.derived.items()
             ],
         )
+    scope = "for all parameters that explain the data"
+    yield from equilibria_report(result.equilibria, result.hold, scope, "proved bounds")
 
 
 def _share(inner: Interval | None, outer: Interval) -> str:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from surefit.arithmetic.interval import Interval, texts
 from surefit.errors import listing
 from surefit.results.types import EstimateResult, Proof, Status
+from surefit.show.report.equilibria import equilibria_report
 from surefit.show.report.sentences import (
     Grid,
     Report,
@@ -19,6 +20,7 @@ _CENTRES, _ROUNDS = 12, 4  # that a trace shows. A saved result has all.
 
 def estimate_report(result: EstimateResult) -> Report:
     yield from _answer(result)
+    yield from equilibria_report(result.equilibria, result.hold, "at that solution")
     if result.trace:
         yield from _rounds(result)
 

@@ -18,6 +18,7 @@ from surefit.compiled.arithmetic.program import SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.expression.graph import Form, Graph, form, translated
 from surefit.expression.implicit import Implicit
+from surefit.numeric.brackets import GRID
 from surefit.numeric.branches import Branch, solved
 from surefit.numeric.floats import Array, Mask
 from surefit.search.budget import Budget
@@ -28,7 +29,6 @@ from surefit.solver.implicit.radius import radius_of
 _INFLATIONS, _INFLATION, _SHARPENINGS = 5, 0.08, 2
 _SHORTEST, _MOST_LINKS = 2.0**-11, 150  # of a chain
 _MOST_BOXES = 100_000  # to show that there is no solution
-_PIECES = np.unique([*np.linspace(0, 1, 33), *2 ** -np.arange(2, 20, 0.5)])
 
 
 class Solved(NamedTuple):
@@ -198,9 +198,9 @@ class ProvedBranch:
 
     def _is_sole(self, boxes: Array, x: Array, i: int) -> Mask:
         """Equation i is strictly monotone from the first piece where it may be 0 to the last."""
-        count, pieces = len(boxes), len(_PIECES) - 1
+        count, pieces = len(boxes), len(GRID) - 1
         x = x.repeat(pieces, axis=0)
-        x[:, i] = np.tile(np.column_stack([_PIECES[:-1], _PIECES[1:]]), (count, 1))
+        x[:, i] = np.tile(np.column_stack([GRID[:-1], GRID[1:]]), (count, 1))
         forms = self._forms(np.concatenate([boxes.repeat(pieces, axis=0), x], axis=1))
         ends = forms.rows([self.p + self.n + i, self._rows + i * self.n + i]).ends.reshape(
             count, pieces, 2, 2

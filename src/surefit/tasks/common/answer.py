@@ -12,7 +12,7 @@ from surefit.errors import InputError, listing, quoted
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.notes import Kind, of_kind
-from surefit.predict.derived import derived_nodes, enclose_derived
+from surefit.predict.derived import derived_nodes, enclose_derived, not_sole, root_systems
 from surefit.predict.likelihood import guiding_residuals
 from surefit.problem.model import rules
 from surefit.problem.problem import Problem, setup_of, with_ranges
@@ -75,18 +75,28 @@ def _with_derived(result: Result, setup: Setup) -> Result:
         return result
     nodes = derived_nodes(setup, bounded=isinstance(result, EncloseResult))
 
+    systems = root_systems(setup) if isinstance(result, Boxes) else {}
+
     def over(box: Mapping[str, Interval]) -> Frozen[Interval]:
-        return Frozen(enclose_derived(nodes, {**result.ranges, **box}))
+        found = enclose_derived(nodes, {**result.ranges, **box})
+        if systems:
+            from surefit.tasks.common.roots import enclose_roots
+
+            found |= enclose_roots(systems, box)
+        return Frozen(found)
 
     def extended(solution: Solution) -> Solution:
         return replace(solution, derived=over(solution.box))
 
-    if nodes and isinstance(result, Boxes):
+    if (nodes or systems) and isinstance(result, Boxes):
         solutions = tuple(map(extended, result.solutions))
         absent = [name for name in nodes if any(name not in s.derived for s in solutions)]
         note = [f"Undefined at a solution, and so not given there: {listing(absent)}."] * bool(
             absent
         )
+        if not isinstance(result, FitResult):  # which has its own word on them
+            rootless = [name for name in systems if any(name not in s.derived for s in solutions)]
+            note += not_sole(rootless, "at a solution")
         return replace(result, solutions=solutions, notes=(*result.notes, *note))
     if nodes and isinstance(result, EncloseResult) and result.hull:
         return replace(result, derived=over(result.hull))

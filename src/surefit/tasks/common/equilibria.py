@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ from surefit.expression.implicit import RADIUS
 from surefit.frozen import Frozen
 from surefit.numeric.branches import Branch
 from surefit.numeric.equilibria import DECADES, equilibria_at
-from surefit.predict.steady import Map
+from surefit.predict.steady import maps_of
 from surefit.problem.setup import Setup
 from surefit.results.equilibria import Equilibrium, Estimate, region
 
@@ -44,14 +44,6 @@ class Followed:
     def estimates(self) -> dict[str, Estimate]:
         known = {**self.entry.state, RADIUS: self.entry.radius}
         return {name: known[name] for name in self.branch.system.names}
-
-
-def maps_of(setup: Setup, hold: Mapping[str, fmpq]) -> Iterator[Map]:
-    """One for each series, unless they all have the same."""
-    for series in setup.data.series:
-        yield (step := Map(setup, series, hold))
-        if step.is_shared:
-            return
 
 
 def equilibria(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -96,7 +96,20 @@ def _crossing(branch: Branch, pair: Array) -> str:
     return "flip" if angle > math.pi - 1e-6 else "oscillation" if angle > 1e-6 else "fold"
 
 
-def prove_all(one: Followed, tiling: Tiling) -> None:
+def prove_throughout(
+    tilings: Sequence[tuple[Followed, Tiling]], proofs: Budget, effort: float
+) -> None:
+    """All the verdicts, and then all the ends. The tilings share that budget."""
+    for is_for_ends in False, True:
+        for left, (one, tiling) in zip(range(len(tilings), 0, -1), tilings, strict=True):
+            proofs.allowance = proofs.work + (effort - proofs.work) / (left + (not is_for_ends))
+            if is_for_ends:
+                tiling.refine(tiling.tight)
+            _prove_all(one, tiling)
+            one.update(with_proved_ends(one.estimates, tiling))
+
+
+def _prove_all(one: Followed, tiling: Tiling) -> None:
     """That every point has the verdict of the first."""
     verdict, largest = _verdict(tiling.values[0, -1]), np.finfo(float).max
     if verdict != UNDECIDED and one.entry.verdict == UNDECIDED:

@@ -13,7 +13,7 @@ from surefit.errors import listing
 from surefit.expression.graph import Kind, Node, in_order
 from surefit.frozen import Frozen
 from surefit.predict.constraints import Constraints
-from surefit.predict.derived import enclose_derived
+from surefit.predict.derived import enclose_derived, helpers, stem_of
 from surefit.results.from_extents import as_extent
 from surefit.results.types import EncloseResult
 from surefit.search.budget import Budget
@@ -35,7 +35,6 @@ def with_derived(
     hull |= constraints.free_ranges
     sides = {name: Interval(*ends) for name, ends in hull.items()}
     on_pieces = [enclose_derived(constraints.derived, sides | {**p.hull}) for p in result.pieces]
-    helpers = {n for own, reads in constraints.setup.derived.reads.items() for n in reads - {own}}
     outers, inners = dict[str, Interval](), dict[str, Interval]()
     last = budget.boxes + max(tuning.FOR_ALL_DERIVED, budget.boxes)
     for done, (name, node) in enumerate(constraints.derived.items()):
@@ -43,7 +42,7 @@ def with_derived(
             continue
         outer, inner = interval.to_enclosure(coarse := interval.hull(found)), None
         most = (last - budget.boxes) / (len(constraints.derived) - done)
-        if name.rpartition(":")[2].partition("[")[0] in helpers:
+        if stem_of(name) in helpers(constraints.setup):
             most = min(most, tuning.FOR_A_HELPER)
         if not budget.spent():
             search = partial(_searched, constraints, wholes, hull, budget)

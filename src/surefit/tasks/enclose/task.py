@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
+
+from flint import fmpq
 
 from surefit.arithmetic import exact
 from surefit.arithmetic.context import precision
 from surefit.compiled.kernels.contractor import examine
 from surefit.errors import InputError, listing
+from surefit.predict import derived
 from surefit.predict.constraints import Constraints
 from surefit.predict.future import read_steps
+from surefit.predict.steady import check_map
 from surefit.predict.unroll import data_notes
+from surefit.problem.held import as_fractions, read_hold, with_held
 from surefit.problem.problem import Problem, ready
 from surefit.problem.setup import Setup
 from surefit.results.types import EncloseResult, Status
@@ -36,11 +42,14 @@ def enclose(
     *,
     outliers: int = 0,
     forecast: int | None = None,
+    dynamics: bool = False,
+    hold: Mapping[str, Any] | None = None,
     **options: Unpack[Keywords],
 ) -> EncloseResult:
     """The hull of the parameters that explain the data within the problem's error bounds, with
     witnesses that show how tight it is. Up to `outliers` observations may break their bounds.
     `forecast` adds intervals that hold every possible value of so many further steps.
+    `dynamics` and `hold` are as for `fit`, over the feasible set.
     """
     setup = ready(problem)
     if not setup.measurement and not setup.process:
@@ -51,12 +60,20 @@ def enclose(
         )
     outliers = exact.whole_number(outliers, "outliers", 0, 10**6)
     steps = read_steps(forecast)
+    problem = with_held(problem, held := read_hold(hold, dynamics, steps))
+    if dynamics:
+        check_map(setup, held)
     blank = EncloseResult(status=Status.INCOMPLETE, outliers=outliers)
     search = long_search(blank, problem, Options(**options))
-    return search.answer(problem, lambda p: _within_ranges(p, outliers, steps, search.budget))
+    return search.answer(
+        problem, lambda p: _within_ranges(p, outliers, steps, dynamics, held, search.budget)
+    )
 
 
-def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) -> EncloseResult:
+def _within_ranges(
+    problem: Problem, outliers: int, steps: int, dynamics: bool, hold: Mapping[str, fmpq],
+    budget: Budget,
+) -> EncloseResult:  # fmt: skip
     setup = ready(problem)
     result, notes = EncloseResult(status=Status.INCOMPLETE, hull=problem.unknowns), list[str]()
     with budget.catching_interrupts():
@@ -71,10 +88,18 @@ def _within_ranges(problem: Problem, outliers: int, steps: int, budget: Budget) 
                     result = with_forecasts(result, constraints, wholes, budget)
                 if constraints.derived and result.hull:
                     result = with_derived(result, constraints, wholes, budget)
+                if result.hull and (dynamics or derived.with_roots(setup)):  # slow to load
+                    from surefit.tasks.enclose.dynamics import with_equilibria, with_roots
+
+                    result = with_roots(result, setup, wholes, budget)
+                    if dynamics:
+                        result = with_equilibria(result, setup, hold, wholes, budget)
     if result.status is Status.INCOMPLETE and budget.spent():
         notes.insert(0, budget.note())
     notes = [*data_notes(setup), *result.notes, *notes]
-    return replace(result, outliers=outliers, notes=tuple(notes), problem=problem)
+    return replace(
+        result, outliers=outliers, notes=tuple(notes), problem=problem, hold=as_fractions(hold)
+    )
 
 
 def _prepared(

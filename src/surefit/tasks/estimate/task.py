@@ -10,7 +10,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
@@ -18,7 +18,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 from flint import fmpq
 
 from surefit.errors import InputError, SurefitError
+from surefit.predict.steady import check_map
 from surefit.predict.unroll import data_notes
+from surefit.problem.held import read_hold, with_held
 from surefit.problem.problem import Problem, ready
 from surefit.results.types import EstimateResult, Status
 from surefit.search.budget import DEFAULT_SECONDS, Budget, Callback, Stopped
@@ -46,23 +48,35 @@ def estimate(
     *,
     degree: int | None = None,
     trace: bool = False,
+    dynamics: bool = False,
+    hold: Mapping[str, Any] | None = None,
     **options: Unpack[Keywords],
 ) -> EstimateResult:
     """Find every root of the square system in the ranges, each in a box narrower than eps.
 
     `degree` fixes the degree of the Taylor polynomials, as in the paper's experiments.
     With `trace`, the report shows each round of the algorithm.
+    `dynamics` and `hold` are as for `fit`, at each solution.
     Independent blocks go to the `executor`, or to `jobs` local processes.
     """
     fixed = None if degree is None else FixedChoice(read_degree(degree), {})
     tolerance, given = read_eps(eps), Options(**options)
-    ready(problem)
+    setup, held = ready(problem), read_hold(hold, dynamics)
+    problem = with_held(problem, held)
+    if dynamics:
+        check_map(setup, held)
     search = long_search(BLANK, problem, given)
+
+    def within(ranged: Problem) -> EstimateResult:
+        result = replace(run(ranged, tolerance, fixed, search.budget, pool), trace=bool(trace))
+        if not dynamics:  # what that needs takes longer to load than many a search does to run
+            return result
+        from surefit.tasks.estimate.dynamics import with_equilibria
+
+        return with_equilibria(result, held, search.budget)
+
     with search.budget.catching_interrupts(), executor_for(given.executor, given.jobs) as pool:
-        return search.answer(
-            problem,
-            lambda p: replace(run(p, tolerance, fixed, search.budget, pool), trace=bool(trace)),
-        )
+        return search.answer(problem, within)
 
 
 def run(

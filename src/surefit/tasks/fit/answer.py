@@ -22,6 +22,7 @@ from surefit.numeric.new_records import NoisyEnds
 from surefit.numeric.profiles import Profiles, Trail
 from surefit.numeric.quantities import Noisy, Quantities
 from surefit.numeric.run_offs import flat, run_offs
+from surefit.predict.derived import stem_of, with_roots
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.setup import Setup
 from surefit.search.budget import Budget, Stopped
@@ -86,6 +87,18 @@ class Answer:
         if not (self.rank and self.profiles) or self.undetermined:
             return False
         return bool(self.rank.loose.any() or self.profiles.covariance.is_singular)
+
+    @property
+    def rootless(self) -> list[str]:
+        """The quantities with a root(...) that have no value at the best point, or at another of
+        the confidence set."""
+        names = with_roots(self.fits.model.setup) if self.search else ()
+        if not (names and self.quantities and self.best is not None):
+            return []
+        own = {n: k for n, k in self.quantities.plain.items() if stem_of(n) in names}
+        inside = self.profiles.inside if self.profiles and self.question.level else []
+        values = self.quantities.formulas(own.values())(np.array([self.best, *inside]))
+        return [name for name, x in zip(own, values.T, strict=True) if np.isnan(x).any()]
 
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.fits.model.names, point.tolist(), strict=True))

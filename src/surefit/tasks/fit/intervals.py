@@ -15,7 +15,7 @@ from surefit.errors import listing
 from surefit.expression.graph import Node
 from surefit.frozen import Frozen
 from surefit.numeric.filtering import near_guards
-from surefit.predict.derived import enclose_derived
+from surefit.predict.derived import enclose_derived, helpers, stem_of
 from surefit.predict.filter.spreads import title
 from surefit.predict.likelihood import Likelihood
 from surefit.predict.outlooks import DEVIATE
@@ -29,6 +29,7 @@ from surefit.solver.minimise.stretches import extents_by_cells
 from surefit.tasks.fit.sets import ConfidenceSet, Owners
 
 _LEAST_SHARE = 0.5  # of the time that is left, for one search
+_FOR_HELPERS = 1.0  # nominal seconds
 _NEAR_A_GUARD = 1.5  # times its floor
 _ANY_SPREAD = Interval(0, math.inf)
 
@@ -40,7 +41,12 @@ def with_intervals(
     likelihood, centre = within.likelihood, within.centre
     ranges, spreads = likelihood.setup.unknowns, _spreads(within)
     wanted = {Owners((block,)): dict[str, Node]() for block in within.part_of}
-    wanted |= within.grouped({**quantities, **spreads})
+    helping = helpers(likelihood.setup)
+    aids = {name: node for name, node in quantities.items() if stem_of(name) in helping}
+    wanted |= within.grouped({n: x for n, x in {**quantities, **spreads}.items() if n not in aids})
+    # They come last, and share a fixed effort.
+    searches, brief = [*wanted.items(), *within.grouped(aids).items()], Budget(within=budget)
+    brief.allowance = _FOR_HELPERS
     found = {
         name: _whole_range(name, ends, centre, not within.astray)
         for name, ends in ranges.items()
@@ -48,17 +54,18 @@ def with_intervals(
     }
     if not within.value.is_bounded():  # no point is known to be in the set
         found = {name: Extent(x.outer) for name, x in found.items()}
-    for left, (owners, own) in zip(range(len(wanted), 0, -1), wanted.items(), strict=True):
+    for done, (owners, own) in enumerate(searches):
+        left = len(wanted) - done
         if (view := within.view(owners, own)) is None or not view.terms.nodes:
             continue
         view = view.with_deviate(likelihood.graph) if owners.has_deviate else view
         is_alone = len(owners.blocks) == 1 and not owners.parts and not owners.has_deviate
-        kept = ranges.keys() & owners.blocks[0].whole if is_alone else set()
+        kept = ranges.keys() & owners.blocks[0].whole if is_alone and left > 0 else set()
         if not (kept or own):
             continue
-        if len(owners.blocks) > 1:  # their unknowns have had their turn
+        if len(owners.blocks) > 1 or left <= 0:  # their unknowns have had their turn
             view = view.inside({name: x.outer for name, x in found.items() if name in ranges})
-        share = budget.share(max(1 / left, _LEAST_SHARE))
+        share = budget.share(max(1 / left, _LEAST_SHARE)) if left > 0 else brief
         is_centred = within.astray <= {*owners.blocks} and not owners.has_deviate
         for name, x in extents_by_cells(
             view.terms, view.ranges, view.level, own, view.starts, share,
@@ -71,6 +78,7 @@ def with_intervals(
                     x.complete, points if is_centred else (), ranges.get(name), x.estimate,
                     [p[name] == ranges[name][k] for k, p in enumerate(points) if name in ranges],
                 )  # fmt: skip
+    result = replace(result, helpers=tuple(aids))
     return _completed(result, found, likelihood, quantities, budget)
 
 
@@ -127,7 +135,7 @@ def _completed(
     notes = list(result.notes)
     if absent := [name for name in quantities if name not in intervals]:
         notes.append(f"Undefined on the confidence set, and so not given: {listing(absent)}.")
-    is_open = not all(x.complete for x in intervals.values())
+    is_open = not all(x.complete or name in result.helpers for name, x in intervals.items())
     if is_open and budget.spent() and budget.note() not in notes:
         notes.append(budget.note())
     status = Status.INCOMPLETE if is_open else result.status

@@ -12,7 +12,7 @@ from surefit import limits
 from surefit.arithmetic import exact
 from surefit.errors import InputError, quoted
 from surefit.predict.future import forecast_columns, read_steps
-from surefit.predict.steady import Map
+from surefit.predict.steady import check_map
 from surefit.problem.held import read_hold
 from surefit.problem.noise import KIND_OF_SCALE
 from surefit.problem.setup import Setup
@@ -34,13 +34,11 @@ class Question:
     hold: Mapping[str, fmpq] = field(default_factory=dict)
 
     def with_dynamics(self, dynamics: Any, hold: Any) -> Question:
-        if not read_switch(dynamics, "dynamics") and hold and not self.steps:
-            raise InputError("hold is for the equilibria or a forecast. Ask for one of those too.")
-        return replace(self, dynamics=bool(dynamics), hold=read_hold(hold))
+        return replace(self, hold=read_hold(hold, dynamics, self.steps), dynamics=bool(dynamics))
 
     def check(self, setup: Setup) -> None:
         if self.dynamics:
-            Map(setup, setup.data.series[0], self.hold)  # it says what is missing, before any fit
+            check_map(setup, self.hold)
         if self.scale != "linear" and setup.noise:
             raise InputError(
                 f"The problem has [noise], which sets each column's scale. Leave out the "

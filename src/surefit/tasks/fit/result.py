@@ -22,6 +22,7 @@ from surefit.numeric.floats import Array
 from surefit.numeric.quantities import NOISE
 from surefit.predict.filter.smoother import filtered, smoothed
 from surefit.predict.filter.spreads import estimated, title
+from surefit.problem.held import as_fractions
 from surefit.problem.noise import POOLED
 from surefit.problem.problem import Problem, setup_of
 from surefit.problem.setup import Setup
@@ -49,7 +50,7 @@ def blank(problem: Problem, question: Question) -> FitResult:
         confidence=exact.to_fraction(level) if level else None,
         calibration=question.calibration,
         rivals_within=exact.to_fraction(question.rivals) if question.rivals else None,
-        hold=Frozen((name, exact.to_fraction(x)) for name, x in question.hold.items()),
+        hold=as_fractions(question.hold),
         problem=problem,
         ranges=given_ranges(setup),
     )

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from surefit import limits
+from surefit.predict.derived import not_sole
 from surefit.problem.held import with_held
 from surefit.problem.problem import Problem, ready, setup_of
 from surefit.problem.setup import require_real
@@ -48,6 +49,8 @@ def answered(problem: Problem, question: Question, search: LongSearch[FitResult]
         else:
             result, answer = _proved(problem, answer, survey, search)
         result = with_equilibria(result, survey, budget)
+        rootless = not_sole(answer.rootless, "at fits that the data allow")
+        result = replace(result, warnings=(*result.warnings, *rootless))
         result = completed(with_remarks(result, setup, answer, budget), result.problem or problem)
         is_searched = not setup_of(result.problem or problem).open_ends and not reason
         return search.ended(result, result.ranges if is_searched else None)
@@ -75,6 +78,7 @@ def _proved(
     """Stages 2 and 3. What they import takes longer to load than many an answer does to find."""
     from surefit.tasks.fit.agreement import contradiction, reported_point
     from surefit.tasks.fit.ladder import climbed, described
+    from surefit.tasks.fit.roots import with_roots
     from surefit.tasks.fit.uncertainty import with_uncertainty
     from surefit.tasks.fit.verdicts import prove_equilibria
 
@@ -96,5 +100,6 @@ def _proved(
         point = reported_point(result, found, answer) if found.likelihood else None
         result = with_answer(result, answer, point)
     result = described(result, ladder, setup)
+    result = with_roots(result, found, answer, budget)
     prove_equilibria(survey.moved_to(answer, budget), result, found, budget)
     return result, answer

@@ -36,7 +36,8 @@ def with_uncertainty(ladder: Ladder, budget: Budget) -> tuple[FitResult, Minimum
         work = wider.budget.work
         if _is_the_same(wider, result, question):
             carried = {
-                name: getattr(result, name) for name in ("intervals", "rivals", "all_rivals")
+                name: getattr(result, name)
+                for name in ("intervals", "helpers", "rivals", "all_rivals")
             }
             new = replace(wider.result, **carried)
         elif (new := _near_the_best(wider, question)).status is Status.INCOMPLETE:

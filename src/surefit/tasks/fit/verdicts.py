@@ -18,10 +18,9 @@ from surefit.solver.implicit.sublevel import Sublevel
 from surefit.solver.implicit.tiling import Tiling
 from surefit.tasks.common.equilibria import Followed
 from surefit.tasks.common.verdicts import (
-    prove_all,
     prove_both,
     prove_on_a_box,
-    with_proved_ends,
+    prove_throughout,
 )
 from surefit.tasks.fit.answer import Answer
 from surefit.tasks.fit.dynamics import Survey
@@ -65,13 +64,7 @@ def _on_the_set(survey: Survey, result: FitResult, within: ConfidenceSet, budget
         prove_both(one, tiling, tiling.within.placed(list(map(survey.answer.named, lost))), budget)
         if len(tiling.values) and not len(lost) and not is_cut(result, tiling):
             tilings.append((one, tiling))
-    for is_for_ends in False, True:
-        for left, (one, tiling) in zip(range(len(tilings), 0, -1), tilings, strict=True):
-            proofs.allowance = proofs.work + (EFFORT - proofs.work) / (left + (not is_for_ends))
-            if is_for_ends:
-                tiling.refine(tiling.tight)
-            prove_all(one, tiling)
-            one.update(with_proved_ends(one.estimates, tiling))
+    prove_throughout(tilings, proofs, EFFORT)
 
 
 def begun(

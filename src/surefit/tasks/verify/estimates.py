@@ -18,7 +18,7 @@ from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure
 from surefit.arithmetic.interval import Interval, from_enclosure, to_enclosure
 from surefit.errors import listing
 from surefit.expression.numbers import Numbers
-from surefit.predict.derived import derived_values
+from surefit.predict.derived import derived_values, stem_of, with_roots
 from surefit.problem.problem import Setup
 from surefit.problem.values import Place, reached_in_discs
 from surefit.results.types import EstimateResult, Proof, Solution, SolveResult, Status
@@ -283,6 +283,8 @@ class _Boxes:
 
         values = derived_values(self.setup, numbers, unknown)
         for name, claimed in solution.derived.items():
+            if stem_of(name) in with_roots(self.setup):
+                continue
             if name not in values:
                 raise Rejected(f"{name} is not a derived quantity of the model")
             x = None if values[name] is EMPTY else from_enclosure(Enclosure.of(values[name]))

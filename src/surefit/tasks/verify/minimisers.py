@@ -15,7 +15,7 @@ from surefit.arithmetic.enclosure import EMPTY, ZERO, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, to_enclosure
 from surefit.errors import listing
 from surefit.partition import connected
-from surefit.predict.derived import derived_values
+from surefit.predict.derived import derived_values, stem_of, with_roots
 from surefit.predict.future import value_by_name
 from surefit.predict.run import Run
 from surefit.predict.unroll import predictions, runs, sides
@@ -190,6 +190,8 @@ class Check:
             claims.append(("the spreads", claim, SQRT.enclose(variance) if variance else EMPTY))
         derived = derived_values(self.setup, Jets(), lambda name: Jet(box[name]))
         for name, claim in solution.derived.items():
+            if stem_of(name) in with_roots(self.setup):
+                continue
             value = derived[name].interval if name in derived else EMPTY
             claims.append(("the derived quantities", claim, value))
         for name, claim, value in claims:

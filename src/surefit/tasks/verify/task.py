@@ -12,6 +12,7 @@ from types import EllipsisType
 
 from surefit.errors import InputError
 from surefit.frozen import Frozen
+from surefit.predict.derived import with_roots
 from surefit.problem.problem import setup_of
 from surefit.results.fit import CompareResult, FitResult, GroupResult
 from surefit.results.types import (
@@ -74,6 +75,8 @@ def verify(
         findings.failed.append("the ranges: they are not those of the saved problem")
     if any(getattr(part, "equilibria", ()) for part in parts):
         findings.not_checked.append("the equilibria and their verdicts")
+    if any(part.problem and with_roots(setup_of(part.problem)) for part in parts):
+        findings.not_checked.append("the quantities with a root(...)")
     if result.notes:
         findings.not_checked.append("the notes")
     findings.not_checked.append("that the saved model and data are the ones that you meant")
