@@ -40,10 +40,13 @@ def saturated(y: Array) -> Array:
         return np.where(
             y > 0, np.log(2 * math.pi * y) + 2 * Floats().apply(STIRLING, y), 0 * np.sqrt(y)
         )
-    found = [
-        2 * (math.lgamma(x + 1) + x - x * math.log(x)) if x > 0 else 0 * np.sqrt(x) for x in values
-    ]
-    return np.array(found)[places].reshape(y.shape)
+    return np.array(list(map(_saturated, values)))[places].reshape(y.shape)
+
+
+def _saturated(x: float) -> float:
+    if x > 1000:  # the terms of the plain formula would cancel
+        return math.log(2 * math.pi * x) + 1 / (6 * x)
+    return 2 * (math.lgamma(x + 1) + x - x * math.log(x)) if x > 0 else 0 * np.sqrt(x)
 
 
 def terms(kind: str, y: Array, mean: Array, argument: Any) -> tuple[Array, Any]:

@@ -101,6 +101,9 @@ class Deviance:
 
     def __call__(self, points: Array, rng: np.random.Generator | None = None) -> Misfit:
         residuals, rest = self._terms(self.model(points, (), rng))
+        if rng and self.counts:  # a mean of exactly 0 is sound, though rounding may take it below
+            is_lost, plain = np.isnan(residuals + rest), self._terms(self.model(points))
+            residuals, rest = np.where(is_lost, plain, (residuals, rest))
         spreads = self._estimated(residuals)
         terms = (residuals / self._by_record(spreads)) ** 2 + rest
         if self.parts > 1:

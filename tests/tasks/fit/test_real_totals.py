@@ -72,6 +72,16 @@ def test_the_maximum_is_proved_and_the_report_says_that_the_total_is_real():
     assert "taken as real" in " ".join(str(result).split()) and sf.verify(result)
 
 
+def test_rounding_spoils_neither_a_vast_pool_nor_a_mean_of_zero():
+    cases = [1, 3, 7, 12, 9, 4, 1, 0, 0]
+    result = sf.fit(chain(cases, (10, 10**18)), confidence=0.95, prove=False)
+    pool = float(result.intervals["S0"].profile.hi)
+    least = optimize.minimize_scalar(
+        lambda beta: -float(log_likelihood(cases, beta, pool)), bounds=(1, 9)
+    )
+    assert 2 * (least.fun - result.best_value) == pytest.approx(3.8415, abs=0.02)
+
+
 def test_a_pool_that_is_used_up():
     cases = [1, 4, 12, 13, 2, 0, 0]
     result = sf.fit(chain(cases, (32, 200)), confidence=0.95)
