@@ -46,6 +46,19 @@ class Search:
             self._widened(self._sought(fits.deviance))
         self._cornered()
         self.polish(self.points[: max(1, min(_FINALISTS, 200_000 // fits.size))])
+        self._plainest()
+
+    def _plainest(self) -> None:
+        """A sign often makes no difference, as that of a spread under a square."""
+        fits, symbols = self.fits, symbols_of(self.fits.model)
+        if not len(self.points) or fits.size > 1_000_000 or not (best := self.points[0]).min() < 0:
+            return
+        signs = np.vstack([np.ones(len(best)), symbols == np.unique(symbols[best < 0])[:, None]])
+        trials = np.where((signs > 0) & (-best <= fits.hi), abs(best), best)
+        for trial in trials[fits.values(trials)[:, 0] <= self.values[0] + TIE / 100]:
+            trial = np.maximum(trial, self.points[0])
+            if fits.values(trial[None])[0, 0] <= self.values[0] + TIE / 100:
+                self.points[0] = trial
 
     def keep(self, points: Array) -> None:
         if len(points):
@@ -58,7 +71,7 @@ class Search:
                 self.values, self.points = distinct(self.fits, values, points)
 
     def polish(self, points: Array) -> None:
-        """To the last digit. A fit that is good only by its rounding errors is put back."""
+        """To the last digit. A fit that is good only by its rounding errors is dropped."""
         if not len(points):
             return
         fits = self.fits
@@ -68,13 +81,13 @@ class Search:
         if len(fits.lo) <= _MOST_BY_NEWTON and fits.size < 100_000:
             found[values.argmin()] = fits.newton(found[values.argmin()])
         values = fits.values(found)[:, 0]
-        if fits.size < 1_000_000:
-            values = values + [x if x > 0.1 else 0 for x in map(fits.deviance.rounding, found)]
+        noise = list(map(fits.deviance.rounding, found)) if fits.size < 1_000_000 else 0 * values
         is_other = (self.points[:, None] != points).any(axis=2).all(axis=1)
-        values = np.append(np.minimum(values, 1e300), self.values[is_other])
-        found = np.vstack([found, self.points[is_other]])
-        order = np.argsort(values - TIE * (np.arange(len(values)) == 0), kind="stable")
-        self.values, self.points = values[order], found[order]
+        doubts = np.append(3 * np.array(noise), np.zeros(is_other.sum()))
+        values = np.append(values, self.values[is_other])
+        order = np.argsort(values + doubts - TIE * (np.arange(len(values)) == 0), kind="stable")
+        order = order[values[order] >= values[order[0]] - TIE]
+        self.values, self.points = values[order], np.vstack([found, self.points[is_other]])[order]
 
     def restart(self, point: Array) -> None:
         """From a point that was found some other way."""

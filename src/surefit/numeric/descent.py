@@ -18,6 +18,7 @@ _DAMPINGS = np.array([0.02, 1, 50])  # tried at once, times the last that served
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-28
 _CHEAP = 300_000  # numbers, below which the cost is in the calls
 _MOST_NUMBERS = 8_000_000  # held at once
+_SLIGHT = 0.5  # a gain in -2·log L
 _PATIENCE = 3  # steps without a gain
 
 
@@ -52,6 +53,7 @@ class Fits:
         size = (len(self.model.slots) + 2) * 2 * len(self.model) + self.model.cost[1]
         self.size = size * self.model.slowness + 2 * self.layout.count * self.layout.width
         """The numbers that a point takes."""
+        self._rng = np.random.default_rng(0)
         self.work = [0.0]
         """Nominal seconds of descent, counted so as not to depend on the machine."""
 
@@ -183,10 +185,12 @@ class Fits:
             new, new_spreads, moved = (x.reshape(len(trials), len(k), -1) for x in found)
             choice, rows = new.argmin(axis=0), np.arange(len(k))[:, None]
             gain = np.nan_to_num(values[k] - new.min(axis=0), nan=0)
-            is_better = gain > 0
             moved = moved[choice[:, part_of], rows, np.arange(len(part_of))]
+            if not tether:
+                gain[self._is_rounding(points[k], moved, new.min(axis=0), gain)] = 0
+            is_better = gain > 0
             points[k] = np.where(is_better[:, part_of], moved, points[k])
-            values[k] = np.minimum(values[k], new.min(axis=0))
+            values[k] = np.where(is_better, new.min(axis=0), values[k])
             spreads[k] = np.where(
                 is_better[:, :1], new_spreads[choice[:, 0], rows[:, 0]], spreads[k]
             )
@@ -198,6 +202,16 @@ class Fits:
             damping[k] *= np.where(is_better, eased, 2500 if len(factors) > 1 else 20)
             damping[k] = np.clip(damping[k], _LEAST_DAMPING if self.is_precise else 1e-14, 1e12)
         return values, points
+
+    def _is_rounding(self, old: Array, new: Array, values: Array, gains: Array) -> Mask:
+        """On the way to a limit, vast terms may cancel, and a long step gain only by rounding."""
+        is_long = (abs(new - old) > 0.5 * np.minimum(abs(old), abs(new))).any(axis=1)
+        found = np.zeros(values.shape, dtype=bool)
+        if len(k := np.flatnonzero(is_long & ((gains > 0) & (gains < _SLIGHT)).any(axis=1))):
+            again = self.deviance(new[np.tile(k, 2)], self._rng).values.reshape(2, len(k), -1)
+            noise = abs(again - values[k]).max(axis=0, initial=0, where=again < np.inf)
+            found[k] = 10 * noise > gains[k]
+        return found
 
     def _trials(
         self, points: Array, free: Mask, damping: Array, tether: Tether | None

@@ -116,7 +116,8 @@ class Deviance:
         """How far rounding may move the value at a point."""
         values = self(np.tile(point, (_ROUNDINGS, 1)), np.random.default_rng(0)).values.sum(axis=1)
         value = self(point[None]).values.sum()
-        return float(np.nan_to_num(abs(values - value).max(), nan=np.inf))
+        # On the edge of its domain, rounding may leave the model with no value.
+        return float(abs(values - value).max(initial=0, where=values < np.inf))
 
     def _terms(self, found: Errors) -> tuple[Array, Any]:
         """Each record's residual, and what it adds besides its square."""

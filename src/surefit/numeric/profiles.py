@@ -73,8 +73,9 @@ class Profiles:
         return self.fits.work[0] > self._most_work
 
     @cached_property
-    def most_rounding(self) -> float:
-        return max(self.rise / 500, 30 * self.fits.deviance.rounding(self.centre))
+    def noise(self) -> float:
+        """What rounding may add at the centre, and some way beyond it."""
+        return 300 * self.fits.deviance.rounding(self.centre)
 
     def run(self, subjects: Sequence[int], effort: float = 10.0) -> None:
         """A walk that is slow to end is given up after so many nominal seconds. It may raise
@@ -274,6 +275,14 @@ class _Party:
             self.targets[row, part] = next(steps) if place is None else steps.send(place)
         except StopIteration as ended:
             trail.end, self.targets[row, part] = float(ended.value), np.nan
+            if self.is_derived and trail.points and trail.rises[-1] < 0.9 * self.rises[row, part]:
+                # It has grown vast, and neither the level nor a range has stopped it: a pole.
+                point, size = (
+                    trail.whole_points(self.profiles.centre)[-1],
+                    abs(self.origin[row, part]),
+                )
+                is_free = ((self.fits.lo < point) & (point < self.fits.hi)).all()
+                trail.end *= math.inf if is_free and trail.sign * trail.end > _FAR * size > 0 else 1
 
     def run(self) -> None:
         for round_ in range(_MOST_ROUNDS):
@@ -311,7 +320,9 @@ class _Party:
         if not self.is_past_linear:
             return np.zeros(values.shape, dtype=bool)
         runs = [self.fits.deviance(points, self._rng).values for _ in range(2)]
-        return (abs(runs - values).max(axis=0) > self.profiles.most_rounding) & (values < np.inf)
+        return (
+            abs(runs - values).max(axis=0) > max(self.profiles.rise / 500, self.profiles.noise / 10)
+        ) & (values < np.inf)
 
     def _limit(self, trail: Trail) -> float:
         ends = (self.fits.lo, self.fits.hi)[trail.sign > 0]

@@ -33,7 +33,7 @@ def _level_as_far_as(profiles: Profiles, trail: Trail) -> float:
     factors = np.array(trail.values) / profiles.centre[trail.subject]
     is_same = factors > 0
     factors = np.maximum(factors[is_same], 1 / factors[is_same])
-    is_level = np.array(trail.rises)[is_same] <= _LEVEL * len(profiles.fits.model)
+    is_level = np.array(trail.rises)[is_same] <= _LEVEL * len(profiles.fits.model) + profiles.noise
     return float(factors[factors < factors[~is_level].min(initial=np.inf)].max(initial=1))
 
 

@@ -322,7 +322,7 @@ def test_a_recursion_that_does_not_forget_its_start_is_called_unstable():
 
 def test_too_many_forecasts_and_rivals_without_a_proof_are_refused():
     data = {"s": np.arange(400).repeat(3), "N": np.tile([10, 20, 30], 400)}
-    with pytest.raises(sf.InputError, match="400,000 values.*at most 250"):
+    with pytest.raises(sf.InputError, match=r"400,000 values.*at most 250"):
         sf.fit(sf.Problem(RICKER, data, series="s"), forecast=1000)
     with pytest.raises(sf.InputError, match="listed by a proof"):
         sf.fit(RATES, rivals=2, prove=False)
@@ -369,15 +369,52 @@ def test_a_ridge_whose_search_gave_up_does_not_prove_the_best_value():
 
 
 @mock.patch("surefit.results.combinations.MOST_SOLUTIONS", 4)
+@mock.patch("surefit.show.report.fit.proof.are_pinned", lambda _: False)
 def test_the_bounds_on_many_best_fits_hold_those_that_are_not_listed():
     data = {"g": np.arange(4).repeat(2), "x": [1, 2] * 4, "y": [1.1, 2] * 4, "z": np.arange(8)}
     model = ["y = a[g]^2*x", "z = u + v^3 + v"]
     with mock.patch("surefit.tasks.fit.blocks._BOXES_IF_UNDETERMINED", 100):
         result = sf.fit(sf.Problem(model, data, dict.fromkeys("auv", (-20, 20))))
     assert result.blocks and all(f"{k}:a -1.01 to 1.01" in words(result) for k in range(4))
+    assert min(result.best.values()) > 0  # of equal fits, the plainest
 
 
 def test_labels_in_a_script_that_no_font_has_get_one_warning(recwarn):
     data = {"x": X, "y": Y, "g": ["甲乙丙"] * 4 + ["丁戊"] * 4}
     sf.fit(sf.Problem("y = a[g]*x", data), prove=False).plot()
     assert len(recwarn) <= 1 and all("font" in str(x.message) for x in recwarn)
+
+
+def test_a_threshold_among_numbers_that_doubles_cannot_tell_apart_keeps_its_stretch():
+    start = 17 * 10**17
+    data = {"x": [start + k for k in range(8)], "y": [1, 1.1, 0.9, 3, 3.1, 2.9, 3, 3.1]}
+    result = sf.fit(sf.Problem("y = ifelse(x <= c, a, b)", data))
+    assert sf.Interval(start, start + 7) in result.ranges["c"]
+    assert float(result.minimum) == pytest.approx(0.02 + 0.028)
+
+
+def test_a_quantity_with_a_pole_in_the_confidence_set_is_unbounded_both_ways():
+    data = {"x": X, "y": np.round(0.05 * X + np.sin(X * X), 2)}
+    result = sf.fit(sf.Problem("y = a + b*x; root = -a/b", data), confidence=0.95, prove=False)
+    assert 0 in result.intervals["b"].profile
+    assert ends(result.intervals["root"].profile) == [-math.inf, math.inf]
+
+
+def test_a_best_point_on_the_edge_of_the_domain_has_its_profile():
+    problem = sf.Problem(
+        "y = a*x + sqrt(3 - 2*b)", {"x": X, "y": X - 1 + Y / 50}, {"a": (0, 9), "b": (0, 1.5)}
+    )
+    result, y = sf.fit(problem, confidence=0.95, prove=False), X - 1 + Y / 50
+    slope = X @ y / (X @ X)
+    reach = math.sqrt(((y - slope * X) ** 2).sum() * math.expm1(3.841459 / 8) / (X @ X))
+    assert result.best["b"] == 1.5
+    assert float(result.intervals["a"].profile.hi) == pytest.approx(slope + reach, 1e-4)
+
+
+def test_a_run_off_stops_before_rounding_makes_it_look_better_than_its_limit():
+    """As h goes to 0, r·(1 - (x/K)^h) becomes a line in log x."""
+    y = np.round(2 - np.log(X) + 0.3 * np.log(X) ** 2 + np.sin(X * X) / 20, 2)
+    ranges = dict.fromkeys("rKh", (0, None))
+    result = sf.fit(sf.Problem("y = r*(1 - (x/K)^h)", {"x": X, "y": y}, ranges), prove=False)
+    (limit,) = np.polyfit(np.log(X), y, 1, full=True)[1]
+    assert result.best_value == pytest.approx(limit, 2e-6) and result.runs_off["r"] == "inf"

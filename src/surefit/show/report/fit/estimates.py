@@ -180,7 +180,8 @@ def estimates_report(result: FitResult, details: bool) -> Report:
             for name in others[0]
         ]
         more = f" (the first {SHOWN - 1}; {WHERE_ALL_ARE})" if len(others) >= SHOWN else ""
-        title = f"{counted(len(others), 'other fit')}{' or more' * bool(result.blocks)} could not be told from that one{more}:"
+        count = counted(len(others), "other fit") + " or more" * bool(result.blocks)
+        title = f"{count} could not be told from that one{more}:"
         yield from table(
             title, ["", *(f"fit {k}" for k in range(2, len(rows[0]) + 1))] if rows else [], rows
         )

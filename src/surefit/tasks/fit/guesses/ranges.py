@@ -87,7 +87,7 @@ def _sizes_about_zero(answer: Answer) -> Array:
     return np.where(is_near, np.maximum(abs(best), sizes), 0)
 
 
-def _among_data(answer: Answer, setup: Setup) -> dict[str, tuple[float, float]]:
+def _among_data(answer: Answer, setup: Setup) -> dict[str, Range]:
     """Beyond the values that a threshold is compared with, all its own are alike."""
     if not symbols_under(answer.fits.model, "jump at 0"):
         return {}
@@ -96,10 +96,10 @@ def _among_data(answer: Answer, setup: Setup) -> dict[str, tuple[float, float]]:
         nodes = [node for record in likelihood.records for node in record.nodes]
         cuts = Thresholds(nodes, likelihood.signs.ranges).cuts
     ends = {name: (own[0].lo, own[-1].hi) for name, own in cuts.items() if own[0].lo < own[-1].hi}
-    return {n: (float(a - (b - a) / 100), float(b + (b - a) / 100)) for n, (a, b) in ends.items()}
+    return {n: (a - (b - a) / 100, b + (b - a) / 100) for n, (a, b) in ends.items()}
 
 
-def _closed(span: Span, least: float, most: float) -> Range:
+def _closed(span: Span, least: float | fmpq, most: float | fmpq) -> Range:
     lo, hi = (
         exact.significant(exact.rational(x, ""), 2, up) for x, up in ((least, False), (most, True))
     )
