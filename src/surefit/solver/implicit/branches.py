@@ -10,7 +10,7 @@ there. A chain of them along a straight line is how a solution is *followed* fro
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,15 +118,18 @@ class ProvedBranch:
                 break
         return Solved(region, forms)
 
-    def _tested(self, boxes: Array, x: Array) -> tuple[Forms, Mask]:
+    def _tested(self, boxes: Array, x: Array) -> tuple[Forms, Any]:
         p, n, forms = self.p, self.n, self._forms(np.concatenate([boxes, x], axis=1))
         image, inverse = self._image(forms)
         radii = forms.slopes[:, p : p + n, p:].diagonal(axis1=1, axis2=2)[:, None]
-        slopes = forms.rows(slice(self._rows, self._rows + n * n))
-        middle = slopes.centre.reshape(inverse.shape) * radii
-        spread = slopes.spread.reshape(inverse.shape) * radii
-        norms = abs(np.eye(n) - inverse @ middle) + abs(inverse) @ spread + ROUNDING
-        return image, above(norms.sum(axis=2)).max(axis=1, initial=0) < 1
+        norms = np.zeros(inverse.shape)
+        for j in range(n):
+            column = forms.rows(slice(self._rows + j, self._rows + n * n, n))
+            column = column.times(inverse * radii[..., j, None])
+            norms[..., j] = above(abs(np.eye(n)[j] - column.centre) + column.spread)
+        # Any positive weights give a norm. These serve if any do.
+        weights = solved(np.eye(n) - norms, np.ones((len(norms), n, 1)))
+        return image, ((weights > 0) & (above(norms @ weights) < weights)).all(axis=(1, 2))
 
     def _image(self, forms: Forms) -> tuple[Forms, Array]:
         """The rows at v - C·g, and C. In the kernel's forms, u stands for θ and v for x."""

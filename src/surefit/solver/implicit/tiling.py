@@ -17,7 +17,7 @@ from surefit.search.budget import Budget
 from surefit.solver.contraction import halves, hull
 from surefit.solver.implicit.branches import ProvedBranch, Solved, Values, as_boxes
 from surefit.solver.implicit.forms import as_lines
-from surefit.solver.implicit.sublevel import Sublevel
+from surefit.solver.implicit.sublevel import Left, Sublevel
 from surefit.solver.minimise.extent import allowances
 
 _BATCH, _MOST_TILES = 128, 400_000
@@ -38,6 +38,10 @@ class _Tiles(NamedTuple):
 
     def some(self, k: Array) -> _Tiles:
         return _Tiles(*(x[k] for x in self))
+
+    def take(self, k: Places, left: Left) -> None:
+        self.boxes[k], self.points[k] = left.pruned.boxes, left.pruned.points
+        self.sides[k], self.cuts[k] = left.pruned.sides, left.pruned.cuts
 
 
 class Tiling:
@@ -118,15 +122,20 @@ class Tiling:
             )
             self.reach(new.points[np.unique(beyond.argmax(axis=0)[beyond.max(axis=0) > 0])])
 
+    def _narrowed(self, tiles: _Tiles) -> _Tiles:
+        """Those with no proof yet. The others are narrowed as their outputs are bounded."""
+        is_left = np.isfinite(tiles.ends).all(axis=(1, 2))
+        k, tiles.sides[:] = np.flatnonzero(~is_left), -1
+        slopes, goals = np.zeros((len(k), self.branch.p)), np.tile(_ANYTHING, (len(k), 1))
+        left = self.within.left(tiles.boxes[k], slopes, goals)
+        tiles.take(k := k[left.places], left)
+        is_left[k] = True
+        return tiles.some(is_left)
+
     def _examined(self, tiles: _Tiles, goals: Array) -> _Tiles:
-        within, branch, count = self.within, self.branch, len(tiles.boxes)
-        left = within.left(tiles.boxes, np.zeros((count, branch.p)), np.tile(_ANYTHING, (count, 1)))
-        own = left.pruned
-        if not len(left.places):
-            return tiles.some(left.places)
-        tiles = tiles.some(left.places)._replace(
-            boxes=own.boxes, sides=own.sides, cuts=own.cuts, points=own.points
-        )
+        within, branch = self.within, self.branch
+        if not len((tiles := self._narrowed(tiles)).boxes):
+            return tiles
         found, is_same = branch.on(tiles.boxes[:, within.columns], tiles.regions)
         is_new = is_same & np.isnan(tiles.regions).any(axis=(1, 2))
         tiles.regions[is_new] = found.region[is_new]
@@ -159,8 +168,7 @@ class Tiling:
         ends, k = left.ends + rest[left.places], k[left.places]
         ends[:, 1] = np.maximum(ends[:, 1], values.rest[k, j])
         tiles.ends[k, j] = _narrow(tiles.ends[k, j], ends)
-        tiles.boxes[k], tiles.points[k] = left.pruned.boxes, left.pruned.points
-        tiles.sides[k], tiles.cuts[k] = left.pruned.sides, left.pruned.cuts
+        tiles.take(k, left)
         return k
 
     def _choose_cuts(self, tiles: _Tiles, k: Places, found: Solved) -> None:
