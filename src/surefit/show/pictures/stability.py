@@ -19,7 +19,7 @@ from surefit.results.fit import FitResult
 from surefit.show.pictures import marks
 from surefit.show.pictures.page import COLOURS, GREY, Panels
 
-_GRID, _MARGIN = 70, 0.2  # of the plane; and round the set, as a share of its width
+_GRID, _MARGIN = 200, 0.2  # of the plane; and round the set, as a share of its width
 _KINDS = ("stable", COLOURS[0]), ("unstable", COLOURS[4]), ("no such equilibrium", GREY)
 
 
@@ -41,7 +41,7 @@ def stability(result: FitResult, within: ConfidenceSet) -> tuple[Panels | None, 
         + " The lines have the other unknowns at their usual values for those two, so colours mix "
         "near them." * bool(others)
     )  # fmt: skip
-    return Panels([partial(_panel, within, branch, pair)], 150, 0.8, 190, 260), caption
+    return Panels([partial(_panel, within, branch, pair)], 150, 0.7, 140, 260), caption
 
 
 def _fitted(inputs: Array, outputs: Array) -> tuple[Array, Array]:

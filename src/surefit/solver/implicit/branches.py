@@ -1,8 +1,8 @@
 """The solution of g(θ, x) = 0 for every θ of a box, and that it is the one that was followed there.
 
 Let g be smooth on the box times X, and C any matrix. If x - C·g(θ, x) maps X into itself, and
-‖I - C·G‖ < 1 for every G in an enclosure of the Jacobian there, then each θ has just one solution
-in X (Krawczyk; Banach). It is continuous in θ, and lies in the affine form of that map.
+‖I - C·G‖ < 1 in some weighted maximum norm for every Jacobian G there, then each θ has just one
+solution in X (Krawczyk; Banach). It is continuous in θ, and lies in the affine form of that map.
 
 Two such boxes have the same solution at a θ that they share, if one's X holds the other's enclosure
 there. A chain of them along a straight line is how a solution is *followed* from one point.
@@ -26,7 +26,7 @@ from surefit.solver.contraction import halves
 from surefit.solver.implicit.forms import ROUNDING, TINY, Forms, Lineariser, above, as_lines, joined
 from surefit.solver.implicit.radius import radius_of
 
-_INFLATIONS, _INFLATION, _SHARPENINGS = 5, 0.08, 2
+_INFLATIONS, _INFLATION, _SHARPENINGS = 6, 0.08, 3
 _SHORTEST, _MOST_LINKS = 2.0**-11, 150  # of a chain
 _MOST_BOXES = 100_000  # to show that there is no solution
 
