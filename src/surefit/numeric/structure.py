@@ -18,7 +18,6 @@ class Form(IntEnum):
     CONSTANT = 0
     AFFINE = 1
     FACTOR = 2  # the exponential of an affine value
-    OTHER = 3
 
 
 _C, _A, _F = Form.CONSTANT, Form.AFFINE, Form.FACTOR

@@ -55,12 +55,11 @@ class Record(NamedTuple):
 
     name: str
     column: str
-    squares: Sequence[Node]  # the first has the sign of recorded - predicted, unless a count is 0
+    squares: Sequence[Node]
     addends: Sequence[Node] = ()
     normaliser: Node | None = None  # an addend that is no part of the residual
     spread: str | None = None  # if this is estimated, the one square is still to be divided by it
     size: float = 0.0  # of the record, on the scale of that spread
-    is_zero_count: bool = False
 
     @property
     def nodes(self) -> list[Node]:
@@ -391,7 +390,7 @@ class Likelihood:
                     addends.append(self._where_nonnegative(graph.scale(m, fmpq(2)), m))
         return Record(
             p.name, p.column, list(map(graph.node, squares)), list(map(graph.node, addends)),
-            normaliser and graph.node(normaliser), is_zero_count=not y,
+            normaliser and graph.node(normaliser),
         )  # fmt: skip
 
     def _total(self, p: Prediction[Form], noise: Noise) -> Form:

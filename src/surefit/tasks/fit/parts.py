@@ -84,7 +84,6 @@ class Part:
             self._least = {s.unknown: self._least_spread(s, budget) for s in self.spreads}
         self.fixed: list[Record] = []  # no unknown moves them
         self.blocks: list[Block] = []
-        self.members: list[list[Record]] = []  # of each block
         for records, names in groups:
             if not names:
                 self.fixed += records
@@ -93,7 +92,6 @@ class Part:
             weights = dict.fromkeys(self._least, (fmpq(0), fmpq(1)))
             hidden = {*weights, *likelihood.auxiliary}
             self.blocks.append(Block(terms, self._ranges(names) | weights, eps, budget, hidden))
-            self.members.append(records)
 
     def _ranges(self, names: Iterable[str]) -> dict[str, tuple[fmpq, fmpq]]:
         return {name: self.likelihood.signs.ranges[name] for name in self.likelihood.ordered(names)}
