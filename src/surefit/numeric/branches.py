@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -67,7 +68,15 @@ class Branch(Formulas):
         self.equations, self.system, self.x = equations, equations.system, x
         self.columns = [names.index(name) for name in self.system.parameters]
         self.point, self._whole = point[self.columns], point
+        self._shortest = _SHORTEST
         self._sign = np.linalg.slogdet(equations.linearised(self.point[None], x[None])[1])[0]
+
+    def hastened(self, sample: Array) -> Branch:
+        """In one stride, if that serves nearly all of a sample. Past a fold each stride fails."""
+        quick = copy(self)
+        quick._shortest = 1
+        is_same = np.isclose(quick.solutions(sample), self.solutions(sample), equal_nan=True)
+        return quick if is_same.all(axis=1).mean() > 0.99 else self
 
     def widened(self, own: Array) -> Array:
         """Points with these values of the system's parameters."""
@@ -94,7 +103,7 @@ class Branch(Formulas):
     def solutions(self, points: Array) -> Array:
         ways, x = points[:, self.columns] - self.point, np.tile(self.x, (len(points), 1))
         done, step = np.zeros(len(points)), np.ones(len(points))
-        while len(k := np.flatnonzero((done < 1) & (step >= _SHORTEST))):
+        while len(k := np.flatnonzero((done < 1) & (step >= self._shortest))):
             aim = np.minimum(done[k] + step[k], 1)
             new, is_found = self.newton(self.point + aim[:, None] * ways[k], x[k])
             x[k[is_found]], done[k[is_found]] = new[is_found], aim[is_found]

@@ -11,7 +11,7 @@ from surefit.numeric.branches import Branch
 from surefit.numeric.confidence import ConfidenceSet
 from surefit.numeric.floats import Array
 from surefit.numeric.profiles import Profiles
-from surefit.results.equilibria import Estimate
+from surefit.results.equilibria import UNDECIDED, Estimate
 from surefit.results.fit import FitResult
 from surefit.results.types import Status
 from surefit.search.budget import Budget, Stopped
@@ -67,7 +67,8 @@ def extremes_of(branch: Branch, answer: Answer, edge: Array) -> Array:
     """With the points that the outputs' profiles pass through."""
     known = answer.profiles
     assert known
-    walks = Profiles(known.fits, known.centre, known.least, known.rise, known.covariance, branch)
+    quick = branch.hastened(edge)
+    walks = Profiles(known.fits, known.centre, known.least, known.rise, known.covariance, quick)
     values, first = branch(edge), len(known.centre)
     is_varied = np.fmax.reduce(values) - np.fmin.reduce(values) > 1e-9 * abs(values[0])
     walks.inside += list(edge[np.isfinite(values).all(axis=1)][:: 1 + len(edge) // 100])
@@ -84,7 +85,8 @@ def with_equilibria(result: FitResult, survey: Survey, budget: Budget) -> FitRes
     if not survey.answer.question.dynamics or result.status is Status.NO_SOLUTION:
         return result
     notes, status = [*result.notes, *survey.notes], result.status
-    if not survey.is_finished and budget.spent():
+    is_open = any(one.entry.verdict == UNDECIDED for one in survey.every)
+    if budget.spent() and (not survey.is_finished or (is_open and survey.answer.question.prove)):
         notes, status = [*notes, budget.note()], Status.INCOMPLETE
     entries = tuple(one.entry for one in survey.every)
     return replace(result, status=status, notes=tuple(dict.fromkeys(notes)), equilibria=entries)
