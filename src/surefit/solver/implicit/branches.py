@@ -23,7 +23,7 @@ from surefit.numeric.branches import Branch, solved
 from surefit.numeric.floats import Array, Mask
 from surefit.search.budget import Budget
 from surefit.solver.contraction import halves
-from surefit.solver.implicit.forms import ROUNDING, TINY, Forms, Lineariser, above, as_lines, joined
+from surefit.solver.implicit.forms import TINY, Forms, Lineariser, above, as_lines, joined
 from surefit.solver.implicit.radius import radius_of
 
 _INFLATIONS, _INFLATION, _SHARPENINGS = 6, 0.08, 3

@@ -2,7 +2,7 @@
 
 Tiles cover the set. On each, an output is an affine form of the parameters, and the set bounds its
 linear part. A tile on which the solution is not proved has infinite ends, so finite ends say too
-that it exists at every point. Only tiles that stick out of a goal are cut.
+that it exists at every point. The work goes to the tiles that stick out of a goal the furthest.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefit.numeric.floats import Array, Places
+from surefit.numeric.floats import Array, Mask, Places
 from surefit.search.budget import Budget
 from surefit.solver.contraction import halves, hull
 from surefit.solver.implicit.branches import ProvedBranch, Solved, Values, as_boxes
@@ -35,6 +35,7 @@ class _Tiles(NamedTuple):
     cuts: Array
     points: Array  # at which an output may be extreme
     depths: Places
+    is_tried: Mask  # by output: only a cut would narrow it
 
     def some(self, k: Array) -> _Tiles:
         return _Tiles(*(x[k] for x in self))
@@ -55,7 +56,7 @@ class Tiling:
             boxes=within.whole[None], ends=np.tile(_ANYTHING, (1, count, 1)),
             regions=np.full((1, branch.n, 2), np.nan), sides=np.zeros(1, dtype=int),
             cuts=within.whole[:1].mean(axis=1), points=within.centre[None],
-            depths=np.zeros(1, dtype=int),
+            depths=np.zeros(1, dtype=int), is_tried=np.ones((1, count), dtype=bool),
         )  # fmt: skip
         if branch.system.polynomial is not None:
             self._tiles.ends[:, -1, 0] = 0
@@ -92,15 +93,17 @@ class Tiling:
         """Until every tile is within the goals, or a point of the set is not."""
         while not (self._is_stuck or self.budget.spent()) and len(self._tiles.boxes) < _MOST_TILES:
             goals, tiles = goals_now(), self._tiles
-            excess = self._beyond(tiles.ends, goals).max(axis=(1, 2))
+            beyond = self._beyond(tiles.ends, goals).max(axis=2)
+            excess = beyond.max(axis=1)
             waiting = np.flatnonzero(excess > 0)
             if not len(waiting) or (self._beyond(self.inner, goals) > 0).any():
                 return
             count = max(_BATCH, min(len(waiting) // 4, 8 * _BATCH))
             chosen = waiting[np.lexsort([-tiles.depths[waiting], -excess[waiting]])[:count]]
-            self._is_stuck = bool((tiles.sides[chosen] < 0).any())
+            is_cut = tiles.is_tried[chosen, beyond[chosen].argmax(axis=1)]
+            self._is_stuck = bool((tiles.sides[chosen[is_cut]] < 0).any())
             if not self._is_stuck:
-                self._cut(chosen, goals)
+                self._cut(chosen[is_cut], chosen[~is_cut], goals, excess[chosen].min())
 
     def _beyond(self, ends: Array, goals: Array) -> Array:
         """How far each end sticks out, as a share of the values that are reached."""
@@ -108,12 +111,14 @@ class Tiling:
         beyond = np.where(ends == goals, 0, (ends - goals) * [-1, 1])
         return beyond / sizes[:, None]
 
-    def _cut(self, chosen: Places, goals: Array) -> None:
-        old = self._tiles.some(chosen)
-        boxes = np.concatenate(halves(old.boxes, old.sides, old.cuts))
-        new = self._tiles.some(np.tile(chosen, 2))
-        new = self._examined(new._replace(boxes=boxes, depths=new.depths + 1), goals)
-        rest = self._tiles.some(np.delete(np.arange(len(self._tiles.boxes)), chosen))
+    def _cut(self, chosen: Places, whole: Places, goals: Array, least: float) -> None:
+        """Some are looked at again `whole`. The set bounds only what sticks out by the `least`."""
+        old, count = self._tiles.some(chosen), 2 * len(chosen)
+        new = self._tiles.some(np.concatenate([chosen, chosen, whole]))
+        new.boxes[:count] = np.concatenate(halves(old.boxes, old.sides, old.cuts))
+        new.depths[:count], new.is_tried[:count] = new.depths[:count] + 1, False
+        new = self._examined(new, goals, least)
+        rest = self._tiles.some(np.delete(np.arange(len(self._tiles.boxes)), [*chosen, *whole]))
         self._tiles = _Tiles(*map(np.concatenate, zip(rest, new, strict=True)))
         self._rounds += 1
         if len(new.boxes) and not self._rounds % 4:
@@ -124,7 +129,7 @@ class Tiling:
 
     def _narrowed(self, tiles: _Tiles) -> _Tiles:
         """Those with no proof yet. The others are narrowed as their outputs are bounded."""
-        is_left = np.isfinite(tiles.ends).all(axis=(1, 2))
+        is_left = np.asarray(np.isfinite(tiles.ends).all(axis=(1, 2)))
         k, tiles.sides[:] = np.flatnonzero(~is_left), -1
         slopes, goals = np.zeros((len(k), self.branch.p)), np.tile(_ANYTHING, (len(k), 1))
         left = self.within.left(tiles.boxes[k], slopes, goals)
@@ -132,7 +137,7 @@ class Tiling:
         is_left[k] = True
         return tiles.some(is_left)
 
-    def _examined(self, tiles: _Tiles, goals: Array) -> _Tiles:
+    def _examined(self, tiles: _Tiles, goals: Array, least: float) -> _Tiles:
         within, branch = self.within, self.branch
         if not len((tiles := self._narrowed(tiles)).boxes):
             return tiles
@@ -143,17 +148,19 @@ class Tiling:
         values = branch.values(found)
         _narrow(tiles.ends, np.where(is_proved[:, None, None], values.ends, _ANYTHING))
         is_proved &= np.isfinite(values.ends).all(axis=(1, 2))
-        is_left = np.ones(len(tiles.boxes), dtype=bool)
-        for j in range(len(goals)):
-            is_out = (self._beyond(tiles.ends, goals)[:, j] > 0).any(axis=1)
-            if len(k := np.flatnonzero(is_left & is_proved & is_out)):
-                is_left[k] = False
-                is_left[self._bound(tiles, k, j, found, values, goals[j])] = True
-        beyond = np.maximum((tiles.ends - goals) * [-1, 1], 0)
-        beyond = np.nan_to_num(beyond, nan=0).max(axis=2)
+        is_left, beyond = (
+            np.ones(len(is_proved), dtype=bool),
+            self._beyond(tiles.ends, goals).max(2),
+        )
+        each, worst = np.arange(len(beyond)), beyond.argmax(axis=1)
+        is_due = is_proved & (beyond[each, worst] >= least)
+        for j in np.unique(worst[is_due]).tolist():
+            is_left[k := np.flatnonzero(is_due & (worst == j))] = False
+            is_left[self._bound(tiles, k, j, found, values, goals[j])] = True
+        tiles.is_tried[each[is_due], worst[is_due]] = tiles.is_tried[~is_proved] = True
+        out = np.nan_to_num((tiles.ends - goals) * [-1, 1], nan=0).max(axis=2)
         loss = values.forms.error + np.maximum(values.rest - values.forms.ends[..., 1], 0)
-        is_rest = values.rest > goals[:, 1]
-        is_ours = ((beyond > 0) & ((loss > _OWN_FAULT * beyond) | is_rest)).any(axis=1)
+        is_ours = ((loss > _OWN_FAULT * out) | (values.rest > goals[:, 1]))[each, worst]
         is_ours = np.where(is_proved, is_ours, tiles.depths % 3 > 0) | (tiles.sides < 0)
         self._choose_cuts(tiles, np.flatnonzero(is_ours), found)
         return tiles.some(is_left)
