@@ -161,7 +161,10 @@ def test_no_minimum_is_claimed_of_a_model_that_may_be_undefined_everywhere():
     )
     with starved(200):
         result = sf.fit(problem)
-    assert result.status == "incomplete" and result.minimum.hi == np.inf and not result.best
+    assert result.status == "incomplete" and result.minimum.hi == np.inf
+    # In doubles sin(π·x) is not 0, so they have a fit, which must be marked as not proved.
+    assert "estimate*" in str(result) and "Proved" not in str(result)
+    assert "there may be no fit at all" in " ".join(str(result).split())
 
 
 def test_one_amplitude_too_many_leaves_the_rest_determined():

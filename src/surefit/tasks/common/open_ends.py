@@ -122,7 +122,8 @@ def _reached(
 
 
 def _said(chosen: Mapping[str, Range], reached: Sequence[End]) -> list[str]:
-    shown = listing((f"{name} in {Interval(*ends)}" for name, ends in chosen.items()), 20)
+    most = 12 if len(chosen) <= 12 else 4
+    shown = listing((f"{name} in {Interval(*ends)}" for name, ends in chosen.items()), most)
     text = f"These ranges were chosen, and nothing outside them was searched: {shown}."
     said: list[str] = [Note(Kind.CHOSEN, text)]
     if reached:

@@ -10,7 +10,7 @@ searched for too, as v = σ₀/σ in [0, 1], where σ₀² is proved to lie belo
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -65,13 +65,10 @@ class Spread(NamedTuple):
 
 
 class Part:
-    """Making one may raise `Stopped`."""
+    """It is made ready before anything is asked of it."""
 
-    def __init__(
-        self, likelihood: Likelihood, groups: Sequence[tuple[list[Record], set[str]]],
-        eps: fmpq | None, budget: Budget,
-    ) -> None:  # fmt: skip
-        self.likelihood, self.graph = likelihood, likelihood.graph
+    def __init__(self, likelihood: Likelihood, groups: Sequence[tuple[list[Record], set[str]]]):
+        self.likelihood, self.graph, self._groups = likelihood, likelihood.graph, groups
         self.records = [record for records, _ in groups for record in records]
         by_spread = defaultdict[str | None, list[Record]](list)
         for record in self.records:
@@ -79,11 +76,15 @@ class Part:
         self.spreads = [Spread(name, own) for name, own in by_spread.items() if name is not None]
         self.is_least_squares = len(self.spreads) == len(by_spread) == 1
         self._least: dict[str, fmpq] = {}
+        self.fixed: list[Record] = []  # no unknown moves them
+        self.blocks: list[Block] = []
+
+    def prepare(self, eps: fmpq | None, doubtful: Collection[str], budget: Budget) -> None:
+        """Find each σ₀, and make the blocks ready. It may raise `Stopped`."""
+        likelihood, groups = self.likelihood, self._groups
         if not self.is_least_squares:
             groups = [(self.records, {name for _, names in groups for name in names})]
             self._least = {s.unknown: self._least_spread(s, budget) for s in self.spreads}
-        self.fixed: list[Record] = []  # no unknown moves them
-        self.blocks: list[Block] = []
         for records, names in groups:
             if not names:
                 self.fixed += records
@@ -92,6 +93,7 @@ class Part:
             weights = dict.fromkeys(self._least, (fmpq(0), fmpq(1)))
             hidden = {*weights, *likelihood.auxiliary}
             self.blocks.append(Block(terms, self._ranges(names) | weights, eps, budget, hidden))
+            self.blocks[-1].prepare(doubtful)
 
     def _ranges(self, names: Iterable[str]) -> dict[str, tuple[fmpq, fmpq]]:
         return {name: self.likelihood.signs.ranges[name] for name in self.likelihood.ordered(names)}
@@ -264,7 +266,7 @@ def sample_of(likelihood: Likelihood, estimated: int, some: Sequence[Record] = (
     )
 
 
-def parts_of(likelihood: Likelihood, eps: fmpq | None, budget: Budget) -> list[Part]:
+def parts_of(likelihood: Likelihood, budget: Budget) -> list[Part]:
     graph, records = likelihood.graph, likelihood.records
     with budget.all_or_nothing():
         joined = [
@@ -276,4 +278,4 @@ def parts_of(likelihood: Likelihood, eps: fmpq | None, budget: Budget) -> list[P
         groups = [([records[k] for k in members], names) for members, names in independent(joined)]
     # Records with no unknown and no spread to estimate go together.
     shared = [{r.spread for r in own if r.spread is not None or not names} for own, names in groups]
-    return [Part(likelihood, [groups[k] for k in mine], eps, budget) for mine in connected(shared)]
+    return [Part(likelihood, [groups[k] for k in mine]) for mine in connected(shared)]

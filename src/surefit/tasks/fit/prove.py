@@ -65,11 +65,9 @@ def proved_minimum(problem: Problem, question: Question, answer: Answer, budget:
         try:
             with budget.all_or_nothing():
                 likelihood = Likelihood(setup, question.scale, question.only)
-            found = Minimum(
-                result, budget, bits, likelihood, parts_of(likelihood, question.eps, budget)
-            )
-            for block in found.blocks:
-                block.prepare(answer.doubtful)
+            found = Minimum(result, budget, bits, likelihood, parts_of(likelihood, budget))
+            for part in found.parts:
+                part.prepare(question.eps, answer.doubtful, budget)
         except Stopped:
             return Minimum(unsearched(result, budget.note()), budget, bits)
         found.result = with_floors(_minimised(found, likelihood, answer), likelihood)

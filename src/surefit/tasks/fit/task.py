@@ -3,17 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, Unpack, overload
 
 from surefit.problem.by_group import split_problem
 from surefit.problem.problem import Problem
-from surefit.results.fit import FitResult
+from surefit.results.fit import FitResult, GroupResult
 from surefit.results.types import Status
 from surefit.tasks.common.long_search import long_search
 from surefit.tasks.common.options import Keywords, Options, with_options
 from surefit.tasks.fit.by_group import fit_by_group
 from surefit.tasks.fit.question import read_question
 from surefit.tasks.fit.stages import answered
+
+
+@overload
+def fit(
+    problem: Problem,
+    eps: Any = ...,
+    *,
+    scale: str = ...,
+    confidence: Any = ...,
+    forecast: int | None = ...,
+    calibration: str = ...,
+    rivals: Any = ...,
+    prove: bool = ...,
+    by: None = ...,
+    dynamics: bool = ...,
+    hold: Mapping[str, Any] | None = ...,
+    **options: Unpack[Keywords],
+) -> FitResult: ...
+
+
+@overload
+def fit(
+    problem: Problem,
+    eps: Any = ...,
+    *,
+    scale: str = ...,
+    confidence: Any = ...,
+    forecast: int | None = ...,
+    calibration: str = ...,
+    rivals: Any = ...,
+    prove: bool = ...,
+    by: str | int,
+    dynamics: bool = ...,
+    hold: Mapping[str, Any] | None = ...,
+    **options: Unpack[Keywords],
+) -> GroupResult: ...
 
 
 @with_options
@@ -31,7 +67,7 @@ def fit(
     dynamics: bool = False,
     hold: Mapping[str, Any] | None = None,
     **options: Unpack[Keywords],
-) -> Any:
+) -> FitResult | GroupResult:
     """Find the best fit, and then enclose every global maximiser in the ranges of the likelihood
     that the problem's `noise` gives. Without one, those are the minimisers of
     Σ (s(recorded) - s(predicted))², where the scale s is "linear", "log" or "sqrt".

@@ -6,6 +6,7 @@ All that is not proved is marked *: a column by its header, and otherwise each c
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
@@ -159,7 +160,9 @@ def estimates_report(result: FitResult, details: bool) -> Report:
     hidden |= set() if details else set(result.earlier)
     names = [name for name in {**result.intervals, **values} if name not in hidden]
     if len(names) > _SHORT_ROWS:  # what all the groups share must not be crowded out
-        names.sort(key=lambda name: ":" in name or "[" in name)
+        symbols = {name: name.rpartition(":")[2].partition("[")[0] for name in names}
+        counts = Counter(symbols.values())
+        names.sort(key=lambda name: counts[symbols[name]])
     columns = [
         ["", *names],
         marked("estimate", (values.get(name, Cell()) for name in names)),

@@ -72,8 +72,6 @@ def proof_report(result: FitResult) -> Report:
         covered += (
             " That of a new record holds every value that would leave the fit within the level."
         )
-    if result.equations and result.minimum and result.minimum.hi == math.inf:
-        yield f"No point has been proved to give the {goal} a value, so there may be no fit at all."
     if is_settled(result) and result.status is Status.INCOMPLETE and not has_run_off(result):
         yield "Incomplete: " + (
             "some intervals are valid but may be too wide."
@@ -130,6 +128,9 @@ def cautions_report(result: FitResult) -> Report:
         [s for s in result.solutions[:count] if s.proof is not Proof.UNIQUE],
         goal_of(result),
     )
+    is_searched = bool(result.solutions) or result.pending != (result.ranges,)
+    if is_searched and result.minimum and result.minimum.hi == math.inf:
+        yield f"No point has been proved to give the {goal} a value, so there may be no fit at all."
     boxes = [{**s.box, **s.combinations} for s in result.solutions[:count]]
     if count and not are_pinned(result):
         # With `blocks`, the solutions are only the first of their combinations.
