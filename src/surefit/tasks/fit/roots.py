@@ -17,7 +17,7 @@ from surefit.tasks.common.roots import branch_at
 from surefit.tasks.common.verdicts import with_proved_ends
 from surefit.tasks.fit.answer import Answer
 from surefit.tasks.fit.prove import Minimum
-from surefit.tasks.fit.verdicts import EFFORT, begun, confidence_set, is_cut
+from surefit.tasks.fit.verdicts import begun, confidence_set, effort_of, is_cut
 
 
 def with_roots(result: FitResult, found: Minimum, answer: Answer, budget: Budget) -> FitResult:
@@ -31,7 +31,7 @@ def with_roots(result: FitResult, found: Minimum, answer: Answer, budget: Budget
     with precision(found.bits), suppress(Stopped):
         within = confidence_set(found, answer)
         for left, (name, system) in zip(range(len(systems), 0, -1), systems.items(), strict=True):
-            proofs.allowance = proofs.work + (EFFORT - proofs.work) / left
+            proofs.allowance = proofs.work + (effort_of(budget) - proofs.work) / left
             branch = None if name in answer.rootless else branch_at(system, answer.point)
             tiling = branch and begun(branch, answer, sample, result, within, proofs)
             if tiling and len(tiling.values) and not is_cut(result, tiling):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +13,7 @@ from surefit.numeric.branches import Branch
 from surefit.numeric.floats import Array
 from surefit.results.fit import FitResult
 from surefit.results.quoted import own_solution, quoted_interval, sides_of
-from surefit.search.budget import Budget, Stopped
+from surefit.search.budget import DEFAULT_SECONDS, Budget, Stopped
 from surefit.solver.implicit.branches import ProvedBranch
 from surefit.solver.implicit.sublevel import Sublevel
 from surefit.solver.implicit.tiling import Tiling
@@ -30,6 +31,12 @@ from surefit.tasks.fit.prove import Minimum
 from surefit.tasks.fit.sets import ConfidenceSet
 
 EFFORT = 30.0  # nominal seconds, for all the tilings
+
+
+def effort_of(budget: Budget) -> float:
+    """A longer time limit buys more. With none, a proof that cannot end must still stop."""
+    limit = budget.deadline - budget.start
+    return EFFORT * (max(1, int(limit) / DEFAULT_SECONDS) if limit < math.inf else 1)
 
 
 def prove_equilibria(survey: Survey, result: FitResult, found: Minimum, budget: Budget) -> None:
@@ -64,7 +71,7 @@ def _on_the_set(survey: Survey, result: FitResult, within: ConfidenceSet, budget
         prove_both(one, tiling, tiling.within.placed(list(map(survey.answer.named, lost))), budget)
         if len(tiling.values) and not len(lost) and not is_cut(result, tiling):
             tilings.append((one, tiling))
-    prove_throughout(tilings, proofs, EFFORT)
+    prove_throughout(tilings, proofs, effort_of(budget))
 
 
 def begun(
