@@ -143,8 +143,9 @@ def spreads(text, point):
         "z": sum((z - real(point["a"])) ** 2 for z in data["z"]),
     }
     total = 0
-    for part in parts_of(Likelihood(setup, "linear"), None, Budget()):
-        part.blocks and part.is_least_squares and part.blocks[0].run()
+    for part in parts_of(Likelihood(setup, "linear"), budget := Budget()):
+        part.prepare(None, setup.unknowns, budget)
+        part.blocks and part.is_least_squares and part.blocks[0].run(False, False)
         terms, weights, offset = part.weighted(enclosure(0, 0))
         best = {
             s.unknown: Fraction(str(real(weights[s.unknown]) / mp.sqrt(sums[s.name] / 4)))

@@ -42,6 +42,8 @@ class Map:
         if not self.states:
             raise InputError("dynamics needs a recurrence, as N[t+1] = ..., and this is a curve.")
 
+        opened = set[str]()
+
         @cache
         def value(name: str, lag: int) -> Form:
             if (rule := known.rules.get(name)) and rule.is_state and lag > 0:
@@ -49,8 +51,16 @@ class Map:
                 return graph.variable(key)
             if name in known.implicit:
                 raise InputError(f"dynamics needs a formula for '{name}', which is on both sides.")
+            if rule and name in opened:
+                raise InputError(
+                    f"dynamics needs a formula for '{name}' that does not go through its own "
+                    "earlier records."
+                )
             if rule:
-                return evaluate(rule.tree, graph, lambda use: value(use.name, lag + use.lag))
+                opened.add(name)
+                found = evaluate(rule.tree, graph, lambda use: value(use.name, lag + use.lag))
+                opened.remove(name)
+                return found
             if name == STEP or name in known.columns:
                 return graph.number(_held(TIME if name == STEP else name, hold))
             own = setup.parameter_name(series, name)

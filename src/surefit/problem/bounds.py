@@ -159,7 +159,7 @@ def _rounded(formula: Formula, scope: Mapping[Name, fmpq], up: bool, where: str)
                 raise InputError(f"{where}: {quoted(formula.text)} is undefined, or too large.")
             end = value.hi if up else value.lo
             tiny = fmpq(bool(end > 0) if up else -bool(end < 0), 10**300)
-            value = tiny if abs(end) < 1e-300 else exact.significant(end.fmpq(), _DIGITS, up)
+            value = tiny if abs(end) < 1e-301 else exact.significant(end.fmpq(), _DIGITS, up)
     return value
 
 

@@ -12,6 +12,7 @@ import surefit as sf
 from surefit.arithmetic.interval import ends
 from surefit.problem.problem import with_ranges
 from surefit.solver.guesses import advice
+from surefit.solver.minimise import bounds
 
 BOXES = 4000
 
@@ -143,7 +144,8 @@ def test_boxes_along_a_pole_are_no_ridge():
     }
     step = "O[t+1] = (3 - K*x)/D*I[t+1] + (3 + K*x)/D*I + (K - K*x - 3)/D*O; D = K - K*x + 3"
     problem = sf.Problem(step, flows, {"K": (1, 110), "x": (0.03, 3.2)}, predict="trajectory")
-    with limited(10_000):
+    assert sf.fit(problem).status == "complete"  # its terms are put over their one divisor
+    with limited(10_000), mock.patch.object(bounds, "over_common_divisors", lambda *_: None):
         (pole,) = sf.fit(problem).obstacles
     assert "a divisor goes to 0" in pole.advice and 0.4 < pole.ranges["x"].hi <= 1.03
     assert sf.fit(with_ranges(problem, {"x": ends(pole.ranges["x"])})).status == "complete"

@@ -237,3 +237,10 @@ def test_the_picture_colours_the_set_on_each_side_of_the_boundary():
     )
     assert own["stable"].max() < 2 <= own["unstable"].min()
     assert "radius 1" in [line.get_label() for line in axes.lines]
+
+
+def test_a_quantity_that_goes_through_its_own_records_is_refused():
+    equations = ["y = c*x[t-1]", "x = 2*y + N", "N[t+1] = r*N + 0.01*y + 1"]
+    data = {"y": [1, 2, 3, 3.5, 3.7, 3.9], "N": [1, 2, 2.5, 2.7, 2.9, 3]}
+    with pytest.raises(InputError, match="its own earlier records"):
+        fit(Problem(equations, data, {"c": (0, 9), "r": (0, 9)}), dynamics=True)

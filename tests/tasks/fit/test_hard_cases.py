@@ -43,13 +43,14 @@ def test_0_has_no_power_that_is_not_positive(power):
     assert result.status == "no_solution" or result.minimum.hi == math.inf
 
 
-def test_an_unknown_that_cancels_is_not_counted():
+@pytest.mark.parametrize(("boxes", "status"), [(1, "incomplete"), (2000, "underdetermined")])
+def test_an_unknown_that_cancels_is_not_counted(boxes, status):
     data = {"share": [0.34, 0.44, 0.54, 0.65, 0.75, 0.83, 0.89, 0.92, 0.96, 0.97]}
     model, ranges = "B[t+1] = B + r*B*(1 - B/K); share = B/K", {"r": (0.1, 1), "K": (10, 100)}
-    with limited(2000):
+    with limited(boxes):
         result = sf.fit(sf.Problem(model, data, ranges | {"d": (0.1, 0.9)}, initial={"B": "d*K"}))
     assert result.estimated == 3 and result.undetermined == ("K",)
-    assert result.status == "incomplete"  # it was stopped, and must say so
+    assert result.status == status  # a search that was stopped must say so
 
 
 def test_a_rank_is_found_in_ranges_where_most_points_are_absurd():

@@ -93,7 +93,8 @@ def test_a_search_that_is_stopped_anywhere_and_resumed_ends_alike(has_snapshots,
         result = fitted(*curve, ranges, confidence=0.9)
     if result.status == "incomplete":
         earlier = result if has_snapshots else type(result)(**vars(result) | {"unsettled": {}})
-        result = fitted(*curve, ranges, confidence=0.9, resume=earlier)
+        with limited(100_000):
+            result = fitted(*curve, ranges, confidence=0.9, resume=earlier)
     assert result.status == whole.status and meet(result.minimum, whole.minimum)
     assert len(result.solutions) == len(whole.solutions)
     for name, x in whole.intervals.items():

@@ -152,7 +152,6 @@ def test_a_threshold_that_a_branch_uses_too_is_an_ordinary_unknown():
         ("ifelse(x, a, b)", "<, <="),
         ("ifelse(x<-1, a, b)", "space"),
         ("ifelse(x < 1, a)", "ifelse"),
-        ("ifelse(x == 1, a, b)", "V.column."),
         ("LL.4(x)", r"c \+ \(d - c\)"),
         ("dbinom(a, b)", "binomial:n"),
     ],

@@ -88,8 +88,9 @@ def summaries(
     `labels` are the columns whose labels the problem uses, so that any may be meant.
     Among its `numbers` such a word is an error."""
     last, warnings = rows[:0], list[str]()
-    for column, cells in enumerate(table.columns):
-        if isinstance(cells, np.ndarray) or column in numbers or len(rows) < 3:
+    # A sheet's empty columns, of which there may be thousands, are all one list.
+    for column in {id(cells): k for k, cells in enumerate(table.columns)}.values():
+        if isinstance(table.columns[column], np.ndarray) or column in numbers or len(rows) < 3:
             continue
         ends = table.labels(column, rows[[0, -1]])
         if all(text and text.lstrip("-+.")[:1].isdigit() for text in ends):

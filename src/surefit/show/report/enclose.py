@@ -90,7 +90,7 @@ def enclose_report(result: EncloseResult) -> Report:
                 for n, x in result.derived.items()
             ],
         )
-    scope = "for all parameters that explain the data"
+    scope = "for all parameters in the ranges that explain the data"
     yield from equilibria_report(result.equilibria, result.hold, scope, "proved bounds")
 
 

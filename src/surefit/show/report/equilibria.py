@@ -42,7 +42,9 @@ def equilibria_report(
     for k, one in enumerate(equilibria[:SHOWN], 1):
         group = f" ({one.group})" * bool(one.group)
         yield f"Equilibrium {k}{group}, {_where(one)}: {_says(one, scope)}"
-    yield f"They were sought in floating point, with {region(equilibria[0].searched)}."
+    regions = {one.group: region(one.searched) for one in equilibria[:SHOWN]}
+    said = [text + f" for {group}" * bool(group) for group, text in regions.items()]
+    yield f"They were sought in floating point, with {'; '.join(said)}."
 
 
 def _value(x: Estimate) -> str:

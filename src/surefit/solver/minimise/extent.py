@@ -69,7 +69,8 @@ def allowances(values: Vector, estimates: int, share: float) -> Vector:
     distances = np.array([best.min() - values.min(), values.max() - best.max()])
     least = _LEAST_DISTANCE * min(span, abs(values[0])) + 1e-9 * span
     distances, ends = np.maximum(distances, least), np.array([values.min(), values.max()])
-    # An end that is decades nearer 0 than the estimate keeps two digits of its own.
-    is_small = (ends * values[0] > 0) & (100 * abs(ends) < abs(values[0]))
-    own = np.where(is_small, np.maximum(4 * abs(ends), 1e-4 * abs(values[0])), np.inf)
+    # An end that is decades nearer 0 than the estimate keeps two digits of its own, unless it is
+    # next to nothing.
+    ratios = ends / values[0] if values[0] else ends + np.inf
+    own = np.where((ratios > 3e-5) & (ratios < 1e-2), 4 * abs(ends), np.inf)
     return share * (np.minimum(distances, own) + 1e-12 * abs(values).max() + 1e-200)

@@ -45,6 +45,7 @@ def fit_report(result: FitResult, details: bool) -> Report:
 
 def _equilibria_report(result: FitResult) -> Report:
     if not result.confidence:
-        return equilibria_report(result.equilibria, result.hold, "at the best fit")
-    scope = f"for every fit in the {percent(result)} confidence set"
+        scope = "at the first of the best fits" if len(result.solutions) > 1 else "at the best fit"
+        return equilibria_report(result.equilibria, result.hold, scope)
+    scope = f"for every fit in the {percent(result)} confidence set, within the ranges"
     return equilibria_report(result.equilibria, result.hold, scope, f"{percent(result)} interval")
