@@ -28,7 +28,7 @@ from surefit.tasks.fit.stages import answered
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_FIRST_TURN, _GROWTH = 3.0, 4  # seconds at most, and from each round to the next
+_FIRST_TURN, _GROWTH = 8.0, 4  # seconds at most, and from each round to the next
 _LEAST_TURN = 0.2
 
 

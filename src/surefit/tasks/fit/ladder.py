@@ -2,7 +2,7 @@
 
 Each rung is a whole search, and its result is about its own ranges, whichever were guessed. The
 lowest is the one that is saved and resumed, and has all the time that it needs. The others share a
-fixed effort, so that the result does not depend on the machine.
+fixed effort, so that the result does not depend on the machine, unless time is short.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ from surefit.tasks.fit.guesses.ranges import Rung, is_within, rungs_for
 from surefit.tasks.fit.prove import Minimum, proved_minimum
 
 EFFORT = 1.6  # nominal seconds, for all the rungs above the lowest
+_LEAST_SECONDS = 3.0  # left, to climb at all: wider ranges must not cost the intervals their proof
 _LEAST_BOXES = 300  # that the effort must allow, however long the table is
 _MOST_CLIMBING = 24  # unknowns
 _MOST_RESTARTS = 4
@@ -97,6 +98,8 @@ def _climb(ladder: Ladder, problem: Problem, least: float, budget: Budget) -> Ar
     """Until a rung is not finished, or has a better point, which is returned."""
     answer, setup, lowest = ladder.answer, setup_of(problem), ladder.proved[0]
     if answer.runs_off or len(setup.unknowns) > _MOST_CLIMBING or not lowest.likelihood:
+        return None
+    if answer.question.level and budget.seconds_left < _LEAST_SECONDS:
         return None
     linear = {name for block in lowest.blocks for name in block.search.objective.linear}
     wider = budget.unless_stopped(lambda: rungs_for(answer, setup, linear), ladder.rungs)
