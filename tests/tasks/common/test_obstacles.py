@@ -164,3 +164,18 @@ def test_an_error_in_the_advice_does_not_lose_the_result():
     with limited(300), mock.patch.object(advice, "diagnosed", side_effect=KeyError) as broken:
         result = sf.solve("sin(1/x) = 0.5", {"x": (0, 1)})
     assert broken.called and result.pending and "resume" in result.obstacles[0].advice
+
+
+def test_a_filter_of_a_stationary_cycle_is_not_chaotic():
+    noise, logs = random.Random(0), [0.0, 0.5]
+    for _ in range(110):
+        logs.append(1.44 * logs[-1] - 0.79 * logs[-2] + noise.gauss(0, 0.45))
+    problem = sf.Problem(
+        "N[t+1] = exp(m + b*(log(N) - m) + c*(log(N[t-1]) - m))",
+        {"N": [round(math.exp(6.7 + x + noise.gauss(0, 0.15)), 1) for x in logs]},
+        {"m": (4, 9), "b": (0.5, 1.9), "c": (-0.99, 0)}, initial={"N": "stationary"},
+        noise={"N": "lognormal"}, process_noise={"N": "lognormal"},
+    )  # fmt: skip
+    with limited(50):
+        stuck = sf.fit(problem)
+    assert stuck.obstacles and not any("chaotic" in o.advice for o in stuck.obstacles)

@@ -10,16 +10,16 @@ from surefit.arithmetic import exact, interval
 from surefit.arithmetic.enclosure import Ranges
 from surefit.arithmetic.interval import Interval
 from surefit.search.budget import Budget, Stopped
-from surefit.solver.guesses.obstacles import Diagnosis, Remainder, diagnosed
+from surefit.solver.guesses.obstacles import Diagnosis, Prediction, Remainder, diagnosed
 from surefit.structure.guesses.points import point_in_domain
 
 
 def tried(
     remainder: Remainder, shown: Container[str], earlier: Iterable[Mapping[str, Interval]],
-    budget: Budget, is_trajectory: bool,
+    budget: Budget, prediction: Prediction,
 ) -> list[Diagnosis]:  # fmt: skip
     """`earlier` are the ranges that other advice has given."""
-    diagnoses, general = diagnosed(remainder, shown, is_trajectory)
+    diagnoses, general = diagnosed(remainder, shown, prediction)
     ranges, kept = dict(remainder.ranges), list[Diagnosis]()
     for given in earlier:
         ranges |= {name: interval.ends(side) for name, side in given.items() if name in ranges}

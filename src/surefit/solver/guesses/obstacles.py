@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -44,6 +44,8 @@ _THIN = 0.06  # least eigenvalue of the rank correlations, on a ridge
 _STEEP = 100.0  # times the slopes at the best point: no ridge is so steep
 _WIDE = 0.3  # of an unknown's size, that most boxes span unless the search is closing in
 
+Prediction = Literal["trajectory", "filter", "default"]  # as the user set it
+
 
 class Remainder(NamedTuple):
     """What an unfinished search has left. The first sides of the boxes are those of the names."""
@@ -66,15 +68,15 @@ class Diagnosis(NamedTuple):
 
 
 def diagnosed(
-    remainder: Remainder, shown: Container[str], is_trajectory: bool
+    remainder: Remainder, shown: Container[str], prediction: Prediction
 ) -> tuple[list[Diagnosis], Diagnosis | None]:
     """The particular causes, and what can always be said. Only the `shown` unknowns are named.
-    `is_trajectory` is the user's setting. A checkpoint may cut the work in Arb short."""
+    A checkpoint may cut the work in Arb short."""
     sample, found = _Sample(remainder, shown), list[Diagnosis]()
     if not sample.columns:
         return found, None
     general = _breadth(_Sample(remainder, shown))
-    chaos = partial(_chaos, is_trajectory=is_trajectory)
+    chaos = partial(_chaos, prediction=prediction)
     for diagnose in (_poles_at_zero, chaos, _other_poles, _ridge, _far_off):
         try:
             if sample.open.mean() >= _NOTABLE:
@@ -238,8 +240,9 @@ def _turns(at: Linearisation, rows: Sequence[Node]) -> int:
     return max(int((np.diff(x[x != 0]) != 0).sum()) for x in np.sign(slopes).T)
 
 
-def _chaos(sample: _Sample, is_trajectory: bool) -> Iterator[Diagnosis]:
-    if max(depths(sample.nodes).values(), default=0) < _RUN:
+def _chaos(sample: _Sample, prediction: Prediction) -> Iterator[Diagnosis]:
+    # Each record corrects a filter's state, so its depth is not that of a free run.
+    if prediction == "filter" or max(depths(sample.nodes).values(), default=0) < _RUN:
         return
     points = [*([] if sample.best is None else [sample.best]), *sample.centres[sample.probes()]]
     # With a best point in chaos, no narrower range is worth advising.
@@ -249,7 +252,7 @@ def _chaos(sample: _Sample, is_trajectory: bool) -> Iterator[Diagnosis]:
         advice = "The trajectory is chaotic here, so no bound stays narrow for long. " + (
             'Predict each record from the one before (leave out predict = "trajectory"), or use '
             "fewer rows."
-            if is_trajectory
+            if prediction == "trajectory"
             else "Use fewer rows."
         )
         yield sample.explain(sample.columns, sample.open, advice)

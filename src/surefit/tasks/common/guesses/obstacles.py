@@ -20,7 +20,7 @@ from surefit.search.budget import Budget, Stopped
 from surefit.solver.outcome import Reason
 
 if TYPE_CHECKING:
-    from surefit.solver.guesses.obstacles import Diagnosis
+    from surefit.solver.guesses.obstacles import Diagnosis, Prediction
 
 _SECONDS, _TRIALS = 0.3, 0.8  # past the time limit: to diagnose, and to try the advice
 _MOST_SEARCHES = 3
@@ -60,14 +60,17 @@ def _diagnosed(
         _SECONDS if budget.interrupted else max(_SECONDS + _TRIALS, budget.seconds_left)
     )
     trials.allowance = _TRIALS
-    is_trajectory = result.problem is not None and setup_of(result.problem).trajectory
+    prediction: Prediction = "default"
+    if setup := result.problem and setup_of(result.problem):
+        prediction = "trajectory" if setup.trajectory else prediction
+        prediction = "filter" if setup.process_noise else prediction
     with precision(_BITS), Budget(_SECONDS).all_or_nothing(), suppress(Stopped):
         # A search that has only its first box was not begun, for want of time.
         for remainder in [r for r in remainders if len(r.boxes) > 1][:_MOST_SEARCHES]:
             from surefit.solver.guesses.advice import tried
 
             earlier = [obstacle.ranges for obstacle in found.values()]
-            for diagnosis in tried(remainder, shown, earlier, trials, is_trajectory):
+            for diagnosis in tried(remainder, shown, earlier, trials, prediction):
                 found.setdefault(diagnosis.advice, _exactly(diagnosis, ranges))
     return tuple(found.values())
 
