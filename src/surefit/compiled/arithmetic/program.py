@@ -116,12 +116,13 @@ class Program:
 
     A link is a nonlinear step that is used more than once, such as a state of a model run forward.
     Its error gets a symbol, so that it can cancel in the steps that follow (see `forms`). A link
-    passes on the symbols of the `memory` latest links before it.
+    passes on the symbols of the `memory` latest links before it. `states` are nodes of the
+    terms, for `trellis`.
     """
 
     def __init__(
         self, rows: Sequence[Row], names: Sequence[str], given: Box | None = None, memory: int = 0,
-        as_written: bool = False,
+        as_written: bool = False, states: Sequence[Node] = (),
     ) -> None:  # fmt: skip
         self.names, self._as_written = list(names), as_written
         self._steps: list[tuple[Any, ...]] = []
@@ -147,6 +148,7 @@ class Program:
             slot = self._slot(row.node)
             table.append((row.kind, slot, len(self._steps), *row.target, 0.0, 0.0, 0.0))
         self._rows = np.array(table, dtype=ROW)
+        self.states = np.unique([self._slots[node] for node in states]).astype(np.int64)
         self.steps, self.symbols = _with_supports(self._steps, [row[1] for row in table], memory)
         del self._slots, self._scaled, self._inverted, self._constants, self._steps
 

@@ -4,6 +4,9 @@
 MOST_SWEEPS, WORTH_ANOTHER_SWEEP = 6, 0.6
 # Sweeps without forms come first where most sides span this share of their size.
 WIDE, WORTH_ANOTHER_PLAIN_SWEEP = 0.3, 0.8
+# A state is cut into so many cells once some form is this many times as wide as its interval. The
+# box is swept again if some state then keeps less than this share of its width.
+CELLS, LOOSE, WORTH_ANOTHER_TRELLIS = 24, 2.0, 0.8
 
 # The duals are chosen twice: as plain residuals, whose errors cancel best, and with this share of
 # each row's blur forgiven, which suits rows that are far from linear.

@@ -20,6 +20,7 @@ from surefit.compiled.bounds.propagation import load, span, store
 from surefit.compiled.bounds.quadratic import Quadratic
 from surefit.compiled.bounds.sublevel import narrow
 from surefit.compiled.bounds.sweep import sweep
+from surefit.compiled.bounds.trellis import Trellis, follow, has_parted
 from surefit.compiled.bounds.tuning import (
     FORGIVEN,
     FORMLESS_WEIGHT,
@@ -30,6 +31,7 @@ from surefit.compiled.bounds.tuning import (
     WIDTH_WEIGHT,
     WORTH_ANOTHER_PLAIN_SWEEP,
     WORTH_ANOTHER_SWEEP,
+    WORTH_ANOTHER_TRELLIS,
 )
 from surefit.compiled.loader.kernel import Matrix, Vector, inner
 
@@ -57,7 +59,7 @@ def _is_wide(m: Machine) -> bool:
 
 @inner
 def prune(
-    m: Machine, q: Quadratic, box: Matrix, ceiling: float, goals: Matrix
+    m: Machine, q: Quadratic, w: Trellis, box: Matrix, ceiling: float, goals: Matrix
 ) -> tuple[float, bool]:
     """Narrow the box while that pays. Returns as `narrow` does.
 
@@ -83,8 +85,15 @@ def prune(
             floor = greater(floor, bound)
             if floor == INF or sharp:
                 break
-        if floor == INF or _shrinkage(m) > WORTH_ANOTHER_SWEEP:
+        if floor == INF:
             break
+        if _shrinkage(m) > WORTH_ANOTHER_SWEEP:
+            if sharp or ceiling == INF or not has_parted(m, w):
+                break
+            bound, kept = follow(m, w, ceiling)
+            floor = greater(floor, bound)
+            if floor == INF or kept > WORTH_ANOTHER_TRELLIS:
+                break
         sharp = False
     store(m, box)
     for i in range(len(box) - n):

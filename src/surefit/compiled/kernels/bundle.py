@@ -10,6 +10,7 @@ import numpy as np
 from surefit.compiled.arithmetic.doubles import INF
 from surefit.compiled.arithmetic.program import Program
 from surefit.compiled.bounds.quadratic import workspace
+from surefit.compiled.bounds.trellis import trellis_for
 from surefit.compiled.kernels.cells import Cells, Places
 from surefit.compiled.kernels.objective import (
     BOUND_CELLS,
@@ -38,7 +39,7 @@ class Bundle(Program):
         ends = np.cumsum(sizes, axis=0)
         self.places = np.stack([ends - sizes, ends], axis=2).reshape(-1, 6)
         # Each program has its own wrapper of a function. The steps are made to call just one.
-        self._callbacks = {}
+        self._callbacks, self.states = {}, np.zeros(0, np.int64)
         for program, (first, last) in zip(programs, self.places[:, :2], strict=True):
             self._adopt_callbacks(program, self.steps[first:last])
 
@@ -79,6 +80,7 @@ class CompiledBundle:
         serve.load(Budget())
         self.bundle, self.machine, self._places = bundle, bundle.machine(), places
         self._quadratic = workspace(np.zeros(len(bundle.names), dtype=np.int64), (shared + 1) ** 2)
+        self._trellis = trellis_for(self.machine, bundle.states)
 
     def _serve(
         self, request: int, which: Indices, boxes: Boxes, points: Matrix, width: int,
@@ -93,7 +95,9 @@ class CompiledBundle:
             np.zeros((count, len(q.background))) if backgrounds is None else _packed(backgrounds),
             table if sides is None else _packed(sides),
         )
-        serve(request, self.machine, q, boxes, points, out, out, table, number, cells)
+        serve(
+            request, self.machine, q, boxes, points, out, out, table, number, cells, self._trellis
+        )
         return out
 
     def prune(

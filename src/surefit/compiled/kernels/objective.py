@@ -27,6 +27,7 @@ from surefit.compiled.bounds.curvature import (
 from surefit.compiled.bounds.propagation import is_regular, span
 from surefit.compiled.bounds.quadratic import Quadratic, copy, workspace
 from surefit.compiled.bounds.sweep import survey
+from surefit.compiled.bounds.trellis import Trellis, trellis_for
 from surefit.compiled.bounds.upper import upper_bound_at
 from surefit.compiled.guesses.descent import descend
 from surefit.compiled.kernels.branching import choose_cut, promise, prune
@@ -59,10 +60,10 @@ def _write_forms(m: Machine, out: Vector) -> None:
 
 @inner
 def _prune_and_cut(
-    m: Machine, q: Quadratic, box: Matrix, ceiling: float, goals: Matrix, sides: Matrix,
-    point: Vector, out: Vector,
+    m: Machine, q: Quadratic, w: Trellis, box: Matrix, ceiling: float, goals: Matrix,
+    sides: Matrix, point: Vector, out: Vector,
 ) -> None:  # fmt: skip
-    out[FLOOR], sharp = prune(m, q, box, ceiling, goals)
+    out[FLOOR], sharp = prune(m, q, w, box, ceiling, goals)
     if out[FLOOR] < INF:
         out[PROMISE] = promise(m, q, goals, point)
         side, out[CUT] = choose_cut(m, q, box, goals, sides, ceiling - out[FLOOR])
@@ -72,11 +73,11 @@ def _prune_and_cut(
 @Kernel
 def serve(
     request: int, m: Machine, q: Quadratic, boxes: Boxes, points: Matrix, out: Matrix,
-    sides: Matrix, table: Boxes, number: float, cells: Cells,
+    sides: Matrix, table: Boxes, number: float, cells: Cells, w: Trellis,
 ) -> int:  # fmt: skip
     if request == _PRUNE:
         for b in range(len(boxes)):
-            _prune_and_cut(m, q, boxes[b], number, table[b], sides, points[b], out[b])
+            _prune_and_cut(m, q, w, boxes[b], number, table[b], sides, points[b], out[b])
     elif request >= PRUNE_CELLS:
         for b in range(len(boxes)):
             own, ceiling = machine_of(m, cells, b), cells.ceilings[b]
@@ -87,7 +88,9 @@ def serve(
                 fit_locally(own, q, boxes[b], points[b], table[0], int(number), out[b])
             else:
                 goals = table[b]
-                _prune_and_cut(own, q, boxes[b], ceiling, goals, cells.sides[b], points[b], out[b])
+                _prune_and_cut(
+                    own, q, w, boxes[b], ceiling, goals, cells.sides[b], points[b], out[b]
+                )
                 if out[b, FLOOR] < INF:
                     copy(q.work, out[b, OWN_FLOOR + 1 :])
                     out[b, OWN_FLOOR] = floor_without_background(own, q, ceiling, goals, number > 0)
@@ -140,6 +143,7 @@ class CompiledObjective:
         self.program, self.machine = program, program.machine()
         self._quadratic = workspace(_envelope(self.machine))
         self._table = np.zeros((0, 0, 2))
+        self._trellis = trellis_for(self.machine, program.states)
 
     def _serve(
         self,
@@ -162,6 +166,7 @@ class CompiledObjective:
             self._table,
             number,
             _NO_CELLS,
+            self._trellis,
         )
         return out if done else None
 

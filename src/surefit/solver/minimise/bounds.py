@@ -12,7 +12,7 @@ from typing import Protocol
 from surefit.compiled.arithmetic.program import ADDEND, SQUARE, Program, Row
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Vector
-from surefit.expression.graph import Node, depths
+from surefit.expression.graph import Node
 from surefit.rewrite.common_divisor import over_common_divisors
 from surefit.rewrite.common_factor import without_common_factor
 from surefit.rewrite.denominators import cleared
@@ -52,23 +52,15 @@ def _second_opinion(
     return _SecondOpinion(), Program(rows, objective.names, memory=tuning.MEMORY)
 
 
-def _sample(objective: Objective) -> list[Node]:
-    return objective.terms.nodes[:: -1 - len(objective.terms.nodes) // 12]
-
-
-def _is_curve(objective: Objective) -> bool:
-    return max(depths(_sample(objective)).values()) <= tuning.DEEPEST_CURVE
-
-
 def _row_by_row(objective: Objective) -> tuple[Bound, Program] | None:
     terms = objective.terms
-    is_plain = _is_curve(objective) or objective.linear
+    is_plain = objective.is_curve or objective.linear
     squares = None if is_plain else without_common_factor(terms.squares, objective.whole)
     return _second_opinion(objective, squares, terms.addends) if squares else None
 
 
 def _cleared(objective: Objective) -> tuple[Bound, Program] | None:
-    squares = cleared(objective.terms.squares) if _is_curve(objective) else None
+    squares = cleared(objective.terms.squares) if objective.is_curve else None
     return _second_opinion(objective, squares, objective.terms.addends) if squares else None
 
 
@@ -82,7 +74,7 @@ def _over_common_divisors(objective: Objective) -> tuple[Bound, Program] | None:
 
 def _by_magnitudes(objective: Objective) -> tuple[Bound, Program] | None:
     terms, count = objective.terms, len(objective.terms.squares)
-    if not (_is_curve(objective) and by_magnitudes(_sample(objective), objective.whole)):
+    if not (objective.is_curve and by_magnitudes(objective.sample, objective.whole)):
         return None
     roots = by_magnitudes(terms.nodes, objective.whole)
     return _second_opinion(objective, roots[:count], roots[count:]) if roots else None
@@ -97,7 +89,7 @@ def _flipped(objective: Objective) -> tuple[Bound, Program] | None:
 
 
 def _restarted(objective: Objective) -> tuple[Bound, Program] | None:
-    state = None if _is_curve(objective) else state_to_restart(objective.roots)
+    state = state_to_restart(objective.roots, objective.states)
     return restart_at(objective, state) if state else None
 
 

@@ -24,10 +24,11 @@ from surefit.compiled.arithmetic.program import (
 )
 from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
-from surefit.expression.graph import Form, Graph, Node
+from surefit.expression.graph import Form, Graph, Node, depths
 from surefit.rewrite.branches import on_branches
 from surefit.rewrite.linear import in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
+from surefit.rewrite.shooting import states_of
 from surefit.rewrite.thresholds import is_index
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
@@ -69,7 +70,8 @@ class Objective:
             self.roots = roots
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
-            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written)
+            self.states = [] if self.is_curve else states_of(roots)
+            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written, self.states)
             is_narrow = len(self.names) <= tuning.FEW_UNKNOWNS
             some = roots[:: 1 + is_narrow * len(roots) // tuning.SAMPLED_ROWS]
             self.linear = linear_unknowns(in_logarithms(some)[0]) if not terms.addends else set()
@@ -84,6 +86,16 @@ class Objective:
         self.has_branches = self.has_corners or JUMP in self.program.steps["op"]
         self.indices = [k for k, name in enumerate(self.names) if is_index(name)]
         self._extra_sides = len(last) + len(ratios)
+
+    @cached_property
+    def sample(self) -> list[Node]:
+        """A dozen of the terms."""
+        return self.terms.nodes[:: -1 - len(self.terms.nodes) // 12]
+
+    @cached_property
+    def is_curve(self) -> bool:
+        """Or else it is a model that is run forward."""
+        return max(depths(self.sample).values()) <= tuning.DEEPEST_CURVE
 
     @cached_property
     def structure(self) -> Structure | None:

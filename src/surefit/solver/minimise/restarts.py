@@ -17,7 +17,7 @@ from surefit.compiled.kernels.objective import CompiledObjective
 from surefit.compiled.loader.kernel import Boxes, Matrix, Vector
 from surefit.expression.graph import Graph, Node, form, in_order
 from surefit.rewrite.linear import in_logarithms
-from surefit.rewrite.shooting import RESTART, restarted, states_of
+from surefit.rewrite.shooting import RESTART, restarted
 from surefit.solver.contraction import halves, mapped
 from surefit.solver.minimise import tuning
 from surefit.solver.minimise.objective import Objective
@@ -59,10 +59,9 @@ class Restart(NamedTuple):
         return np.where(is_left, floors, np.inf)
 
 
-def state_to_restart(roots: Sequence[Node]) -> Node | None:
+def state_to_restart(roots: Sequence[Node], states: Sequence[Node]) -> Node | None:
     """Where the last unknown first enters, as that of a new index does, if that is late. Its rows
     are then tied to the earlier ones by this state alone."""
-    states = states_of(roots)
     if len(states) < tuning.LEAST_STATES:
         return None
     places, reached = {state: k for k, state in enumerate(states)}, dict[Node, int]()
