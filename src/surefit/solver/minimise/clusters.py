@@ -2,7 +2,8 @@
 
 A global minimiser in a piece of the cluster is that piece's least point. If the objective is not
 proved convex enough on the whole cluster, as along a narrow bent valley, it is on its pieces, and
-Arb then tells their least points apart by their values.
+Arb then tells their least points apart by their values. Pieces that slant as the valley does are
+tried first.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from surefit.solver.minimise import tuning
 from surefit.solver.minimise.convex import Least, least_point
 from surefit.solver.minimise.corners import least_at_corner
 from surefit.solver.minimise.objective import Objective
+from surefit.solver.minimise.valleys import valley_of
 
 
 class Minimiser(NamedTuple):
@@ -40,11 +42,28 @@ class Prover:
         """Local minimisers that include every global one in the cluster; None without a proof."""
         if found := self.around(cluster):
             return [found]
-        objective, leasts, pieces = self.objective, list[Least](), [cluster]
-        if not objective.compiled.prepare(cluster, cluster):
+        if not self.objective.compiled.prepare(cluster, cluster):
             return None
+        if (leasts := self._along_its_valley(cluster)) is None:
+            is_study = self.objective.structure is not None
+            most = tuning.MOST_PIECES_OF_A_STUDY if is_study else tuning.MOST_PIECES
+            leasts = self._by_pieces(cluster, most)
+        return None if leasts is None else self._best_of(leasts)
+
+    def _along_its_valley(self, cluster: Matrix) -> list[Least] | None:
+        """As `_by_pieces`, with pieces that slant."""
+        if (valley := valley_of(self.objective, cluster)) is None:
+            return None
+        slanted = valley.objective
+        eps = {name: (hi - lo) / 2**24 or fmpq(1) for name, (lo, hi) in slanted.ranges.items()}
+        prover = Prover(slanted, eps, self.ceiling)
+        leasts = prover._by_pieces(slanted.outer, tuning.MOST_SLANTING_PIECES)
+        return leasts and [Least(valley.shear.image(box), value) for box, value in leasts]
+
+    def _by_pieces(self, cluster: Matrix, most: int) -> list[Least] | None:
+        """The least points of pieces that hold all of the cluster that is under the ceiling."""
+        objective, leasts, pieces = self.objective, list[Least](), [cluster]
         sides = objective.sides(self.eps)
-        most = tuning.MOST_PIECES_OF_A_STUDY if objective.structure else tuning.MOST_PIECES
         for _ in range(most):
             piece = pieces.pop()
             if least := self._least(piece):
@@ -56,7 +75,7 @@ class Prover:
                     objective.compiled.prune(both, np.zeros(2), self.ceiling, sides).boxes
                 )
             if not pieces:
-                return self._best_of(leasts)
+                return leasts
         return None
 
     def _best_of(self, leasts: list[Least]) -> list[Minimiser] | None:

@@ -86,7 +86,7 @@ def _drawn_to_faces(objective: Objective, bounds: Ranges) -> Ranges | None:
     if not ends:
         return None
     guess = compiled.descend(face.mean(axis=1)[None], face, tuning.ROUGH_STEPS)[1][0]
-    if (hessian := _approximate_hessian(objective, guess, every)) is None:
+    if (hessian := approximate_hessian(objective, guess, every)) is None:
         return None
     guess = _polished(objective, guess, face, every, hessian)
     point = {
@@ -99,7 +99,7 @@ def _drawn_to_faces(objective: Objective, bounds: Ranges) -> Ranges | None:
         if lo < hi and ((point[name] == lo and slope > 0) or (point[name] == hi and slope < 0)):
             stiffness[j] = max(0.0, float_below((abs(slope) / (hi - lo)).lower()))
             gradient[name] = _0
-    basis = _whitening(hessian + np.diag(stiffness)) if 0 < stiffness.max() < 1e300 else None
+    basis = whitening(hessian + np.diag(stiffness)) if 0 < stiffness.max() < 1e300 else None
     core = np.array([span_of(point[name]) for name in names])
     if basis is None or not _is_convex(objective, region, core, every, basis, stiffness):
         return None
@@ -135,8 +135,8 @@ def _by_convexity(objective: Objective, bounds: Ranges, goal: Mapping[str, arb])
             region[j], guess[j] = span_of(end), span_of(end)[0]
         else:
             free.append(j)
-    hessian = _approximate_hessian(objective, guess, free)
-    basis = None if hessian is None else _whitening(hessian)
+    hessian = approximate_hessian(objective, guess, free)
+    basis = None if hessian is None else whitening(hessian)
     if (
         hessian is None
         or basis is None
@@ -178,7 +178,7 @@ def _as_box(point: Matrix) -> Matrix:
     return np.stack([point, point], axis=1)
 
 
-def _approximate_hessian(objective: Objective, point: Matrix, free: Sequence[int]) -> Matrix | None:
+def approximate_hessian(objective: Objective, point: Matrix, free: Sequence[int]) -> Matrix | None:
     if not objective.derivatives.prepare(_as_box(point), _as_box(point)):
         return None
     lo, hi = objective.derivatives.second_slopes(free, np.eye(len(free)))
@@ -204,7 +204,7 @@ def _polished(
     return np.clip(moved, *region.T) if np.isfinite(moved).all() else point
 
 
-def _whitening(hessian: Matrix) -> Matrix | None:
+def whitening(hessian: Matrix) -> Matrix | None:
     """W, a guess that makes WᵀHW nearly I. It is triangular with no 0 on its diagonal, and so is
     invertible."""
     size = np.sqrt(np.diag(hessian))

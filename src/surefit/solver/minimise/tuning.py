@@ -45,6 +45,7 @@ MOST_CLUSTERED = 512  # boxes; more are covered by so many first
 MOST_PENDING = 64
 NEARLY_AS_GOOD = 4  # a rise of -2·log L: advice must name a fit within it that it cuts off
 MOST_PIECES = 600  # of one cluster, on which the objective is not proved convex as a whole
+MOST_SLANTING_PIECES = 100
 MOST_DRAWINGS = 3  # of a box towards the faces that hold its least point
 IDLE_NEWTON_STEPS = 6  # that do not halve the gradient; some change which faces hold the point
 
