@@ -30,12 +30,13 @@ from surefit.compiled.arithmetic.doubles import (
     is_empty,
     join,
     lesser,
+    magnitude,
     square,
     sum_down,
 )
 from surefit.compiled.arithmetic.program import ADDEND, BOUNDED, SQUARE, Machine, record
 from surefit.compiled.bounds.propagation import confine, forward, span
-from surefit.compiled.bounds.tuning import CELLS, LOOSE
+from surefit.compiled.bounds.tuning import CELLS, LOOSE, MOST_FORMLESS, SWOLLEN
 from surefit.compiled.loader.kernel import Indices, Matrix, Vector, inner
 
 # `cost` is the floor of its leg, from which it leads to the cells `first` to `last`. `ahead` is a
@@ -75,6 +76,16 @@ def has_parted(m: Machine, w: Trellis) -> bool:
 
 
 @inner
+def is_formless(m: Machine, w: Trellis) -> bool:
+    """A guess: whether so many states have lost their forms that the trellis is the only bound."""
+    lost = 0
+    for t in range(len(w.states) - 1):
+        x = m.values[w.states[t]]
+        lost += x.lo < x.hi and x.reach == 0.0
+    return lost > MOST_FORMLESS * len(w.states)
+
+
+@inner
 def _floor_of_rows(m: Machine, start: int, stop: int) -> float:
     floor = 0.0
     for i in range(start, stop):
@@ -87,11 +98,15 @@ def _floor_of_rows(m: Machine, start: int, stop: int) -> float:
 @inner
 def _cut_into_cells(w: Trellis, t: int, x: Span, most: int) -> None:
     """They cover x in order, however their edges are rounded."""
-    (lo, hi), count = x, most if 0.0 < x[1] - x[0] < INF else 1
+    (lo, hi), first = x, 0
+    if lo < 0.0 < hi and (-lo > hi or hi == INF):  # a stock that goes negative runs off to -inf
+        cell = w.cells[t, 0]
+        cell.lo, cell.hi, cell.behind, lo, first = lo, 0.0, INF, 0.0, 1
+    count = most - first if 0.0 < hi - lo < INF else 1
     ratio = math.exp(math.log(hi / lo) / count) if 0.0 < 2.0 * lo < hi < 1e3 * lo else 0.0
-    edge, w.counts[t] = lo, count
+    edge, w.counts[t] = lo, first + count
     for c in range(count):
-        cell, after = w.cells[t, c], edge * ratio if ratio else edge + (hi - lo) / count
+        cell, after = w.cells[t, first + c], edge * ratio if ratio else edge + (hi - lo) / count
         cell.lo, cell.hi = edge, clipped(after, edge, hi) if c < count - 1 else hi
         edge, cell.behind = cell.hi, INF
 
@@ -153,9 +168,21 @@ def _narrow(m: Machine, w: Trellis, t: int, hull: Span) -> float:
     k = w.states[t]
     if is_empty(hull) or not confine(m.values[k], hull):
         return -1.0
-    before = w.kept[k, 1] - w.kept[k, 0]
-    w.kept[k, 0], w.kept[k, 1] = span(m.values[k])
-    return lesser(1.0, (w.kept[k, 1] - w.kept[k, 0]) / before)
+    before, after = (w.kept[k, 0], w.kept[k, 1]), span(m.values[k])
+    w.kept[k, 0], w.kept[k, 1] = after
+    if before[0] == -INF < after[0] or after[1] < INF == before[1]:
+        return 0.0
+    return lesser(1.0, (after[1] - after[0]) / (before[1] - before[0]))
+
+
+@inner
+def _carry(m: Machine, w: Trellis, t: int) -> Span:
+    """The hull of the next state, from this one's cells."""
+    _cut_into_cells(w, t, span(m.values[w.states[t]]), w.cells.shape[1])
+    hull = EMPTY
+    for c in range(w.counts[t]):
+        hull = join(hull, _walk(m, w, t, (w.cells[t, c].lo, w.cells[t, c].hi))[1])
+    return hull
 
 
 @inner
@@ -165,6 +192,12 @@ def follow(m: Machine, w: Trellis, ceiling: float) -> tuple[float, float]:
     legs, floor, share = len(w.states) - 1, 0.0, 1.0
     for k in range(len(w.kept)):
         w.kept[k, 0], w.kept[k, 1] = span(m.values[k])
+    for t in range(legs - 1):  # where no record holds them, intervals swell past any use
+        x, y = span(m.values[w.states[t]]), span(m.values[w.states[t + 1]])
+        if y[1] - y[0] > greater(SWOLLEN * (x[1] - x[0]), 0.5 * magnitude(y)):
+            share = lesser(share, _narrow(m, w, t + 1, _carry(m, w, t)))
+            if share < 0.0:
+                return INF, 0.0
     w.spent[0] = _floor_of_rows(m, 0, w.rows[0])
     for t in range(legs):
         w.spent[t + 1] = sum_down(w.spent[t], _floor_of_rows(m, w.rows[t], w.rows[t + 1]))

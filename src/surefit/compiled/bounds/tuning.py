@@ -7,6 +7,9 @@ WIDE, WORTH_ANOTHER_PLAIN_SWEEP = 0.3, 0.8
 # A state is cut into so many cells once some form is this many times as wide as its interval. The
 # box is swept again if some state then keeps less than this share of its width.
 CELLS, LOOSE, WORTH_ANOTHER_TRELLIS = 24, 2.0, 0.8
+SWOLLEN = 1.5  # times the width of the state before: it is first narrowed from that one's cells
+# Once this share of the states have no form, no side stays so many times as wide as the one cut.
+MOST_FORMLESS, NEGLECTED = 0.25, 6.0
 
 # The duals are chosen twice: as plain residuals, whose errors cancel best, and with this share of
 # each row's blur forgiven, which suits rows that are far from linear.

@@ -20,13 +20,14 @@ from surefit.compiled.bounds.propagation import load, span, store
 from surefit.compiled.bounds.quadratic import Quadratic
 from surefit.compiled.bounds.sublevel import narrow
 from surefit.compiled.bounds.sweep import sweep
-from surefit.compiled.bounds.trellis import Trellis, follow, has_parted
+from surefit.compiled.bounds.trellis import Trellis, follow, has_parted, is_formless
 from surefit.compiled.bounds.tuning import (
     FORGIVEN,
     FORMLESS_WEIGHT,
     GEOMETRIC_RATIO,
     LEAST_CUT,
     MOST_SWEEPS,
+    NEGLECTED,
     WIDE,
     WIDTH_WEIGHT,
     WORTH_ANOTHER_PLAIN_SWEEP,
@@ -126,6 +127,7 @@ def promise(m: Machine, q: Quadratic, goals: Matrix, point: Vector) -> float:
 def choose_cut(
     m: Machine,
     q: Quadratic,
+    w: Trellis,
     box: Matrix,
     goals: Matrix,
     sides: Matrix,
@@ -173,6 +175,10 @@ def choose_cut(
         ]
         if q.held[j] > 0.0 and score > best:
             side, best = j, score
+    if side >= 0 and widest > NEGLECTED * q.held[side] and is_formless(m, w):
+        # Blame would fall for ever on what makes orbits part. The trellis needs every side narrow.
+        for j in range(m.unknowns):
+            side = j if q.held[j] == widest else side
     for i in range(len(box) - m.unknowns):
         # No cut of r or K narrows r/K while both may be 0.
         row = m.rows[row_of_side(m, m.unknowns + i)]

@@ -66,7 +66,7 @@ def _prune_and_cut(
     out[FLOOR], sharp = prune(m, q, w, box, ceiling, goals)
     if out[FLOOR] < INF:
         out[PROMISE] = promise(m, q, goals, point)
-        side, out[CUT] = choose_cut(m, q, box, goals, sides, ceiling - out[FLOOR])
+        side, out[CUT] = choose_cut(m, q, w, box, goals, sides, ceiling - out[FLOOR])
         out[SIDE] = -1 if sharp else side
 
 
