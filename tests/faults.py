@@ -5,13 +5,14 @@ from flint import arb, fmpq
 
 from surefit.arithmetic import enclosure
 from surefit.compiled.arithmetic import doubles, points, tables
-from surefit.compiled.bounds import extremes, forms, linear, relaxation, sublevel
+from surefit.compiled.bounds import extremes, forms, linear, relaxation, sublevel, trellis
 from surefit.compiled.loader.kernel import Kernel
 from surefit.expression.complexes import Complexes
 from surefit.expression.graph import Graph, form
 from surefit.predict.filter.gaussian import Gaussian
 from surefit.rewrite import branches, regroup
 from surefit.rewrite.limits import pieces
+from surefit.rewrite.shear import Shear
 from surefit.rewrite.thresholds import Thresholds
 from surefit.solver.feasible.tangents import Tangents
 from surefit.solver.implicit import branches as implicit
@@ -138,6 +139,14 @@ def lowered_level(self, level, best, upper_end=sums._Tilt.upper_end):
     return upper_end(self, enclosure.Enclosure(level.lo * 0.999, level.hi * 0.999), best)
 
 
+def from_the_middle(m, w, t, start, walk=trellis._walk):
+    return walk(m, w, t, (sum(start) / 2,) * 2)
+
+
+def uncentred(self, roots, applied=Shear.applied):
+    return applied(self._replace(centre=dict.fromkeys(self.centre, fmpq(0))), roots)
+
+
 IN_ARB = {
     "widening": [(Expansion, "widening", lambda self: arb(0))],
     "derivative-remainder": [(Expansion, "slope_widening", lambda self: arb(0))],
@@ -149,6 +158,7 @@ IN_REWRITES = {
     "continued-quotient": [(regroup, "continued", halved(regroup.continued))],
     "divided-difference": [(regroup, "divided_differences", doubled(regroup.divided_differences))],
     "side-of-a-corner": [(branches, "_branch", halved(branches._branch))],
+    "centre-of-a-shear": [(Shear, "applied", uncentred)],
     "imaginary-part": [(Complexes, "multiply", conjugated(Complexes.multiply))],
     "offset-of-spreads": [(Part, "_offset", lambda self, least: enclosure.ZERO)],
     "absolute-tolerance": [(blocks, "last_place", lambda width: -10)],
@@ -184,6 +194,7 @@ IN_KERNELS = {
     "flat-background": [(sublevel, "add_background", flat_background)],
     "youngs-loss": [(sublevel, "add_squares", without_second_result(sublevel.add_squares))],
     "blur-of-a-quantity": [(extremes, "_lower_end", unblurred)],
+    "width-of-a-cell": [(trellis, "_walk", from_the_middle)],
     "bounds-of-a-cut": [(relaxation, "add_cut", moved_cut)],
     "rest-of-the-dual": [(linear, "_substitute", without_the_rest)],
 }

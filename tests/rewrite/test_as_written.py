@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 import pytest
+from flint import fmpq
 from hypothesis import example, given, reject
 from hypothesis import strategies as st
 from support import as_written, enclosure, end, real, value_of
@@ -18,6 +19,7 @@ from surefit.predict.likelihood import Likelihood
 from surefit.predict.unroll import residuals
 from surefit.problem.problem import setup_of
 from surefit.rewrite.branches import on_branches
+from surefit.rewrite.shear import Shear
 from surefit.rewrite.symmetry import reduce_by_symmetry
 from surefit.search.budget import Budget
 from surefit.solver.minimise.objective import Objective, Terms
@@ -111,6 +113,15 @@ def symmetries(text, point):
     return at(substituted([node], fixed)[0], moved), as_written(text, point | {"x": "1.5"})
 
 
+def shears(text, point):
+    slopes = {"a": {"b": fmpq(3, 2), "c": fmpq(-700)}, "b": {"c": fmpq(1, 4)}}
+    shear = Shear(slopes, {"a": fmpq(1), "b": fmpq(-2), "c": fmpq(5, 8)})
+    u = shear.preimage({name: enclosure(x, x) for name, x in point.items()})
+    assert all(x.lo == to_fmpq(point[name]) == x.hi for name, x in shear.image(u).items())
+    found = defined_values(shear.applied([node_of(text, "1.5")]), u)
+    return found and end(found[0].mid()), as_written(text, point | {"x": "1.5"})
+
+
 def complex_parts(text, point):
     text = text.replace("x^b", "x*b").replace("log", "sin").replace("sqrt", "cosh")
     setup = problem(text, "1.5", RANGES | {"a": {"radius": 9}})
@@ -157,7 +168,7 @@ def spreads(text, point):
     return total, sum(4 * (mp.log(2 * mp.pi * s / 4) + 1) for s in sums.values())
 
 
-REWRITES = [limit_at_zero, regrouping, branches, symmetries, complex_parts, spreads]
+REWRITES = [limit_at_zero, regrouping, branches, symmetries, shears, complex_parts, spreads]
 SOME = {"a": Fraction(33, 32), "b": Fraction(513, 512), "c": Fraction(-4095, 8192)}
 
 

@@ -44,7 +44,7 @@ def states_of(roots: Sequence[Node]) -> list[Node]:
     return [
         node
         for node, k in places.items()
-        if k not in spanned and uses[node] > 1 and node.kind is Kind.SUM
+        if k not in spanned and uses[node] > 1 and node.kind is Kind.SUM and node.variables
     ]
 
 

@@ -1,17 +1,19 @@
 """Whole searches for minimisers, by the ways in which one can fail."""
 
 from fractions import Fraction
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import mpmath as mp
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from long_problems import limited, ricker
 from scipy.optimize import least_squares
 from support import RICKER, covered, decimals, holds, only_hit, real, starved, trajectory, value_of
 
 import surefit as sf
+from surefit.problem.problem import as_document
 
 MAPS = ["N*exp(a*(1 - N/b))", "a*N/(1 + b*N)", "N + a*N*(1 - N/b)/2", "a*sqrt(N) + sin(b*N)/4"]
 
@@ -265,3 +267,24 @@ def test_rounding_cancels_in_the_proof_for_a_long_trajectory():
     y = nudged(trajectory(model, {"r": 1.95, "K": 100}, {"N": 20}, 45)["y"], 0.05)
     problem = sf.Problem(model, {"y": y}, {"r": (1.8, 2), "K": (90, 110)}, initial={"N": (15, 25)})
     assert [s.proof for s in sf.fit(problem, scale="log").solutions] == ["unique"]
+
+
+def test_a_calm_run_is_proved_in_few_boxes_though_the_ranges_reach_into_chaos():
+    problem = ricker(1.0, 40)
+    counts = [float(x) for x in as_document(problem)["data"]["values"]["N"]]
+
+    def residuals(p):
+        path = accumulate(counts[1:], lambda n, _: n * np.exp(p[0] * (1 - n / p[1])), initial=p[2])
+        return np.subtract(list(path), counts)
+
+    with limited(1000):
+        result = sf.fit(problem)
+    least = 2 * least_squares(residuals, [1, 100, 20], xtol=1e-14, ftol=1e-14).cost
+    assert result.status == "complete" and float(result.minimum) == pytest.approx(least)
+
+
+def test_a_known_state_may_be_the_deepest():
+    model = ["N[t+1] = a*N + b*M", "M[t+1] = M*exp(-0.2) + 0.5", "y = N"]
+    y = trajectory(model, {"a": 0.25, "b": 0.5}, {"N": 1, "M": 0.3}, 20, digits=40)["y"]
+    problem = sf.Problem(model, {"y": y}, {"a": (0, 1), "b": (0, 2)}, initial={"N": 1, "M": 0.3})
+    assert only_hit(sf.fit(problem), {"a": 0.25, "b": 0.5})

@@ -25,16 +25,16 @@ def wave(spread, **settings):
 
 
 @pytest.mark.parametrize(
-    ("task", "problem", "names", "words"),
+    ("task", "problem", "names", "words", "boxes"),
     [
-        (sf.fit, wave(0.8), {"K"}, "K near 0, where 1/K is unbounded: start K at 0.1"),
-        (sf.enclose, wave(0.02, errors={"measurement": {"y": 0.1}}), {"K"}, "K near 0"),
-        (sf.fit, ricker(1.0, 40), {"r"}, "chaotic for r above about 2."),
+        (sf.fit, wave(0.8), {"K"}, "K near 0, where 1/K is unbounded: start K at 0.1", BOXES),
+        (sf.enclose, wave(0.02, errors={"measurement": {"y": 0.1}}), {"K"}, "K near 0", BOXES),
+        (sf.fit, ricker(1.0, 50), {"r"}, "chaotic for r above about 2.", 1000),
     ],
     ids=["pole", "pole in a feasible set", "chaos"],
 )
-def test_following_the_advice_lets_the_search_finish(task, problem, names, words):
-    with limited(BOXES):
+def test_following_the_advice_lets_the_search_finish(task, problem, names, words, boxes):
+    with limited(boxes):
         stuck = task(problem)
     first = stuck.obstacles[0]
     assert stuck.status == "incomplete" and set(first.names) == names and words in first.advice
@@ -44,7 +44,7 @@ def test_following_the_advice_lets_the_search_finish(task, problem, names, words
         problem.unknowns[n].lo <= x.lo <= x.hi <= problem.unknowns[n].hi
         for n, x in first.box.items()
     )
-    with limited(BOXES):
+    with limited(boxes):
         result = task(with_ranges(problem, {n: ends(x) for n, x in first.ranges.items()}))
     assert result.status == "complete"
     if task is sf.fit:

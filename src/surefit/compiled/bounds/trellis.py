@@ -60,7 +60,7 @@ def trellis_for(m: Machine, states: Indices) -> Trellis:
     if len(states):
         states = np.append(states, m.rows["stop"][m.rows["kind"] != BOUNDED][-1] - 1)
     rows = np.searchsorted(m.rows["stop"], states + 1, side="right")
-    cells = np.zeros((len(states), max(1, CELLS)), CELL)
+    cells = np.zeros((len(states), max(2, CELLS)), CELL)
     kept = np.zeros((states.max(initial=0) + 1, 2))
     return Trellis(states, rows, np.zeros(len(states)), 0 * states, cells, kept)
 
@@ -96,13 +96,13 @@ def _floor_of_rows(m: Machine, start: int, stop: int) -> float:
 
 
 @inner
-def _cut_into_cells(w: Trellis, t: int, x: Span, most: int) -> None:
+def _cut_into_cells(w: Trellis, t: int, x: Span) -> None:
     """They cover x in order, however their edges are rounded."""
     (lo, hi), first = x, 0
     if lo < 0.0 < hi and (-lo > hi or hi == INF):  # a stock that goes negative runs off to -inf
         cell = w.cells[t, 0]
         cell.lo, cell.hi, cell.behind, lo, first = lo, 0.0, INF, 0.0, 1
-    count = most - first if 0.0 < hi - lo < INF else 1
+    count = w.cells.shape[1] - first if 0.0 < hi - lo < INF else 1
     ratio = math.exp(math.log(hi / lo) / count) if 0.0 < 2.0 * lo < hi < 1e3 * lo else 0.0
     edge, w.counts[t] = lo, first + count
     for c in range(count):
@@ -127,7 +127,7 @@ def _walk(m: Machine, w: Trellis, t: int, start: Span) -> tuple[float, Span]:
 @inner
 def _look_ahead(m: Machine, w: Trellis, t: int, ceiling: float) -> Span:
     """Fill a state's cells from the next one's. Returns the hull of those that may be visited."""
-    _cut_into_cells(w, t, span(m.values[w.states[t]]), w.cells.shape[1])
+    _cut_into_cells(w, t, span(m.values[w.states[t]]))
     hull, spent = EMPTY, w.spent[t]
     for c in range(w.counts[t]):
         cell, rest = w.cells[t, c], INF
@@ -178,7 +178,7 @@ def _narrow(m: Machine, w: Trellis, t: int, hull: Span) -> float:
 @inner
 def _carry(m: Machine, w: Trellis, t: int) -> Span:
     """The hull of the next state, from this one's cells."""
-    _cut_into_cells(w, t, span(m.values[w.states[t]]), w.cells.shape[1])
+    _cut_into_cells(w, t, span(m.values[w.states[t]]))
     hull = EMPTY
     for c in range(w.counts[t]):
         hull = join(hull, _walk(m, w, t, (w.cells[t, c].lo, w.cells[t, c].hi))[1])
@@ -201,8 +201,8 @@ def follow(m: Machine, w: Trellis, ceiling: float) -> tuple[float, float]:
     w.spent[0] = _floor_of_rows(m, 0, w.rows[0])
     for t in range(legs):
         w.spent[t + 1] = sum_down(w.spent[t], _floor_of_rows(m, w.rows[t], w.rows[t + 1]))
-    _cut_into_cells(w, legs, (-INF, INF), 1)
-    w.cells[legs, 0].ahead = _floor_of_rows(m, w.rows[legs], len(m.rows))
+    last, w.counts[legs] = w.cells[legs, 0], 1
+    last.lo, last.hi, last.ahead = -INF, INF, _floor_of_rows(m, w.rows[legs], len(m.rows))
     for t in range(legs - 1, -1, -1):
         share = lesser(share, _narrow(m, w, t, _look_ahead(m, w, t, ceiling)))
         if share < 0.0:
