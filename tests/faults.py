@@ -10,7 +10,7 @@ from surefit.compiled.loader.kernel import Kernel
 from surefit.expression.complexes import Complexes
 from surefit.expression.graph import Graph, form
 from surefit.predict.filter.gaussian import Gaussian
-from surefit.rewrite import branches, regroup
+from surefit.rewrite import branches, regroup, slopes
 from surefit.rewrite.limits import pieces
 from surefit.rewrite.shear import Shear
 from surefit.rewrite.thresholds import Thresholds
@@ -157,6 +157,7 @@ IN_REWRITES = {
     "guard-of-a-case": [(pieces, "_only_when", lambda graph, value, on, shared: value)],
     "continued-quotient": [(regroup, "continued", halved(regroup.continued))],
     "divided-difference": [(regroup, "divided_differences", doubled(regroup.divided_differences))],
+    "secant": [(slopes, "_secant", halved(slopes._secant))],
     "side-of-a-corner": [(branches, "_branch", halved(branches._branch))],
     "centre-of-a-shear": [(Shear, "applied", uncentred)],
     "imaginary-part": [(Complexes, "multiply", conjugated(Complexes.multiply))],

@@ -43,6 +43,7 @@ GRID = BOUNDS + "a_grid_of_points_under_the_ceiling_is_kept_with_its_quantity"
         ("rest-of-the-dual", PLANTED),
         ("guard-of-a-case", AS_WRITTEN + "[limit_at_zero]"),
         ("continued-quotient", AS_WRITTEN + "[regrouping]"),
+        ("secant", "rewrite/test_slopes.py::test_the_bound_is_tight_across_the_zero"),
         ("side-of-a-corner", AS_WRITTEN + "[branches]"),
         ("centre-of-a-shear", AS_WRITTEN + "[shears]"),
         ("imaginary-part", AS_WRITTEN + "[complex_parts]"),

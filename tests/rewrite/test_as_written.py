@@ -182,6 +182,8 @@ SOME = {"a": Fraction(33, 32), "b": Fraction(513, 512), "c": Fraction(-4095, 819
 @example("c*(exp(-a*x) - exp(-b*x))/(b - a)", SOME)
 @example("(1 - exp((c - a)*x))/(2*a - 2*c) + (exp(b*(x + c)) - exp(2*(x + c)))/(2 - b)", SOME)
 @example("(exp(a*log(c)) - exp(b*log(c)))/(a - b)", SOME)
+@example("a*(1 - b^7)/(1 - b) + (1 - (1 + c)^(-5))/c + (x^(1 - a) - 1)/(2 - 2*a)", SOME)
+@example("(b - 1)/log(b) + a*c/(exp(c*x) - 1)", SOME)
 @example("log(c + 1/(1 + x^b))", SOME)
 @example("sqrt(c + 1/(1 + x^b)) + sqrt(c + 1/(1 + x^(-b)) + 1)", SOME)
 def test_a_rewrite_keeps_the_domain_and_the_value(rewrite, text, point):

@@ -22,6 +22,9 @@ _FEW = 8  # unknowns, which are sought together even if some belong to groups
 _MOST_GROUPS_TRIED = 3
 _MOST_BY_NEWTON = 16  # unknowns
 _BEHIND = 30.0  # of -2·log L on a large sample: such a point does not go on
+_MIRRORS = np.logspace(
+    -2, 2, 5
+)  # multiples of a negative value, that are tried with the other sign
 
 
 class Search:
@@ -45,8 +48,18 @@ class Search:
         if not len(groups.own) or len(fits.lo) <= _FEW:
             self._widened(self._sought(fits.deviance))
         self._cornered()
+        self._mirrored()
         self.polish(self.points[: max(1, min(_FINALISTS, 200_000 // fits.size))])
         self._plainest()
+
+    def _mirrored(self) -> None:
+        """A fit with negative values may have a positive twin, as Bass's diffusion curve has."""
+        fits, best = self.fits, self.points[:1]
+        is_turned = (best < 0) & (-best <= fits.hi)
+        if (is_turned & ~fits.is_linear).any() and fits.size < 20_000:
+            starts = np.minimum(np.where(is_turned, -best * _MIRRORS[:, None], best), fits.hi)
+            values, points = fits.descend(fits.settled(starts)[1], None, 20, 1e-7)
+            self.keep(points[values[:, 0] <= self.values[0] + TIE])
 
     def _plainest(self) -> None:
         """A sign often makes no difference, as that of a spread under a square."""

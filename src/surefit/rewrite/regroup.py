@@ -4,7 +4,7 @@
 - A state that is multiplied by an exponential at each step is the exponential of a running sum.
   So is an amplitude from 0 times an exponential that may overflow.
 - A state is measured in units of an unknown that it is a multiple of (`scales`).
-- Quotients are followed to a zero of the denominator (`quotients`, `differences`).
+- Quotients are followed to a zero of the denominator (`quotients`, `differences`, `slopes`).
 
 The old and the new agree wherever both are defined, which is all but a set of hyperplanes through
 0. Any point that only the old is defined at is a limit of points where both are, and both are
@@ -29,6 +29,7 @@ from surefit.expression.tape import Tape, evaluate
 from surefit.rewrite.differences import divided_differences
 from surefit.rewrite.quotients import collected, continued, divided_through, with_ratio
 from surefit.rewrite.scales import rescaled
+from surefit.rewrite.slopes import without_common_zeros
 from surefit.search.budget import checkpoint
 
 _SHALLOW = 4  # levels: a node this near its unknowns gets its sign from its interval
@@ -46,6 +47,7 @@ class Regrouped(NamedTuple):
 def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     """For the points of the box. Call it at a working precision."""
     roots = divided_differences(roots, box) or rescaled(roots, box) or roots
+    roots = without_common_zeros(roots, box) or roots
     nodes = in_order(roots)
     functions = {node.function for node in nodes if node.kind is Kind.FUNCTION}
     if POWER_LOG in functions and functions & {RAMP, JUMP}:  # a base may be 0 on a whole region

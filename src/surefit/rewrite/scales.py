@@ -45,12 +45,14 @@ def _power(node: Node) -> int:
 def _degrees(
     nodes: Sequence[Node], unit: Node, levels: Mapping[Node, int], roots: set[Node]
 ) -> dict[Node, int]:
-    """Any degrees would do. A sum takes that of its deepest term."""
+    """Any degrees would do. A sum takes that of its deepest term. But 1 + x/K stays whole: the
+    logarithm of (K + x)/K would lose the digits of a small x."""
     degrees = dict[Node, int]()
     for node in nodes:
         own = [degrees[child] for child in node.children]
         if node.kind is Kind.SUM and own:
             degree = 0 if node in roots else degrees[max(node.children, key=levels.__getitem__)]
+            degree = max(degree, 0) if node.constant else degree
         else:
             degree = _natural(node, own, unit)
         degrees[node] = degree if abs(degree) <= _HIGHEST else 0
