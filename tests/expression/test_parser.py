@@ -51,7 +51,7 @@ def test_random_text_has_the_value_that_mpmath_gives_it(text, a, b):
     ("text", "words"),
     [
         ("y = exq(x)", "exq.*Did you mean 'exp'"),
-        ("y = 2x", "character 6.*needs its"),
+        ("y = 2dose", "character 6.*needs its"),
         ("y = (a", r"expected '\)'"),
         ("y = __import__('os').getpid()", "__import__"),
         ("N[t-1] = N", "left side"),

@@ -8,7 +8,7 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.problem.data import Series
 from surefit.problem.file import read_document, read_parts
 from surefit.problem.formulas import Formula
-from surefit.problem.model import dynamics, rules, summaries
+from surefit.problem.model import dynamics, rules, stated_starts, summaries
 from surefit.problem.problem import Problem, SomeOf, setup_of
 from surefit.problem.quantities import names_in_summary
 from surefit.problem.settings import mapping
@@ -27,14 +27,15 @@ def simulate_file(path: Path, settings: Sequence[str], steps: int | None, digits
     given: dict[str, Any] = {
         key: mapping(document.get(key), key) for key in ("parameters", "by_series", "initial")
     }
+    stated = stated_starts(model)
     if "parameters" not in document:
         given["parameters"] = SomeOf()
     states = {
         *model.states,
-        *(key.rpartition(":")[2].partition("[")[0] for key in given["initial"]),
+        *(key.rpartition(":")[2].partition("[")[0] for key in (*given["initial"], *stated)),
     }
     varying = {key.rpartition(":")[2] for key in given["by_series"]}
-    in_starts = " ".join(entry for entry in given["initial"].values() if isinstance(entry, str))
+    in_starts = " ".join(x for x in (stated | given["initial"]).values() if isinstance(x, str))
     chosen: dict[str, Any] = {}
     for setting in settings:
         key, sign, value = (part.strip() for part in setting.partition("="))

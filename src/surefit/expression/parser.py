@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Container, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import islice, pairwise
 from typing import NamedTuple, NoReturn
 
@@ -17,7 +17,7 @@ from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import spellings
 from surefit.expression.numbers import Numbers
-from surefit.expression.spellings import BRACKETS, FORMULAS, SIGNS, SYNONYMS
+from surefit.expression.spellings import BRACKETS, FORMULAS, NO_INDICES, SIGNS, SYNONYMS, Indices
 from surefit.expression.syntax import (
     Addition,
     Call,
@@ -76,17 +76,17 @@ SHARE = "`share"  # no name can be written so
 class Parser:
     """Reads one equation. `expression`, `accept` and `finish` consume it from left to right.
 
-    `subscripts` are the letters for which N_t means N[t]. `groups` are letters that are no index,
-    but a column with a value of V[g] for each of its levels. With `labels`, picks and means
-    are read, each as a name that `picks` explains; it has the names and the words in brackets
-    that are a pick even without quotes.
+    `indices` are those of the whole model. `groups` are letters that are no index, but a column
+    with a value of V[g] for each of its levels. With `labels`, picks and means are read, each as a
+    name that `picks` explains; it has the names and the words in brackets that are a pick even
+    without quotes.
     """
 
     def __init__(
         self,
         text: str,
         functions: Mapping[str, Unary],
-        subscripts: Container[str] = (),
+        indices: Indices = NO_INDICES,
         groups: Container[str] = (),
         labels: Container[tuple[str, str]] | None = None,
     ) -> None:
@@ -96,16 +96,24 @@ class Parser:
             raise InputError(
                 f"{self.where}: an equation may have at most {limits.EQUATION_LENGTH:,} characters."
             )
-        self.text, self.functions = spellings.plain_text(text, subscripts), functions
+        self.text, self.functions = spellings.plain_text(text, indices.lowered), functions
         self.tokens = [*(SIGNS.get(token, token) for token in _TOKEN.findall(self.text)), ""]
         self.at = self.depth = 0
         has_t = ("[", "t") in pairwise(self.tokens)
         self.letter = "t" * has_t  # of the indices
         self.equated: list[Name] = []  # the names on either side of == and !=
+        self.has_bare_product = False
+        self._called, self._open_exponent = indices.called, -1  # where one ends that may go on
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
+
+    def _is_spaced(self, ahead: int = 0) -> bool:
+        return self.text[self._starts[self.at + ahead] - 1].isspace()
 
     def fail(self, complaint: str) -> NoReturn:
-        starts = [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
-        raise InputError(f"{self.where}, at character {starts[self.at] + 1}: {complaint}")
+        raise InputError(f"{self.where}, at character {self._starts[self.at] + 1}: {complaint}")
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
@@ -158,7 +166,7 @@ class Parser:
             is_delayed = letter in [*"ijkn"] and re.search(
                 rf"\w\(\s*{letter}\s*-\s*\d+\s*\)", self.text
             )
-            if (first[3:4] == ["+"] and len(letter) == 1) or is_delayed:
+            if (first[3:4] == ["+"] and len(letter) == 1) or is_delayed or letter in self._called:
                 self.letter = letter  # as in x(n+1), and in y(k) = a*y(k-1)
             elif first[2:3] != ["t"] and first[-1] == ")" and first.count("(") == 1:
                 self.fail(
@@ -180,10 +188,31 @@ class Parser:
                 return terms[0] if signs == [1] else Addition(tuple(terms), tuple(signs))
 
     def term(self) -> Tree:
-        factors = [self.factor()]
-        while operator := self.accept("*", "/"):
+        factors, operator = [self.factor()], "*"
+        while operator := self.accept("*", "/") or self._bare_product(operator):
             factors.append(self.factor() if operator == "*" else Power(self.factor(), fmpq(-1)))
         return factors[0] if len(factors) == 1 else Multiplication(tuple(factors))
+
+    def _bare_product(self, last_operator: str) -> str:
+        """The * that is left out in 2x, s k and (1 - d)k. Words are not joined, as in sin x."""
+        before, token, after = self.peek(-1), self.peek(), self.peek(1)
+        if token in BRACKETS:
+            follows = not (_is_number(after) and self.peek(2) in BRACKETS.values())  # eq. (2.1)
+        elif token[:1] in ("e", "E") and _is_number(before) and after != "^":
+            follows = self._is_spaced()  # 1e-x is a slip
+        else:
+            follows = spellings.is_symbol(token) or (
+                after in BRACKETS and bool(self.function_named(token))
+            )
+        if not follows or not (
+            before in BRACKETS.values() or _is_number(before) or spellings.is_symbol(before)
+        ):
+            return ""
+        if last_operator == "/" or self.at == self._open_exponent:
+            what = "divisor" if last_operator == "/" else "exponent"
+            self.fail(f"{quoted(token)} may be part of the {what}, or not. Add brackets, or a *.")
+        self.has_bare_product = True
+        return "*"
 
     def factor(self) -> Tree:
         self.depth += 1
@@ -195,7 +224,12 @@ class Parser:
         else:
             tree = self.atom()
             if self.accept("^"):
-                tree = Power(tree, self.exponent())
+                start, tree = self.at, Power(tree, self.exponent())
+                is_clear = self.peek() in BRACKETS or not self.peek() or self._is_spaced()
+                if self.tokens[start] not in BRACKETS and (
+                    self.tokens[start] in "+-" or spellings.is_name(tree.base, "e") or not is_clear
+                ):
+                    self._open_exponent = self.at  # as in x^-a b, e^r t and x^2y
         self.depth -= 1
         return tree
 
@@ -221,7 +255,7 @@ class Parser:
             tree = self.expression()
             self.expect("|")
             return Call(FUNCTIONS["abs"], tree)
-        if re.match(r"\.?[0-9]", token):
+        if _is_number(token):
             self.at += 1
             return exact.read(token, self.where)[0]
         if not _NAME.fullmatch(token) or not (token[0] == "`" or token[0].isidentifier()):
@@ -245,9 +279,12 @@ class Parser:
             and not self._index_follows()
         ):
             return self.switch()
-        if after == "[" or (after == "(" and self._index_follows()):
+        is_factor = after in ("(", "[") and spellings.is_symbol(token) and self._is_spaced(1)
+        if (after == "[" and not (is_factor and _is_number(self.peek(2)))) or (
+            after == "(" and self._index_follows()
+        ):
             return self.indexed(name)
-        if after == "(":
+        if after == "(" and (not is_factor or token == "gamma"):
             self.unknown_function(spellings.without_module(token))
         self.at += 1
         bare = spellings.without_module(token)
@@ -348,7 +385,7 @@ class Parser:
 
     def _index_follows(self) -> bool:
         """As in N(t) and N(t - 1)."""
-        letter = self.peek(2) == (self.letter or "t")
+        letter = self.peek(2) in ([self.letter] if self.letter else ["t", *self._called])
         return letter and (self.peek(3) == ")" or (self.peek(3) in "+-" and self.peek(5) == ")"))
 
     def indexed(self, name: str) -> Name:
@@ -359,7 +396,7 @@ class Parser:
         if letter.isdigit():
             self.fail(
                 f"there are no vectors. Give each parameter a name of its own, such as "
-                f"{name}{letter}. For a state's start, name a parameter and set it under initial."
+                f"{name}{letter}. For a state's start, add the equation {name}[0] = ..."
             )
         if len(letter) != 1 or not letter.isalpha():
             self.fail(
@@ -448,6 +485,10 @@ def is_built_in(name: str) -> bool:
 @cache
 def _formula(name: str) -> Tree:
     return Parser(FORMULAS[name][1], FUNCTIONS).expression()
+
+
+def _is_number(token: str) -> bool:
+    return bool(re.match(r"\.?[0-9]", token))
 
 
 def _is_operand(character: str, brackets: str) -> bool:

@@ -1,7 +1,8 @@
 """How R, numpy, MATLAB and textbooks spell things, and what to say of forms that are refused."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Collection, Container, Iterable
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -13,7 +14,7 @@ _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("÷∕⁄", "/")
-    | {"≤": "<=", "≥": ">="}
+    | {"≤": "<=", "≥": ">=", "∆": "Δ"}
     | dict.fromkeys("\ufeff\u200b", " ")
 )
 _RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -21,6 +22,12 @@ _LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _SUBSCRIPT = re.compile(
     r"(?<=\w)_(?:\{\s*([^\W\d_])\s*([-+][^{}]{1,40})?\}|\((\w)\s*([-+]\s*\w+)\))"
 )
+_CALLED = re.compile(r"\s*(\w+)\(\s*([^\W\d_])\s*\+\s*\d+\s*\)\s*=")
+_GREEK = (
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|"
+    "psi|omega"
+)
+_SYMBOL = re.compile(rf"Δ?(?:[^\W\d_]|{_GREEK})(?:[0-9₀-₉]+|_\w+)?|`[^`]+`")
 
 LABEL = r"""(?:(?<=[=\[])|(?<=[=\[] ))(?:"[^"]+"|'[^']+')"""  # after == or [
 VERBATIM = re.compile(rf"(`[^`]+`|{LABEL})")
@@ -81,7 +88,7 @@ REFUSED_CALLS = {
     **dict.fromkeys(["sum", "mean", "cumsum", "median", "sd", "std", "len", "length"], _OVER_ROWS),
     **dict.fromkeys(["floor", "ceil", "ceiling", "round", "sign", "int"], _STEPWISE),
     **dict.fromkeys(["nls", "nlsLM", "lm", "drm"], "give the formula alone, as in y ~ a + b*x."),
-    **dict.fromkeys(["dnorm", "normal"], "give the mean alone, as in y = a*x."),
+    **dict.fromkeys(["dnorm", "normal", "Normal"], "give the mean alone, as in y = a*x."),
     "dlnorm": "for y ~ dlnorm(m, s), write y = exp(m), and add --noise y=lognormal.",
     "dpois": "for y ~ dpois(m), write y = m, and add --noise y=poisson.",
     "dbinom": "for y ~ dbinom(prob = p, size = n), write y = n*p, and add --noise y=binomial:n.",
@@ -106,11 +113,28 @@ REFUSED_SIGNS = {
 }
 
 
-def subscript_letters(texts: Iterable[str]) -> set[str]:
-    """The letters that some equation shows to be an index, as N_{t+1} does."""
-    texts = (VERBATIM.sub(" ", text) for text in texts)
-    matches = (m for text in texts for m in _SUBSCRIPT.finditer(text.translate(_PASTED)))
-    return {m[1] or m[3] for m in matches if m[2] or m[4] or m[1] == "t"}
+class Indices(NamedTuple):
+    """The letters that some equation shows to be an index."""
+
+    lowered: Collection[str] = ()  # as N_{t+1} does
+    called: Collection[str] = ()  # as x(n+1) = ... does
+
+
+NO_INDICES = Indices()
+
+
+def indices_in(texts: Iterable[str], is_function: Callable[[str], bool]) -> Indices:
+    texts = [VERBATIM.sub(" ", text).translate(_PASTED) for text in texts]
+    matches = (m for text in texts for m in _SUBSCRIPT.finditer(text))
+    return Indices(
+        {m[1] or m[3] for m in matches if m[2] or m[4] or m[1] == "t"},
+        {m[2] for m in map(_CALLED.match, texts) if m and not is_function(m[1])},
+    )
+
+
+def is_symbol(name: str) -> bool:
+    """As a textbook has them: one letter, Greek or not, with any subscript."""
+    return bool(_SYMBOL.fullmatch(name))
 
 
 def plain_text(text: str, letters: Container[str]) -> str:

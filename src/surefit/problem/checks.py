@@ -65,7 +65,8 @@ def check_columns(setup: Setup, table: Table, spare: list[str]) -> None:
                 )
                 raise InputError(
                     f"The state '{rule.name}' has no values: {absent}If it is hidden, give its "
-                    f"start under initial, as {key} = [low, high], a number or a formula."
+                    f"start under initial, as {key} = [low, high], a number or a formula. Or "
+                    f"add an equation, such as {rule.name}[{row}] = {rule.name}_{row}."
                 )
 
 

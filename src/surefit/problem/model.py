@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import pairwise
+from operator import is_
 from typing import Any
 
 from surefit.arithmetic.elementary import FUNCTIONS
 from surefit.arithmetic.functions import Function, Unary
 from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
-from surefit.expression.parser import Parser, trees_in
-from surefit.expression.spellings import VERBATIM, split, subscript_letters
-from surefit.expression.syntax import Name, names_in
+from surefit.expression.parser import Parser, is_built_in, trees_in
+from surefit.expression.spellings import VERBATIM, indices_in, plain_text, split, unquoted
+from surefit.expression.syntax import Addition, Name, names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
 _MOST_KEPT = 8  # models, and contexts for each
 _REPLACEABLE = ("log2", "asin", "acos", "lgamma", "abs", "lambertw")  # by a user's own
+_START = re.compile(
+    r"\s*([\w.]+|`[^`]+`)\s*(?:\[\s*([0-9]{1,6})\s*\]|\(\s*([0-9]{1,6})\s*\))\s*(?::?=|<-)(.+)",
+    re.DOTALL,
+)
 
 
 class Model:
@@ -118,6 +123,45 @@ def summaries(model: Model) -> tuple[Written, ...]:
     return model._summaries
 
 
+def stated_starts(model: Model) -> dict[str, str]:
+    """Equations such as N(0) = 5, as entries of [initial]."""
+    found, delayed = dict[str, str](), {rule.name for rule in rules(model) if rule.first_row > 1}
+    for name, row, value in filter(None, map(_as_start, model.equations)):
+        key = f"{name}[{row}]" if row or name in delayed else name
+        if found.setdefault(key, value) != value:
+            raise InputError(f"The model has two equations for {name}[{row}].")
+    return found
+
+
+def _as_start(text: str) -> tuple[str, int, str] | None:
+    """The state, the row and the value."""
+    match = _START.fullmatch(plain_text(text, ()))
+    if not match or is_built_in(match[1]):
+        return None
+    return unquoted(match[1]), int(match[2] or match[3]), match[4].strip()
+
+
+def with_changes(model: Model, has_column: Callable[[str], bool], started: Container[str]) -> Model:
+    """With ΔN = f as N[t+1] = N + f, where ΔN can mean nothing else: it has no column and no use,
+    and N has no equation, but has a start or holds the only records."""
+    equations = written(model)
+    used = {use.name for one in equations for use in names_in(one.right)}
+    defined = {*model.states, *model.outputs}
+
+    def changed(one: Written) -> Written:
+        name = one.left.name if isinstance(one.left, Name) and not one.letter else ""
+        state = name.removeprefix("Δ")
+        if state == name or name in used or has_column(name) or state in defined:
+            return one
+        if not (state in started or (has_column(state) and not any(map(has_column, defined)))):
+            return one
+        left, right = Name(state, -1, True), Addition((Name(state), one.right), (1, 1))
+        return one._replace(left=left, right=right, letter="t", names=(left, *names_in(right)))
+
+    found = tuple(map(changed, equations))
+    return model if all(map(is_, found, equations)) else read_as(model, found)
+
+
 def dynamics(model: Model) -> Dynamics:
     return model._dynamics
 
@@ -187,10 +231,12 @@ def _parsed(
     labels: set[tuple[str, str]],
 ) -> tuple[tuple[Written, ...], tuple[Written, ...]]:
     """The equations that predict, and the summaries."""
-    table, subscripts = function_table(functions), subscript_letters(texts)
+    texts = tuple(text for text in texts if not _as_start(text)) or texts
+    table = function_table(functions)
+    indices = indices_in(texts, lambda name: name in table or is_built_in(name))
 
     def read(text: str, labels: Container[tuple[str, str]] | None) -> Written:
-        return _read(Parser(text, table, subscripts, letters, labels), text)
+        return _read(Parser(text, table, indices, letters, labels), text)
 
     found = [read(text, labels) for text in texts]
     named = {x.left.name for x in found if isinstance(x.left, Name) and not x.left.indexed}
@@ -229,4 +275,7 @@ def bracketed(equation: Written) -> Iterator[tuple[str, str]]:
 def _read(parser: Parser, text: str) -> Written:
     left, right = parser.sides()
     names = (*names_in(left), *names_in(right))
-    return Written(text, left, right, parser.letter, names, tuple(parser.equated), parser.picks)
+    return Written(
+        text, left, right, parser.letter, names, tuple(parser.equated), parser.picks,
+        parser.has_bare_product,
+    )  # fmt: skip

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from surefit.errors import InputError, quoted, suggestion
-from surefit.expression.spellings import as_difference_equation
+from surefit.expression.spellings import as_difference_equation, is_symbol
 from surefit.problem.model import Model, dynamics, rules, written
 from surefit.problem.rules import RESERVED, STEP, TIME
 from surefit.reading.arrays import np
@@ -38,11 +38,29 @@ def find_columns(
         elif name != TIME and (column := table.find(name, taken)) is not None:
             is_index = name in letters and table.headers[column] != name
             found |= {} if is_index else {name: column}
+    found |= _with_indices(model, table, names, found, taken)
     if TIME in names and TIME not in found and TIME in table.headers and time != TIME:
         column = table.headers.index(TIME)
         if column not in found.values() and _is_a_time_of_its_own(model, table, column):
             found[TIME] = column
     return found
+
+
+def _with_indices(
+    model: Model, table: Table, names: Collection[str], found: Collection[str], taken: set[str]
+) -> dict[str, int]:
+    """Headers such as N_t and N(t), for an input, or where nothing else is recorded."""
+    defined = {*model.states, *model.outputs}
+    settled = {*found, *(() if defined.isdisjoint(found) else defined)}
+    return {
+        use.name: table.headers.index(header)
+        for one in written(model)
+        for use in one.names
+        if use.indexed and use.name in names and use.name not in settled
+        for form in ("{}_{}", "{}({})", "{}[{}]")
+        if table.headers.count(header := form.format(use.name, one.letter)) == 1
+        and header not in taken
+    }
 
 
 def _is_a_time_of_its_own(model: Model, table: Table, column: int) -> bool:
@@ -151,7 +169,15 @@ def check_unlisted(
             )
     used = {*(table.headers[column] for column in found.values()), *dynamics(model).rules}
     needed = {use.name for rule in rules(model) for use in rule.uses}
+    letters = {*table.headers, *(use.name for one in written(model) for use in one.names)}
+    omits_stars = any(one.has_bare_product for one in written(model))
     for name, place in unlisted.items():
+        is_word = omits_stars and name.isalpha() and not is_symbol(name)
+        if is_word and sum(letter not in letters for letter in name) <= 1:
+            raise InputError(
+                f"{place}: '{name}' may be one name, or a product. For a product, write "
+                f"{'*'.join(name)}. {declare.format(name)}"
+            )
         made_of_it = {r.name for r in rules(model) if any(use.name == name for use in r.uses)}
         made_of_it = set(filter(dynamics(model).is_named, made_of_it)) & needed
         others = [n for n in (*table.headers, *dynamics(model).rules) if n not in made_of_it]

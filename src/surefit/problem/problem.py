@@ -12,7 +12,7 @@ from surefit.expression.parser import is_built_in
 from surefit.expression.spellings import without_label
 from surefit.frozen import Frozen
 from surefit.problem.assembly import Sections, assembled, keys_for
-from surefit.problem.model import Model, as_model, dynamics
+from surefit.problem.model import Model, as_model, dynamics, stated_starts
 from surefit.problem.noise import Noise
 from surefit.problem.parameters import place_parameters
 from surefit.problem.process import STATIONARY
@@ -190,11 +190,14 @@ def _sections(setup: Setup, data: dict[str, Any]) -> dict[str, Any]:
     # Without this, a reader that lacks the user's function would take the built-in for it.
     if own := [f.name for f in setup.model.functions if is_built_in(f.name)]:
         setting["functions"] = own
+    # A start that an equation gives is not repeated, or an edit of the equation would be overruled.
+    stated = stated_starts(setup.model)
+    starts = {key: x for key, x in texts(setup.initial).items() if stated.get(key) != str(x)}
     return {
         "model": {"equations": list(setup.model.equations), **setting},
         "parameters": texts(setup.shared),
         **({"by_series": texts(setup.by_series)} if setup.by_series else {}),
-        "initial": texts(setup.initial) | dict.fromkeys(setup.stationary, STATIONARY),
+        "initial": starts | dict.fromkeys(setup.stationary, STATIONARY),
         "data": data,
         "errors": {"measurement": texts(setup.measurement), "process": texts(setup.process)},
         **({"noise": texts(setup.noise)} if setup.noise else {}),

@@ -51,6 +51,7 @@ class Written(NamedTuple):
     names: tuple[Name, ...]  # every use, from left to right
     equated: tuple[Name, ...] = ()  # those on either side of == and !=
     picks: Mapping[str, Picked] = Frozen()  # what its names such as B[23] stand for
+    has_bare_product: bool = False  # one without its *
 
 
 @dataclass(frozen=True)

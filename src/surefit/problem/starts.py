@@ -48,7 +48,10 @@ def check_initial(
         if match[1] is not None and match[1] not in labels:
             raise InputError(f"initial: there is no series {quoted(match[1])}.")
         if int(match[3] or 0) >= first_rows[match[2]]:
-            raise InputError(f"initial: the model predicts {key}, so it is not an initial value.")
+            raise InputError(
+                f"initial: the model predicts {key}, so it is not an initial value. The first row "
+                f"is {match[2]}[0]."
+            )
         for use in entry.uses if isinstance(entry, Formula) else ():
             is_read = use.name in known.columns and use.lag <= 0
             if (use.lag and not is_read) or use.name == "t" or not _is_at_hand(use.name, known):

@@ -20,7 +20,16 @@ from surefit.predict.run import Entry, Run
 from surefit.predict.zeros import Zeros
 from surefit.problem.data import Cell, Series
 from surefit.problem.formulas import Formula, read_formula
-from surefit.problem.model import Model, as_model, dynamics, in_context, rules, written
+from surefit.problem.model import (
+    Model,
+    as_model,
+    dynamics,
+    in_context,
+    rules,
+    stated_starts,
+    with_changes,
+    written,
+)
 from surefit.problem.names import parameter_uses
 from surefit.problem.rules import Circle, Context, Rule
 from surefit.problem.settings import is_pair, mapping
@@ -93,7 +102,7 @@ def _read(
 ) -> tuple[Model, Starts]:
     """The model with these parameters and inputs, and each start by its state and row."""
     starts: Starts = {}
-    for key, given in initial.items():
+    for key, given in (stated_starts(model) | initial).items():
         match, where = KEY.fullmatch(key), f"initial.{key}"
         name, first = (match[2], int(match[3] or 0)) if match and not match[1] else (key, 0)
         for row, one in enumerate(given if is_pair(given) else [given], first):
@@ -104,8 +113,9 @@ def _read(
             else:
                 starts[name, row] = Formula("", exact.rational(one, where))
     elsewhere = [use.name for start in starts.values() for use in start.uses]
-    subjects = {use.name for e in written(model) for use in e.names} - set(inputs)
     started = {name for name, _ in starts}
+    model = with_changes(model, inputs.__contains__, started)
+    subjects = {use.name for e in written(model) for use in e.names} - set(inputs)
     model = _bound(model, Context(inputs, values, started, elsewhere, subjects))
     for name in started - set(model.states):
         raise InputError(f"initial: {quoted(name)} is not a state.{suggestion(name, model.states)}")
