@@ -59,9 +59,15 @@ def test_labels_that_differ_on_purpose_are_not(labels):
     assert "different" not in read(data, "y = a[g]*x")[1]
 
 
+@pytest.mark.parametrize("stray", ["<b>North</b>&nbsp;", "\x1b[32mNorth\x1b[0m", "North\0"])
+def test_a_label_that_differs_by_its_markup_is_named(stray):
+    data = {"g": [stray, "North", "North"], "x": [1] * 3, "y": [1, 2, 3]}
+    assert "(1 row) were taken as different" in read(data, "y = a[g]*x")[1]
+
+
 def test_a_series_of_one_row_is_named():
-    data = {"g": ["<b>A</b>", *"AABB"], "x": [1] * 5, "y": [1] * 5}
-    assert "only one row: '<b>A</b>'" in read(data, MAP, series="g")[1]
+    data = {"g": ["A (old)", *"AABB"], "x": [1] * 5, "y": [1] * 5}
+    assert "only one row: 'A (old)'" in read(data, MAP, series="g")[1]
 
 
 def test_both_spellings_of_an_accent_are_one_label():

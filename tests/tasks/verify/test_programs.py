@@ -6,7 +6,7 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 from flint import ctx
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from support import as_written
 
@@ -51,6 +51,9 @@ values = st.sampled_from([-2.625, -0.875, -0.3125, 0.1875, 0.8125, 2.375])
 
 
 @given(formulas, values, values)
+@example("a^(0*log(sd) + 2)", 0.8125, -0.875)
+@example("a^(0*log(sd) + 0.5)", 0.8125, -0.875)
+@example("a^((x - 2)*log(sd))", -0.875, -0.875)
 def test_a_step_is_its_formula(formula, a, sd):
     ranges = {"a": (-3, 3), "sd": (-3, 3), "n": 3}
     model = [f"u = {formula}", "y = u + a*sd/n + x"]

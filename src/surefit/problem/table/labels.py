@@ -18,6 +18,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SHORT = re.compile(r"\W*(?:sd|sem|std)\W*", re.IGNORECASE)  # may as well be a state, or a method
+_MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?\w+>|&nbsp;|\x00")  # that an export leaves in a cell
 _MOST_SUMMARIES = 6  # rows at the end
 _MOST_WARNINGS = 3
 
@@ -34,7 +35,7 @@ def same_text(text: str) -> str:
 
 
 def _likeness(label: str) -> str:
-    text = normalize("NFKD", same_text(label)).casefold()
+    text = normalize("NFKD", same_text(_MARKUP.sub("", label))).casefold()
     text = text if text.isascii() else "".join(c for c in text if not combining(c))
     text = re.sub(r"(?<=[^\W_])[\s_-]+(?=[^\W_])", " ", text.strip(" .,;:?*'\""))
     return re.sub(r"(?<=\D) | (?=\D)", "", text)
@@ -68,7 +69,7 @@ def _rows(count: int) -> str:
 
 
 def _alike(labels: Sequence[str | None], counts: Counter[str | None]) -> Iterator[tuple[str, str]]:
-    """Those that differ only in case, accents or stops; and a lone one in a run of another."""
+    """Those that differ only in case, accents, stops or markup; and a lone one in a run of another."""
     usual: dict[str, str] = {}
     for label, count in counts.most_common():
         if label and (other := usual.setdefault(_likeness(label), label)) != label:

@@ -117,6 +117,9 @@ class Terms:
         if x is not None and not x and (q is None or q.q != 1):  # 0^y is 0, for y > 0 alone
             zero = self.multiply(self.number(x), base) if base.varies else self.number(x)
             return self.multiply(zero, self.apply(LOG, exponent))
+        if q is not None and exponent.varies:  # as 2 + 0*log(a) does, whose domain must be kept
+            terms = self.number(fmpq(1)), self.multiply(self.number(fmpq(0)), exponent)
+            return self.multiply(self.power(base, self.number(q)), self.sum(terms, (1, 1)))
         value = None if x is None or q is None else self.numbers.power(x, q)
         if q is not None and 2 * q == 1:
             return self.apply(SQRT, base)
