@@ -59,7 +59,7 @@ def test_labels_that_differ_on_purpose_are_not(labels):
     assert "different" not in read(data, "y = a[g]*x")[1]
 
 
-@pytest.mark.parametrize("stray", ["<b>North</b>&nbsp;", "\x1b[32mNorth\x1b[0m", "North\0"])
+@pytest.mark.parametrize("stray", ["<b>North</b>&nbsp;", "\x1b[32mNorth\x1b[0m"])
 def test_a_label_that_differs_by_its_markup_is_named(stray):
     data = {"g": [stray, "North", "North"], "x": [1] * 3, "y": [1, 2, 3]}
     assert "(1 row) were taken as different" in read(data, "y = a[g]*x")[1]

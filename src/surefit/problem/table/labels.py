@@ -18,7 +18,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SHORT = re.compile(r"\W*(?:sd|sem|std)\W*", re.IGNORECASE)  # may as well be a state, or a method
-_MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?\w+>|&nbsp;|\x00")  # that an export leaves in a cell
+_MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?\w+>|&nbsp;")  # that an export leaves in a cell
 _MOST_SUMMARIES = 6  # rows at the end
 _MOST_WARNINGS = 3
 
