@@ -1,4 +1,4 @@
-"""Models as textbooks print them: products without a sign, starts as equations, ΔN and N_t."""
+"""Models as textbooks print them: products without a sign, starts as equations, and N_t."""
 
 import pickle
 import re
@@ -12,7 +12,6 @@ from support import only_hit, real, run, value_of
 import surefit as sf
 
 POINT = {"a": 0.3, "b": 1.7, "x": 0.6}
-HALVING = {"N": [8, 4, 2, 1]}
 
 
 @pytest.mark.parametrize(
@@ -46,6 +45,13 @@ def test_a_product_needs_no_sign(spelt, plain):
         ("a*x 2", "needs its *"),
         ("a*(1 + x) (2.3)", "needs its *"),
         ("1e-x", "needs its *"),
+        ("a*x + b (3a)", "needs its *"),
+        ("2.5x10^3*a", "needs its *"),
+        ("1.0D-3*a", "needs its *"),
+        ("a*(1 + b)ˣ", "needs its *"),
+        ("a*np.e^b x", "part of the exponent"),
+        ("a*Φ (x)", "unknown function"),
+        ("a*x[t] (1 - b) + x (t - 1 - 1)", "unknown function"),
         ("a(1 - x)", "unknown function"),
         ("gamma (x)", "lgamma"),
         ("a e^(-bx)", "For a product, write b*x"),
@@ -64,11 +70,6 @@ def test_a_product_that_can_be_read_two_ways_is_refused(text, words):
         ("H(n+1) = a H(n); y = H(n); H(0) = 8", {"y": [8, 4]}),
         ("H[k+1] = a H[k]; y[k] = H[k]; H[0] = 16a", {"y": [8, 4]}),
         ("H_{t+1} = a H_{t-1}; y_t = H_t; H[0] = −8; H[1] = 1", {"y": [-8, 1, -4]}),
-        ("ΔN = -a N", HALVING),
-        ("∆N = -a N; ΔP = a N", HALVING | {"P": [0, 4, 6, 7]}),
-        ("ΔB = -a B; y = 2B; B(0) = 4", {"y": [8, 4]}),
-        ("ΔN = a N", HALVING | {"ΔN": [4, 2, 1, 0.5]}),
-        ("N[t+1] = N + ΔN; ΔN = -a N", HALVING),
         ("l_{x+1} = a l_x", {"x": [40, 41], "l_x": [8, 4]}),
         ("N(t+1) = a N(t) + u(t)", {"N(t)": [8, 5], "u(t)": [1, 1]}),
         ("H_{t+1} = a H_t; y = H; H(0) = 8", {"y": [8, 4], "H_t": [1, 1]}),
@@ -83,12 +84,43 @@ def test_a_recurrence_is_read_as_it_is_printed(model, data):
 
 
 def test_a_start_under_initial_takes_the_place_of_the_equation():
-    model = "ΔH = -a H; y = H; H(0) = 8"
+    model = "H(t+1) = a H; y = H; H(0) = 8"
     assert sf.simulate(model, {"a": 0.5}, steps=2)["y"] == [8, 4, 2]
     assert sf.simulate(model, {"a": 0.5}, {"H": 4}, 2)["y"] == [4, 2, 1]
     data = {"y": [None, 4, None, 3], "site": [*"AABB"]}
     problem = sf.Problem(model, data, {"a": (0, 1)}, initial={"B:H": 6}, series="site")
     assert sf.fit(problem).minimum.hi < 1e-20
+
+
+@pytest.mark.parametrize(
+    ("model", "initial", "unknowns"),
+    [
+        ("H[t+1] = a H[t-1]; y = H; H[0] = 1; H[1] = 2", {"H": (0, 9)}, {"a", "H[0]", "H[1]"}),
+        ("H[t+1] = a H[t-1]; y = H; H[0] = 1; H[1] = b", {"H[0]": (0, 9)}, {"a", "b", "H[0]"}),
+        ("H[t+1] = a H[t]; y = H; H(0) = H0", {"H[0]": 4}, {"a"}),
+    ],
+)
+def test_it_does_so_however_its_key_is_spelt(model, initial, unknowns):
+    assert set(sf.Problem(model, {"y": [8, 4, 2, 1]}, initial=initial).unknowns) == unknowns
+
+
+def test_a_stated_start_is_for_its_own_row_alone():
+    with pytest.raises(sf.InputError, match=re.escape('"H[1]"')):
+        sf.Problem("H[t] = a*H[t-d]; y = H; H[0] = a", {"y": [8, 4, 2, 1]}, {"a": (0, 1), "d": 2})
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_start_at_0_gets_a_warning_if_the_index_begins_later(first):
+    data = {"n": [first, first + 1, first + 2], "y": [4, 2, 1]}
+    result = sf.fit(sf.Problem("H(n+1) = a H(n); y = H; H(0) = H0", data), prove=False)
+    assert result.best["H0"] == pytest.approx(4)
+    assert any("taken as the first row" in w for w in result.warnings) == bool(first)
+
+
+@pytest.mark.parametrize("headers", [("N_t", "N_{t+1}"), ("N(t)", "N(t+1)"), ("N_t", "N_t-1")])
+def test_a_table_of_pairs_is_not_taken_for_a_series(headers):
+    with pytest.raises(sf.InputError, match="no column 'N'"):
+        sf.Problem("N_{t+1} = a N_t", dict(zip(headers, ([8, 3, 20], [16, 6, 40]), strict=True)))
 
 
 @pytest.mark.parametrize(

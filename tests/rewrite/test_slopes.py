@@ -81,6 +81,11 @@ def test_a_true_pole_or_a_zero_outside_the_box_is_left_alone(text):
         assert without_common_zeros(objective_of(text).written, box) is None
 
 
+def test_a_power_of_a_power_beside_it_may_pass_the_limit_on_one():
+    objective = objective_of("(a^1000)^20*(c^3 - 1)/(c - 1)")
+    assert floor_of(objective, {"a": (1, 1), "c": (2, 2)}) == pytest.approx(107**2)
+
+
 def test_a_geometric_series_is_proved_with_no_ranges():
     n = np.arange(1, 16)
     y = [round(float(15 * (1 - 0.8**k) + mp.sin(7 * k * k) / 5), 2) for k in n.tolist()]

@@ -2,6 +2,7 @@
 
 from flint import fmpq
 
+from surefit import limits
 from surefit.arithmetic.elementary import EXP, LOG, POWER_EXP
 from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower, RealPower
@@ -28,10 +29,11 @@ def factorise(node: Node, steps: int = _MOST_STEPS, poles: bool = False) -> tupl
         elif part.kind is Kind.PRODUCT:
             stack += [(child, power) for child in part.children[::-1]]
         elif part.kind is Kind.FUNCTION and isinstance(part.function, IntegerPower):
-            if poles and power < 0 and part.function.n < 0:
+            n = part.function.n
+            if (poles and power < 0 and n < 0) or abs(power * n) > limits.POWER:
                 factors.append((part, power))
             else:
-                stack.append((part.children[0], power * part.function.n))
+                stack.append((part.children[0], power * n))
         elif (
             part.kind is Kind.SUM
             and len(part.weights) == 1

@@ -106,14 +106,16 @@ class Parser:
         self._called, self._open_exponent = indices.called, -1  # where one ends that may go on
 
     @cached_property
-    def _starts(self) -> list[int]:
-        return [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
+    def _ends(self) -> list[int]:
+        return [m.end() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
 
     def _is_spaced(self, ahead: int = 0) -> bool:
-        return self.text[self._starts[self.at + ahead] - 1].isspace()
+        end = self._ends[self.at + ahead - 1]
+        return self.text[end : end + 1].isspace()
 
     def fail(self, complaint: str) -> NoReturn:
-        raise InputError(f"{self.where}, at character {self._starts[self.at] + 1}: {complaint}")
+        starts = [m.start() for m in _TOKEN.finditer(self.text)] + [len(self.text)]
+        raise InputError(f"{self.where}, at character {starts[self.at] + 1}: {complaint}")
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
@@ -195,17 +197,15 @@ class Parser:
 
     def _bare_product(self, last_operator: str) -> str:
         """The * that is left out in 2x, s k and (1 - d)k. Words are not joined, as in sin x."""
-        before, token, after = self.peek(-1), self.peek(), self.peek(1)
-        if token in BRACKETS:
-            follows = not (_is_number(after) and self.peek(2) in BRACKETS.values())  # eq. (2.1)
-        elif token[:1] in ("e", "E") and _is_number(before) and after != "^":
-            follows = self._is_spaced()  # 1e-x is a slip
-        else:
-            follows = spellings.is_symbol(token) or (
-                after in BRACKETS and bool(self.function_named(token))
-            )
-        if not follows or not (
+        before, token = self.peek(-1), self.peek()
+        is_call = self.peek(1) in BRACKETS and self.function_named(token)
+        if not (token in BRACKETS or spellings.is_symbol(token) or is_call) or not (
             before in BRACKETS.values() or _is_number(before) or spellings.is_symbol(before)
+        ):
+            return ""
+        end = self._ends[self.at - 1]
+        if spellings.NUMBERING.fullmatch(self.text, end) or (
+            _is_number(before) and spellings.REST_OF_A_NUMBER.match(self.text, end)
         ):
             return ""
         if last_operator == "/" or self.at == self._open_exponent:
@@ -224,11 +224,10 @@ class Parser:
         else:
             tree = self.atom()
             if self.accept("^"):
-                start, tree = self.at, Power(tree, self.exponent())
-                is_clear = self.peek() in BRACKETS or not self.peek() or self._is_spaced()
-                if self.tokens[start] not in BRACKETS and (
-                    self.tokens[start] in "+-" or spellings.is_name(tree.base, "e") or not is_clear
-                ):
+                base, first = spellings.without_module(self.peek(-2)), self.peek()
+                tree = Power(tree, self.exponent())
+                is_apart = self.peek() in BRACKETS or self._is_spaced()
+                if first not in BRACKETS and (first in "+-" or base == "e" or not is_apart):
                     self._open_exponent = self.at  # as in x^-a b, e^r t and x^2y
         self.depth -= 1
         return tree
@@ -279,18 +278,24 @@ class Parser:
             and not self._index_follows()
         ):
             return self.switch()
-        is_factor = after in ("(", "[") and spellings.is_symbol(token) and self._is_spaced(1)
+        is_factor = after in ("(", "[") and self._is_a_factor_before_a_bracket()
         if (after == "[" and not (is_factor and _is_number(self.peek(2)))) or (
             after == "(" and self._index_follows()
         ):
             return self.indexed(name)
-        if after == "(" and (not is_factor or token == "gamma"):
+        if after == "(" and not is_factor:
             self.unknown_function(spellings.without_module(token))
         self.at += 1
         bare = spellings.without_module(token)
         if bare == "e" != token:
             return Call(EXP, fmpq(1))
         return Pi() if bare == "pi" else Name(name)
+
+    def _is_a_factor_before_a_bracket(self) -> bool:
+        """As r is in r (1 - x). Without the space it may be a function."""
+        token = self.peek()
+        is_plain = spellings.is_symbol(token) and token not in spellings.CALLED_SYMBOLS
+        return is_plain and self._is_spaced(1) and self.peek(2) != self.letter
 
     def _pick(self, labels: Container[tuple[str, str]]) -> Name | None:
         start, token, word = self.at, self.peek(), self.peek(2)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Container, Iterable
 from typing import NamedTuple
+from unicodedata import category
 
 from flint import fmpq
 
@@ -14,7 +15,7 @@ _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("÷∕⁄", "/")
-    | {"≤": "<=", "≥": ">=", "∆": "Δ"}
+    | {"≤": "<=", "≥": ">="}
     | dict.fromkeys("\ufeff\u200b", " ")
 )
 _RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -28,6 +29,10 @@ _GREEK = (
     "psi|omega"
 )
 _SYMBOL = re.compile(rf"Δ?(?:[^\W\d_]|{_GREEK})(?:[0-9₀-₉]+|_\w+)?|`[^`]+`")
+# What looks like a further factor, but is the rest of a number, or the number of the equation.
+REST_OF_A_NUMBER = re.compile(r"[eE](?![\w^])|[dD][-+]?[0-9]|\s*[xX]10")
+NUMBERING = re.compile(r"\s*[(\[]\s*[0-9][0-9.]*[a-z]?\s*[)\]]\s*")
+CALLED_SYMBOLS = "gamma", "Γ", "Φ"
 
 LABEL = r"""(?:(?<=[=\[])|(?<=[=\[] ))(?:"[^"]+"|'[^']+')"""  # after == or [
 VERBATIM = re.compile(rf"(`[^`]+`|{LABEL})")
@@ -133,8 +138,8 @@ def indices_in(texts: Iterable[str], is_function: Callable[[str], bool]) -> Indi
 
 
 def is_symbol(name: str) -> bool:
-    """As a textbook has them: one letter, Greek or not, with any subscript."""
-    return bool(_SYMBOL.fullmatch(name))
+    """As a textbook has them: one letter, Greek or not, with any subscript. ⁿ is no letter."""
+    return bool(_SYMBOL.fullmatch(name)) and category(name[0]) != "Lm"
 
 
 def plain_text(text: str, letters: Container[str]) -> str:

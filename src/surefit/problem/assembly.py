@@ -15,15 +15,7 @@ from surefit.problem.data import Data, Layout, read_data
 from surefit.problem.formulas import Formula
 from surefit.problem.levels import group_columns, label_column, split, with_levels
 from surefit.problem.meanings import check_meanings
-from surefit.problem.model import (
-    Model,
-    dynamics,
-    in_context,
-    stated_starts,
-    summaries,
-    with_changes,
-    written,
-)
+from surefit.problem.model import Model, dynamics, in_context, stated_starts, summaries, written
 from surefit.problem.noise import check_noise, read_noise
 from surefit.problem.parameters import place_parameters, sections_of
 from surefit.problem.process import STATIONARY, check_process_noise
@@ -40,7 +32,7 @@ from surefit.problem.starts import (
 )
 from surefit.problem.table.row_order import doubt_about_t
 from surefit.problem.values import ANY_NUMBER, read_section
-from surefit.reading.columns import Table, key_of
+from surefit.reading.columns import Table
 
 
 class Sections(NamedTuple):
@@ -82,9 +74,10 @@ def keys_for(model: Model) -> Callable[[Any, str], dict[str, Any]]:
 
 
 def assembled(model: Model, table: Table, given: Sections, layout: Mapping[str, Any]) -> Setup:
-    starts = stated_starts(model) | keys_for(model)(given.initial, "initial")
-    setup = _stated(model, table, given, layout["columns"], started_names(starts))
+    setup = _stated(model, table, given, layout["columns"])
     setup.model, setup.noise, counted = with_counts(setup.model, setup.noise)
+    starts = keys_for(model)(given.initial, "initial")
+    starts = stated_starts(model, starts) | starts
     columns = _find_columns(setup, table, starts, counted, layout)
     _read_starts(setup, starts, columns)
     used, unlisted = _bind(setup, table, columns, given)
@@ -113,16 +106,12 @@ def assembled(model: Model, table: Table, given: Sections, layout: Mapping[str, 
     return setup
 
 
-def _stated(
-    model: Model, table: Table, given: Sections, renamed: Mapping[str, Any], started: set[str]
-) -> Setup:
+def _stated(model: Model, table: Table, given: Sections, renamed: Mapping[str, Any]) -> Setup:
     """With the sections that can be read before it is known which names are columns."""
     keyed = keys_for(model)
     shared = read_section(keyed(given.parameters, "parameters"), "parameters")
     each = read_section(keyed(given.by_series, "by_series"), "by_series")
     model = with_levels(model, table, renamed, each)
-    headers = set(map(key_of, (*table.headers, *renamed)))
-    model = with_changes(model, lambda name: key_of(name) in headers, started)
     errors = mapping(given.errors, "errors")
     check_keys(errors, ["measurement", "process"], "errors")
     measurement, process = (

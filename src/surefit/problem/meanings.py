@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from surefit.errors import InputError, quoted
 from surefit.expression.spellings import LABEL, MODULES, is_divisor, powers_of_e
 from surefit.problem.formulas import Formula
-from surefit.problem.model import dynamics, written
+from surefit.problem.model import dynamics, stated_starts, written
 from surefit.problem.names import uses_step
 from surefit.problem.rules import TIME
 from surefit.problem.setup import Setup
@@ -41,6 +41,8 @@ def check_meanings(
             )
     if uses_step(setup.model):
         _check_step(setup)
+    if stated_starts(setup.model):
+        _check_first_row(setup, table)
 
 
 def _check_constants(setup: Setup, table: Table) -> None:
@@ -86,3 +88,16 @@ def _check_step(setup: Setup) -> None:
             f"'{letter}' is the index, so by itself it was taken as the step: 0, 1, 2, ... If it "
             "is a parameter, list it under parameters, or give it a range."
         )
+
+
+def _check_first_row(setup: Setup, table: Table) -> None:
+    """N(0) is the first row, whatever a column calls it."""
+    letters = {one.letter for one in written(setup.model)}
+    for column, header in enumerate(table.headers):
+        if header and (header in letters or header == setup.data.settings.get("time")):
+            labels = set(table.labels(column, table.all_rows()))
+            if labels.isdisjoint(["0", "0.0"]) and (header in letters or labels & {"1", "1.0"}):
+                setup.data.warnings.append(
+                    f"The start at 0 was taken as the first row, though '{header}' is not 0 there. "
+                    f"To start earlier, add a row in which '{header}' is 0 and nothing is recorded."
+                )

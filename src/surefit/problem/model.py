@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import pairwise
-from operator import is_
 from typing import Any
 
 from surefit.arithmetic.elementary import FUNCTIONS
@@ -15,7 +14,7 @@ from surefit.errors import InputError, quoted, suggestion
 from surefit.expression import symbolic
 from surefit.expression.parser import Parser, is_built_in, trees_in
 from surefit.expression.spellings import VERBATIM, indices_in, plain_text, split, unquoted
-from surefit.expression.syntax import Addition, Name, names_in
+from surefit.expression.syntax import Name, names_in
 from surefit.problem.rules import Context, Dynamics, Rule, Written, bind
 
 PREDICTIONS = ("one_step", "trajectory")
@@ -123,14 +122,20 @@ def summaries(model: Model) -> tuple[Written, ...]:
     return model._summaries
 
 
-def stated_starts(model: Model) -> dict[str, str]:
-    """Equations such as N(0) = 5, as entries of [initial]."""
-    found, delayed = dict[str, str](), {rule.name for rule in rules(model) if rule.first_row > 1}
+def stated_starts(model: Model, given: Container[str] = ()) -> dict[str, str]:
+    """Equations such as N(0) = 5, as entries of [initial], less those whose place is `given`."""
+    values = dict[tuple[str, int], str]()
     for name, row, value in filter(None, map(_as_start, model.equations)):
-        key = f"{name}[{row}]" if row or name in delayed else name
-        if found.setdefault(key, value) != value:
+        if values.setdefault((name, row), value) != value:
             raise InputError(f"The model has two equations for {name}[{row}].")
-    return found
+    # A plain key yields to that of one series, but it would also fill the early rows of a delay.
+    has_delay = any(use.delay for one in written(model) for use in one.names)
+    delayed = {rule.name for rule in rules(model) if has_delay or rule.first_row > 1}
+    return {
+        f"{name}[{row}]" if row or name in delayed else name: value
+        for (name, row), value in values.items()
+        if name not in given and f"{name}[{row}]" not in given
+    }
 
 
 def _as_start(text: str) -> tuple[str, int, str] | None:
@@ -139,27 +144,6 @@ def _as_start(text: str) -> tuple[str, int, str] | None:
     if not match or is_built_in(match[1]):
         return None
     return unquoted(match[1]), int(match[2] or match[3]), match[4].strip()
-
-
-def with_changes(model: Model, has_column: Callable[[str], bool], started: Container[str]) -> Model:
-    """With ΔN = f as N[t+1] = N + f, where ΔN can mean nothing else: it has no column and no use,
-    and N has no equation, but has a start or holds the only records."""
-    equations = written(model)
-    used = {use.name for one in equations for use in names_in(one.right)}
-    defined = {*model.states, *model.outputs}
-
-    def changed(one: Written) -> Written:
-        name = one.left.name if isinstance(one.left, Name) and not one.letter else ""
-        state = name.removeprefix("Δ")
-        if state == name or name in used or has_column(name) or state in defined:
-            return one
-        if not (state in started or (has_column(state) and not any(map(has_column, defined)))):
-            return one
-        left, right = Name(state, -1, True), Addition((Name(state), one.right), (1, 1))
-        return one._replace(left=left, right=right, letter="t", names=(left, *names_in(right)))
-
-    found = tuple(map(changed, equations))
-    return model if all(map(is_, found, equations)) else read_as(model, found)
 
 
 def dynamics(model: Model) -> Dynamics:

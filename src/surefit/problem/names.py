@@ -14,6 +14,7 @@ from surefit.reading.arrays import np
 from surefit.reading.columns import Table, plain
 
 _SHORTEST_TYPO = 3  # letters: b1 and b2 are different names on purpose
+_SHIFTED = re.compile(r"(\w+?)_?[_({\[]\s*\w\s*[-+−]\s*\d")
 
 
 def find_columns(
@@ -49,9 +50,11 @@ def find_columns(
 def _with_indices(
     model: Model, table: Table, names: Collection[str], found: Collection[str], taken: set[str]
 ) -> dict[str, int]:
-    """Headers such as N_t and N(t), for an input, or where nothing else is recorded."""
+    """Headers such as N_t and N(t), for an input, or where nothing else is recorded. Beside a
+    header N(t+1) the rows are pairs, and no series."""
     defined = {*model.states, *model.outputs}
     settled = {*found, *(() if defined.isdisjoint(found) else defined)}
+    settled |= {match[1] for match in map(_SHIFTED.match, table.headers) if match}
     return {
         use.name: table.headers.index(header)
         for one in written(model)

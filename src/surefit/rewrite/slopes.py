@@ -23,6 +23,7 @@ from surefit.expression.factors import factorise
 from surefit.expression.graph import Form, Graph, Kind, Node, form, in_order, like, opened
 from surefit.expression.tape import Tape, evaluate
 from surefit.rewrite.quotients import EXPREL, LOGREL, continued, product_of
+from surefit.search.budget import checkpoint
 
 _FACTORS, _DEEPEST, _ROWS, _NODES = 24, 8, 8, 300
 _0, _1 = fmpq(0), fmpq(1)
@@ -40,6 +41,7 @@ def without_common_zeros(roots: Sequence[Node], box: Box) -> list[Node] | None:
         return None
     graph, done = Graph(longest_opened=1), dict[Node, Form]()
     for node in in_order(roots):
+        checkpoint()
         done[node] = value = like(graph, node, [done[child] for child in node.children])
         if node.kind is Kind.PRODUCT:
             done[node] = rewriter.cancelled(graph, graph.node(value)) or value

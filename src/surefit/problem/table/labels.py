@@ -69,7 +69,7 @@ def _rows(count: int) -> str:
 
 
 def _alike(labels: Sequence[str | None], counts: Counter[str | None]) -> Iterator[tuple[str, str]]:
-    """Those that differ only in case, accents, stops or markup; and a lone one in a run of another."""
+    """Those alike but for case, accents, stops or markup; and a lone one in a run of another."""
     usual: dict[str, str] = {}
     for label, count in counts.most_common():
         if label and (other := usual.setdefault(_likeness(label), label)) != label:

@@ -27,7 +27,6 @@ from surefit.problem.model import (
     in_context,
     rules,
     stated_starts,
-    with_changes,
     written,
 )
 from surefit.problem.names import parameter_uses
@@ -102,7 +101,7 @@ def _read(
 ) -> tuple[Model, Starts]:
     """The model with these parameters and inputs, and each start by its state and row."""
     starts: Starts = {}
-    for key, given in (stated_starts(model) | initial).items():
+    for key, given in (stated_starts(model, initial) | initial).items():
         match, where = KEY.fullmatch(key), f"initial.{key}"
         name, first = (match[2], int(match[3] or 0)) if match and not match[1] else (key, 0)
         for row, one in enumerate(given if is_pair(given) else [given], first):
@@ -114,7 +113,6 @@ def _read(
                 starts[name, row] = Formula("", exact.rational(one, where))
     elsewhere = [use.name for start in starts.values() for use in start.uses]
     started = {name for name, _ in starts}
-    model = with_changes(model, inputs.__contains__, started)
     subjects = {use.name for e in written(model) for use in e.names} - set(inputs)
     model = _bound(model, Context(inputs, values, started, elsewhere, subjects))
     for name in started - set(model.states):
