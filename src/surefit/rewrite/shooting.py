@@ -48,6 +48,17 @@ def states_of(roots: Sequence[Node]) -> list[Node]:
     ]
 
 
+def depth_beside(roots: Sequence[Node], states: Sequence[Node]) -> int:
+    """That of the roots that use these states, if each were an unknown. It is great where a second
+    recurrence runs beside them, as a filter's mean does beside its variance."""
+    levels, users = dict.fromkeys(states, 0), set(states)
+    for node in in_order(roots, levels):
+        levels[node] = max((levels[x] + 1 for x in node.children if x.variables), default=0)
+        if not users.isdisjoint(node.children):
+            users.add(node)
+    return max((levels[root] for root in roots if root in users), default=0)
+
+
 def restarted(roots: Sequence[Node], state: Node) -> Restarted:
     graph, done = Graph(longest_opened=1), dict[Node, Form]()
     start = mismatch = graph.variable(RESTART)

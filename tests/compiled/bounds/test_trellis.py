@@ -143,3 +143,20 @@ def test_the_floor_in_chaos_is_near_the_least_value_where_forms_give_little():
         for states in (states_of, lambda _: [])
     )
     assert without < least / 4 and least / 2 < with_cells <= least
+
+
+def test_a_filter_is_no_chain():
+    """Its variance runs beside its mean, and cuts that suit a chain would stall its search."""
+    problem = sf.Problem(
+        "N[t+1] = N*exp(mu)",
+        {"N": [20 + k * k % 7 for k in range(YEARS)]},
+        {"mu": (-1, 1)},
+        process_noise={"N": "lognormal"},
+        noise={"N": "lognormal"},
+    )
+    with precision():
+        found = Likelihood(setup_of(problem), "linear")
+        terms = Terms([record.squares[0] for record in found.records])
+        objective = Objective(terms, found.signs.ranges, Budget())
+    assert objective.states and not len(objective.program.states)
+    assert len(objective_of(RICKER, [1] * YEARS).program.states) == YEARS - 2

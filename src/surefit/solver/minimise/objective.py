@@ -28,7 +28,7 @@ from surefit.expression.graph import Form, Graph, Node, depths
 from surefit.rewrite.branches import on_branches
 from surefit.rewrite.linear import in_logarithms, linear_unknowns
 from surefit.rewrite.regroup import regrouped
-from surefit.rewrite.shooting import states_of
+from surefit.rewrite.shooting import depth_beside, states_of
 from surefit.rewrite.thresholds import is_index
 from surefit.search.budget import Budget
 from surefit.solver.minimise import tuning
@@ -71,7 +71,9 @@ class Objective:
             kinds = [SQUARE] * len(terms.squares) + [ADDEND] * len(terms.addends)
             rows = [*map(Row, ratios), *map(Row, roots, kinds), *map(Row, last)]
             self.states = [] if self.is_curve else states_of(roots)
-            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written, self.states)
+            is_chain = self.states and depth_beside(roots, self.states) <= tuning.DEEPEST_CURVE
+            chain = self.states if is_chain else []
+            self.program = Program(rows, self.names, None, tuning.MEMORY, as_written, chain)
             is_narrow = len(self.names) <= tuning.FEW_UNKNOWNS
             some = roots[:: 1 + is_narrow * len(roots) // tuning.SAMPLED_ROWS]
             self.linear = linear_unknowns(in_logarithms(some)[0]) if not terms.addends else set()
