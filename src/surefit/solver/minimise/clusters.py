@@ -15,7 +15,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from surefit.arithmetic.enclosure import Box, Enclosure
-from surefit.compiled.arithmetic.doubles import as_span
+from surefit.compiled.arithmetic.doubles import as_span, float_below
 from surefit.compiled.loader.kernel import Matrix
 from surefit.solver.clusters import inside
 from surefit.solver.contraction import halves
@@ -37,9 +37,12 @@ class Prover:
         self.objective, self.ceiling = objective, ceiling
         self.goal = {name: arb(eps[name] / 8).mid() for name in objective.names}
         self.eps = np.array([float(eps[name]) for name in objective.names])
+        self.floor = 0.0
+        """For the last cluster. One that holds no local minimiser may be ruled out by it."""
 
     def minimisers(self, cluster: Matrix) -> list[Minimiser] | None:
         """Local minimisers that include every global one in the cluster; None without a proof."""
+        self.floor = 0.0
         if found := self.around(cluster):
             return [found]
         if not self.objective.compiled.prepare(cluster, cluster):
@@ -48,7 +51,10 @@ class Prover:
             is_study = self.objective.structure is not None
             most = tuning.MOST_PIECES_OF_A_STUDY if is_study else tuning.MOST_PIECES
             leasts = self._by_pieces(cluster, most)
-        return None if leasts is None else self._best_of(leasts)
+        if leasts is None:
+            return None
+        self.floor = min([self.ceiling, *(float_below(least.value.lo) for least in leasts)])
+        return self._best_of(leasts)
 
     def _along_its_valley(self, cluster: Matrix) -> list[Least] | None:
         """As `_by_pieces`, with pieces that slant."""

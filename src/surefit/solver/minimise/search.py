@@ -102,10 +102,11 @@ class Minimisation(BranchAndBound):
         for group in clusters(list(map(objective.box, boxes)), objective.names):
             try:
                 with self.budget.all_or_nothing():
-                    if self._certified(hull(boxes[group])):
+                    cluster, prover = hull(boxes[group]), Prover(objective, self.eps, self.ceiling)
+                    if self._certified(cluster, prover):
                         continue
                     if last:
-                        self.undecided.append((objective.box(hull(boxes[group])), floor))
+                        self.undecided.append((objective.box(cluster), max(floor, prover.floor)))
                         continue
             except Stopped:
                 pass
@@ -186,11 +187,11 @@ class Minimisation(BranchAndBound):
             trial=partial(tried_on, self),
         )
 
-    def _certified(self, cluster: Matrix) -> bool:
+    def _certified(self, cluster: Matrix, prover: Prover) -> bool:
         names = self.objective.names
         if any(inside(self.objective.box(cluster), m.region, names) for m in self.minimisers):
             return True
-        found = Prover(self.objective, self.eps, self.ceiling).minimisers(cluster)
+        found = prover.minimisers(cluster)
         for new in found or ():
             near = [known for known in self.minimisers if touch(new.box, known.box, names)]
             if not near:
