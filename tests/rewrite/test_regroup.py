@@ -1,4 +1,6 @@
 from fractions import Fraction
+from itertools import count
+from unittest import mock
 
 import mpmath as mp
 import pytest
@@ -13,7 +15,7 @@ from surefit.expression import syntax
 from surefit.expression.graph import Graph, Kind
 from surefit.expression.parser import Parser
 from surefit.expression.tape import Tape, evaluate
-from surefit.rewrite.quotients import EXPREL, LOGREL
+from surefit.rewrite.quotients import EXPREL, LOGREL, collected
 from surefit.rewrite.regroup import regrouped
 
 # Products of these, with repeats, meet every rewrite.
@@ -87,3 +89,19 @@ def test_no_ceiling_is_taken_where_only_the_continued_quotient_is_defined():
     assert result.minimum.lo <= float(least) <= float(result.minimum.hi) + 1e-12
     narrow = sf.Problem(model, data, {"a": (-2, 2), "c": (0, "1e-400")})  # its one double is 0
     assert sf.fit(narrow, time_limit=0.3).minimum.hi >= sum(t**4 for t in x)
+
+
+def test_the_work_on_a_harvested_stock_with_ranges_from_0_is_linear_in_its_years():
+    model = "B[t+1] = r*B/(1 + (r - 1)*B/K) - C; I = q*B; B[0] = K"
+    data = {
+        "C": [20 + k for k in range(28)],
+        "I": [round(4.5 - k / 15 + k % 3 / 9, 2) for k in range(28)],
+    }
+    problem, calls = sf.Problem(model, data, {"r": (0, 16), "K": (0, 4900), "q": (0, 0.1)}), count()
+
+    def counted(*arguments):
+        assert next(calls) < 100 * 28
+        return collected(*arguments)
+
+    with mock.patch("surefit.rewrite.regroup.collected", counted):
+        assert sf.fit(problem).status == "complete" and next(calls)

@@ -15,6 +15,7 @@ fail, so an upper bound on the least value must come from a point off those hype
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from flint import fmpq
@@ -160,15 +161,16 @@ class _Rewriter:
                     )
         return self._times(a, b)
 
-    def _times(self, a: Form, b: Form) -> Form:
+    def _times(self, a: Form, b: Form, collects: bool = True) -> Form:
         graph, product = self.graph, self.graph.multiply(a, b)
         if self.divides and product.terms:
             product = divided_through(graph, graph.node(product)) or product
         if self.zeros and product.terms:
             whole = graph.node(product)
             better = continued(graph, whole, self.zeros)
-            if better is None and self.open_domains:
-                better = collected(graph, whole, self.zeros, self._times)
+            if better is None and self.open_domains and collects:
+                # To collect its terms in turn would unfold a state run forward, exponentially.
+                better = collected(graph, whole, self.zeros, partial(self._times, collects=False))
             if better is not None:
                 self.extended, product = True, better
             if product.terms and (found := with_ratio(graph, graph.node(product), self.zeros)):
