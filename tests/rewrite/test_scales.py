@@ -1,6 +1,7 @@
 """A state in units of its capacity has the value and the domain that it had."""
 
 from fractions import Fraction
+from unittest import mock
 
 import pytest
 from support import enclosure, end, trajectory
@@ -51,3 +52,20 @@ def test_the_enclosure_forgets_less():
         old = residuals("(1 - B/K)")[1]
         before, after = (evaluate(Tape([x[5]]), box)[-1].width() for x in (old, rescaled(old, box)))
     assert after < before / 5
+
+
+@pytest.mark.parametrize(
+    ("rule", "unit"),
+    [
+        ("B + 4*r*(B/K)*(1 - B/K) - C", "K"),
+        ("r*B/(1 + (r - 1)*B/K) - C", "K"),
+        ("r*K*B/(K + (r - 1)*B) - C", "K"),
+        ("r*B/(1 + r*B) + K - C", None),
+    ],
+)
+def test_the_unit_is_the_unknown_that_the_state_is_a_multiple_of(rule, unit):
+    data, ranges = {"C": CATCHES, "y": [1] * 12}, dict.fromkeys(POINT, (0.1, 200))
+    problem = sf.Problem([f"B[t+1] = {rule}", "y = q*B"], data, ranges, initial={"B": "K"})
+    with precision(), mock.patch("surefit.rewrite.scales._in_units", lambda _, x, __: x.name):
+        roots = [record.squares[0] for record in Likelihood(setup_of(problem), "linear").records]
+        assert rescaled(roots, box_of(POINT, 1)) == unit

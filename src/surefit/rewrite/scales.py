@@ -25,16 +25,19 @@ def rescaled(roots: Sequence[Node], box: Box) -> list[Node] | None:
     first = in_order(roots[-1:])[:_SAMPLED]
     levels = depths(first)
     for unit in (node for node in first if node.kind is Kind.VARIABLE):
-        degrees = _degrees(first, unit, levels, set())
-        quotients = sum(
-            node.kind is Kind.PRODUCT and not degrees[node] and bool(degrees[node.children[0]])
-            for node in first
-            if levels[node] > _DEEP
-        )
+        degrees = _degrees(first, unit, set())
+        quotients = sum(_cancels(node, unit, degrees) for node in first if levels[node] > _DEEP)
         divides = any(_power(node) < 0 and node.children[0] is unit for node in first)
         if quotients >= _LEAST_QUOTIENTS and (divides or not box[unit.name].holds_zero()):
             return _in_units(roots, unit, box[unit.name].holds_zero())
     return None
+
+
+def _cancels(node: Node, unit: Node, degrees: Mapping[Node, int]) -> bool:
+    """As the unit K does in B/K, and in K·B/(K + B); and as r does not in r·B/(1 + r·B)."""
+    if node.kind is not Kind.PRODUCT or degrees[node.children[0]] * degrees[node.children[1]] >= 0:
+        return False
+    return degrees[node] == 1 or any({*x.variables} == {unit.name} for x in node.children)
 
 
 def _power(node: Node) -> int:
@@ -42,17 +45,14 @@ def _power(node: Node) -> int:
     return function.n if isinstance(function, IntegerPower) else 0
 
 
-def _degrees(
-    nodes: Sequence[Node], unit: Node, levels: Mapping[Node, int], roots: set[Node]
-) -> dict[Node, int]:
-    """Any degrees would do. A sum takes that of its deepest term. But 1 + x/K stays whole: the
+def _degrees(nodes: Sequence[Node], unit: Node, roots: set[Node]) -> dict[Node, int]:
+    """Any degrees would do. A sum takes the highest of its terms', so that 1 + x/K stays whole: the
     logarithm of (K + x)/K would lose the digits of a small x."""
     degrees = dict[Node, int]()
     for node in nodes:
         own = [degrees[child] for child in node.children]
         if node.kind is Kind.SUM and own:
-            degree = 0 if node in roots else degrees[max(node.children, key=levels.__getitem__)]
-            degree = max(degree, 0) if node.constant else degree
+            degree = 0 if node in roots else max(own + [0] * bool(node.constant))
         else:
             degree = _natural(node, own, unit)
         degrees[node] = degree if abs(degree) <= _HIGHEST else 0
@@ -68,7 +68,7 @@ def _natural(node: Node, degrees: Sequence[int], unit: Node) -> int:
 
 def _in_units(roots: Sequence[Node], unit: Node, may_vanish: bool) -> list[Node]:
     graph, done, nodes = Graph(longest_opened=1), dict[Node, Form](), in_order(roots)
-    degrees, size = _degrees(nodes, unit, depths(nodes), set(roots)), graph.variable(unit.name)
+    degrees, size = _degrees(nodes, unit, set(roots)), graph.variable(unit.name)
 
     def times(value: Form, degree: int) -> Form:
         return graph.multiply(value, graph.power(size, graph.number(fmpq(degree))))

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from itertools import accumulate, pairwise
+from unittest import mock
 
 import mpmath as mp
 import numpy as np
@@ -288,3 +289,24 @@ def test_a_known_state_may_be_the_deepest():
     y = trajectory(model, {"a": 0.25, "b": 0.5}, {"N": 1, "M": 0.3}, 20, digits=40)["y"]
     problem = sf.Problem(model, {"y": y}, {"a": (0, 1), "b": (0, 2)}, initial={"N": 1, "M": 0.3})
     assert only_hit(sf.fit(problem), {"a": 0.25, "b": 0.5})
+
+
+def test_a_wide_box_is_cut_though_its_bound_is_all_rounding():
+    model = ["B[t+1] = B + 4*m*(B/K)*(1 - B/K) - C", "y = q*B"]
+    catches = [round(20 + 5 * k - 0.15 * k * k) for k in range(30)]
+    y = trajectory(model, {"m": 60, "K": 600, "q": 0.01}, {"B": 600}, 30, {"C": catches})["y"]
+    data, ranges = (
+        {"C": catches, "y": nudged(y, 0.08)},
+        {"m": (0, 480), "K": (0, 4800), "q": (0, 0.08)},
+    )
+
+    def residuals(p):
+        path = accumulate(
+            catches[:-1], lambda b, c: b + 4 * p[0] * b / p[1] * (1 - b / p[1]) - c, initial=p[1]
+        )
+        return p[2] * np.array(list(path)) - np.array(data["y"], dtype=float)
+
+    with mock.patch("surefit.rewrite.regroup.rescaled", lambda *_: None):  # which would avoid it
+        result = sf.fit(sf.Problem(model, data, ranges, initial={"B": "K"}))
+    least = 2 * least_squares(residuals, [60, 600, 0.01], x_scale="jac", ftol=1e-14).cost
+    assert result.status == "complete" and float(result.minimum) == pytest.approx(least)

@@ -16,6 +16,7 @@ from surefit.compiled.arithmetic.doubles import (
     INF,
     SAFE,
     ULP,
+    absolute,
     add,
     around,
     clipped,
@@ -38,7 +39,7 @@ from surefit.compiled.bounds.lagrangian import (
     relative_rounding,
     second_order,
 )
-from surefit.compiled.bounds.propagation import confine
+from surefit.compiled.bounds.propagation import confine, span
 from surefit.compiled.bounds.quadratic import (
     Quadratic,
     evaluate,
@@ -158,13 +159,14 @@ def _gershgorin_shift(q: Quadratic) -> None:
 
 @inner
 def _rounding_of(m: Machine, k: int) -> float:
-    """A guess at how far rounding blurs a step, which may be a sum that cancels to 0."""
+    """A guess at how far rounding blurs a step, which may be a sum that cancels to 0. A term
+    counts by its least size: one that only a wide box makes vast is cured by a cut."""
     size = abs(m.values[k].centre)
     for _ in range(3):
         step = m.steps[k]
         if step.op == LINEAR:
-            a, b = step.u_hi * m.values[step.a].centre, step.v_hi * m.values[step.b].centre
-            size, k = size + abs(a) + abs(b), step.a
+            a, b = absolute(span(m.values[step.a]))[0], absolute(span(m.values[step.b]))[0]
+            size, k = size + abs(step.u_hi) * a + abs(step.v_hi) * b, step.a
     return 64.0 * ULP * size + 1e-140
 
 
