@@ -6,7 +6,7 @@ import mpmath as mp
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from support import enclosure
+from support import enclosure, end
 
 import surefit as sf
 from surefit.arithmetic.context import precision
@@ -22,13 +22,18 @@ from surefit.rewrite.regroup import regrouped
 FACTORS = [
     "a", "b", "c", "a^2", "3", "(a + 2*b)", "(1 + c/b)", "(1 - 2/b)", "(c + (b - c)*exp(-a))",
     "(1 - exp(-2*a))", "expm1(a*b)", "log(1 + a*c)", "log(b)", "exp(a)", "exp(900*c)", "b^a",
-    "(2 - log(c))", "sqrt(a)",
+    "(2 - log(c))", "sqrt(a)", "(2 + a)^c", "(b^c + (2 + a)^c)",
 ]  # fmt: skip
 products = st.lists(
     st.tuples(st.sampled_from("**/"), st.sampled_from(FACTORS)), min_size=2, max_size=6
 ).map(lambda parts: "1" + "".join(sign + factor for sign, factor in parts))
 texts = products | products.map("log({})".format) | st.builds("a*b/(1 + {}/b)".format, products)
 tenths = st.integers(1, 29).map(lambda k: Fraction(k, 10) + Fraction(1, 97))
+
+
+def node_of(text):
+    graph, tree = Graph(), Parser(text, FUNCTIONS).expression()
+    return graph.node(syntax.evaluate(tree, graph, lambda use: graph.variable(use.name)))
 
 
 def is_extension(node):
@@ -47,10 +52,9 @@ class Quotient:
 @example("log(a*a*a*(1 - exp(-2*a))/a)", (2, 3, 1), -1)
 @example("a*b*a/(a + b*2)", (2, 3, 1), 0)
 @example("a*(a*c/(1 + c/b))/(1 + a*c/(1 + c/b)/b)", (2, 3, 1), 0)
+@example("(2 + a)^c/(b^c + (2 + a)^c)", (2, 3, 1), -1)
 def test_a_regrouped_function_keeps_its_values(text, point, start):
-    graph = Graph()
-    tree = Parser(text, FUNCTIONS).expression()
-    old = graph.node(syntax.evaluate(tree, graph, lambda use: graph.variable(use.name)))
+    old = node_of(text)
     with precision(300):
         (new,) = regrouped([old], dict.fromkeys("abc", enclosure(start, 3))).roots
         at = {name: enclosure(x, x) for name, x in zip("abc", point, strict=True)}
@@ -59,6 +63,23 @@ def test_a_regrouped_function_keeps_its_values(text, point, start):
             quotients = {n: Quotient(n.function) for n in tape.slots if is_extension(n)}
             both = before[-1] & evaluate(tape, at, quotients)[-1]
             assert not both.is_empty()
+
+
+def test_a_hill_function_of_a_positive_formula_has_its_exact_range():
+    old = node_of("(1 + a)^c/(b^c + (1 + a)^c)")
+    with precision():
+        box = {"a": enclosure(0, 3), "b": enclosure(1, 2), "c": enclosure(2, 2)}
+        value = evaluate(Tape(regrouped([old], box).roots), box)[-1]
+    assert [float(end(value.lo)), float(end(value.hi))] == pytest.approx([1 / 5, 16 / 17])
+
+
+def test_a_hill_function_is_still_0_where_its_base_is():
+    old = node_of("(1 + a)^c/(b^c + (1 + a)^c)")
+    with precision():
+        box = {"a": enclosure(-1, 3), "b": enclosure(1, 2), "c": enclosure(1, 2)}
+        values = evaluate(Tape(regrouped([old], box).roots), box | {"a": enclosure(-1, -1)})
+    assert values[-1].lo == 0 and values[-1].hi < 1e-300
+    assert not any(x.lo > 1e300 for x in values)  # exp(+inf) is no value
 
 
 def test_a_repeated_factor_is_kept():

@@ -75,16 +75,16 @@ def continued(graph: Graph, node: Node, zeros: Container[Node]) -> Form | None:
     return None
 
 
-def divided_through(graph: Graph, node: Node) -> Form | None:
+def divided_through(graph: Graph, node: Node, finite: Container[Node]) -> Form | None:
     """A product with e^u/(e^u + g), as 1/(1 + g·e^-u), in which e^u occurs once.
 
-    e^u must not be a power that can be 0.
+    e^u must not be a power that can be 0. `finite` has the logarithms of bases that cannot.
     """
     scale, factors = _factors(node)
     for below, power in factors:
         constant, terms = opened(below)
         shared = [f for f, p in factors if p == 1 and is_exp(f) and f.variables and terms.get(f)]
-        if power == -1 and shared and not _may_vanish(shared[0]):
+        if power == -1 and shared and not _may_vanish(shared[0], finite):
             growth, exp = shared[0], shared[0].function
             less = graph.scale(form(growth.children[0]), fmpq(-1))
             parts = [graph.number(terms.pop(growth)), graph.scale(graph.apply(exp, less), constant)]
@@ -173,11 +173,12 @@ def with_ratio(graph: Graph, node: Node, zeros: Container[Node]) -> tuple[Form, 
     return None
 
 
-def _may_vanish(growth: Node) -> bool:
-    """As a power of an unknown may. A state run forward is not looked into."""
+def _may_vanish(growth: Node, finite: Container[Node]) -> bool:
+    """As a power may, if its exponent can be -inf."""
     if growth.function is not POWER_EXP:
         return False
-    return any(f.variables and f.children for f, _ in _factors(growth.children[0])[1])
+    _, factors = _factors(growth.children[0])
+    return any(f.variables and f.children and f not in finite for f, _ in factors)
 
 
 def _has_pole(terms: dict[Monomial, Form]) -> bool:

@@ -14,7 +14,7 @@ fail, so an upper bound on the least value must come from a point off those hype
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -63,7 +63,9 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     }
     chained |= _overflowing(nodes, box)
     has_poles = divides and any(x.holds_zero() for x in box.values())
-    has_growths = divides and _has_ratio_of_growths(nodes)
+    logs = {n for n in nodes if n.kind is Kind.FUNCTION and n.function is POWER_LOG and n.variables}
+    finite = _finite(logs, box) if divides and _has_ratio_of_growths(nodes, logs) else set()
+    has_growths = divides and _has_ratio_of_growths(nodes, finite)
     if not (chained or LOG in functions or has_poles or has_growths):
         return Regrouped(list(roots), False, [])
     # Where every domain is open, each point of it is a limit of points off the hyperplanes. A
@@ -75,13 +77,23 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     for node in nodes:
         checkpoint()
         done[node] = rewriter.rebuilt(node, [done[child] for child in node.children])
+        if node in finite:
+            rewriter.finite.add(rewriter.graph.node(done[node]))
     new = [rewriter.graph.node(done[root]) for root in roots]
     ratios = [node for node in in_order(new) if node in rewriter.ratios] if rewriter.ratios else []
     return Regrouped(new, rewriter.extended, ratios)
 
 
-def _has_ratio_of_growths(nodes: Sequence[Node]) -> bool:
-    return any(divided_through(Graph(), n) for n in nodes[-_SAMPLED:] if n.kind is Kind.PRODUCT)
+def _has_ratio_of_growths(nodes: Sequence[Node], finite: Container[Node]) -> bool:
+    products = (node for node in nodes[-_SAMPLED:] if node.kind is Kind.PRODUCT)
+    return any(divided_through(Graph(), node, finite) for node in products)
+
+
+def _finite(logs: set[Node], box: Box) -> set[Node]:
+    """Those whose argument is positive wherever the box defines it."""
+    tape = Tape([log.children[0] for log in logs])
+    values = evaluate(tape, box)
+    return {x for x, slot in zip(logs, tape.outputs, strict=True) if values and values[slot].lo > 0}
 
 
 def _overflowing(nodes: Sequence[Node], box: Box) -> set[Node]:
@@ -118,6 +130,7 @@ class _Rewriter:
             if x.holds_zero() and x.lo < x.hi and not name.startswith("[")
         }
         self.extended, self.ratios, self.divides = False, set[Node](), False
+        self.finite = set[Node]()  # logarithms of bases that cannot be 0
         self._signs: dict[Node, tuple[int, bool]] = {}  # its depth, and that it is never negative
 
     def rebuilt(self, node: Node, parts: list[Form]) -> Form:
@@ -164,7 +177,7 @@ class _Rewriter:
     def _times(self, a: Form, b: Form, collects: bool = True) -> Form:
         graph, product = self.graph, self.graph.multiply(a, b)
         if self.divides and product.terms:
-            product = divided_through(graph, graph.node(product)) or product
+            product = divided_through(graph, graph.node(product), self.finite) or product
         if self.zeros and product.terms:
             whole = graph.node(product)
             better = continued(graph, whole, self.zeros)
