@@ -61,6 +61,7 @@ def test_the_enclosure_forgets_less():
         ("r*B/(1 + (r - 1)*B/K) - C", "K"),
         ("r*K*B/(K + (r - 1)*B) - C", "K"),
         ("r*B/(1 + r*B) + K - C", None),
+        ("B + B*(1 - B/90)/2 - r*B/(20 + B)", None),
     ],
 )
 def test_the_unit_is_the_unknown_that_the_state_is_a_multiple_of(rule, unit):

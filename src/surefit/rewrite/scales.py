@@ -17,7 +17,8 @@ from surefit.arithmetic.enclosure import Box
 from surefit.arithmetic.functions import IntegerPower
 from surefit.expression.graph import Form, Graph, Kind, Node, depths, form, in_order, like
 
-_SAMPLED, _DEEP, _LEAST_QUOTIENTS, _HIGHEST = 150, 8, 4, 20  # nodes, levels, products, a degree
+_SAMPLED, _DEEP, _LEAST_QUOTIENTS = 150, 8, 4  # nodes, levels, products
+_STEADY, _HIGHEST = 6, 20  # degrees
 
 
 def rescaled(roots: Sequence[Node], box: Box) -> list[Node] | None:
@@ -26,6 +27,8 @@ def rescaled(roots: Sequence[Node], box: Box) -> list[Node] | None:
     levels = depths(first)
     for unit in (node for node in first if node.kind is Kind.VARIABLE):
         degrees = _degrees(first, unit, set())
+        if max(map(abs, degrees.values())) > _STEADY:  # the state's degree grows with each step
+            continue
         quotients = sum(_cancels(node, unit, degrees) for node in first if levels[node] > _DEEP)
         divides = any(_power(node) < 0 and node.children[0] is unit for node in first)
         if quotients >= _LEAST_QUOTIENTS and (divides or not box[unit.name].holds_zero()):
