@@ -26,6 +26,7 @@ from surefit.search.budget import checkpoint
 
 _0, _1 = fmpq(0), fmpq(1)
 _LONG_SUM = 12  # terms
+_FARTHEST_WEIGHT = 128  # powers of 2 from 1
 
 
 class Kind(Enum):
@@ -139,6 +140,8 @@ class Graph:
             if _is_number(number):
                 return self._guarded(self.scale(other, number.constant), number)
         (p, left), (q, right) = self._scaled(a), self._scaled(b)
+        if _is_far(p * q):
+            p, left, q, right = _1, self.node(a), _1, self.node(b)
         if left is right:
             return self.scale(self._function(IntegerPower(2), left), p * q)
         key = (Kind.PRODUCT, frozenset((left, right)))
@@ -184,6 +187,8 @@ class Graph:
             return self._function(IntegerPower(n), self.node(base))
         if node is None:
             return self.number(weight**n)
+        if _is_far(weight**n):
+            weight, node = _1, self.node(base)
         return self.scale(self._function(IntegerPower(n), node), weight**n)
 
     def apply(self, function: Unary, argument: Form) -> Form:
@@ -273,6 +278,15 @@ def _digest(value: fmpq) -> int:
 def _is_number(value: Form) -> bool:
     """Whether any terms are there only for their domains, as in 0/K."""
     return not any(value.terms.values())
+
+
+def _is_far(weight: fmpq) -> bool:
+    """A state that is squared at each step would square its weight too, and leave a node that is
+    too small or too large for a double."""
+    return (
+        weight.height_bits() > _FARTHEST_WEIGHT
+        and abs(weight.p.bit_length() - weight.q.bit_length()) > _FARTHEST_WEIGHT
+    )
 
 
 def _is_huge(value: Form) -> bool:

@@ -310,3 +310,19 @@ def test_a_wide_box_is_cut_though_its_bound_is_all_rounding():
         result = sf.fit(sf.Problem(model, data, ranges, initial={"B": "K"}))
     least = 2 * least_squares(residuals, [60, 600, 0.01], x_scale="jac", ftol=1e-14).cost
     assert result.status == "complete" and float(result.minimum) == pytest.approx(least)
+
+
+@pytest.mark.parametrize(
+    ("rule", "truth", "rows"),
+    [
+        ("a*N^2/(b^2 + N^2)", {"a": 80, "b": 20}, 20),
+        ("a*N*exp(-b*N)*N", {"a": 0.25, "b": 0.0625}, 20),
+        ("1000*N/(a + b*N)", {"a": 900, "b": 1}, 150),
+    ],
+)
+def test_a_number_that_multiplies_a_state_does_not_build_up_past_the_doubles(rule, truth, rows):
+    model = [f"N[t+1] = {rule}", "y = N"]
+    y = trajectory(model, truth, {"N": 6}, rows, digits=40)["y"]
+    ranges = {name: (x / 2, 2 * x) for name, x in truth.items()}
+    problem = sf.Problem(model, {"y": y}, ranges, initial={"N": 6})
+    assert only_hit(sf.fit(problem, time_limit=60), truth)
