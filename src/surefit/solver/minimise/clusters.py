@@ -17,6 +17,7 @@ from flint import arb, fmpq
 from surefit.arithmetic.enclosure import Box, Enclosure
 from surefit.compiled.arithmetic.doubles import as_span, float_below
 from surefit.compiled.loader.kernel import Matrix
+from surefit.search.budget import checkpoint
 from surefit.solver.clusters import inside
 from surefit.solver.contraction import halves
 from surefit.solver.minimise import tuning
@@ -96,6 +97,7 @@ class Prover:
         return minimisers
 
     def _least(self, box: Matrix) -> Least | None:
+        checkpoint()  # the objectives that are made below have no budget of their own
         objective, bounds = self.objective, {}
         for name, side in zip(objective.names, box.tolist(), strict=True):
             lo, hi = objective.ranges[name]
