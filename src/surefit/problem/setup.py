@@ -67,6 +67,13 @@ class Setup:
         return {n: r for n, r in (self.parameters | self.starts).items() if r[0] < r[1]}
 
     @property
+    def rows_run_forward(self) -> int:
+        """The length of the longest series, if some state never starts afresh from a record."""
+        is_hidden = not set(self.model.states) <= set(self.recorded)
+        is_run = self.trajectory or self.process_noise or is_hidden
+        return max(series.length for series in self.data.series) if is_run else 0
+
+    @property
     def trajectory(self) -> bool:
         return self.model.predict == "trajectory"
 

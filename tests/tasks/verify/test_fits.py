@@ -2,8 +2,10 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from itertools import accumulate
 from unittest import mock
 
+import mpmath as mp
 import pytest
 
 import surefit as sf
@@ -65,6 +67,32 @@ def test_a_true_fit_says_what_was_and_was_not_checked():
 def test_a_false_claim_is_rejected(words):
     failed = sf.verify(FALSE[words](fitted())).failed
     assert any(words in item for item in failed)
+
+
+def test_a_long_stable_run_is_proved_and_checked():
+    """Plain intervals lose about a bit at each of its steps."""
+    efforts = [Fraction(k * k % 7, 20) for k in range(320)]
+
+    def path(r):
+        return accumulate(
+            efforts[:-1], lambda b, e: b + r * b * (1 - b / 100) - e * b, initial=mp.mpf(100)
+        )
+
+    def squares(r):
+        return sum((b - record) ** 2 for b, record in zip(path(r), y, strict=True))
+
+    with mp.workdps(40):
+        y = [int(b) + k % 4 - 1 for k, b in enumerate(path(mp.mpf(0.8)))]
+        best = Fraction(str(mp.findroot(lambda r: mp.diff(squares, r), (0.79, 0.81))))
+    model = ["B[t+1] = B + r*B*(1 - B/100) - E*B", "y = B"]
+    problem = sf.Problem(model, {"E": efforts, "y": y}, {"r": (0.5, 1.5)}, initial={"B": 100})
+    result = sf.fit(problem, confidence=0.95)
+    (found,) = result.solutions
+    assert result.status == "complete" and best in found["r"] and found["r"].width < 1e-8
+    verdict = sf.verify(result)
+    assert verdict and "solution 1: it holds a strict local minimiser" in verdict.checked
+    moved = with_solution(result, box={"r": shifted(found["r"])}, core={})
+    assert any("local minimiser" in item for item in sf.verify(moved).failed)
 
 
 def test_a_maximum_and_a_box_with_two_minimisers_are_not_unique():

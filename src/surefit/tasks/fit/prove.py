@@ -23,6 +23,7 @@ from surefit.frozen import Frozen
 from surefit.predict.filter.spreads import title
 from surefit.predict.likelihood import Likelihood
 from surefit.problem.problem import Problem, setup_of
+from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult
 from surefit.results.from_outcomes import as_solution, gathered
 from surefit.results.types import Status
@@ -36,6 +37,8 @@ from surefit.tasks.fit.criteria import with_criteria, with_floors
 from surefit.tasks.fit.parts import Part, parts_of, sample_of
 from surefit.tasks.fit.question import Question
 from surefit.tasks.fit.result import blank, unsearched
+
+_MOST_LOST = 8192  # bits
 
 
 @dataclass
@@ -56,9 +59,7 @@ class Minimum:
 
 def proved_minimum(problem: Problem, question: Question, answer: Answer, budget: Budget) -> Minimum:
     setup, result = setup_of(problem), blank(problem, question)
-    bits = _suited_bits(setup.unknowns, question.eps)
-    if setup.process_noise:  # a filter's balls can lose a bit or two at each row
-        bits += 2 * max(series.length for series in setup.data.series)
+    bits = _suited_bits(setup.unknowns, question.eps) + _bits_lost(setup)
     budget.begin("preparing the proof")
     budget.store.points = [answer.point, *budget.store.points]
     with precision(bits):
@@ -88,6 +89,12 @@ def _suited_bits(ranges: Ranges, eps: fmpq | None) -> int:
     ranges = ranges or {"": (fmpq(0), fmpq(1))}  # a filter's spreads may be all that is unknown
     largest = max(abs(end) for ends in ranges.values() for end in ends)
     return BASE_PRECISION + max(64, 4 * exact.decade(largest / min(eps_for(ranges, eps).values())))
+
+
+def _bits_lost(setup: Setup) -> int:
+    """Balls can lose a bit or two at each row of a filter, or of a run forward that is stable."""
+    lost = 2 * setup.rows_run_forward
+    return lost if setup.process_noise else min(lost, _MOST_LOST)
 
 
 def _check(likelihood: Likelihood, found: Minimum, question: Question) -> None:

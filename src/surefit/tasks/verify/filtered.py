@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
 from surefit.arithmetic import exact, interval
-from surefit.arithmetic.context import precision
 from surefit.arithmetic.elementary import SQRT
 from surefit.arithmetic.enclosure import EMPTY, Box, Enclosure, Ranges
 from surefit.arithmetic.interval import Interval, near_rational
@@ -20,28 +19,25 @@ from surefit.problem.setup import Setup
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
-from surefit.tasks.verify.local.convexity import local_minimiser, sharpened
 from surefit.tasks.verify.local.filtered import Filtered
 from surefit.tasks.verify.local.jets import Jet, Jets
-from surefit.tasks.verify.minimisers import Check
+from surefit.tasks.verify.minimisers import BITS_PER_ROW, Check
 
-_BITS_PER_ROW, _MOST_ROWS = 6, 400
+_MOST_ROWS = 400
 _VAST = fmpq(10**400)
 _ROOM = fmpq(1, 10**11)  # round a variance, for its rounding
 
 
 class FilterCheck(Check):
+    """Plain intervals lose a few bits at each row, so all is checked at points, or near them."""
+
     def __init__(self, setup: Setup, result: FitResult, findings: Findings) -> None:
         super().__init__(setup, result, findings)
         self.keys = {title(key): key for key in estimated(setup)}
-        self.lost = _BITS_PER_ROW * max(series.length for series in setup.data.series)
         self.ranges = self.ranges | dict.fromkeys(self.keys, (fmpq(0), _VAST))
 
-    def run(self) -> None:
-        """Plain intervals lose a few bits at each row, so all is checked at points, or near
-        them."""
-        with precision(ctx.prec + 2 * self.lost):
-            super().run()
+    def _bits_lost(self) -> int:
+        return BITS_PER_ROW * self.setup.rows_run_forward
 
     def _at(self, box: Box, derivatives: bool = False) -> Filtered:
         return Filtered(self.setup, self.records, box, derivatives)
@@ -80,18 +76,14 @@ class FilterCheck(Check):
         result = self.result
         if result.exact or result.pending or result.solutions[1:] or result.undetermined:
             self.findings.not_checked.append(f"{label}: its spreads are not given by themselves")
-        elif solution.proof is not Proof.UNIQUE or self.lost > _BITS_PER_ROW * _MOST_ROWS:
+        elif solution.proof is not Proof.UNIQUE or self.setup.rows_run_forward > _MOST_ROWS:
             self.findings.not_checked.append(f"{label}: it is undecided, or its series is too long")
         else:
             super()._solution(label, solution)
 
     def _unique(self, label: str, solution: Solution, box: Ranges) -> Box | None:
-        point = sharpened(self._objective, box, self.ranges, (self.lost // 16 + 8).bit_length() + 1)
-        near = {}
-        for name, (lo, hi) in box.items():
-            reach = (hi - lo) / 2**self.lost
-            near[name] = max(lo, point[name] - reach), min(hi, point[name] + reach)
-        if (tight := local_minimiser(self._objective, near, self.ranges, point)) is None:
+        point, tight = self._in_a_tiny_box(box)
+        if tight is None:
             at = self._objective({name: Enclosure.of(x) for name, x in point.items()})
             if all(jet.smooth for jet in at):
                 raise Rejected("it could not be proved that it holds a local minimiser")

@@ -24,7 +24,7 @@ from surefit.results.extent import Extent
 from surefit.results.fit import FitResult, Rival
 from surefit.results.types import Proof, Solution
 from surefit.tasks.verify.findings import Findings, Rejected
-from surefit.tasks.verify.local.convexity import local_minimiser
+from surefit.tasks.verify.local.convexity import local_minimiser, sharpened
 from surefit.tasks.verify.local.jets import Jet, Jets
 from surefit.tasks.verify.local.likelihood import Evaluation
 
@@ -32,6 +32,7 @@ _MOST_JOINED = 150  # unknowns in one dense Hessian
 _SHRINKING = 10**8  # of a box on which convexity is not seen, round the core
 
 _BITS_PER_STEP = 4  # that the balls of a forecast may lose
+BITS_PER_ROW, _MOST_LOST, _SHARP = 6, 4096, 64  # that plain intervals may lose; bits; bits
 
 
 class Check:
@@ -42,8 +43,30 @@ class Check:
         self._runs: dict[Hashable, list[Run[Jet]]] = {}
         stems = Counter(name.rpartition("[")[0] for name in result.forecasts)
         self._steps = max(stems.values(), default=0)
+        self.lost = 0
 
     def run(self) -> None:
+        self.lost = self._bits_lost()
+        with precision(ctx.prec + 2 * self.lost):
+            self._run()
+
+    def _bits_lost(self) -> int:
+        """A guess at what a run forward costs, from its predictions at the best point."""
+        result, most = self.result, min(_MOST_LOST, BITS_PER_ROW * self.setup.rows_run_forward)
+        best = {n: x.mid for s in result.solutions[:1] for n, x in s.box.items()} or result.best
+        if not most or not self.ranges.keys() <= best.keys():
+            return 0
+        point, lost = {n: Jet(Enclosure.of(arb(float(x)))) for n, x in best.items()}, _SHARP
+        while lost < most:
+            with precision(lost + _SHARP):
+                pairs = filter(None, map(sides, predictions(self.setup, Jets(), point.__getitem__)))
+                values = [jet.interval for pair in pairs for jet in pair]
+            if all(x.is_bounded() and x.width() * 2**_SHARP <= x.magnitude() for x in values):
+                break
+            lost *= 2
+        return lost
+
+    def _run(self) -> None:
         result, findings = self.result, self.findings
         predicted = self._predicted(
             {n: Enclosure.of((lo + hi) / 2) for n, (lo, hi) in self.ranges.items()}
@@ -148,7 +171,13 @@ class Check:
             if found := local_minimiser(self._objective, box, self.ranges, start):
                 self.findings.checked.append(f"{label}: {claim}")
                 return found
-            if found := local_minimiser(self._objective, near, self.ranges, start):
+            found = local_minimiser(self._objective, near, self.ranges, start)
+            if not found and self.lost >= _MOST_LOST:
+                self.findings.not_checked.append(f"{label}: that {claim}, as its run is too long")
+                return None
+            if not found and self.lost:
+                found = self._in_a_tiny_box(box)[1]
+            if found:
                 self.findings.checked.append(f"{label}: it holds a strict local minimiser")
                 self.findings.not_checked.append(f"{label}: that it holds no second one")
                 return found
@@ -160,6 +189,15 @@ class Check:
             raise Rejected(f"it could not be proved that {claim}")
         self.findings.not_checked.append(f"{label}: that {claim}, as the model is not smooth there")
         return None
+
+    def _in_a_tiny_box(self, box: Ranges) -> tuple[dict[str, fmpq], Box | None]:
+        """A guess at the minimiser; and its enclosure, from a box that a long run cannot blur."""
+        point = sharpened(self._objective, box, self.ranges, (self.lost // 16 + 8).bit_length() + 1)
+        near = {}
+        for name, (lo, hi) in box.items():
+            reach = (hi - lo) / 2**self.lost
+            near[name] = max(lo, point[name] - reach), min(hi, point[name] + reach)
+        return point, local_minimiser(self._objective, near, self.ranges, point)
 
     def _values(self, solution: Solution, box: Box) -> list[str]:
         """The claims that the values over the box bear out."""
