@@ -184,7 +184,7 @@ SOME = {"a": Fraction(33, 32), "b": Fraction(513, 512), "c": Fraction(-4095, 819
 @example("(exp(a*log(c)) - exp(b*log(c)))/(a - b)", SOME)
 @example("a*(1 - b^7)/(1 - b) + (1 - (1 + c)^(-5))/c + (x^(1 - a) - 1)/(2 - 2*a)", SOME)
 @example("(b - 1)/log(b) + a*c/(exp(c*x) - 1)", SOME)
-@example("(4 + a)^c/(b^c + (4 + a)^c) + (1e-30*a)^2*(1e-20*b)*(1e80*c)", SOME)
+@example("(4 + a^2)^c/(2^b + (4 + a^2)^c) + (1e-30*a)^2*(1e-20*b)*(1e80*c)", SOME)
 @example("log(c + 1/(1 + x^b))", SOME)
 @example("sqrt(c + 1/(1 + x^b)) + sqrt(c + 1/(1 + x^(-b)) + 1)", SOME)
 def test_a_rewrite_keeps_the_domain_and_the_value(rewrite, text, point):
