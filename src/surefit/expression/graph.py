@@ -140,14 +140,14 @@ class Graph:
             if _is_number(number):
                 return self._guarded(self.scale(other, number.constant), number)
         (p, left), (q, right) = self._scaled(a), self._scaled(b)
-        if _is_far(p * q):
-            p, left, q, right = _1, self.node(a), _1, self.node(b)
+        if _is_far(weight := p * q):
+            weight, left, right = _1, self.node(a), self.node(b)
         if left is right:
-            return self.scale(self._function(IntegerPower(2), left), p * q)
+            return self.scale(self._function(IntegerPower(2), left), weight)
         key = (Kind.PRODUCT, frozenset((left, right)))
         if key not in self._nodes:
             self._nodes[key] = Node(Kind.PRODUCT, (left, right))
-        return Form(_0, {self._nodes[key]: p * q})
+        return Form(_0, {self._nodes[key]: weight})
 
     def _guarded(self, value: Form, source: Form) -> Form:
         """The value, where the source is defined."""
@@ -185,11 +185,12 @@ class Graph:
         weight, node = self._scaled(base) if base.terms else (base.constant, None)
         if (not weight and n < 0) or weight.height_bits() * abs(n) > limits.EXACT_BITS:
             return self._function(IntegerPower(n), self.node(base))
+        weight = weight**n
         if node is None:
-            return self.number(weight**n)
-        if _is_far(weight**n):
+            return self.number(weight)
+        if _is_far(weight):
             weight, node = _1, self.node(base)
-        return self.scale(self._function(IntegerPower(n), node), weight**n)
+        return self.scale(self._function(IntegerPower(n), node), weight)
 
     def apply(self, function: Unary, argument: Form) -> Form:
         if argument.terms and _is_number(argument):

@@ -63,9 +63,7 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     }
     chained |= _overflowing(nodes, box)
     has_poles = divides and any(x.holds_zero() for x in box.values())
-    logs = {n for n in nodes if n.kind is Kind.FUNCTION and n.function is POWER_LOG and n.variables}
-    finite = _finite(logs, box) if divides and _has_ratio_of_growths(nodes, logs) else set()
-    has_growths = divides and _has_ratio_of_growths(nodes, finite)
+    has_growths, finite = _growths(nodes, box) if divides else (False, set())
     if not (chained or LOG in functions or has_poles or has_growths):
         return Regrouped(list(roots), False, [])
     # Where every domain is open, each point of it is a limit of points off the hyperplanes. A
@@ -82,6 +80,15 @@ def regrouped(roots: Sequence[Node], box: Box) -> Regrouped:
     new = [rewriter.graph.node(done[root]) for root in roots]
     ratios = [node for node in in_order(new) if node in rewriter.ratios] if rewriter.ratios else []
     return Regrouped(new, rewriter.extended, ratios)
+
+
+def _growths(nodes: Sequence[Node], box: Box) -> tuple[bool, set[Node]]:
+    """Whether some ratio can be divided through; and the `finite` logarithms to do it with."""
+    logs = {n for n in nodes if n.kind is Kind.FUNCTION and n.function is POWER_LOG and n.variables}
+    if not _has_ratio_of_growths(nodes, logs):  # even if no base can be 0
+        return False, set()
+    finite = _finite(logs, box)
+    return _has_ratio_of_growths(nodes, finite), finite
 
 
 def _has_ratio_of_growths(nodes: Sequence[Node], finite: Container[Node]) -> bool:

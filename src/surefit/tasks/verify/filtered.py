@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
 
 from flint import arb, fmpq
 
@@ -36,7 +37,8 @@ class FilterCheck(Check):
         self.keys = {title(key): key for key in estimated(setup)}
         self.ranges = self.ranges | dict.fromkeys(self.keys, (fmpq(0), _VAST))
 
-    def _bits_lost(self) -> int:
+    @cached_property
+    def lost(self) -> int:
         return BITS_PER_ROW * self.setup.rows_run_forward
 
     def _at(self, box: Box, derivatives: bool = False) -> Filtered:

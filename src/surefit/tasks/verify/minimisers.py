@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 from flint import arb, ctx, fmpq
 
@@ -32,7 +33,8 @@ _MOST_JOINED = 150  # unknowns in one dense Hessian
 _SHRINKING = 10**8  # of a box on which convexity is not seen, round the core
 
 _BITS_PER_STEP = 4  # that the balls of a forecast may lose
-BITS_PER_ROW, _MOST_LOST, _SHARP = 6, 4096, 64  # that plain intervals may lose; bits; bits
+BITS_PER_ROW, _MOST_LOST = 6, 4096  # that plain intervals may lose in a run
+_SHARP = 64  # bits that a prediction must keep
 
 
 class Check:
@@ -43,15 +45,14 @@ class Check:
         self._runs: dict[Hashable, list[Run[Jet]]] = {}
         stems = Counter(name.rpartition("[")[0] for name in result.forecasts)
         self._steps = max(stems.values(), default=0)
-        self.lost = 0
 
     def run(self) -> None:
-        self.lost = self._bits_lost()
         with precision(ctx.prec + 2 * self.lost):
             self._run()
 
-    def _bits_lost(self) -> int:
-        """A guess at what a run forward costs, from its predictions at the best point."""
+    @cached_property
+    def lost(self) -> int:
+        """A guess at the bits that a run forward costs, from its predictions at the best point."""
         result, most = self.result, min(_MOST_LOST, BITS_PER_ROW * self.setup.rows_run_forward)
         best = {n: x.mid for s in result.solutions[:1] for n, x in s.box.items()} or result.best
         if not most or not self.ranges.keys() <= best.keys():
